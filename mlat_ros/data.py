@@ -1,0 +1,149 @@
+"""The tables that flow through the package: transmissions in, reports out, truth beside them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Booleans = NDArray[np.bool_]
+Rows = NDArray[Any]
+"""A structured array, such as one of `REPORT` or `TRUTH`."""
+
+
+class TrackState(IntEnum):
+    TENTATIVE = 0
+    CONFIRMED = 1
+    COASTING = 2
+    ENDED = 3
+
+
+REPORT = np.dtype(
+    [
+        ("time_ns", "i8"),
+        ("address", "i8"),
+        ("track_id", "i8"),
+        ("transmission", "i8"),  # Index into the batch; -1 when time alone caused the report.
+        ("position", "f8", 3),
+        ("velocity", "f8", 3),
+        ("position_covariance", "f8", (3, 3)),
+        ("velocity_covariance", "f8", (3, 3)),
+        ("heading", "f8"),  # Radians anticlockwise from east.
+        ("heading_variance", "f8"),
+        ("state", "i8"),
+        ("duplicate_address", "i8"),
+    ]
+)
+
+TRUTH = np.dtype([("time_ns", "i8"), ("address", "i8"), ("position", "f8", 3)])
+
+
+class Transmissions(NamedTuple):
+    """A batch of transmissions as flat arrays.
+
+    Transmission `i` owns receptions `bounds[i]` to `bounds[i + 1]`; the first is its reference.
+    """
+
+    time_ns: Integers
+    address: Integers
+    altitude: Floats
+    """Reported altitude in metres, or NaN."""
+    bounds: Integers
+    station: Integers
+    """For each reception, the station's index in the site, or -1 for an unknown station."""
+    tdoa: Floats
+    """For each reception, its arrival time minus the reference's, in seconds."""
+
+    @property
+    def size(self) -> int:
+        return len(self.time_ns)
+
+    @classmethod
+    def from_counts(
+        cls, time_ns: Any, address: Any, altitude: Any, counts: Any, station: Any, tdoa: Any
+    ) -> "Transmissions":
+        """Build a batch from sequences; `counts` holds each transmission's receptions."""
+        bounds = np.zeros(len(counts) + 1, np.int64)
+        np.cumsum(counts, out=bounds[1:])
+        return cls(time_ns, address, altitude, bounds, station, tdoa).checked()
+
+    @classmethod
+    def from_arrivals(
+        cls, heard: Iterable[tuple[int, Mapping[str, int]]], station_ids: Sequence[str]
+    ) -> "Transmissions":
+        """Build a batch from `(address, {station id: arrival time in ns})` pairs."""
+        index = {name: number for number, name in enumerate(station_ids)}
+        rows = [(address, min(times.values()), times) for address, times in heard if times]
+        ordered = [sorted(times.items(), key=lambda item: item[1]) for _, _, times in rows]
+        return cls.from_counts(
+            [first for _, first, _ in rows],
+            [address for address, _, _ in rows],
+            np.full(len(rows), np.nan),
+            [len(times) for times in ordered],
+            [index.get(name, -1) for times in ordered for name, _ in times],
+            [(time - times[0][1]) * 1e-9 for times in ordered for _, time in times],
+        )
+
+    @classmethod
+    def join(cls, batches: Sequence["Transmissions"]) -> "Transmissions":
+        if len(batches) == 1:
+            return batches[0]
+        if not batches:
+            return cls.from_counts([], [], [], [], [], [])
+        parts = (batch._replace(bounds=np.diff(batch.bounds)) for batch in batches)
+        return cls.from_counts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def checked(self) -> "Transmissions":
+        """Return the batch in the exact layout that kernels, which check no index, rely on."""
+        types = (np.int64, np.int64, np.float64, np.int64, np.int64, np.float64)
+        columns = (np.ascontiguousarray(*pair) for pair in zip(self, types, strict=True))
+        batch = Transmissions(*(c if c.flags.writeable else c.copy() for c in columns))
+        bounds = batch.bounds
+        if not (
+            batch.size == len(batch.address) == len(batch.altitude) == len(bounds) - 1
+            and bounds[0] == 0
+            and bounds[-1] == len(batch.station) == len(batch.tdoa)
+            and (bounds[1:] >= bounds[:-1]).all()
+        ):
+            raise ValueError("the arrays of a Transmissions batch do not fit each other")
+        return batch
+
+    def between(self, first: int, last: int) -> "Transmissions":
+        """Return transmissions `first` to `last - 1`, without copying them."""
+        last = min(last, self.size)
+        rows, receptions = slice(first, last), slice(self.bounds[first], self.bounds[last])
+        return Transmissions(
+            self.time_ns[rows],
+            self.address[rows],
+            self.altitude[rows],
+            self.bounds[first : last + 1] - self.bounds[first],
+            self.station[receptions],
+            self.tdoa[receptions],
+        )
+
+    def take(self, chosen: Integers | Booleans) -> "Transmissions":
+        """Return the transmissions chosen by index or by mask."""
+        starts, counts = self.bounds[:-1][chosen], np.diff(self.bounds)[chosen]
+        shifts = starts - (np.cumsum(counts) - counts)
+        receptions = np.repeat(shifts, counts) + np.arange(counts.sum())
+        return self.from_counts(
+            self.time_ns[chosen],
+            self.address[chosen],
+            self.altitude[chosen],
+            counts,
+            self.station[receptions],
+            self.tdoa[receptions],
+        )
+
+    def keep_receptions(self, kept: Booleans) -> "Transmissions":
+        """Return the batch with only the receptions that the mask keeps."""
+        bounds = np.concatenate([[0], np.cumsum(kept)])[self.bounds]
+        return self._replace(bounds=bounds, station=self.station[kept], tdoa=self.tdoa[kept])
+
+    def in_time_order(self) -> "Transmissions":
+        if (self.time_ns[1:] >= self.time_ns[:-1]).all():
+            return self
+        return self.take(np.argsort(self.time_ns, kind="stable"))

@@ -1,0 +1,1 @@
+"""Position fixes, robust weights and the filters: mathematics only."""

@@ -1,0 +1,1 @@
+"""Errors against truth, the scorecard and the report."""

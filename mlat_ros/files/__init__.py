@@ -1,0 +1,1 @@
+"""Reading and writing sites, parameters, recordings and tracks."""

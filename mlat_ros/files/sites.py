@@ -1,0 +1,197 @@
+"""Site files."""
+
+import dataclasses
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import yaml
+
+from mlat_ros.data import Floats
+from mlat_ros.errors import InputError
+from mlat_ros.files.document import Entry, read_document
+from mlat_ros.files.output import write_text
+from mlat_ros.files.stations import GEODETIC, LOCAL, Surveyed, check_stations
+from mlat_ros.resources import shipped
+from mlat_ros.site.geodesy import Origin
+from mlat_ros.site.model import SPEED_IN_AIR, Area, Layout, Site, Stand, Way
+from mlat_ros.values import format_address, parse_address
+
+FORMAT = 1
+RUNWAY_WIDTH, TAXIWAY_WIDTH, BUILDING_HEIGHT = 45.0, 23.0, 15.0
+
+_KEYS = (
+    *("format", "name", "origin", "antenna_height", "signal_speed", "reference_transponders"),
+    *("credit", "runways", "taxiways", "aprons", "buildings", "stands"),
+)
+
+
+def read_site(path: Path | str | None = None) -> Site:
+    """Read a site file, or the shipped airport if there is no path."""
+    path = Path(path) if path else shipped("airport.yaml")
+    document = read_document(path)
+    if document is None:
+        raise InputError(f"{path}: the file holds no site")
+    version = document.mapping().get("format")
+    if version and version.number() > FORMAT:
+        raise version.error(f"written by a newer mlat_ros; this one reads up to format {FORMAT}")
+    top = document.fields(("stations", "timing_sigma_ns"), _KEYS)
+    stations = [_surveyed(entry, "id") for entry in top["stations"].items()]
+    if len(stations) < 3:
+        raise top["stations"].error(f"{len(stations)} stations; a position needs at least 3")
+    origin = _origin(top["origin"]) if "origin" in top else None
+    check_stations(stations, origin)
+    if origin is None and all(station.geodetic for station in stations):
+        latitude, longitude, height = np.array([s.coordinates for s in stations]).T
+        origin = Origin.amid(latitude, longitude, float(height.min()))
+    site = Site(
+        name=top["name"].text() if "name" in top else path.stem,
+        station_ids=tuple(station.name for station in stations),
+        station_positions=np.array([station.in_frame(origin) for station in stations]),
+        timing_sigma_ns=top["timing_sigma_ns"].number(1e-3, 1e7),
+        antenna_height=top["antenna_height"].number() if "antenna_height" in top else None,
+        signal_speed=top["signal_speed"].number(1, 3e8) if "signal_speed" in top else SPEED_IN_AIR,
+        origin=origin,
+        reference_transponders=_references(_listed(top, "reference_transponders"), origin),
+        layout=_layout(top),
+    )
+    if not np.ptp(site.station_positions[:, :2], axis=0).any():
+        raise top["stations"].error("all stations stand at the same place")
+    return site
+
+
+def _listed(fields: dict[str, Entry], key: str) -> list[Entry]:
+    return fields[key].items() if key in fields else []
+
+
+def _origin(entry: Entry) -> Origin:
+    fields = entry.fields(("latitude", "longitude"), ("height",))
+    height = fields["height"].number(-1e4, 1e5) if "height" in fields else 0.0
+    return Origin(fields["latitude"].number(-90, 90), fields["longitude"].number(-360, 360), height)
+
+
+def _surveyed(entry: Entry, key: str) -> Surveyed:
+    geodetic = any(name.lower() in GEODETIC[:2] for name in entry.mapping())
+    axes = GEODETIC if geodetic else LOCAL
+    fields = entry.fields((key, *axes), ("name",))
+    if not fields[key].text():
+        raise fields[key].error("must not be empty")
+    coordinates = tuple(fields[axis].number() for axis in axes)
+    if geodetic and max(abs(coordinates[0]), abs(coordinates[1])) > 360:
+        raise entry.error("latitude and longitude must be in degrees")
+    return Surveyed(fields[key].text(), coordinates, geodetic, entry.error)
+
+
+def _references(entries: list[Entry], origin: Origin | None) -> dict[int, Floats]:
+    references = {}
+    for entry in entries:
+        point = _surveyed(entry, "address")
+        try:
+            address = parse_address(point.name)
+        except ValueError as error:
+            raise entry.error(str(error)) from None
+        check_stations([point], origin)
+        if address in references:
+            raise entry.error(f"duplicate address {format_address(address)}")
+        references[address] = point.in_frame(origin)
+    return references
+
+
+def _layout(top: dict[str, Entry]) -> Layout:
+    return Layout(
+        runways=tuple(_way(entry, RUNWAY_WIDTH) for entry in _listed(top, "runways")),
+        taxiways=tuple(_way(entry, TAXIWAY_WIDTH) for entry in _listed(top, "taxiways")),
+        aprons=tuple(_area(entry, 0.0) for entry in _listed(top, "aprons")),
+        buildings=tuple(_area(entry, BUILDING_HEIGHT) for entry in _listed(top, "buildings")),
+        stands=tuple(_stand(entry) for entry in _listed(top, "stands")),
+        credit=top["credit"].text() if "credit" in top else "",
+    )
+
+
+def _name(fields: dict[str, Entry]) -> str:
+    return fields["name"].text() if "name" in fields else ""
+
+
+def _points(entry: Entry, least: int) -> Floats:
+    points = []
+    for point in entry.items():
+        if len(point.items()) != 2:
+            raise point.error("a point is [x, y]")
+        points.append(tuple(value.number() for value in point.items()))
+    if len(set(points)) < least:
+        raise entry.error(f"needs at least {least} different points")
+    return np.array(points)
+
+
+def _way(entry: Entry, width: float) -> Way:
+    fields = entry.fields(("points",), ("name", "width"))
+    width = fields["width"].number(0.01, 1000) if "width" in fields else width
+    return Way(_name(fields), _points(fields["points"], 2), width)
+
+
+def _area(entry: Entry, height: float) -> Area:
+    import shapely
+
+    fields = entry.fields(("points",), ("name", "height"))
+    points = _points(fields["points"], 3)
+    if not shapely.is_valid(polygon := shapely.Polygon(points)):
+        raise entry.error(f"broken polygon: {shapely.is_valid_reason(polygon)}")
+    height = fields["height"].number(0, 1000) if "height" in fields else height
+    return Area(_name(fields), points, height)
+
+
+def _stand(entry: Entry) -> Stand:
+    fields = entry.fields(("x", "y"), ("name",))
+    return Stand(_name(fields), fields["x"].number(), fields["y"].number())
+
+
+class _Quoted(str):
+    """Text that every YAML reader must take as text."""
+
+
+class _Dumper(yaml.SafeDumper):
+    pass
+
+
+_Dumper.add_representer(
+    _Quoted, lambda dumper, text: dumper.represent_scalar("tag:yaml.org,2002:str", text, '"')
+)
+
+
+def write_site(path: Path | str, site: Site) -> None:
+    def placed(key: str, name: str, position: Floats) -> dict[str, Any]:
+        return {key: _Quoted(name), **dict(zip(LOCAL, position.round(4).tolist(), strict=True))}
+
+    def drawn(part: Way | Area, **more: float) -> dict[str, Any]:
+        return {"name": _Quoted(part.name), **more, "points": part.points.round(2).tolist()}
+
+    layout = site.layout
+    stations = zip(site.station_ids, site.station_positions, strict=True)
+    references = site.reference_transponders.items()
+    top: dict[str, Any] = {
+        "format": FORMAT,
+        "name": _Quoted(site.name),
+        "credit": _Quoted(layout.credit),
+        "origin": dataclasses.asdict(site.origin) if site.origin else None,
+        "timing_sigma_ns": site.timing_sigma_ns,
+        "antenna_height": site.antenna_height,
+        "signal_speed": None if site.signal_speed == SPEED_IN_AIR else site.signal_speed,
+    }
+    lists: dict[str, list[dict[str, Any]]] = {
+        "stations": [placed("id", *station) for station in stations],
+        "reference_transponders": [placed("address", format_address(a), p) for a, p in references],
+        "runways": [drawn(way, width=way.width) for way in layout.runways],
+        "taxiways": [drawn(way, width=way.width) for way in layout.taxiways],
+        "aprons": [drawn(area) for area in layout.aprons],
+        "buildings": [drawn(area, height=area.height) for area in layout.buildings],
+        "stands": [{"name": _Quoted(s.name), "x": s.x, "y": s.y} for s in layout.stands],
+    }
+
+    def dump(value: Any, flow: bool) -> str:
+        options: dict[str, Any] = {"sort_keys": False, "allow_unicode": True, "width": 10**9}
+        return str(yaml.dump(value, Dumper=_Dumper, default_flow_style=flow, **options))
+
+    text = dump({key: value for key, value in top.items() if value not in (None, "")}, False)
+    for key, items in lists.items():
+        text += f"{key}:\n" * bool(items) + "".join(f"  - {dump(item, True)}" for item in items)
+    write_text(Path(path), text)

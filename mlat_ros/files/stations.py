@@ -1,0 +1,97 @@
+"""Stations, from a site file or a list: their checks, and their way into the frame."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from mlat_ros.data import Floats
+from mlat_ros.errors import InputError, quoted
+from mlat_ros.files import columns
+from mlat_ros.files.table import read_table
+from mlat_ros.site.geodesy import Origin, earth_centred
+
+MAX_STATIONS = 1000
+LOCAL = ("x", "y", "z")
+GEODETIC = ("latitude", "longitude", "height")
+
+_OUT_OF_REACH = 1_000_000.0
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    """A point as the user gave it, and the way to complain about it."""
+
+    name: str
+    coordinates: tuple[float, ...]
+    geodetic: bool
+    error: Callable[[str], InputError]
+
+    def in_frame(self, origin: Origin | None) -> Floats:
+        if not self.geodetic:
+            return np.array(self.coordinates)
+        if origin is None:
+            raise self.error("latitude and longitude need the site's 'origin'")
+        return origin.to_local(*self.coordinates)
+
+
+def check_stations(stations: Sequence[Surveyed], origin: Origin | None) -> None:
+    """Refuse too many stations, a repeated id, and coordinates that are swapped or far away."""
+    if len(stations) > MAX_STATIONS:
+        raise stations[MAX_STATIONS].error(f"more stations than the limit of {MAX_STATIONS}")
+    seen: set[str] = set()
+    for station in stations:
+        if station.name in seen:
+            raise station.error(f"duplicate station id {quoted(station.name)}")
+        seen.add(station.name)
+    geodetic = [station for station in stations if station.geodetic]
+    for station in geodetic:
+        if abs(station.coordinates[0]) > 90:
+            raise station.error("latitude is beyond 90°: are latitude and longitude swapped?")
+    if geodetic:
+        _check_places(geodetic, origin)
+
+
+def _check_places(stations: Sequence[Surveyed], origin: Origin | None) -> None:
+    latitude, longitude, _ = np.array([station.coordinates for station in stations]).T
+    given = earth_centred(latitude, longitude, 0.0)
+    swapped = earth_centred(np.clip(longitude, -90, 90), latitude, 0.0)
+    middle = np.median(given, axis=0)
+    usual = np.median(np.linalg.norm(given - middle, axis=1))
+    # The origin betrays a swap that all stations share.
+    for centre in [middle] if origin is None else [middle, origin.centred]:
+        for station, here, there in zip(stations, given, swapped, strict=True):
+            distance = np.linalg.norm(here - centre)
+            if distance > 5 * max(usual, 2000.0) and np.linalg.norm(there - centre) < distance / 5:
+                raise station.error(
+                    f"station {quoted(station.name)} is {distance / 1000:.0f} km from the rest "
+                    "of the site: its latitude and longitude look swapped"
+                )
+    for station, here in zip(stations, given, strict=True):
+        distances = np.sort(np.linalg.norm(given - here, axis=1))
+        if len(distances) > 2 and distances[1] > _OUT_OF_REACH:
+            raise station.error(
+                f"station {quoted(station.name)} is {distances[1] / 1000:.0f} km from the nearest "
+                "other: check the signs and the order of its latitude and longitude"
+            )
+
+
+def read_station_list(path: Path, origin: Origin) -> tuple[list[Surveyed], bool]:
+    """Read a CSV of stations. Also tell whether they are geodetic."""
+    number = columns.Numbers(1e8)
+    names: dict[str, columns.Converter] = {"id": columns.Words(columns.from_text_cell, object)}
+    kinds = {"geodetic": GEODETIC, "local": LOCAL}
+    table = read_table(path, {k: names | dict.fromkeys(axes, number) for k, axes in kinds.items()})
+    geodetic = table.kind == "geodetic"
+
+    def complaint(row: int) -> Callable[[str], InputError]:
+        return lambda cause: table.error(row, "id", cause)
+
+    rows = zip(table["id"], map(tuple, table.stacked(*kinds[table.kind]).tolist()), strict=True)
+    distinct = {row: number for number, row in enumerate(rows)}
+    stations = [Surveyed(*row, geodetic, complaint(number)) for row, number in distinct.items()]
+    if len(stations) < 3:
+        raise InputError(f"{path}: {len(stations)} stations; a position needs at least 3")
+    check_stations(stations, origin)
+    return stations, geodetic

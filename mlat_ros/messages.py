@@ -1,0 +1,38 @@
+"""Unpacks `Tdoa` messages, whether rclpy or a bag reader decoded them."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from itertools import repeat
+from typing import Any
+
+from mlat_ros.data import Transmissions
+from mlat_ros.values import NANOSECONDS
+
+
+def stamp_ns(stamp: Any) -> int:
+    return int(stamp.sec) * NANOSECONDS + int(stamp.nanosec)
+
+
+def unpack_transmissions(
+    messages: Iterable[Any], station_index: Mapping[str, int], problems: Counter[str]
+) -> Transmissions:
+    """Flatten messages into a batch. Those with arrays of unequal length are counted and left."""
+    times, addresses, altitudes, counts = [], [], [], []
+    names: list[str] = []
+    tdoas: list[float] = []
+    for message in messages:
+        stations, differences = message.stations, message.differences
+        if len(stations) != len(differences):
+            problems["malformed"] += 1
+            continue
+        times.append(stamp_ns(message.stamp))
+        addresses.append(message.address)
+        altitudes.append(message.altitude if message.has_altitude else math.nan)
+        counts.append(len(stations) + 1)
+        names.append(message.reference)
+        names += stations
+        tdoas.append(0.0)
+        tdoas.extend(differences)
+    indices = list(map(station_index.get, names, repeat(-1)))
+    return Transmissions.from_counts(times, addresses, altitudes, counts, indices, tdoas)

@@ -1,0 +1,91 @@
+"""How a setting is declared: once, as a dataclass field with its unit, range and meaning."""
+
+import dataclasses
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from mlat_ros.errors import InputError, quoted, suggestion
+from mlat_ros.values import format_address, parse_address, parse_number
+
+T = TypeVar("T")
+S = TypeVar("S", bound="Settings")
+
+_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+
+
+@dataclass(frozen=True)
+class Spec:
+    """What users are told about a setting, and what is checked."""
+
+    meaning: str
+    unit: str = ""
+    limits: tuple[float, float] | None = None
+    choices: tuple[str, ...] = ()
+    tunable: bool = False
+    addresses: bool = False
+
+
+def setting(default: T, meaning: str, unit: str = "", **more: Any) -> T:
+    """Declare a field of a `Settings` class. Its type is that of the default."""
+    return dataclasses.field(default=default, metadata={"spec": Spec(meaning, unit, **more)})
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Base of all settings: converts and checks every field on construction."""
+
+    def __post_init__(self) -> None:
+        for name, (default, spec) in self.specs().items():
+            try:
+                value = _convert(getattr(self, name), default, spec)
+            except ValueError as error:
+                raise InputError(f"parameter '{name}': {error}") from None
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def specs(cls) -> dict[str, tuple[Any, Spec]]:
+        """Return each setting's default and description."""
+        return {f.name: (f.default, f.metadata["spec"]) for f in dataclasses.fields(cls)}
+
+    def changed(self: S, values: Mapping[str, Any]) -> S:
+        """Return a copy with `values`, which may be text, applied."""
+        known = self.specs()
+        for name in values:
+            if name not in known:
+                raise InputError(f"unknown parameter {quoted(name)}{suggestion(name, known)}")
+        return dataclasses.replace(self, **values)
+
+
+def _convert(value: Any, default: Any, spec: Spec) -> Any:
+    if isinstance(default, tuple):
+        return _convert_list(value, spec)
+    if isinstance(default, bool):
+        if str(value).strip().lower() not in _TRUTH:
+            raise ValueError(f"{quoted(value)} is not true or false")
+        return _TRUTH[str(value).strip().lower()]
+    if isinstance(default, str):
+        if isinstance(value, list | tuple | dict):
+            raise ValueError("expected one value, not a list")
+        if spec.choices and value not in spec.choices:
+            raise ValueError(f"{quoted(value)} is not one of {', '.join(spec.choices)}")
+        return str(value)
+    number = parse_number(str(value))
+    if spec.limits and not spec.limits[0] <= number <= spec.limits[1]:
+        low, high = spec.limits
+        raise ValueError(f"{number:g} is outside {low:g} to {high:g} {spec.unit}".rstrip())
+    if isinstance(default, int):
+        if number != int(number):
+            raise ValueError(f"{number:g} is not a whole number")
+        return int(number)
+    return number
+
+
+def _convert_list(value: Any, spec: Spec) -> tuple[str, ...]:
+    items = value.split(",") if isinstance(value, str) else value
+    if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
+        raise ValueError(f"{quoted(value)} is not a list of text; put each item in quotes")
+    words = [item.strip() for item in items if item.strip()]
+    if spec.addresses:
+        words = [format_address(parse_address(word)) for word in words]
+    return tuple(dict.fromkeys(words))

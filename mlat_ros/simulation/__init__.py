@@ -1,0 +1,1 @@
+"""Traffic, and what the stations hear of it."""

@@ -1,0 +1,1 @@
+"""Stations, airport layout, geodesy and coverage."""

@@ -1,0 +1,74 @@
+"""Between WGS 84 and the site's east-north-up frame."""
+
+import functools
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mlat_ros.data import Floats
+
+
+@functools.cache
+def _geocentric() -> Any:
+    import pyproj
+
+    return pyproj.Transformer.from_pipeline("+proj=cart +ellps=WGS84")
+
+
+def earth_centred(latitude: Any, longitude: Any, height: Any) -> Floats:
+    """Return Earth-centred, Earth-fixed coordinates for degrees and ellipsoidal metres."""
+    columns = np.broadcast_arrays(longitude, latitude, height)
+    return _transform(np.stack(columns, axis=-1), "FORWARD")
+
+
+def _transform(points: Floats, direction: str) -> Floats:
+    flat = np.asarray(points, float).reshape(-1, 3)
+    # pyproj mistakes arrays of one element for scalars, which NumPy deprecates.
+    columns = flat[0].tolist() if len(flat) == 1 else flat.T
+    result = _geocentric().transform(*columns, direction=direction)
+    return np.stack(result, axis=-1).reshape(points.shape)
+
+
+def local_axes(latitude: Any, longitude: Any) -> Floats:
+    """Return east, north and up, as rows in Earth-centred coordinates."""
+    lat, lon = np.radians(latitude), np.radians(longitude)
+    east = np.stack([-np.sin(lon), np.cos(lon), np.zeros_like(lon)], axis=-1)
+    up = np.stack([np.cos(lat) * np.cos(lon), np.cos(lat) * np.sin(lon), np.sin(lat)], axis=-1)
+    return np.stack([east, np.cross(up, east), up], axis=-2)
+
+
+@dataclass(frozen=True)
+class Origin:
+    """Where the frame touches the Earth: degrees, and metres above the ellipsoid."""
+
+    latitude: float
+    longitude: float
+    height: float = 0.0
+
+    @classmethod
+    def amid(cls, latitude: Any, longitude: Any, height: float) -> "Origin":
+        """Return an origin in the middle of some points, also across the date line."""
+        middle = np.median(earth_centred(latitude, longitude, 0.0), axis=0)
+        lon, lat, _ = _transform(middle, "INVERSE")
+        return cls(round(float(lat), 5), round(float(lon), 5), height)
+
+    @functools.cached_property
+    def axes(self) -> Floats:
+        return local_axes(self.latitude, self.longitude)
+
+    @functools.cached_property
+    def centred(self) -> Floats:
+        return earth_centred(self.latitude, self.longitude, self.height)
+
+    def to_local(self, latitude: Any, longitude: Any, height: Any) -> Floats:
+        return (earth_centred(latitude, longitude, height) - self.centred) @ self.axes.T
+
+    def to_geodetic(self, position: Floats) -> Floats:
+        """Return latitude, longitude and height along the last axis."""
+        return _transform(position @ self.axes + self.centred, "INVERSE")[..., [1, 0, 2]]
+
+    def axes_at(self, position: Floats) -> Floats:
+        """Return east, north and up at far positions, as rows in this frame."""
+        geodetic = self.to_geodetic(position)
+        return local_axes(geodetic[..., 0], geodetic[..., 1]) @ self.axes.T

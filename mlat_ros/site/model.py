@@ -1,0 +1,103 @@
+"""A site: its stations and, optionally, its airport layout."""
+
+import functools
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mlat_ros.data import Floats
+from mlat_ros.site.geodesy import Origin
+
+SPEED_IN_AIR = 299_792_458.0 / 1.0003
+WIDE_AREA_EXTENT = 30_000.0
+"""Metres across beyond which a site without an antenna height is taken to watch airspace."""
+
+
+@dataclass(frozen=True, eq=False)
+class Way:
+    """A runway or taxiway: a centre line of (x, y) points."""
+
+    name: str
+    points: Floats
+    width: float
+
+
+@dataclass(frozen=True, eq=False)
+class Area:
+    """An apron, or a building with its height."""
+
+    name: str
+    points: Floats
+    height: float = 0.0
+
+
+@dataclass(frozen=True)
+class Stand:
+    name: str
+    x: float
+    y: float
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    runways: tuple[Way, ...] = ()
+    taxiways: tuple[Way, ...] = ()
+    aprons: tuple[Area, ...] = ()
+    buildings: tuple[Area, ...] = ()
+    stands: tuple[Stand, ...] = ()
+    credit: str = ""
+
+    def points(self) -> Floats:
+        """Return every corner of the layout."""
+        parts: tuple[Way | Area, ...] = self.runways + self.taxiways + self.aprons + self.buildings
+        return np.concatenate([np.empty((0, 2)), *(part.points for part in parts)])
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Site:
+    """Everything that is known before the first transmission. Positions are in the frame."""
+
+    station_ids: tuple[str, ...]
+    station_positions: Floats
+    name: str = "site"
+    timing_sigma_ns: float = 7.0
+    antenna_height: float | None = None
+    signal_speed: float = SPEED_IN_AIR
+    origin: Origin | None = None
+    reference_transponders: dict[int, Floats] = field(default_factory=dict)
+    layout: Layout = field(default_factory=Layout)
+
+    @property
+    def range_sigma(self) -> float:
+        """One station's timing noise, in metres."""
+        return self.timing_sigma_ns * 1e-9 * self.signal_speed
+
+    @functools.cached_property
+    def extent(self) -> float:
+        """The diagonal of the box around the stations."""
+        return float(np.linalg.norm(np.ptp(self.station_positions, axis=0)))
+
+    @property
+    def wide_area(self) -> bool:
+        return self.antenna_height is None and self.extent > WIDE_AREA_EXTENT
+
+    @property
+    def nominal_height(self) -> float:
+        """The z at which to simulate and map targets."""
+        if self.antenna_height is not None:
+            return self.antenna_height
+        return 10_000.0 if self.wide_area else float(self.station_positions[:, 2].mean())
+
+    def at_nominal_height(self, points: Floats) -> Floats:
+        """Give (x, y) points a z. Over a wide area it follows the curve of the Earth."""
+        lifted = np.column_stack([points, np.full(len(points), self.nominal_height)])
+        if self.wide_area and self.origin:
+            for _ in range(3):
+                lifted[:, 2] += self.nominal_height - self.origin.to_geodetic(lifted)[:, 2]
+        return lifted
+
+    @functools.cached_property
+    def bounds(self) -> tuple[Floats, Floats]:
+        """The lowest and highest (x, y) of the stations and the layout."""
+        points = np.concatenate([self.station_positions[:, :2], self.layout.points()])
+        return points.min(axis=0), points.max(axis=0)

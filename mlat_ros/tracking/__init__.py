@@ -1,0 +1,1 @@
+"""Many targets: start, coast and end; clocks; station health."""

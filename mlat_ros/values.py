@@ -1,0 +1,72 @@
+"""Addresses and numbers as people type them."""
+
+import math
+import re
+
+from mlat_ros.errors import quoted
+
+MAX_ADDRESS = 0xFFFFFF
+NANOSECONDS = 1_000_000_000
+
+_ADDRESS = re.compile(r"'?(?:0x)?([0-9a-f]{1,6})", re.IGNORECASE)
+_SCIENTIFIC = re.compile(r"-?\d+([.,]\d+)?e[+-]\d+|-?\d+[.,]\d+e\d+", re.IGNORECASE)
+_GROUPING_SPACE = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
+_GROUPED = {
+    ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
+    ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
+}
+_INTEGER = re.compile(r"([+-]?\d{1,30})(?:[.,]0{0,2})?")
+
+
+def parse_address(text: str) -> int:
+    """Read a 24-bit address: hex in either case, with or without 0x and leading zeros."""
+    match = _ADDRESS.fullmatch(text.strip())
+    if match:
+        return int(match[1], 16)
+    if _SCIENTIFIC.fullmatch(text.strip()):
+        raise ValueError(
+            f"{quoted(text)} is an address that a spreadsheet turned into a number; "
+            "export it again with the column formatted as text"
+        )
+    raise ValueError(f"{quoted(text)} is not an address of six hex digits")
+
+
+def format_address(address: int) -> str:
+    return f"{address:06X}"
+
+
+def parse_number(text: str, decimal_mark: str | None = None) -> float:
+    """Read a finite number. Without a known decimal mark, 1,234 is refused as ambiguous."""
+    plain = _GROUPING_SPACE.sub("", text.strip().replace("\u2212", "-"))
+    if decimal_mark is None:
+        decimal_mark = "," if plain.rfind(",") > plain.rfind(".") else "."
+        if decimal_mark == "," and _GROUPED["."].fullmatch(plain):
+            raise ValueError(f"{quoted(text)} is ambiguous: write it with a decimal point")
+    group_mark = "," if decimal_mark == "." else "."
+    if _GROUPED[decimal_mark].fullmatch(plain):
+        plain = plain.replace(group_mark, "")
+    try:
+        value = math.nan if group_mark in plain else float(plain.replace(",", "."))
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise ValueError(f"{quoted(text)} is not a finite number")
+    return value
+
+
+def parse_time_ns(text: str) -> int:
+    """Read integer nanoseconds without passing through a float."""
+    plain = _GROUPING_SPACE.sub("", text.strip().lstrip("'"))
+    if _SCIENTIFIC.fullmatch(plain):
+        raise ValueError(
+            f"{quoted(text)} was rounded by a spreadsheet, and its nanoseconds are lost; "
+            "export it again with the column formatted as text"
+        )
+    for mark, pattern in _GROUPED.items():
+        group_mark = "," if mark == "." else "."
+        if pattern.fullmatch(plain) and (group_mark == "," or plain.count(".") > 1):
+            plain = plain.replace(group_mark, "")
+    match = _INTEGER.fullmatch(plain)
+    if not match or abs(int(match[1])) >= 2**62:
+        raise ValueError(f"{quoted(text)} is not a time in whole nanoseconds")
+    return int(match[1])
