@@ -10,6 +10,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 try:
     import numba
     from numba.extending import register_jitable
@@ -44,7 +46,7 @@ def kernel(function: F) -> F:
     def compiled() -> Any:
         if numba is None:
             _warn_uncompiled()
-            return function
+            return np.errstate(all="ignore")(function)  # As compiled code: NaN, not a warning.
         folder = _cache_folder()
         config: Any = numba.config
         users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")

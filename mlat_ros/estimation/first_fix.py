@@ -1,0 +1,189 @@
+"""A position from one transmission and nothing else, though some of its arrivals are late.
+
+Closed-form solutions of the smallest subsets of stations are ranked by how well they explain all
+arrivals, and the best few are refined. That visits the false minima too, so the fix can say
+whether another place would do as well.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mlat_ros.estimation.closed_form import minimal_fix
+from mlat_ros.estimation.geometry import height_and_up, linearise, stations_needed
+from mlat_ros.estimation.paths import explanations
+from mlat_ros.estimation.records import MAX_SUBSETS, Heard, Record
+from mlat_ros.estimation.robust import LEAST_WEIGHT, Evidence, Fit, Prior, solve
+from mlat_ros.estimation.vectors import (
+    NOTHING,
+    ZERO,
+    Vector,
+    added,
+    along,
+    determinant,
+    diagonal,
+    distance,
+    inverse,
+    minus,
+    quadratic,
+    store_vector,
+    vector,
+)
+from mlat_ros.jit import step
+
+MAX_REFINED = 6
+MARGIN = 4.0
+"""By how much of a log-likelihood the best place must beat every other."""
+
+_STRIDE = 7919  # A prime, so that stepping by it visits no subset twice.
+_LATE_COST, _EARLY_COST, _UNDERGROUND_COST = 3.0, 7.0, 10.0
+
+
+class FirstFix(NamedTuple):
+    found: bool
+    fit: Fit
+    ambiguity: float
+    """The squared distance to another place that fits about as well, or 0."""
+
+
+@step
+def _choose(count: int, size: int) -> int:
+    ways = 1
+    for taken in range(size):
+        ways = ways * (count - taken) // (taken + 1)
+    return ways
+
+
+@step
+def _pick_subset(room: Record, count: int, size: int, rank: int) -> None:
+    """Put the subset with this rank in the combinatorial number system into `room.subset`."""
+    for slot in range(size, 0, -1):
+        while _choose(count, slot) > rank:
+            count -= 1
+        room.subset[slot - 1] = room.order[count]
+        rank -= _choose(count, slot)
+
+
+@step
+def _sort_by_arrival(heard: Heard, order: Any) -> None:
+    """Make the search the same whichever station the sender listed first."""
+    for index in range(len(heard)):
+        slot = index
+        while slot > 0:
+            before = heard[order[slot - 1]]
+            gap = before.arrival - heard[index].arrival
+            if gap < -1e-6 or (gap < 1e-6 and before.station < heard[index].station):
+                break
+            order[slot] = order[slot - 1]
+            slot -= 1
+        order[slot] = index
+
+
+@step
+def _vague_prior(heard: Heard, model: Record, altitude: float) -> Prior:
+    """Expect the target somewhere around the stations that heard it."""
+    centre, reach = ZERO, min(model.extent / 2, 150_000.0)
+    for reception in heard:
+        centre = along(centre, vector(reception.place), 1 / len(heard))
+    if model.dimensions == 2:
+        centre = (centre[0], centre[1], model.antenna_height)
+        return Prior(centre, diagonal(reach**-2, 1.0), altitude)
+    return Prior(centre, diagonal(reach**-2, reach**-2), altitude)
+
+
+@step
+def _place_cost(model: Record, prior: Prior, position: Vector) -> float:
+    # A logarithm, since a target far outside the stations is unlikely but not absurd.
+    cost = 2 * np.log1p(quadratic(prior.information, minus(position, prior.position)) / 2)
+    if model.dimensions == 3 and height_and_up(model, position)[0] < model.lowest_height:
+        cost += _UNDERGROUND_COST
+    return cost
+
+
+@step
+def _propose(heard: Heard, model: Record, prior: Prior, room: Record) -> int:
+    """Fill `room` with closed-form candidates and their rough costs. Return how many."""
+    size = stations_needed(model, prior.altitude)
+    subsets, count = _choose(len(heard), size), 0
+    _sort_by_arrival(heard, room.order)
+    for number in range(min(subsets, MAX_SUBSETS)):
+        _pick_subset(room, len(heard), size, number * _STRIDE % subsets)
+        for root in (1.0, -1.0):
+            position, reach = minimal_fix(heard, room.subset, model, prior.altitude, root)
+            if not -3 * model.sigma < reach < 30 * model.extent:
+                continue
+            emission = heard[room.subset[0]].arrival - reach
+            cost = _place_cost(model, prior, position)
+            for reception in heard:
+                error = reception.arrival - emission - distance(position, vector(reception.place))
+                limit = _LATE_COST if error > 0 else _EARLY_COST
+                cost += min(error * error / (6 * reception.variance), limit)
+            store_vector(room.position[count], position)
+            room.emission[count], room.cost[count] = emission, cost
+            count += 1
+    return count
+
+
+@step
+def refine(heard: Heard, model: Record, prior: Prior, start: Vector, emission: float) -> Fit:
+    """Solve robustly, trusting at first the arrivals that agree with `start`."""
+    nearest = linearise(heard, model, start)
+    for reception in heard:
+        agrees = (reception.residual - emission) ** 2 < 20 * reception.noise
+        reception.weight = 1.0 if agrees else LEAST_WEIGHT
+    return solve(heard, model, prior, start, nearest)
+
+
+@step
+def _cost(heard: Heard, model: Record, prior: Prior, fit: Fit) -> float:
+    """Return minus the log of the probability mass around a fit (Laplace's approximation)."""
+    cost = _place_cost(model, prior, fit.position) - np.log(determinant(fit.covariance)) / 2
+    for reception in heard:
+        error = reception.arrival - fit.emission - distance(fit.position, vector(reception.place))
+        causes = explanations(model, reception.blocked, error, np.sqrt(reception.noise))
+        cost -= np.log(causes[0] + causes[1] + causes[2])
+    return cost
+
+
+@step
+def _apart(one: Fit, other: Fit) -> float:
+    """Return the squared horizontal distance between two fits, or 0 if noise explains it."""
+    gap = (one.position[0] - other.position[0], one.position[1] - other.position[1], 0.0)
+    xx, xy, _, yy, _, _ = one.covariance
+    distinct = quadratic(inverse((xx, xy, 0.0, yy, 0.0, 1.0)), gap) > 16
+    return gap[0] ** 2 + gap[1] ** 2 if distinct else 0.0
+
+
+@step
+def first_fix(heard: Heard, model: Record, altitude: float, room: Record) -> FirstFix:
+    """Return the best fix, and leave its weights in `heard`."""
+    prior = _vague_prior(heard, model, altitude)
+    count = _propose(heard, model, prior, room)
+    best = rival = Fit(ZERO, NOTHING, 0.0, Evidence(ZERO, NOTHING, ZERO))
+    best_cost = rival_cost = rough_limit = np.inf
+    for _ in range(MAX_REFINED):
+        chosen, rough = -1, rough_limit
+        for index in range(count):
+            # The slack keeps rounding from choosing between equal candidates.
+            if room.cost[index] < rough - 1e-6:
+                chosen, rough = index, room.cost[index]
+        if chosen < 0:
+            break
+        rough_limit, room.cost[chosen] = min(rough_limit, rough + 3 * MARGIN), np.inf
+        fit = refine(heard, model, prior, vector(room.position[chosen]), room.emission[chosen])
+        information = added(fit.evidence.information, prior.information, 1.0)
+        for index in range(count):
+            if quadratic(information, minus(vector(room.position[index]), fit.position)) < 50:
+                room.cost[index] = np.inf
+        cost = _cost(heard, model, prior, fit)
+        if cost < best_cost - 1e-6:
+            if best_cost < np.inf and _apart(fit, best):
+                rival, rival_cost = best, best_cost
+            best, best_cost = fit, cost
+        elif cost < rival_cost and _apart(best, fit):
+            rival, rival_cost = fit, cost
+    if not np.isfinite(best_cost):
+        return FirstFix(False, best, 0.0)
+    best = refine(heard, model, prior, best.position, best.emission)
+    ambiguity = _apart(best, rival) if rival_cost < best_cost + MARGIN else 0.0
+    return FirstFix(np.isfinite(determinant(best.covariance) + best.emission), best, ambiguity)

@@ -1,0 +1,214 @@
+"""The motion of `m_ekf`: three interacting models (IMM).
+
+A state holds position, velocity and acceleration for x, then for y, then for z if it is estimated.
+Noise levels are multiples of the site's typical acceleration.
+"""
+
+import numpy as np
+
+from mlat_ros.estimation.records import MODES, Record
+from mlat_ros.estimation.robust import Evidence
+from mlat_ros.estimation.vectors import (
+    NOTHING,
+    ZERO,
+    Symmetric,
+    Vector,
+    added,
+    along,
+    determinant,
+    dot,
+    inverse,
+    minus,
+    outer,
+    quadratic,
+    store_symmetric,
+    store_vector,
+    times,
+)
+from mlat_ros.jit import step
+
+HOLDING, STEADY, MANOEUVRING = range(MODES)
+
+import os, json
+_T = json.loads(os.environ.get("TUNE", "{}"))
+_SWITCHES = np.array([[0.0, _T.get("hs",0.005), _T.get("hm",0.03)], [_T.get("sh",0.005), 0.0, _T.get("sm",0.06)], [_T.get("mh",0.04), _T.get("ms",0.08), 0.0]])
+"""How often a second, from the row's mode to the column's."""
+_CREEP, _STEADY_DRIFT, _MANOEUVRE_DRIFT, _JERK = _T.get("creep",0.003), _T.get("sd",0.02), _T.get("md",0.5), _T.get("jerk",0.4)
+"""Spectral densities of position when holding, of velocity, and of acceleration."""
+_ACCELERATION_SECONDS = _T.get("tau",15.0)
+_ONSET = _T.get("onset",1.0)
+
+
+@step
+def _mode_mean(track: Record, mode: int, derivative: int) -> Vector:
+    state = track.state
+    return state[mode, derivative], state[mode, 3 + derivative], state[mode, 6 + derivative]
+
+
+@step
+def _mode_covariance(track: Record, mode: int, derivative: int) -> Symmetric:
+    c, x, y, z = track.covariance[mode], derivative, 3 + derivative, 6 + derivative
+    return c[x, x], c[x, y], c[x, z], c[y, y], c[y, z], c[z, z]
+
+
+@step
+def _blend(track: Record, derivative: int) -> tuple[Vector, Symmetric]:
+    """Return the mean and covariance of position or velocity over all modes."""
+    mean, covariance = ZERO, NOTHING
+    for mode in range(MODES):
+        mean = along(mean, _mode_mean(track, mode, derivative), track.chance[mode])
+    for mode in range(MODES):
+        gap = outer(minus(_mode_mean(track, mode, derivative), mean))
+        own = added(_mode_covariance(track, mode, derivative), gap, 1.0)
+        covariance = added(covariance, own, track.chance[mode])
+    return mean, covariance
+
+
+@step
+def _summarise(track: Record) -> None:
+    position, covariance = _blend(track, 0)
+    store_vector(track.position, position)
+    store_symmetric(track.position_covariance, covariance)
+    velocity, covariance = _blend(track, 1)
+    store_vector(track.velocity, velocity)
+    store_symmetric(track.velocity_covariance, covariance)
+
+
+@step
+def start(track: Record, model: Record, position: Vector, covariance: Symmetric) -> None:
+    """Begin at a fix, knowing nothing of the motion. In 2-D, z stays as given."""
+    for mode in range(MODES):
+        track.chance[mode] = 1 / MODES
+        for row in range(9):
+            track.state[mode, row] = 0.0
+            for column in range(9):
+                track.covariance[mode, row, column] = 0.0
+        store_vector(track.state[mode, ::3], position)
+        store_symmetric(track.covariance[mode, ::3, ::3], covariance)
+        for row in range(0, 3 * model.dimensions, 3):
+            track.covariance[mode, row + 1, row + 1] = model.speed_variance * (mode != HOLDING)
+            track.covariance[mode, row + 2, row + 2] = model.acceleration**2
+    _summarise(track)
+
+
+@step
+def _mix(track: Record, mixed: Record, size: int, elapsed: float) -> None:
+    """Give each mode, in `mixed`, the blend of the modes that it may have come from."""
+    window = elapsed / (1 + 0.2 * elapsed)  # Saturates, so that no chance exceeds 1.
+    for mode in range(MODES):
+        leaving = window * (_SWITCHES[mode, 0] + _SWITCHES[mode, 1] + _SWITCHES[mode, 2])
+        other, third = (mode + 1) % MODES, (mode + 2) % MODES
+        stays = track.chance[mode] * (1 - leaving)
+        from_other = track.chance[other] * window * _SWITCHES[other, mode]
+        from_third = track.chance[third] * window * _SWITCHES[third, mode]
+        mixed.chance[mode] = total = stays + from_other + from_third
+        a, b, c = stays / total, from_other / total, from_third / total
+        state, covariance = track.state, track.covariance
+        for row in range(size):
+            u, v = state[other, row] - state[mode, row], state[third, row] - state[mode, row]
+            shift = b * u + c * v
+            mixed.state[mode, row] = state[mode, row] + shift
+            for column in range(size):
+                mixed.covariance[mode, row, column] = (
+                    a * covariance[mode, row, column]
+                    + b * covariance[other, row, column]
+                    + c * covariance[third, row, column]
+                    + b * (u - shift) * (state[other, column] - state[mode, column])
+                    + c * (v - shift) * (state[third, column] - state[mode, column])
+                )
+
+
+@step
+def _transition(mode: int, t: float) -> tuple[float, float, float, float, float]:
+    """Return one axis's transition: p from v, p from a, v from v, v from a, and a from a."""
+    if mode == HOLDING:
+        kept = 1 / (1 + 10 * t) ** 2
+        return t * kept, 0.0, kept, 0.0, 0.0
+    if mode == STEADY:
+        return t, 0.0, 1.0, 0.0, 0.0
+    kept = 1 / (1 + t / _ACCELERATION_SECONDS)
+    return t, t * t / 2 * kept, 1.0, t * kept, kept
+
+
+@step
+def _noise(mode: int, t: float) -> Symmetric:
+    """Return one axis's process noise over position, velocity and acceleration."""
+    # The calm modes keep a variance of acceleration, to hand over when a manoeuvre begins.
+    if mode == HOLDING:
+        return _CREEP * t, 0.0, 0.0, _CREEP * t, 0.0, _ONSET
+    drift = (t**3 / 3, t * t / 2, 0.0, t, 0.0, 0.0)
+    if mode == STEADY:
+        return added((0.0, 0.0, 0.0, 0.0, 0.0, _ONSET), drift, _STEADY_DRIFT)
+    jerk = (t**5 / 20, t**4 / 8, t**3 / 6, t**3 / 3, t * t / 2, t)
+    return added(added(NOTHING, drift, _MANOEUVRE_DRIFT), jerk, _JERK)
+
+
+@step
+def _moved(f: tuple[float, float, float, float, float], x: Vector) -> Vector:
+    return x[0] + f[0] * x[1] + f[1] * x[2], f[2] * x[1] + f[3] * x[2], f[4] * x[2]
+
+
+@step
+def predict(track: Record, model: Record, elapsed: float, spare: Record) -> None:
+    """Mix the modes and move each on. `spare` is working room."""
+    size = 3 * model.dimensions
+    _mix(track, spare, size, elapsed)
+    for mode in range(MODES):
+        f = _transition(mode, elapsed)
+        q = added(NOTHING, _noise(mode, elapsed), model.acceleration**2)
+        track.chance[mode] = spare.chance[mode]
+        x, p, out = spare.state[mode], spare.covariance[mode], track.covariance[mode]
+        for i in range(0, size, 3):
+            moved = _moved(f, (x[i], x[i + 1], x[i + 2]))
+            track.state[mode, i], track.state[mode, i + 1], track.state[mode, i + 2] = moved
+            for j in range(i, size, 3):
+                # F P F' for the block that joins two axes.
+                first = _moved(f, (p[i, j], p[i + 1, j], p[i + 2, j]))
+                second = _moved(f, (p[i, j + 1], p[i + 1, j + 1], p[i + 2, j + 1]))
+                third = _moved(f, (p[i, j + 2], p[i + 1, j + 2], p[i + 2, j + 2]))
+                noise = ((q[0], q[1], q[2]), (q[1], q[3], q[4]), (q[2], q[4], q[5]))
+                for k in range(3):
+                    row = _moved(f, (first[k], second[k], third[k]))
+                    row = along(row, noise[k], 1.0 if i == j else 0.0)
+                    out[i + k, j], out[i + k, j + 1], out[i + k, j + 2] = row
+                    out[j, i + k], out[j + 1, i + k], out[j + 2, i + k] = row
+    _summarise(track)
+
+
+@step
+def _correct_mode(track: Record, mode: int, size: int, evidence: Evidence, spare: Record) -> float:
+    """Do one mode's Kalman update in information form. Return its log-likelihood."""
+    before = _mode_covariance(track, mode, 0)
+    prior_information = inverse(before)
+    after = inverse(added(prior_information, evidence.information, 1.0))
+    offset = minus(_mode_mean(track, mode, 0), evidence.point)
+    pull = minus(evidence.pull, times(evidence.information, offset))
+    shift, gained = times(after, pull), added(before, after, -1.0)
+    # Velocity and acceleration follow the position by their regression on it.
+    p, slopes = track.covariance[mode], spare.covariance[0]
+    for row in range(size):
+        slope = times(prior_information, (p[row, 0], p[row, 3], p[row, 6]))
+        slopes[row, 0], slopes[row, 1], slopes[row, 2] = slope
+        track.state[mode, row] += dot(slope, shift)
+    for row in range(size):
+        x, y, z = times(gained, (slopes[row, 0], slopes[row, 1], slopes[row, 2]))
+        for column in range(row + 1):
+            p[row, column] -= x * slopes[column, 0] + y * slopes[column, 1] + z * slopes[column, 2]
+            p[column, row] = p[row, column]
+    at_offset = dot(evidence.pull, offset) - quadratic(evidence.information, offset) / 2
+    return at_offset + (dot(pull, shift) + np.log(determinant(after) / determinant(before))) / 2
+
+
+@step
+def correct(track: Record, model: Record, evidence: Evidence, spare: Record) -> None:
+    """Update every mode with the same evidence, and their chances by how well they foresaw it."""
+    likelihoods, best, total = spare.chance, -np.inf, 0.0
+    for mode in range(MODES):
+        likelihoods[mode] = _correct_mode(track, mode, 3 * model.dimensions, evidence, spare)
+        best = max(best, likelihoods[mode])
+    for mode in range(MODES):
+        track.chance[mode] = track.chance[mode] * np.exp(likelihoods[mode] - best) + 1e-30
+        total += track.chance[mode]
+    for mode in range(MODES):
+        track.chance[mode] /= total
+    _summarise(track)

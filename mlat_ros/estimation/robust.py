@@ -1,0 +1,195 @@
+"""The measurement step of `m_ekf`: least squares on arrival times, reweighted for each station.
+
+The paper stacks the prediction and the differences into one regression (eq. 15 to 21). Here the
+rows are arrivals, and the time of emission is one more unknown, removed by centring. With all
+weights 1 that is the EKF with the correlated R, whichever station is the reference.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlat_ros.estimation.geometry import height_and_up, linearise
+from mlat_ros.estimation.paths import densities, explanations
+from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.vectors import (
+    NOTHING,
+    ZERO,
+    Symmetric,
+    Vector,
+    added,
+    along,
+    dot,
+    inverse,
+    minus,
+    outer,
+    quadratic,
+    scaled,
+    times,
+    vector,
+)
+from mlat_ros.jit import step
+
+MAX_PASSES = 16
+LEAST_WEIGHT = 1e-6
+
+
+class Prior(NamedTuple):
+    """What is known of the position apart from the arrivals."""
+
+    position: Vector
+    information: Symmetric
+    altitude: float
+    """As reported with the transmission, or NaN."""
+
+
+class Evidence(NamedTuple):
+    """A transmission's log-likelihood at `point` + d, which is pull.d - d'(information)d / 2."""
+
+    point: Vector
+    information: Symmetric
+    pull: Vector
+
+
+class Fit(NamedTuple):
+    position: Vector
+    covariance: Symmetric
+    emission: float
+    evidence: Evidence
+
+
+class _Centre(NamedTuple):
+    """The weighted means that stand in for the time of emission."""
+
+    precision: float
+    direction: Vector
+    residual: float
+
+
+@step
+def _regress(heard: Heard, model: Record, prior: Prior, point: Vector) -> tuple[Fit, _Centre]:
+    """Solve the weighted least squares with the present weights."""
+    total, direction, residual = 0.0, ZERO, 0.0
+    for reception in heard:
+        precision = reception.weight / reception.noise
+        total += precision
+        direction = along(direction, vector(reception.direction), precision)
+        residual += precision * reception.residual
+    centre = _Centre(total, scaled(direction, 1 / total), residual / total)
+    information, pull = NOTHING, ZERO
+    for reception in heard:
+        precision = reception.weight / reception.noise
+        row = minus(vector(reception.direction), centre.direction)
+        information = added(information, outer(row), precision)
+        pull = along(pull, row, precision * (reception.residual - centre.residual))
+    if not np.isnan(prior.altitude):
+        height, up = height_and_up(model, point)
+        information = added(information, outer(up), 1 / model.altitude_variance)
+        pull = along(pull, up, (prior.altitude - height) / model.altitude_variance)
+    covariance = inverse(added(information, prior.information, 1.0))
+    prior_pull = times(prior.information, minus(prior.position, point))
+    shift = times(covariance, along(pull, prior_pull, 1.0))
+    emission = centre.residual - dot(centre.direction, shift)
+    evidence = Evidence(point, information, pull)
+    return Fit(along(point, shift, 1.0), covariance, emission, evidence), centre
+
+
+@step
+def _reweigh(heard: Heard, model: Record, fit: Fit, centre: _Centre, damping: float) -> float:
+    """Judge each arrival against the solution without it. Return the largest change of weight.
+
+    Leaving it out matters: a station that alone fixes one direction always fits its own solution.
+    """
+    shift, change = minus(fit.position, fit.evidence.point), 0.0
+    for reception in heard:
+        direction = vector(reception.direction)
+        row = minus(direction, centre.direction)
+        leverage = 1 / centre.precision + quadratic(fit.covariance, row)
+        without = 1 / max(1 - leverage * reception.weight / reception.noise, 1e-9)
+        reception.error = (reception.residual - fit.emission - dot(direction, shift)) * without
+        reception.spread = np.sqrt(reception.noise + leverage * without)
+        direct, delayed, garbled = explanations(
+            model, reception.blocked, reception.error, reception.spread
+        )
+        share = 1 / (direct + delayed + garbled)
+        # A garbled time says nothing of the path.
+        reception.late = (delayed + garbled * reception.blocked) * share
+        step_size = (max(direct * share, LEAST_WEIGHT) - reception.weight) * (1 - damping)
+        reception.weight += step_size
+        change = max(change, abs(step_size))
+    return change
+
+
+@step
+def solve(heard: Heard, model: Record, prior: Prior, point: Vector, nearest: float) -> Fit:
+    """Alternate solving and reweighting, from receptions linearised and weighted at `point`."""
+    reweighed, change = 0, 1.0
+    for number in range(MAX_PASSES + 1):
+        fit, centre = _regress(heard, model, prior, point)
+        shift = minus(fit.position, point)
+        length = np.sqrt(dot(shift, shift))
+        if length * length > 0.2 * model.sigma * nearest and number < MAX_PASSES - 2:
+            # The distances bend too much over this step to trust the straight-line model.
+            point = along(point, shift, min(1.0, (nearest + model.extent / 4) / (2 * length)))
+            nearest = linearise(heard, model, point)
+        elif change < 0.05 or number == MAX_PASSES:
+            break
+        else:
+            # Two stations that contradict each other would otherwise take turns for ever.
+            change = _reweigh(heard, model, fit, centre, 0.0 if reweighed < 2 else 0.5)
+            reweighed += 1
+    return fit
+
+
+@step
+def _weigh_largest_group(heard: Heard, variance: float) -> None:
+    """Start from the arrivals that agree on one time of emission, with few before them."""
+    gate = 3 * np.sqrt(variance)
+    best, emission = -np.inf, 0.0
+    for candidate in heard:
+        support = 0.0
+        for reception in heard:
+            gap = (reception.residual - candidate.residual) / gate
+            support += (1.2 - reception.blocked) * max(1 - gap * gap, 0.0) - 0.6 * (gap < -1)
+        if support > best:
+            best, emission = support, candidate.residual
+    for reception in heard:
+        inside = abs(reception.residual - emission) < gate
+        reception.weight = 1 - reception.blocked if inside else LEAST_WEIGHT
+
+
+@step
+def _solve_pair(heard: Heard, model: Record, prior: Prior, covariance: Symmetric) -> Fit:
+    """Weigh a lone difference: both paths direct, either one late, or neither of any use."""
+    first, second = heard[0], heard[1]
+    row = minus(vector(second.direction), vector(first.direction))
+    error = second.residual - first.residual
+    spread = np.sqrt(first.noise + second.noise + quadratic(covariance, row))
+    direct, second_late, garbled = densities(model, error, spread)
+    first_late = densities(model, -error, spread)[1]
+    direct *= (1 - first.blocked) * (1 - second.blocked)
+    first_late *= first.blocked * (1 - second.blocked)
+    second_late *= second.blocked * (1 - first.blocked)
+    both_late = garbled * first.blocked * second.blocked
+    garbled *= 2 * model.garbled
+    total = direct + first_late + second_late + both_late + garbled
+    first.late = (first_late + both_late + garbled * first.blocked) / total
+    second.late = (second_late + both_late + garbled * second.blocked) / total
+    first.weight = second.weight = max(direct / total, LEAST_WEIGHT)
+    first.error, second.error = -error, error
+    first.spread = second.spread = spread
+    return _regress(heard, model, prior, prior.position)[0]
+
+
+@step
+def solve_near(
+    heard: Heard, model: Record, position: Vector, covariance: Symmetric, altitude: float
+) -> Fit:
+    """Weigh a transmission against a track's predicted position."""
+    prior = Prior(position, inverse(covariance), altitude)
+    nearest = linearise(heard, model, position)
+    if len(heard) == 2:
+        return _solve_pair(heard, model, prior, covariance)
+    variance = 2 * model.sigma**2 * model.noise_factor + covariance[0] + covariance[3]
+    _weigh_largest_group(heard, variance)
+    return solve(heard, model, prior, position, nearest)

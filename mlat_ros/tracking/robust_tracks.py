@@ -1,0 +1,185 @@
+"""Which track a transmission belongs to, under `m_ekf`.
+
+A track that explains the transmission takes it. If none does, a fix from that transmission alone
+starts a hidden rival. A rival that is heard again while the old track is not takes its place: the
+old one had a wrong lock. If both go on being heard, two aircraft share the address.
+"""
+
+from typing import NamedTuple
+
+from mlat_ros.estimation.first_fix import FirstFix, refine
+from mlat_ros.estimation.geometry import stations_needed
+from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.robust import Fit, Prior
+from mlat_ros.estimation.vectors import (
+    added,
+    distance,
+    inverse,
+    minus,
+    quadratic,
+    symmetric,
+    vector,
+)
+from mlat_ros.jit import step
+from mlat_ros.tracking.assembly import assemble
+from mlat_ros.tracking.book import SPARE, Book, Signal
+from mlat_ros.tracking.robust_update import (
+    free_fix,
+    lapse,
+    learn_from_fix,
+    recall,
+    restart,
+    update,
+    weigh,
+)
+from mlat_ros.tracking.support import recently_supported, support
+from mlat_ros.tracking.table import close_track, is_full, next_track, open_track
+
+GRACE_NS = 1_500_000_000
+"""How long a track may go unverified before it must prove itself anew."""
+TAKEOVER_HITS = 3
+MAX_PER_ADDRESS = 4
+
+_GATE = 25.0
+
+
+class Taken(NamedTuple):
+    slot: int
+    """The track that the transmission was given to."""
+    used: bool
+    """False if it was no evidence for that track, which is then only predicted."""
+
+
+@step
+def in_standing(track: Record, time_ns: int) -> bool:
+    return track.verified != 0 or (track.hits > 0 and time_ns - track.unsure_ns < GRACE_NS)
+
+
+@step
+def _agrees(track: Record, fit: Fit) -> bool:
+    information = inverse(added(symmetric(track.position_covariance), fit.covariance, 1.0))
+    return quadratic(information, minus(fit.position, vector(track.position))) < _GATE
+
+
+@step
+def _begin(book: Book, slot: int, heard: Heard, signal: Signal, fix: FirstFix, sound: bool) -> Taken:
+    if fix.found:
+        restart(book, slot, heard, signal.time_ns, fix, sound)
+        learn_from_fix(book, heard)
+    return Taken(slot, fix.found)
+
+
+@step
+def _place_for_fix(book: Book, first: int, signal: Signal) -> int:
+    """Return the track to restart at a sound fix that no track agrees with, or `SPARE`."""
+    slot, rival, count = first, SPARE, 0
+    while slot != SPARE:
+        track = book.tracks[slot]
+        if not in_standing(track, signal.time_ns):
+            return slot
+        rival = slot if track.hidden else rival
+        slot, count = next_track(book.tracks, slot), count + 1
+    if count < MAX_PER_ADDRESS and not is_full(book):
+        rival = open_track(book, signal)
+        book.tracks[rival].hidden = 1
+    return rival
+
+
+@step
+def _take_few(book: Book, slot: int, heard: Heard, signal: Signal) -> Taken:
+    """Update with too few stations for a fix. Those of several transmissions can verify."""
+    track, needed = book.tracks[slot], stations_needed(book.model, signal.altitude)
+    if track.started:
+        fit = weigh(book, slot, heard, signal)
+        recent = recently_supported(book.links[slot], signal.time_ns, needed)
+        verified = recent and in_standing(track, signal.time_ns)
+        update(book, slot, heard, heard[:0], signal.time_ns, fit, verified)
+    if not track.verified:
+        joined = book.joined[: assemble(book, slot, heard, signal.time_ns, needed)]
+        if len(joined):
+            fix, _, sound = free_fix(joined, book.model, signal.altitude, book.search)
+            if sound and track.started and _agrees(track, fix.fit):
+                track.verified, track.hits, track.doubt = 1, track.hits + 1, 0.0
+            elif fix.found and (sound or not track.hits) and not in_standing(track, signal.time_ns):
+                restart(book, slot, joined, signal.time_ns, fix, sound)
+    return Taken(slot, track.started != 0)
+
+
+@step
+def _take_doubtful(
+    book: Book, first: int, best: int, heard: Heard, aside: Heard, signal: Signal
+) -> Taken:
+    """No track is clearly right, so ask where the transmission alone points."""
+    model, track, time_ns = book.model, book.tracks[best], signal.time_ns
+    fix, accepted, sound = free_fix(heard, model, signal.altitude, book.search)
+    if not track.started:
+        return _begin(book, best, heard, signal, fix, sound)
+    slot = first if sound else SPARE
+    while slot != SPARE:
+        other = book.tracks[slot]
+        if other.started and _agrees(other, fix.fit):
+            information = inverse(symmetric(other.position_covariance))
+            prior = Prior(vector(other.position), information, signal.altitude)
+            recall(book.links[slot], heard, model, time_ns)
+            fit = refine(heard, model, prior, fix.fit.position, fix.fit.emission)
+            update(book, slot, heard, aside, time_ns, fit, True)
+            return Taken(slot, True)
+        slot = next_track(book.tracks, slot)
+    fit = weigh(book, best, heard, signal)
+    backing = support(heard, model, stations_needed(model, signal.altitude))
+    standing = in_standing(track, time_ns)
+    holds, lead = standing and backing.sufficient, accepted - backing.accepted
+    if (holds and (lead < 2 or not sound)) or (not sound and lead < (2 if standing else 1)):
+        update(book, best, heard, aside, time_ns, fit, holds)
+        return Taken(best, True)
+    slot = _place_for_fix(book, first, signal) if sound else SPARE if standing else best
+    if slot != best:
+        lapse(track, time_ns)
+    if slot == SPARE:
+        return Taken(best, False)
+    fix, _, sound = free_fix(heard, model, signal.altitude, book.search)  # For its weights.
+    return _begin(book, slot, heard, signal, fix, sound)
+
+
+@step
+def take(book: Book, first: int, heard: Heard, aside: Heard, signal: Signal) -> Taken:
+    """Give a transmission to one of its address's tracks, of which `first` is the oldest."""
+    needed = stations_needed(book.model, signal.altitude)
+    best, most, slot = first, -1, first
+    while slot != SPARE:
+        track = book.tracks[slot]
+        if track.started:
+            fit = weigh(book, slot, heard, signal)
+            backing = support(heard, book.model, needed)
+            if backing.convincing and in_standing(track, signal.time_ns):
+                update(book, slot, heard, aside, signal.time_ns, fit, True)
+                return Taken(slot, True)
+            if backing.accepted > most:
+                best, most = slot, backing.accepted
+        slot = next_track(book.tracks, slot)
+    if len(heard) >= needed:
+        return _take_doubtful(book, first, best, heard, aside, signal)
+    return _take_few(book, best, heard, signal)
+
+
+@step
+def settle_rival(book: Book, first: int, slot: int) -> tuple[int, float]:
+    """Promote a rival that has earned it. Return the track to report, and the doubt about it."""
+    rival, shown, unheard = book.tracks[slot], SPARE, SPARE
+    other = first
+    while other != SPARE:
+        if not book.tracks[other].hidden:
+            shown = other
+            unheard = other if book.tracks[other].verified_ns < rival.born_ns else unheard
+        other = next_track(book.tracks, other)
+    if unheard == SPARE:
+        rival.hidden = shown != SPARE and rival.hits < book.ledger.confirm_hits
+    else:
+        shown, old = unheard, book.tracks[unheard]
+        overdue = (rival.heard_ns - old.verified_ns) * 1e-9 > 2.2 * old.interval
+        if rival.hits >= TAKEOVER_HITS and overdue:
+            rival.hidden, rival.track_id, rival.reported = 0, old.track_id, old.reported
+            close_track(book, unheard)
+    if not rival.hidden:
+        return slot, 0.0
+    return shown, distance(vector(rival.position), vector(book.tracks[shown].position)) ** 2

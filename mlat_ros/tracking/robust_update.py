@@ -1,0 +1,144 @@
+"""What `m_ekf` does to one track: start it, weigh a transmission against it, and update it."""
+
+import numpy as np
+
+from mlat_ros.estimation import motion, paths
+from mlat_ros.estimation.first_fix import FirstFix, first_fix
+from mlat_ros.estimation.geometry import height_and_up, stations_needed
+from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.robust import Evidence, Fit, solve_near
+from mlat_ros.estimation.vectors import (
+    NOTHING,
+    added,
+    distance,
+    quadratic,
+    scaled,
+    symmetric,
+    vector,
+)
+from mlat_ros.jit import step
+from mlat_ros.tracking import health
+from mlat_ros.tracking.book import Book, Signal
+from mlat_ros.tracking.clocks import learn_offsets
+from mlat_ros.tracking.support import support
+
+import os, json; _T = json.loads(os.environ.get("TUNE", "{}"))
+CORRELATION_SECONDS = _T.get("corr", 0.03)
+LEARN = _T.get("learn", 1)
+"""Errors change little in this time, so arrivals closer together than it count for less."""
+
+
+@step
+def free_fix(heard: Heard, model: Record, altitude: float, search: Record) -> tuple[FirstFix, int, bool]:
+    """Return a fix that owes nothing to any track, its accepted count, and if it is sound."""
+    for reception in heard:
+        reception.blocked = paths.usual_blocked(model)
+    fix = first_fix(heard, model, altitude, search)
+    if not fix.found:
+        return fix, 0, False
+    backing = support(heard, model, stations_needed(model, altitude))
+    return fix, backing.accepted, backing.convincing and not fix.ambiguity
+
+
+@step
+def restart(book: Book, slot: int, heard: Heard, time_ns: int, fix: FirstFix, sound: bool) -> None:
+    track, model = book.tracks[slot], book.model
+    motion.start(track, model, fix.fit.position, fix.fit.covariance)
+    track.started, track.hits, track.verified = 1, int(sound), sound
+    track.time_ns = track.unsure_ns = track.verified_ns = time_ns
+    # Trusting the wrong stations moves a fix about as far as their paths are delayed.
+    delays = 0.0
+    for reception in heard:
+        delays += (1 - reception.weight) * min(abs(reception.error), 100 * model.sigma) ** 2
+    track.doubt = 0.0 if sound else max(fix.ambiguity, delays / len(heard), model.sigma**2)
+    for link in book.links[slot]:
+        link.samples = 0
+    remember(book.links[slot], heard, model, time_ns, False)
+
+
+@step
+def recall(links: Record, heard: Heard, model: Record, time_ns: int) -> None:
+    """Give each reception the chance, from the track's past, that its path is blocked."""
+    usual = paths.usual_blocked(model)
+    for reception in heard:
+        link = links[reception.station]
+        elapsed = (time_ns - link.time_ns) * 1e-9
+        reception.blocked = paths.blocked_now(model, link.blocked, elapsed) if link.samples else usual
+
+
+@step
+def remember(links: Record, heard: Heard, model: Record, time_ns: int, learn: bool) -> None:
+    for reception in heard:
+        link = links[reception.station]
+        if learn and link.samples and time_ns - link.time_ns < 2e9:
+            paths.learn_blocking(model, link.blocked, reception.late)
+        if not link.samples:
+            link.last_error = link.usual_error = np.nan
+        link.time_ns, link.blocked = time_ns, reception.late
+        link.samples += 1
+
+
+@step
+def believable_altitude(track: Record, model: Record, altitude: float) -> float:
+    """Return NaN in place of an altitude that a verified track contradicts."""
+    if np.isnan(altitude) or not track.verified:
+        return altitude
+    height, up = height_and_up(model, vector(track.position))
+    variance = model.altitude_variance + quadratic(symmetric(track.position_covariance), up)
+    return altitude if (altitude - height) ** 2 < 100 * variance else np.nan
+
+
+@step
+def weigh(book: Book, slot: int, heard: Heard, signal: Signal) -> Fit:
+    """Bring a track to the transmission's time, and solve near where it should then be."""
+    track, model = book.tracks[slot], book.model
+    if signal.time_ns > track.time_ns:
+        motion.predict(track, model, (signal.time_ns - track.time_ns) * 1e-9, book.room)
+        track.time_ns = signal.time_ns
+    recall(book.links[slot], heard, model, signal.time_ns)
+    altitude = believable_altitude(track, model, signal.altitude)
+    return solve_near(
+        heard, model, vector(track.position), symmetric(track.position_covariance), altitude
+    )
+
+
+@step
+def lapse(track: Record, time_ns: int) -> None:
+    if track.verified:
+        track.verified, track.unsure_ns = 0, time_ns
+
+
+@step
+def update(
+    book: Book, slot: int, heard: Heard, aside: Heard, time_ns: int, fit: Fit, verified: bool
+) -> None:
+    """Correct a track. A verified and confirmed one also teaches the tracker about the site."""
+    track, model, links = book.tracks[slot], book.model, book.links[slot]
+    point, information, pull = fit.evidence
+    novelty = min(track.interval / CORRELATION_SECONDS, 1.0) if track.interval else 1.0
+    evidence = Evidence(point, added(NOTHING, information, novelty), scaled(pull, novelty))
+    motion.correct(track, model, evidence, book.room)
+    if verified:
+        track.verified, track.verified_ns, track.doubt = 1, time_ns, 0.0
+        track.hits += 1
+    else:
+        lapse(track, time_ns)
+    if track.confirmed:
+        paths.learn_noise(model, heard)
+    if verified and track.confirmed and len(heard) > 2:
+        for reception in aside:
+            reach = distance(fit.position, vector(reception.place))
+            reception.error = reception.arrival - fit.emission - reach
+            reception.spread = np.sqrt(1.5 * reception.variance)
+            reception.late = reception.weight = 0.0
+        health.observe(book.receptions[: len(heard) + len(aside)], links, book.stations)
+        remember(links, aside, model, time_ns, False)
+    remember(links, heard, model, time_ns, verified and track.confirmed != 0)
+
+
+@step
+def learn_from_fix(book: Book, heard: Heard) -> None:
+    """Over a wide area most aircraft are heard too seldom to track, so single fixes must teach."""
+    if book.ledger.wide_area and len(heard) > 3 and LEARN:
+        paths.learn_noise(book.model, heard)
+        learn_offsets(heard, book.stations, book.model)

@@ -1,0 +1,80 @@
+"""What users can set in the tracker. The defaults scale from the site."""
+
+from dataclasses import dataclass
+
+from mlat_ros.errors import InputError
+from mlat_ros.settings import Settings, setting
+
+FILTERS = ("m_ekf", "ekf", "m_ekf_paper", "adaptive_ekf", "chan", "taylor", "chan_ekf")
+M_EKF, EKF, M_EKF_PAPER, ADAPTIVE_EKF, CHAN, TAYLOR, CHAN_EKF = range(len(FILTERS))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackerSettings(Settings):
+    filter: str = setting("m_ekf", "The estimator.", choices=FILTERS)
+    acceleration_sigma: float = setting(
+        0.0,
+        "The targets' typical acceleration. 0 derives it from the size of the site.",
+        "m/s^2",
+        limits=(0.0, 1000.0),
+        tunable=True,
+    )
+    antenna_height_sigma: float = setting(
+        2.0,
+        "How far antennas are from the site's antenna_height.",
+        "m",
+        limits=(0.0, 100.0),
+        tunable=True,
+    )
+    altitude_sigma: float = setting(
+        30.0, "The error of a reported altitude.", "m", limits=(0.001, 10_000.0), tunable=True
+    )
+    confirm_hits: int = setting(
+        2, "Transmissions that confirm a track.", limits=(2, 100), tunable=True
+    )
+    coast_after: float = setting(
+        2.0,
+        "A track coasts after this long unheard, or after two of its own intervals if longer.",
+        "s",
+        limits=(0.1, 3600.0),
+        tunable=True,
+    )
+    track_timeout: float = setting(
+        16.0,
+        "A track ends after this long unheard. Parked aircraft transmit every 5 s.",
+        "s",
+        limits=(1.0, 3600.0),
+        tunable=True,
+    )
+    max_tracks: int = setting(
+        10_000,
+        "At this many tracks, a new address displaces one that was heard only once.",
+        limits=(1, 100_000),
+    )
+    set_aside_faulty: bool = setting(
+        True, "Whether m_ekf leaves out the stations that it finds faulty.", tunable=True
+    )
+    clock_wander_ns: float = setting(
+        0.1,
+        "How much a station's clock drift, in ns/s, changes in a second.",
+        "ns/s",
+        limits=(0.0001, 1000.0),
+        tunable=True,
+    )
+    huber_threshold: float = setting(
+        1.5, "m_ekf_paper's a: weights fall beyond it.", "scales", limits=(0.1, 1e6), tunable=True
+    )
+    rejection_threshold: float = setting(
+        4.0, "m_ekf_paper's b: weights are 0 beyond it.", "scales", limits=(0.2, 1e7), tunable=True
+    )
+    adaptation_rate: float = setting(
+        0.2,
+        "The weight that adaptive_ekf gives to the newest innovation.",
+        limits=(0.0, 1.0),
+        tunable=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.rejection_threshold <= self.huber_threshold:
+            raise InputError("parameter 'rejection_threshold': must be above huber_threshold")

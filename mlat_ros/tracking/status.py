@@ -1,0 +1,80 @@
+"""A station's health as users see it."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+import numpy as np
+
+from mlat_ros.site.model import Site
+from mlat_ros.tracking.book import Book
+from mlat_ros.tracking.health import Fault
+
+_HOLDOVER_NS = 10_000_000_000
+
+
+class ClockState(IntEnum):
+    ASSUMED = 0
+    SYNCHRONISED = 1
+    HOLDOVER = 2
+
+
+@dataclass(frozen=True)
+class StationStatus:
+    """The fields are those of the `StationStatus` message, which explains them."""
+
+    id: str
+    fault: Fault
+    cause: str
+    set_aside: bool
+    receptions: int
+    reception_rate: float
+    residual_mean: float
+    residual_rms: float
+    rejected_share: float
+    clock_state: ClockState
+    clock_offset: float
+    clock_drift: float
+    clock_steps: int
+
+
+def _cause(fault: Fault, size: float, speed: float) -> str:
+    return {
+        Fault.NONE: "",
+        Fault.SILENT: "silent: hears none of the traffic; check its power, antenna and link",
+        Fault.MISSURVEYED: f"mis-surveyed: its position seems about {size:.0f} m off",
+        Fault.CLOCK_OFFSET: (
+            f"clock offset: its times are about {size / speed * 1e9:+.0f} ns off for all traffic; "
+            "check its cable delay, or its survey if all traffic lies in one direction"
+        ),
+        Fault.UNSTABLE: "unstable: its times jump about; check its clock",
+    }[fault]
+
+
+def station_statuses(book: Book, site: Site) -> list[StationStatus]:
+    stations, speed = book.stations, site.signal_speed
+    synchronised = stations["synchronised"] > 0
+    stale = book.ledger.next_tick_ns - stations["clock_ns"] > _HOLDOVER_NS
+    clock_states = synchronised * (1 + stale)
+    # Only differences between clocks can be known, so they are given against the median clock.
+    offsets, drifts = (
+        (column - synchronised * (np.median(column[synchronised]) if synchronised.any() else 0))
+        for column in (stations["offset"], stations["drift"])
+    )
+    return [
+        StationStatus(
+            id=name,
+            fault=Fault(station.fault),
+            cause=_cause(Fault(station.fault), station.fault_size, speed),
+            set_aside=bool(station.set_aside or station.fault == Fault.SILENT),
+            receptions=int(station.receptions),
+            reception_rate=float(station.rate),
+            residual_mean=float(station.mean_error),
+            residual_rms=float(np.sqrt(station.mean_square_error)),
+            rejected_share=float(station.rejected),
+            clock_state=ClockState(clock_states[index]),
+            clock_offset=float(offsets[index] / speed),
+            clock_drift=float(drifts[index] / speed),
+            clock_steps=int(station.steps),
+        )
+        for index, (name, station) in enumerate(zip(site.station_ids, stations, strict=True))
+    ]

@@ -1,0 +1,62 @@
+"""Whether enough stations agree on a position to believe it.
+
+Any three arrivals meet somewhere, and among many late ones a fourth often fits by chance.
+"""
+
+from typing import NamedTuple
+
+from mlat_ros.data import Rows
+from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.vectors import (
+    NOTHING,
+    ZERO,
+    added,
+    along,
+    horizontal_variances,
+    minus,
+    outer,
+    vector,
+)
+from mlat_ros.jit import step
+
+FRESH_NS = 1_500_000_000
+
+
+class Support(NamedTuple):
+    accepted: int
+    convincing: bool
+    """This transmission alone shows that the position is right."""
+    sufficient: bool
+    """Enough paths that were already clear still agree, so a right track stays right."""
+
+
+@step
+def support(heard: Heard, model: Record, needed: int) -> Support:
+    accepted = trusted = early = 0
+    first, total, squares = vector(heard[0].place), ZERO, NOTHING
+    for reception in heard:
+        if reception.weight > 0.5:
+            accepted += 1
+            trusted += reception.blocked < 0.5
+            place = minus(vector(reception.place), first)
+            total, squares = along(total, place, 1.0), added(squares, outer(place), 1.0)
+        elif reception.error < 0:
+            early += 1
+    # Stations in a line cannot tell a place from its mirror image.
+    scatter = added(squares, outer(total), -1 / max(accepted, 1))
+    off_line = horizontal_variances(scatter)[0] > 25 * model.sigma**2
+    plausible = off_line and early <= 1 + len(heard) // 8
+    surplus, rejected = accepted - needed, len(heard) - accepted
+    convincing = plausible and surplus >= 0 and rejected <= 1.5 * surplus * surplus
+    return Support(accepted, convincing, plausible and trusted >= needed)
+
+
+@step
+def recently_supported(links: Rows, time_ns: int, needed: int) -> bool:
+    """Judge a track that is fed a pair at a time, by the paths that it has lately used."""
+    clear = blocked = 0
+    for link in links:
+        if link.samples and time_ns - link.time_ns < FRESH_NS:
+            clear += link.blocked < 0.5
+            blocked += link.blocked >= 0.5
+    return clear >= needed and clear > blocked
