@@ -1,41 +1,36 @@
-"""`adaptive_ekf`: an EKF whose Q and R follow its innovations, with a fading memory."""
+"""`adaptive_ekf`: steps around the EKF's update that let Q and R follow its innovations."""
 
 from typing import Any
 
-from mlat_ros.estimation import ekf
+import numpy as np
+
+from mlat_ros.estimation.ekf import process_noise
 from mlat_ros.estimation.geometry import linearise
 from mlat_ros.estimation.records import Heard, Record
-from mlat_ros.estimation.vectors import dot, minus, quadratic, symmetric, vector
-from mlat_ros.jit import array_step, step
+from mlat_ros.estimation.vectors import Vector, dot, minus, quadratic, symmetric, vector
+from mlat_ros.jit import step
 
 
-@array_step
-def update(
-    track: Record, heard: Heard, model: Record, altitude: float, memories: Any, elapsed: float
-) -> None:
-    """Update with each station's own variance, then adapt the variances to what was seen."""
+@step
+def apply_variances(heard: Heard, memories: Any) -> None:
+    """Give each arrival its station's adapted variance, which is never below the known noise."""
     for reception in heard:
         memory = memories[reception.station]
         if not memory.known:
             memory.known, memory.variance = 1, reception.variance
         adapted = max(memory.variance, reception.variance)
         reception.weight, reception.variance = reception.variance / adapted, adapted
-    velocity = vector(track.velocity)
-    settled = track.velocity_covariance[0, 0] < model.speed_variance / 100
-    ekf.update(track, heard, model, altitude)
-    _adapt_stations(track, heard, model, memories)
-    if settled and elapsed > 0:
-        # Q follows K v v' K', of which the velocity's part is the square of its correction.
-        change = minus(vector(track.velocity), velocity)
-        seen = dot(change, change) / model.dimensions / ekf.process_noise(1.0, elapsed)[2]
-        variance = track.acceleration_variance
-        variance += model.adaptation * (seen - variance)
-        nominal = model.acceleration_sigma**2
-        track.acceleration_variance = min(max(variance, nominal / 4), 4 * nominal)
 
 
 @step
-def _adapt_stations(track: Record, heard: Heard, model: Record, memories: Any) -> None:
+def velocity_before(track: Record, model: Record) -> Vector:
+    """Return the predicted velocity, or NaN while a new track is still finding it."""
+    settled = track.velocity_covariance[0, 0] < model.speed_variance / 100
+    return vector(track.velocity) if settled else (np.nan, np.nan, np.nan)
+
+
+@step
+def adapt_measurement_noise(track: Record, heard: Heard, model: Record, memories: Any) -> None:
     """R follows the squared residual after the update plus H P H', which keeps it positive."""
     linearise(heard, model, vector(track.position))
     precision = emission = 0.0
@@ -47,3 +42,15 @@ def _adapt_stations(track: Record, heard: Heard, model: Record, memories: Any) -
         fitted = quadratic(symmetric(track.position_covariance), vector(reception.direction))
         seen = (reception.residual - emission / precision) ** 2 + fitted + 1 / precision
         memory.variance += model.adaptation * (seen - memory.variance)
+
+
+@step
+def adapt_process_noise(track: Record, model: Record, before: Vector, elapsed: float) -> None:
+    """Q follows K v v' K', whose part for the velocity is the square of its correction."""
+    change = minus(vector(track.velocity), before)
+    if elapsed > 0 and not np.isnan(change[0]):
+        seen = dot(change, change) / model.dimensions / process_noise(1.0, elapsed)[2]
+        variance, nominal = track.acceleration_variance, model.acceleration_sigma**2
+        variance += model.adaptation * (seen - variance)
+        # Unbounded, Q and R feed each other until the filter follows nothing, or everything.
+        track.acceleration_variance = min(max(variance, nominal / 4), 4 * nominal)

@@ -14,11 +14,10 @@ from mlat_ros.files.output import write_text
 from mlat_ros.files.stations import GEODETIC, LOCAL, Surveyed, check_stations
 from mlat_ros.resources import shipped
 from mlat_ros.site.geodesy import Origin
-from mlat_ros.site.model import SPEED_IN_AIR, Area, Layout, Site, Stand, Way
+from mlat_ros.site.model import BUILDING_HEIGHT, RUNWAY_WIDTH, TAXIWAY_WIDTH, SPEED_IN_AIR, Area, Layout, Site, Stand, Way
 from mlat_ros.values import format_address, parse_address
 
 FORMAT = 1
-RUNWAY_WIDTH, TAXIWAY_WIDTH, BUILDING_HEIGHT = 45.0, 23.0, 15.0
 
 _KEYS = (
     *("format", "name", "origin", "antenna_height", "signal_speed", "reference_transponders"),

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlat_ros.data import Floats
+from mlat_ros.data import Booleans, Floats
 from mlat_ros.site.geodesy import Origin
 
 SPEED_IN_AIR = 299_792_458.0 / 1.0003
+RUNWAY_WIDTH, TAXIWAY_WIDTH, BUILDING_HEIGHT = 45.0, 23.0, 15.0
+"""Metres, where a site or a map does not say."""
 WIDE_AREA_EXTENT = 30_000.0
 """Metres across beyond which a site without an antenna height is taken to watch airspace."""
 
@@ -95,6 +97,13 @@ class Site:
             for _ in range(3):
                 lifted[:, 2] += self.nominal_height - self.origin.to_geodetic(lifted)[:, 2]
         return lifted
+
+    def within_horizon(self, points: Floats) -> Booleans:
+        """Tell, for each point and station, whether the Earth leaves the path open."""
+        if not self.wide_area:
+            return np.ones((len(points), len(self.station_ids)), bool)
+        horizon = 4120.0 * self.nominal_height**0.5  # With the usual refraction.
+        return np.linalg.norm(points[:, None] - self.station_positions, axis=2) < horizon
 
     @functools.cached_property
     def bounds(self) -> tuple[Floats, Floats]:

@@ -119,6 +119,13 @@ class Signal(NamedTuple):
     altitude: float
 
 
+class Taken(NamedTuple):
+    slot: int
+    """The track that the transmission was given to."""
+    used: bool
+    """False if it was no evidence for that track, which is then only predicted."""
+
+
 class Book(NamedTuple):
     model: Record
     ledger: Record

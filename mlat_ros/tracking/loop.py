@@ -1,70 +1,23 @@
-"""The compiled loop over a batch. All of it runs on the data's time, so batch sizes never matter."""
+"""The compiled loop over a batch. It runs on the data's time alone, so batch sizes never matter."""
+
+from collections.abc import Callable
 
 import numpy as np
 
 from mlat_ros.data import Transmissions
-from mlat_ros.estimation import ekf, motion
-from mlat_ros.estimation.records import Heard, Record
-from mlat_ros.estimation.vectors import determinant, distance, symmetric, vector
+from mlat_ros.estimation.records import Heard
 from mlat_ros.jit import kernel, step
-from mlat_ros.tracking import classic_tracks, clocks, health, intake, robust_tracks
-from mlat_ros.tracking.book import SPARE, Book, Output, Signal
-from mlat_ros.tracking.reports import COASTING, CONFIRMED, ENDED, turn_heading, write_report
-from mlat_ros.tracking.settings import M_EKF
-from mlat_ros.tracking.table import close_track, evictable, first_track, is_full, open_track
+from mlat_ros.tracking import classic_tracks, clocks, intake, robust_tracks
+from mlat_ros.tracking.book import SPARE, Book, Output, Signal, Taken
+from mlat_ros.tracking.lifecycle import admit, catch_up, conclude
 from mlat_ros.values import MAX_ADDRESS, NANOSECONDS
+
+Filter = Callable[[Book, int, Heard, Heard, Signal], Taken]
+"""Given the address's oldest track, the usable receptions and those set aside, updates a track."""
+Loop = Callable[[Book, Transmissions, int, int, Output], int]
 
 CLOCK_WAIT_NS = 2 * NANOSECONDS
 """How long traffic waits, at the start, for a reference transponder to set the clocks."""
-PROBATION_NS = 1_500_000_000
-"""How long a new track is kept quiet if its stations do not agree."""
-
-
-@step
-def _report_unheard(book: Book, output: Output, slot: int, time_ns: int, state: int) -> None:
-    """Report where a track should be by now, and leave the track as it is."""
-    book.tracks[SPARE] = book.tracks[slot]
-    track, model = book.tracks[slot], book.model
-    elapsed = min(max(time_ns - track.time_ns, 0), book.ledger.timeout_ns + NANOSECONDS) * 1e-9
-    if book.ledger.filter == M_EKF:
-        motion.predict(book.tracks[SPARE], model, elapsed, book.room)
-    else:
-        ekf.predict(book.tracks[SPARE], model, elapsed)
-    book.tracks[SPARE].time_ns = time_ns
-    write_report(book, output, book.tracks[SPARE], -1, state, 0.0)
-
-
-@step
-def _end(book: Book, output: Output, slot: int, time_ns: int) -> None:
-    if book.tracks[slot].reported:
-        _report_unheard(book, output, slot, time_ns, ENDED)
-    close_track(book, slot)
-
-
-@step
-def _catch_up(book: Book, output: Output, time_ns: int) -> bool:
-    """Do the work of each whole second up to `time_ns`. False means the output is full."""
-    ledger = book.ledger
-    second_ns = time_ns - time_ns % NANOSECONDS
-    if not ledger.transmissions or time_ns < ledger.next_tick_ns - ledger.timeout_ns - NANOSECONDS:
-        ledger.first_ns, ledger.next_tick_ns = time_ns, second_ns + NANOSECONDS
-    while ledger.next_tick_ns <= time_ns:
-        if len(output.reports) - ledger.written < ledger.live:
-            return False
-        if not ledger.live:
-            ledger.next_tick_ns = max(ledger.next_tick_ns, second_ns - 30 * NANOSECONDS)
-        now_ns = ledger.next_tick_ns
-        for slot in range(1, ledger.used + 1):
-            track = book.tracks[slot]
-            unheard = now_ns - track.heard_ns
-            if track.live and abs(unheard) > ledger.timeout_ns:
-                _end(book, output, slot, now_ns)
-            elif track.live and track.confirmed and track.started:
-                if unheard > max(ledger.coast_ns, 2.2e9 * track.interval):
-                    _report_unheard(book, output, slot, now_ns, COASTING)
-        health.review(book, now_ns)
-        ledger.next_tick_ns += NANOSECONDS
-    return len(output.reports) - ledger.written >= 8
 
 
 @step
@@ -81,102 +34,48 @@ def _is_traffic(book: Book, heard: Heard, signal: Signal) -> bool:
     return not waiting
 
 
-@step
-def _admit(book: Book, output: Output, signal: Signal, fingerprint: float) -> int:
-    """Return the address's oldest track, new if need be, or `SPARE` to drop the transmission."""
-    ledger = book.ledger
-    slot = first_track(book.tracks, book.buckets, signal.address)
-    while slot != SPARE and book.tracks[slot].time_ns - signal.time_ns > ledger.timeout_ns:
-        _end(book, output, slot, signal.time_ns)  # It was stamped far in the future.
-        slot = first_track(book.tracks, book.buckets, signal.address)
-    if slot == SPARE:
-        if is_full(book):
-            victim = evictable(book)
-            if victim == SPARE:
-                ledger.track_limit += 1
-                return SPARE
-            _end(book, output, victim, signal.time_ns)
-        slot = open_track(book, signal)
-    track = book.tracks[slot]
-    latest_ns = max(track.time_ns, track.heard_ns)
-    if signal.time_ns < latest_ns:
-        ledger.late += 1
-        return SPARE
-    if signal.time_ns == latest_ns and fingerprint == track.fingerprint:
-        ledger.repeated += 1
-        return SPARE
-    track.fingerprint = fingerprint
-    return slot
+def _loop_around(take: Filter) -> Loop:
+    """Make a loop for one family of filters, so that only those in use are ever compiled."""
+
+    def run(book: Book, batch: Transmissions, start: int, until_ns: int, output: Output) -> int:
+        """Track from transmission `start` on, then let time pass to `until_ns`.
+
+        Return -1 when done, or where to start again if the output filled up.
+        """
+        ledger, receptions = book.ledger, book.receptions
+        for number in range(start, len(batch.time_ns)):
+            altitude = batch.altitude[number]
+            if book.model.dimensions == 2 or not abs(altitude) < 1e6:
+                altitude = np.nan
+            signal = Signal(number, batch.time_ns[number], batch.address[number], altitude)
+            if not catch_up(book, output, signal.time_ns):
+                return number
+            ledger.transmissions += 1
+            count = intake.load(book, batch, number)
+            if count >= 2 and not _is_traffic(book, receptions[:count], signal):
+                continue
+            count = intake.drop_impossible(receptions, count, book.model, ledger)
+            usable = intake.put_faulty_last(receptions, count, book.stations)
+            if usable < 2 or not 0 <= signal.address <= MAX_ADDRESS:
+                ledger.malformed += count < 2 or usable >= 2
+                continue
+            heard = receptions[:usable]
+            first = admit(book, output, signal, intake.fingerprint(heard, batch))
+            if first != SPARE:
+                slot, used = take(book, first, heard, receptions[usable:count], signal)
+                for reception in heard:
+                    output.weights[reception.index] = reception.weight if used else 0.0
+                conclude(book, output, first, slot, used, signal)
+        idle = not ledger.transmissions or until_ns < ledger.next_tick_ns
+        return -1 if idle or catch_up(book, output, until_ns) else len(batch.time_ns)
+
+    run.__name__ = run.__qualname__ = f"run_{take.__name__}"  # Names its file in the cache.
+    return kernel(run)
 
 
-@step
-def _is_sane(track: Record, model: Record, stations: Record) -> bool:
-    covariance = symmetric(track.position_covariance)
-    away = distance(vector(track.position), vector(stations[0].place))
-    motion_total = track.velocity[0] + determinant(symmetric(track.velocity_covariance))
-    positive = covariance[0] > 0 and covariance[0] * covariance[3] > covariance[1] ** 2
-    return away < 50 * model.extent and positive and np.isfinite(motion_total + covariance[5])
-
-
-@step
-def _conclude(book: Book, output: Output, first: int, slot: int, used: bool, signal: Signal) -> None:
-    """Count the transmission toward a track's life, and report it."""
-    ledger, track, doubt = book.ledger, book.tracks[slot], 0.0
-    gap = (signal.time_ns - track.heard_ns) * 1e-9
-    track.heard_ns = signal.time_ns
-    # Seconds apart, the last gap foretells the next. At a high rate only their mean does.
-    track.interval += (gap - track.interval) * (1.0 if gap > 0.1 or not track.interval else 0.05)
-    if track.started and not _is_sane(track, book.model, book.stations):
-        ledger.no_fix += 1
-        track.started = track.verified = track.hits = track.reported = 0
-        return
-    if not track.started or track.time_ns != signal.time_ns:
-        ledger.no_fix += 1
-        return
-    if track.hidden:
-        shown, doubt = robust_tracks.settle_rival(book, first, slot)
-        track, used = book.tracks[shown], shown == slot
-    track.confirmed |= track.hits >= ledger.confirm_hits and signal.time_ns > track.born_ns
-    if used:
-        turn_heading(track, book.model)
-    on_probation = not (track.hits or track.reported or ledger.wide_area)
-    if track.started and not (on_probation and signal.time_ns - track.born_ns < PROBATION_NS):
-        write_report(book, output, track, signal.number, CONFIRMED if used else COASTING, doubt)
-
-
-@kernel
-def run(book: Book, batch: Transmissions, start: int, until_ns: int, output: Output) -> int:
-    """Track from transmission `start` on, then let time pass to `until_ns`.
-
-    Return -1 when done, or where to start again if the output filled up.
-    """
-    ledger, receptions = book.ledger, book.receptions
-    for number in range(start, len(batch.time_ns)):
-        altitude = batch.altitude[number]
-        if book.model.dimensions == 2 or not abs(altitude) < 1e6:
-            altitude = np.nan
-        signal = Signal(number, batch.time_ns[number], batch.address[number], altitude)
-        if not _catch_up(book, output, signal.time_ns):
-            return number
-        ledger.transmissions += 1
-        count = intake.load(book, batch, number)
-        if count >= 2 and not _is_traffic(book, receptions[:count], signal):
-            continue
-        count = intake.drop_impossible(receptions, count, book.model, ledger)
-        usable = intake.put_faulty_last(receptions, count, book.stations)
-        if usable < 2 or not 0 <= signal.address <= MAX_ADDRESS:
-            ledger.malformed += count < 2 or usable >= 2
-            continue
-        heard, aside = receptions[:usable], receptions[usable:count]
-        first = _admit(book, output, signal, intake.fingerprint(heard, batch))
-        if first == SPARE:
-            continue
-        if ledger.filter == M_EKF:
-            slot, used = robust_tracks.take(book, first, heard, aside, signal)
-        else:
-            slot, used = first, classic_tracks.take(book, first, heard, signal)
-        for reception in heard:
-            output.weights[reception.index] = reception.weight if used else 0.0
-        _conclude(book, output, first, slot, used, signal)
-    idle = not ledger.transmissions or until_ns < ledger.next_tick_ns
-    return -1 if idle or _catch_up(book, output, until_ns) else len(batch.time_ns)
+_KALMAN, _FIX = _loop_around(classic_tracks.take_kalman), _loop_around(classic_tracks.take_fix)
+LOOPS = {
+    "m_ekf": _loop_around(robust_tracks.take),
+    **dict.fromkeys(("ekf", "m_ekf_paper", "adaptive_ekf"), _KALMAN),
+    **dict.fromkeys(("chan", "taylor", "chan_ekf"), _FIX),
+}

@@ -5,8 +5,6 @@ starts a hidden rival. A rival that is heard again while the old track is not ta
 old one had a wrong lock. If both go on being heard, two aircraft share the address.
 """
 
-from typing import NamedTuple
-
 from mlat_ros.estimation.first_fix import FirstFix, refine
 from mlat_ros.estimation.geometry import stations_needed
 from mlat_ros.estimation.records import Heard, Record
@@ -22,7 +20,7 @@ from mlat_ros.estimation.vectors import (
 )
 from mlat_ros.jit import step
 from mlat_ros.tracking.assembly import assemble
-from mlat_ros.tracking.book import SPARE, Book, Signal
+from mlat_ros.tracking.book import SPARE, Book, Signal, Taken
 from mlat_ros.tracking.robust_update import (
     free_fix,
     lapse,
@@ -41,13 +39,6 @@ TAKEOVER_HITS = 3
 MAX_PER_ADDRESS = 4
 
 _GATE = 25.0
-
-
-class Taken(NamedTuple):
-    slot: int
-    """The track that the transmission was given to."""
-    used: bool
-    """False if it was no evidence for that track, which is then only predicted."""
 
 
 @step

@@ -7,7 +7,7 @@ import numpy as np
 from mlat_ros.data import REPORT, Floats, Rows, Transmissions
 from mlat_ros.errors import InputError
 from mlat_ros.site.model import Site
-from mlat_ros.tracking import loop
+from mlat_ros.tracking.loop import LOOPS
 from mlat_ros.tracking.book import PROBLEMS, Output, apply_settings, new_book
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.status import StationStatus, station_statuses
@@ -75,6 +75,6 @@ class Tracker:
             ledger["written"] = 0
             room = (batch.size - start) * 9 // 8 + ledger["live"] + 16
             output = Output(np.empty(room, REPORT), weights)
-            start = loop.run(self._book, batch, start, until_ns, output)
+            start = LOOPS[self._settings.filter](self._book, batch, start, until_ns, output)
             parts.append(output.reports[: ledger["written"]])
         return Update(parts[0] if len(parts) == 1 else np.concatenate(parts), weights)

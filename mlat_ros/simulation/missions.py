@@ -1,0 +1,120 @@
+"""What one aircraft does, from its first transmission to its last."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from mlat_ros.data import Floats
+from mlat_ros.errors import InputError
+from mlat_ros.simulation.network import Network, Strip
+from mlat_ros.simulation.trajectory import Leg, Trajectory, drive
+from mlat_ros.site.model import Site
+
+PAPER_SPEED, PAPER_ACCELERATION, PAPER_POINTS = 50 / 3.6, 10.0, 1000
+
+_SPACING = 3.0
+_TAXI_ACCELERATION, _RUNWAY_ACCELERATION = 0.7, 2.1
+_LIFT_OFF_SPEED, _TOUCH_DOWN_SPEED = 80.0, 68.0
+
+
+class Mission(NamedTuple):
+    trajectory: Trajectory
+    parked_from: float = math.inf
+
+
+class Planner:
+    """Draws missions along the taxiways, or among the stations if the site has none."""
+
+    def __init__(self, site: Site, random: np.random.Generator) -> None:
+        self._site, self._random = site, random
+        routable = site.layout.runways and site.layout.taxiways
+        network = Network(site.layout) if routable else None
+        self._network = network if network and network.strips and network.stands else None
+        self._last_stand = int(random.integers(1000))
+
+    def moving(self, number: int) -> Mission:
+        """Return an arrival or a departure, by turns."""
+        if self._network is None:
+            return Mission(self._wander())
+        strip = self._network.strips[self._random.integers(len(self._network.strips))]
+        return (self._arrive if number % 2 else self._depart)(self._network, strip)
+
+    def parked(self) -> Mission:
+        place = self._stand(self._network)[0] if self._network else self._somewhere()
+        return Mission(Trajectory.still(place, 1e7), 0.0)
+
+    def on_runway(self, interval: float) -> Mission:
+        """The paper's run: 50 km/h at first, and a new acceleration along the runway each step."""
+        if not self._site.layout.runways:
+            raise InputError(f"site {self._site.name}: the paper's scenario needs a runway")
+        start, end = self._site.layout.runways[0].points[[0, -1]]
+        length = float(np.linalg.norm(end - start))
+        place, speed, places = length / 4, PAPER_SPEED, [length / 4]
+        for draw in self._random.uniform(-PAPER_ACCELERATION, PAPER_ACCELERATION, PAPER_POINTS):
+            room = length - place if speed > 0 else place
+            # Near an end the draw may only brake, so that the target stays on the runway.
+            braking = speed * speed / 6 + abs(speed) * interval > room
+            acceleration = -math.copysign(draw, speed) if braking else draw
+            place += speed * interval + acceleration * interval**2 / 2
+            speed += acceleration * interval
+            places.append(place)
+        points = start + np.outer(places, end - start) / length
+        return Mission(Trajectory(np.arange(len(points)) * interval, points, np.ones(len(points))))
+
+    def _stand(self, network: Network) -> tuple[Floats, int]:
+        self._last_stand += 7919  # A prime: every stand is used once before any is used again.
+        return network.stands[self._last_stand % len(network.stands)]
+
+    def _taxi(self, points: Floats) -> Leg:
+        return Leg(points, self._random.uniform(8, 14), _TAXI_ACCELERATION)
+
+    def _hold(self, points: Floats) -> tuple[Floats, float]:
+        return points[self._random.integers(len(points))], self._random.uniform(5, 20)
+
+    def _depart(self, network: Network, strip: Strip) -> Mission:
+        stand, node = self._stand(network)
+        route = np.vstack([stand, network.route(node, int(strip.junctions[0]))])
+        entry = route[-1]
+        ends = sorted((strip.start, strip.end), key=lambda end: np.linalg.norm(end - entry))
+        room = np.linalg.norm(ends[1] - entry)
+        run = min(_LIFT_OFF_SPEED**2 / (2 * _RUNWAY_ACCELERATION), 0.9 * room)
+        lined_up, lift_off = (entry + (ends[1] - entry) * s / room for s in (run / 25, run))
+        legs = [
+            self._taxi(np.vstack([route, lined_up])),
+            Leg(np.array([lined_up, lift_off]), _LIFT_OFF_SPEED, _RUNWAY_ACCELERATION),
+        ]
+        holds = [self._hold(route), (route[max(len(route) - 4, 0)], self._random.uniform(5, 20))]
+        return Mission(drive(legs, _SPACING, holds, (0.0, _LIFT_OFF_SPEED)))
+
+    def _arrive(self, network: Network, strip: Strip) -> Mission:
+        stand, node = self._stand(network)
+        far_enough = np.searchsorted(strip.distances, self._random.uniform(1200, 1900))
+        junction = int(strip.junctions[min(far_enough, len(strip.junctions) - 1)])
+        route = np.vstack([network.route(node, junction)[::-1], stand])
+        start = max((strip.start, strip.end), key=lambda end: np.linalg.norm(end - route[0]))
+        start = strip.start if np.linalg.norm(strip.start - route[0]) > 1000 else start
+        slowed = start + 0.95 * (route[0] - start)
+        legs = [
+            Leg(np.array([start + 0.1 * (route[0] - start), slowed]), _TOUCH_DOWN_SPEED, _RUNWAY_ACCELERATION),
+            self._taxi(np.vstack([slowed, route])),
+        ]
+        inbound = drive(legs, _SPACING, [self._hold(route[len(route) // 3 :])], (np.inf, 0.0))
+        return Mission(inbound.then(Trajectory.still(inbound.points[-1], 20.0)), inbound.duration)
+
+    def _somewhere(self) -> Floats:
+        """Return a point inside the hull of stations that are near each other."""
+        stations = self._site.station_positions[:, :2]
+        near = stations[np.linalg.norm(stations - np.median(stations, axis=0), axis=1) < 300_000]
+        near = near if len(near) >= 3 else stations
+        return self._random.dirichlet(np.full(len(near), 2 / len(near) + 0.1)) @ near
+
+    def _wander(self) -> Trajectory:
+        extent = self._site.extent
+        speed = min(0.18 * extent**0.5 * (2 if self._site.wide_area else 1), 230.0)
+        route = np.array([self._somewhere() for _ in range(6)])
+        leg = Leg(route, speed * self._random.uniform(0.7, 1.2), 0.7 * min(extent / 4000, 30) ** 0.2)
+        if self._site.wide_area:
+            return drive([leg], 1500.0, [], (np.inf, np.inf))
+        holds = [self._hold(route[1:-1])]
+        return drive([leg], max(extent / 1300, min(extent / 150, _SPACING)), holds, (0.0, 0.0))

@@ -1,0 +1,97 @@
+"""What the stations hear: noise, blocked paths, clocks and faults."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlat_ros.data import Booleans, Floats
+from mlat_ros.errors import InputError, quoted, suggestion
+from mlat_ros.simulation.settings import SimulatorSettings, parse_fault
+from mlat_ros.simulation.traffic import Emissions
+from mlat_ros.site.model import Site
+from mlat_ros.site.shadows import Shadows
+
+SURVEY_ERROR, CLOCK_STEP_NS, UNSTABLE_NOISE, GARBLE_SIGMAS = 30.0, 250.0, 15.0, 280.0
+
+
+class Arrivals(NamedTuple):
+    """A row for each transmission and a column for each station."""
+
+    delay_ns: Floats
+    heard: Booleans
+    direct: Booleans
+
+
+class Radio:
+    def __init__(self, site: Site, settings: SimulatorSettings, random: np.random.Generator) -> None:
+        self._site, self._settings, self._random = site, settings, random
+        self._shadows = Shadows(site.layout) if settings.building_shadows else None
+        count = len(site.station_ids)
+        self._offsets_ns = random.uniform(-1, 1, count) * settings.clock_offset_ns
+        self._drifts_ns = random.uniform(-1, 1, count) * settings.clock_drift_ns
+        bearings = random.uniform(0, 2 * np.pi, count)
+        self._moved = SURVEY_ERROR * np.column_stack([np.cos(bearings), np.sin(bearings), 0 * bearings])
+        # The last row, which is never blocked, serves the reference transponders.
+        shape = (settings.aircraft + settings.parked + 1, count)
+        self._blocked = random.random(shape) < settings.blocked_share
+        self._delays = random.uniform(settings.least_delay, settings.greatest_delay, shape)
+        self._faults = [parse_fault(text) for text in settings.faults]
+        for fault in self._faults:
+            if fault.station not in site.station_ids:
+                hint = suggestion(fault.station, site.station_ids)
+                raise InputError(f"parameter 'faults': no station {quoted(fault.station)}{hint}")
+
+    def _let_a_second_pass(self) -> None:
+        settings, shape = self._settings, self._blocked.shape
+        clearing = 1 / settings.blocked_duration
+        blocking = clearing * settings.blocked_share / (1 - settings.blocked_share)
+        changes = self._random.random(shape) < np.where(self._blocked, clearing, blocking)
+        fresh = self._random.uniform(settings.least_delay, settings.greatest_delay, shape)
+        self._delays = np.where(changes, fresh, self._delays)
+        self._blocked ^= changes
+        self._blocked[-1] = False
+
+    def hear(self, emissions: Emissions) -> Arrivals:
+        """Return the arrivals of one second's transmissions."""
+        self._let_a_second_pass()
+        site, settings, random = self._site, self._settings, self._random
+        distances = np.linalg.norm(emissions.position[:, None] - site.station_positions, axis=2)
+        # Every draw is made whether or not it is used, so that settings change nothing else.
+        noise, jitter = random.standard_normal((2, *distances.shape))
+        missed, lost, garbled, garble, delayed, excess = random.random((6, *distances.shape))
+        traffic = emissions.seat[:, None] >= 0
+        shadowed = np.zeros(distances.shape, bool)
+        if self._shadows:
+            shadowed = self._shadows.blocked(emissions.position, site.station_positions) & traffic
+        blocked = self._blocked[emissions.seat] | shadowed
+        sigmas = noise * settings.noise_scale
+        sigmas += blocked * self._delays[emissions.seat] * np.abs(1 + 0.03 * jitter)
+        is_garbled = garbled < settings.garbled_share
+        sigmas += is_garbled * (2 * garble - 1) * GARBLE_SIGMAS
+        nlos_ns = (delayed < settings.nlos_share) * traffic * settings.nlos_ns * (1 + excess) / 2
+        nlos_ns[:, 0] = 0.0  # The paper delays the differences to station 1.
+        delay_ns = distances / site.signal_speed * 1e9 + sigmas * site.timing_sigma_ns + nlos_ns
+        delay_ns += self._offsets_ns + np.outer(emissions.seconds, self._drifts_ns)
+        heard = (missed >= settings.missed_share) & site.within_horizon(emissions.position)
+        heard &= ~(shadowed & (lost < settings.shadow_loss_share))
+        direct = ~(blocked | is_garbled | (nlos_ns > site.timing_sigma_ns))
+        arrivals = Arrivals(delay_ns, heard, direct)
+        self._apply_faults(arrivals, emissions, noise)
+        return arrivals
+
+    def _apply_faults(self, arrivals: Arrivals, emissions: Emissions, noise: Floats) -> None:
+        site = self._site
+        for fault in self._faults:
+            station = site.station_ids.index(fault.station)
+            during = (emissions.seconds >= fault.start) & (emissions.seconds < fault.end)
+            if fault.kind == "silent":
+                arrivals.heard[during, station] = False
+            elif fault.kind == "step":
+                arrivals.delay_ns[during, station] += CLOCK_STEP_NS
+            elif fault.kind == "unstable":
+                extra_ns = (UNSTABLE_NOISE - 1) * site.timing_sigma_ns * noise[during, station]
+                arrivals.delay_ns[during, station] += extra_ns
+            else:
+                rays = emissions.position[during] - site.station_positions[station]
+                longer = np.linalg.norm(rays - self._moved[station], axis=1) - np.linalg.norm(rays, axis=1)
+                arrivals.delay_ns[during, station] += longer / site.signal_speed * 1e9

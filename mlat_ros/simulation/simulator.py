@@ -1,0 +1,91 @@
+"""The simulator: a second of traffic at a time, as the stations hear it."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mlat_ros.data import TRUTH, Booleans, Floats, Rows, Transmissions
+from mlat_ros.errors import InputError
+from mlat_ros.simulation.radio import Radio
+from mlat_ros.simulation.settings import SimulatorSettings
+from mlat_ros.simulation.traffic import Emissions, Traffic
+from mlat_ros.site.model import Site
+from mlat_ros.values import NANOSECONDS
+
+START_NS = 1000 * NANOSECONDS
+"""When a run starts, unless it follows the wall clock. ROS takes a time of zero for none."""
+ALTITUDE_STEP = 7.62
+"""Mode S reports altitude in steps of 25 ft."""
+
+
+class Simulation(NamedTuple):
+    transmissions: Transmissions
+    truth: Rows
+    """A `TRUTH` row for each aircraft's transmission, heard or not."""
+    direct: Booleans
+    """For each reception, whether it came by the direct path. Only an oracle may look."""
+
+    @classmethod
+    def join(cls, parts: Sequence["Simulation"]) -> "Simulation":
+        return cls(
+            Transmissions.join([part.transmissions for part in parts]),
+            np.concatenate([part.truth for part in parts]),
+            np.concatenate([part.direct for part in parts]),
+        )
+
+
+class Simulator:
+    def __init__(self, site: Site, settings: SimulatorSettings) -> None:
+        self._site, self._settings = site, settings
+        traffic, radio = map(np.random.default_rng, np.random.SeedSequence(settings.seed).spawn(2))
+        self._traffic, self._radio = Traffic(site, settings, traffic), Radio(site, settings, radio)
+
+    def seconds(self, start_ns: int = START_NS) -> Iterator[Simulation]:
+        """Yield each second in turn, without end if the duration is 0."""
+        duration, second = self._settings.duration or math.inf, 0
+        while second < duration:
+            second += 1
+            yield self._hear(self._traffic.until(min(second, duration)), start_ns)
+
+    def _hear(self, emissions: Emissions, start_ns: int) -> Simulation:
+        time_ns = start_ns + np.rint(emissions.seconds * 1e9).astype(np.int64)
+        truth = np.zeros(len(time_ns), TRUTH)
+        truth["time_ns"], truth["address"] = time_ns, emissions.address
+        truth["position"] = emissions.position
+        delay_ns, heard, direct = self._radio.hear(emissions)
+        usable = heard.sum(axis=1) >= 2
+        delay_ns, heard, direct = np.rint(delay_ns[usable]), heard[usable], direct[usable]
+        # The reference is the first to hear, as in a recording; in the paper it is station 1.
+        rank = np.zeros_like(delay_ns) if self._settings.scenario == "paper" else delay_ns
+        order = np.argsort(np.where(heard, rank, np.inf), axis=1, kind="stable")
+        delay_ns, heard, direct = (np.take_along_axis(a, order, 1) for a in (delay_ns, heard, direct))
+        transmissions = Transmissions.from_counts(
+            time_ns[usable],
+            emissions.address[usable],
+            self._altitudes(emissions.position[usable]),
+            heard.sum(axis=1),
+            order[heard],
+            (delay_ns - delay_ns[:, :1])[heard] * 1e-9,
+        )
+        return Simulation(transmissions, truth[emissions.seat >= 0], direct[heard])
+
+    def _altitudes(self, positions: Floats) -> Floats:
+        origin = self._site.origin
+        if not (self._site.wide_area and len(positions)):
+            return np.full(len(positions), np.nan)
+        heights = (origin.to_geodetic(positions) if origin else positions)[:, 2]
+        return np.round(np.rint(heights / ALTITUDE_STEP) * ALTITUDE_STEP, 1)
+
+
+def timed_seconds(site: Site, settings: SimulatorSettings) -> Iterator[Simulation]:
+    """Return the seconds of a run that must end."""
+    if not settings.duration:
+        raise InputError("parameter 'duration': must be above 0 here, or the run never ends")
+    return Simulator(site, settings).seconds()
+
+
+def simulate(site: Site, settings: SimulatorSettings | None = None) -> Simulation:
+    """Simulate a whole run in memory."""
+    return Simulation.join(list(timed_seconds(site, settings or SimulatorSettings())))

@@ -1,0 +1,101 @@
+"""Who transmits when, and from where."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from mlat_ros.data import Floats, Integers
+from mlat_ros.simulation.missions import Mission, Planner
+from mlat_ros.simulation.settings import SimulatorSettings
+from mlat_ros.site.model import Site
+
+PARKED_INTERVAL = 5.0
+REFERENCE_INTERVAL = 0.5
+
+_FIRST_ADDRESS = 0x3C0001
+
+
+class Emissions(NamedTuple):
+    """Transmissions in time order. `seat` numbers the aircraft present; a reference has -1."""
+
+    seconds: Floats
+    address: Integers
+    seat: Integers
+    position: Floats
+
+
+@dataclass
+class _Aircraft:
+    address: int
+    mission: Mission
+    started: float
+    next_time: float
+    height_offset: float
+
+
+class Traffic:
+    """Keeps a fixed number of aircraft present: when one has left, the next appears."""
+
+    def __init__(self, site: Site, settings: SimulatorSettings, random: np.random.Generator) -> None:
+        self._site, self._settings, self._random = site, settings, random
+        self._paper = settings.scenario == "paper"
+        self._planner, self._created = Planner(site, random), 0
+        self._seats = [self._new(0.0, under_way=True) for _ in range(settings.aircraft)]
+        for _ in range(settings.parked):
+            self._seats.append(self._named(self._planner.parked(), 0.0, random.uniform(0, 5)))
+        self._reference_times = dict.fromkeys(site.reference_transponders, 0.0)
+
+    def _named(self, mission: Mission, started: float, first_time: float) -> _Aircraft:
+        while _FIRST_ADDRESS + self._created in self._site.reference_transponders:
+            self._created += 1
+        self._created += 1
+        spread = 0.0 if self._paper else min(self._site.extent / 20, 2.0)
+        offset = self._random.uniform(-spread, spread)
+        return _Aircraft(_FIRST_ADDRESS + self._created - 1, mission, started, first_time, offset)
+
+    def _new(self, now: float, under_way: bool = False) -> _Aircraft:
+        if self._paper:
+            return self._named(self._planner.on_runway(self._settings.interval), now, now)
+        mission, behind = self._planner.moving(self._created), 0.0
+        if under_way:
+            behind = self._random.uniform(0, 0.8) * min(mission.trajectory.duration, mission.parked_from)
+        return self._named(mission, now - behind, now + self._random.uniform(0, self._settings.interval))
+
+    def _gap(self, interval: float) -> float:
+        return interval if self._paper else interval * self._random.uniform(0.8, 1.2)
+
+    def _fly(self, aircraft: _Aircraft, until: float) -> list[float]:
+        """Return the aircraft's transmission times before `until`, or before its mission's end."""
+        times, mission = [], aircraft.mission
+        while aircraft.next_time < min(until, aircraft.started + mission.trajectory.duration) - 1e-7:
+            times.append(aircraft.next_time)
+            parked = aircraft.next_time - aircraft.started >= mission.parked_from
+            if parked:
+                aircraft.next_time += PARKED_INTERVAL + self._random.uniform(-0.2, 0.2)
+            else:
+                aircraft.next_time += self._gap(self._settings.interval)
+        return times
+
+    def until(self, seconds: float) -> Emissions:
+        """Return the transmissions since the last call."""
+        rows: list[tuple[float, int, int, float]] = []
+        places = [np.empty((0, 2))]
+        for seat in range(len(self._seats)):
+            while (aircraft := self._seats[seat]).next_time < seconds - 1e-7:
+                if times := self._fly(aircraft, seconds):
+                    rows += [(t, aircraft.address, seat, aircraft.height_offset) for t in times]
+                    places.append(aircraft.mission.trajectory.at(np.array(times) - aircraft.started))
+                else:
+                    self._seats[seat] = self._new(aircraft.next_time)
+        positions = list(self._site.at_nominal_height(np.concatenate(places)))
+        for address, position in self._site.reference_transponders.items():
+            while self._reference_times[address] < seconds - 1e-7:
+                rows.append((self._reference_times[address], address, -1, 0.0))
+                positions.append(position)
+                self._reference_times[address] += self._gap(REFERENCE_INTERVAL)
+        table = np.array(rows).reshape(-1, 4)
+        lifted = np.reshape(positions, (-1, 3)) + np.outer(table[:, 3], (0, 0, 1))
+        order = np.argsort(table[:, 0], kind="stable")
+        address, seat = table[order, 1:3].T.astype(np.int64)
+        return Emissions(table[order, 0], address, seat, lifted[order])

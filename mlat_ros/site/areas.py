@@ -1,0 +1,58 @@
+"""The kinds of area on an airport, as shapes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import shapely
+
+from mlat_ros.data import Floats, Integers
+from mlat_ros.site.model import Area, Layout, Site, Way
+
+AREAS = ("manoeuvring", "apron", "stands")
+STAND_RADIUS = 25.0
+
+
+def paved(ways: Iterable[Way]) -> Any:
+    strips = [
+        shapely.LineString(way.points).buffer(way.width / 2, quad_segs=3, cap_style="square")
+        for way in ways
+    ]
+    return shapely.union_all(strips)
+
+
+def covered(areas: Iterable[Area]) -> Any:
+    return shapely.union_all([shapely.Polygon(area.points) for area in areas])
+
+
+def movement_area(site: Site) -> Any:
+    """Return where targets may be: the pavement, or with no layout, the stations' hull."""
+    layout = site.layout
+    pavement = shapely.union(paved(layout.runways + layout.taxiways), covered(layout.aprons))
+    if pavement.is_empty:
+        pavement = shapely.MultiPoint(site.station_positions[:, :2]).convex_hull
+        pavement = pavement if pavement.area > 0 else pavement.buffer(site.extent / 10)
+    open_ground = pavement.difference(covered(layout.buildings)) if layout.buildings else pavement
+    return pavement if open_ground.is_empty else open_ground
+
+
+def sample(shape: Any, count: int) -> Floats:
+    """Return about `count` points, evenly spread over a shape."""
+    west, south, east, north = shape.bounds
+    box_area = (east - west) * (north - south)
+    tries = int(min(count * box_area / shape.area, 2e6))
+    # A golden-ratio lattice, since a square grid could run beside a taxiway and never hit it.
+    index = np.arange(tries) + 0.5
+    x, y = west + (east - west) * index / tries, south + (north - south) * (index * 0.618034 % 1)
+    shapely.prepare(shape)
+    return np.column_stack([x, y])[shapely.contains_xy(shape, x, y)]
+
+
+def classify(layout: Layout, points: Floats) -> Integers:
+    """Return an index into `AREAS` for each point. What is no stand or apron is manoeuvring area."""
+    stands = shapely.MultiPoint([(stand.x, stand.y) for stand in layout.stands])
+    kinds = np.zeros(len(points), np.int64)
+    for kind, shape in ((1, covered(layout.aprons)), (2, stands.buffer(STAND_RADIUS))):
+        shapely.prepare(shape)
+        kinds[shapely.contains_xy(shape, points[:, 0], points[:, 1])] = kind
+    return kinds
