@@ -11,7 +11,7 @@ import numpy as np
 
 from mlat_ros.estimation.closed_form import minimal_fix
 from mlat_ros.estimation.geometry import height_and_up, linearise, stations_needed
-from mlat_ros.estimation.paths import explanations
+from mlat_ros.estimation.paths import explanations, usual_blocked
 from mlat_ros.estimation.records import MAX_SUBSETS, Heard, Record
 from mlat_ros.estimation.robust import LEAST_WEIGHT, Evidence, Fit, Prior, solve
 from mlat_ros.estimation.vectors import (
@@ -32,7 +32,7 @@ from mlat_ros.estimation.vectors import (
 from mlat_ros.jit import step
 
 MAX_REFINED = 6
-MARGIN = 4.0
+MARGIN = 6.0
 """By how much of a log-likelihood the best place must beat every other."""
 
 _STRIDE = 7919  # A prime, so that stepping by it visits no subset twice.
@@ -82,19 +82,20 @@ def _sort_by_arrival(heard: Heard, order: Any) -> None:
 @step
 def _vague_prior(heard: Heard, model: Record, altitude: float) -> Prior:
     """Expect the target somewhere around the stations that heard it."""
-    centre, reach = ZERO, min(model.extent / 2, 150_000.0)
+    centre, information = ZERO, (5 * model.extent) ** -2
     for reception in heard:
         centre = along(centre, vector(reception.place), 1 / len(heard))
     if model.dimensions == 2:
         centre = (centre[0], centre[1], model.antenna_height)
-        return Prior(centre, diagonal(reach**-2, 1.0), altitude)
-    return Prior(centre, diagonal(reach**-2, reach**-2), altitude)
+        return Prior(centre, diagonal(information, 1.0), altitude)
+    return Prior(centre, diagonal(information, 100 * information), altitude)
 
 
 @step
 def _place_cost(model: Record, prior: Prior, position: Vector) -> float:
-    # A logarithm, since a target far outside the stations is unlikely but not absurd.
-    cost = 2 * np.log1p(quadratic(prior.information, minus(position, prior.position)) / 2)
+    """Rank a place before any arrival is looked at: far outside the stations is unlikely."""
+    reach = min(model.extent, 400_000.0)
+    cost = 8 * np.log1p((distance(position, prior.position) / reach) ** 2)
     if model.dimensions == 3 and height_and_up(model, position)[0] < model.lowest_height:
         cost += _UNDERGROUND_COST
     return cost
@@ -131,16 +132,17 @@ def refine(heard: Heard, model: Record, prior: Prior, start: Vector, emission: f
     for reception in heard:
         agrees = (reception.residual - emission) ** 2 < 20 * reception.noise
         reception.weight = 1.0 if agrees else LEAST_WEIGHT
+        reception.precision = reception.weight / reception.noise
     return solve(heard, model, prior, start, nearest)
 
 
 @step
-def _cost(heard: Heard, model: Record, prior: Prior, fit: Fit) -> float:
-    """Return minus the log of the probability mass around a fit (Laplace's approximation)."""
-    cost = _place_cost(model, prior, fit.position) - np.log(determinant(fit.covariance)) / 2
+def misfit(heard: Heard, model: Record, fit: Fit) -> float:
+    """Return minus the log-likelihood of the arrivals at a fit, with no memory of the paths."""
+    cost, blocked = 0.0, usual_blocked(model)
     for reception in heard:
         error = reception.arrival - fit.emission - distance(fit.position, vector(reception.place))
-        causes = explanations(model, reception.blocked, error, np.sqrt(reception.noise))
+        causes = explanations(model, blocked, error, np.sqrt(reception.noise))
         cost -= np.log(causes[0] + causes[1] + causes[2])
     return cost
 
@@ -158,6 +160,8 @@ def _apart(one: Fit, other: Fit) -> float:
 def first_fix(heard: Heard, model: Record, altitude: float, room: Record) -> FirstFix:
     """Return the best fix, and leave its weights in `heard`."""
     prior = _vague_prior(heard, model, altitude)
+    for reception in heard:
+        reception.blocked = usual_blocked(model)
     count = _propose(heard, model, prior, room)
     best = rival = Fit(ZERO, NOTHING, 0.0, Evidence(ZERO, NOTHING, ZERO))
     best_cost = rival_cost = rough_limit = np.inf
@@ -169,13 +173,15 @@ def first_fix(heard: Heard, model: Record, altitude: float, room: Record) -> Fir
                 chosen, rough = index, room.cost[index]
         if chosen < 0:
             break
-        rough_limit, room.cost[chosen] = min(rough_limit, rough + 3 * MARGIN), np.inf
+        rough_limit, room.cost[chosen] = min(rough_limit, rough + 2 * MARGIN), np.inf
         fit = refine(heard, model, prior, vector(room.position[chosen]), room.emission[chosen])
         information = added(fit.evidence.information, prior.information, 1.0)
         for index in range(count):
             if quadratic(information, minus(vector(room.position[index]), fit.position)) < 50:
                 room.cost[index] = np.inf
-        cost = _cost(heard, model, prior, fit)
+        # Minus the log of the probability mass around this fit, by Laplace's approximation.
+        cost = misfit(heard, model, fit) + _place_cost(model, prior, fit.position)
+        cost -= np.log(determinant(fit.covariance)) / 2
         if cost < best_cost - 1e-6:
             if best_cost < np.inf and _apart(fit, best):
                 rival, rival_cost = best, best_cost

@@ -29,14 +29,11 @@ from mlat_ros.jit import step
 
 HOLDING, STEADY, MANOEUVRING = range(MODES)
 
-import os, json
-_T = json.loads(os.environ.get("TUNE", "{}"))
-_SWITCHES = np.array([[0.0, _T.get("hs",0.005), _T.get("hm",0.03)], [_T.get("sh",0.005), 0.0, _T.get("sm",0.06)], [_T.get("mh",0.04), _T.get("ms",0.08), 0.0]])
-"""How often a second, from the row's mode to the column's."""
-_CREEP, _STEADY_DRIFT, _MANOEUVRE_DRIFT, _JERK = _T.get("creep",0.003), _T.get("sd",0.02), _T.get("md",0.5), _T.get("jerk",0.4)
-"""Spectral densities of position when holding, of velocity, and of acceleration."""
-_ACCELERATION_SECONDS = _T.get("tau",15.0)
-_ONSET = _T.get("onset",1.0)
+_SWITCHES = np.array([[0.0, 0.005, 0.03], [0.005, 0.0, 0.06], [0.04, 0.08, 0.0]])
+"""How often a second a target goes from the row's mode to the column's."""
+# Spectral densities: of position when holding, of velocity in the other two, and of acceleration.
+_CREEP, _STEADY_DRIFT, _MANOEUVRE_DRIFT, _JERK = 0.003, 0.02, 0.5, 0.4
+_ACCELERATION_SECONDS = 15.0
 
 
 @step
@@ -49,6 +46,12 @@ def _mode_mean(track: Record, mode: int, derivative: int) -> Vector:
 def _mode_covariance(track: Record, mode: int, derivative: int) -> Symmetric:
     c, x, y, z = track.covariance[mode], derivative, 3 + derivative, 6 + derivative
     return c[x, x], c[x, y], c[x, z], c[y, y], c[y, z], c[z, z]
+
+
+@step
+def if_holding(track: Record) -> tuple[Vector, Symmetric]:
+    """Return the position and its covariance on the theory that the target stands still."""
+    return _mode_mean(track, HOLDING, 0), _mode_covariance(track, HOLDING, 0)
 
 
 @step
@@ -135,10 +138,10 @@ def _noise(mode: int, t: float) -> Symmetric:
     """Return one axis's process noise over position, velocity and acceleration."""
     # The calm modes keep a variance of acceleration, to hand over when a manoeuvre begins.
     if mode == HOLDING:
-        return _CREEP * t, 0.0, 0.0, _CREEP * t, 0.0, _ONSET
+        return _CREEP * t, 0.0, 0.0, _CREEP * t, 0.0, 1.0
     drift = (t**3 / 3, t * t / 2, 0.0, t, 0.0, 0.0)
     if mode == STEADY:
-        return added((0.0, 0.0, 0.0, 0.0, 0.0, _ONSET), drift, _STEADY_DRIFT)
+        return added((0.0, 0.0, 0.0, 0.0, 0.0, 1.0), drift, _STEADY_DRIFT)
     jerk = (t**5 / 20, t**4 / 8, t**3 / 6, t**3 / 3, t * t / 2, t)
     return added(added(NOTHING, drift, _MANOEUVRE_DRIFT), jerk, _JERK)
 

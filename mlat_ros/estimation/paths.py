@@ -16,14 +16,15 @@ def densities(model: Record, error: float, sigma: float) -> tuple[float, float, 
     """Return the density of an error on a direct path, a blocked one, and a garbled time.
 
     A delay is positive with a heavy (Lomax) tail, and noise blurs its edge at zero. A garbled
-    time has the same tail on both sides.
+    time falls on either side: mostly far off, but sometimes just beyond the Gaussian's reach.
     """
-    score = error / sigma
-    direct = _GAUSSIAN_PEAK / sigma * np.exp(-0.5 * score * score) if abs(score) < 12 else 0.0
+    square = (error / sigma) ** 2
+    direct = _GAUSSIAN_PEAK / sigma * np.exp(-0.5 * square) if square < 100 else 0.0
     scale = model.delay_scale + 1.25 * sigma
-    tail = scale / (scale + abs(error)) ** 2
-    edge = min(max(0.5 + score / 5, 0.0), 1.0)
-    return direct, tail * edge * edge * (3 - 2 * edge), tail / 2
+    edge = min(max(0.5 + error / sigma / 5, 0.0), 1.0)
+    delayed = scale / (scale + abs(error)) ** 2 * edge * edge * (3 - 2 * edge)
+    garbled = 2.5 * scale / (5 * scale + abs(error)) ** 2 + 16 / (sigma * (9 + square) ** 2)
+    return direct, delayed, garbled
 
 
 @step

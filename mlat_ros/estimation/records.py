@@ -32,6 +32,7 @@ RECEPTION = record(
         ("noise", "f8"),  # The residual's variance on a direct path.
         # After solving:
         ("weight", "f8"),  # The chance that the arrival came by the direct path.
+        ("precision", "f8"),  # What the arrival counts for in the least squares.
         ("late", "f8"),  # The chance that it was delayed. What remains is a garbled time.
         ("error", "f8"),  # Against the solution that the other stations give.
         ("spread", "f8"),  # That error's standard deviation on a direct path.

@@ -71,14 +71,14 @@ def _regress(heard: Heard, model: Record, prior: Prior, point: Vector) -> tuple[
     """Solve the weighted least squares with the present weights."""
     total, direction, residual = 0.0, ZERO, 0.0
     for reception in heard:
-        precision = reception.weight / reception.noise
+        precision = reception.precision
         total += precision
         direction = along(direction, vector(reception.direction), precision)
         residual += precision * reception.residual
     centre = _Centre(total, scaled(direction, 1 / total), residual / total)
     information, pull = NOTHING, ZERO
     for reception in heard:
-        precision = reception.weight / reception.noise
+        precision = reception.precision
         row = minus(vector(reception.direction), centre.direction)
         information = added(information, outer(row), precision)
         pull = along(pull, row, precision * (reception.residual - centre.residual))
@@ -105,7 +105,7 @@ def _reweigh(heard: Heard, model: Record, fit: Fit, centre: _Centre, damping: fl
         direction = vector(reception.direction)
         row = minus(direction, centre.direction)
         leverage = 1 / centre.precision + quadratic(fit.covariance, row)
-        without = 1 / max(1 - leverage * reception.weight / reception.noise, 1e-9)
+        without = 1 / max(1 - leverage * reception.precision, 1e-9)
         reception.error = (reception.residual - fit.emission - dot(direction, shift)) * without
         reception.spread = np.sqrt(reception.noise + leverage * without)
         direct, delayed, garbled = explanations(
@@ -116,6 +116,10 @@ def _reweigh(heard: Heard, model: Record, fit: Fit, centre: _Centre, damping: fl
         reception.late = (delayed + garbled * reception.blocked) * share
         step_size = (max(direct * share, LEAST_WEIGHT) - reception.weight) * (1 - damping)
         reception.weight += step_size
+        # An arrival that is direct with chance w should move the solution by w of its full pull.
+        # Where the others leave the position loose, that takes far less than w of its precision.
+        loose = min(leverage * without, 25 * reception.noise) * (1 - reception.weight) ** 2
+        reception.precision = reception.weight / (reception.noise + loose)
         change = max(change, abs(step_size))
     return change
 
@@ -156,6 +160,7 @@ def _weigh_largest_group(heard: Heard, variance: float) -> None:
     for reception in heard:
         inside = abs(reception.residual - emission) < gate
         reception.weight = 1 - reception.blocked if inside else LEAST_WEIGHT
+        reception.precision = reception.weight / reception.noise
 
 
 @step
@@ -176,6 +181,7 @@ def _solve_pair(heard: Heard, model: Record, prior: Prior, covariance: Symmetric
     first.late = (first_late + both_late + garbled * first.blocked) / total
     second.late = (second_late + both_late + garbled * second.blocked) / total
     first.weight = second.weight = max(direct / total, LEAST_WEIGHT)
+    first.precision, second.precision = first.weight / first.noise, second.weight / second.noise
     first.error, second.error = -error, error
     first.spread = second.spread = spread
     return _regress(heard, model, prior, prior.position)[0]

@@ -51,6 +51,7 @@ LEDGER = record(
     [
         # From the site and the settings.
         *_integers("filter", "confirm_hits", "coast_ns", "timeout_ns", "set_aside", "wide_area"),
+        *_integers("learn_offsets", "offsets_stale"),
         *_floats("signal_speed", "clock_wander"),
         # The table of tracks: slots ever used, the first free one, and where eviction looks next.
         *_integers("used", "free", "cursor", "live", "last_track_id"),
@@ -65,6 +66,7 @@ TRACK = record(
         *_integers("live", "address", "track_id", "next"),
         *_integers("born_ns", "heard_ns", "hits"),
         *_integers("started", "confirmed", "reported"),  # It has a position; was confirmed; shown.
+        ("last_state", "i8"),  # As last reported.
         ("hidden", "i8"),  # A rival for an address that already has a track.
         ("verified", "i8"),  # Enough stations agreed on it at its last update.
         ("verified_ns", "i8"),
@@ -72,6 +74,10 @@ TRACK = record(
         ("doubt", "f8"),  # Variance that the filter knows nothing of, if it never was.
         *_floats("interval", "fingerprint", "heading", "heading_variance"),
         *_integers("assembly_ns", "assembled", "assembly_repeats"),
+        # The normal equations of its position, while they are gathered for the offsets.
+        ("window_ns", "i8"),
+        ("window_information", "f8", (3, 3)),
+        ("window_pull", "f8", 3),
         *ESTIMATE,
     ]
 )
@@ -82,6 +88,7 @@ LINK = record(
         ("blocked", "f8"),
         *_floats("last_error", "usual_error"),
         ("assembled", "f8"),  # This station's arrival in the transmission being put together.
+        ("coupling", "f8", 3),  # Between the station's offset and the position, in the window.
     ]
 )
 """The path between one target and one station."""
@@ -98,6 +105,8 @@ STATION = record(
         *_floats("offset", "drift", "offset_variance", "cross_variance", "drift_variance"),
         *_floats("suspect_step", "unrest"),
         ("anchor", "f8", 3),  # The mean direction of the references that set the clock.
+        # Its row of the offsets' equations, and room to solve them.
+        *_floats("offset_pull", "offset_heard", "gradient", "search", "image"),
         # Running means over its receptions.
         *_integers("judged"),
         *_floats("rejected", "erratic", "mean_error", "mean_square_error"),
@@ -136,6 +145,7 @@ class Book(NamedTuple):
     links: Rows
     memories: Rows
     stations: Rows
+    offset_information: Floats
     references: Rows
     buckets: Integers
     receptions: Rows
@@ -160,6 +170,7 @@ def new_book(site: Site, settings: TrackerSettings) -> Book:
         links=np.zeros((slots, count), LINK),
         memories=np.zeros((slots, count), MEMORY),
         stations=np.zeros(count, STATION),
+        offset_information=np.zeros((count, count)),
         references=np.array(list(site.reference_transponders.items()), REFERENCE),
         buckets=np.zeros(BUCKETS, np.int64),
         receptions=np.zeros(MAX_RECEPTIONS + 1, RECEPTION),  # The last is room for swapping.
@@ -184,9 +195,7 @@ def _describe_site(model: Record, site: Site) -> None:
     model.lowest_height = min(heights) - min(site.extent / 50, 500.0)
     # From a walk in a room, by way of a landing at an airport, to cruise across a country.
     model.speed_variance = min(0.7 * site.extent**0.5, 200.0) ** 2
-    import os, json; T = json.loads(os.environ.get("TUNE", "{}"))
-    model.delay_scale = T.get("delay",15) * site.range_sigma
-    model.garbled, model.noise_factor = T.get("garbled",0.01), 1.0
+    model.delay_scale, model.garbled, model.noise_factor = 30 * site.range_sigma, 0.005, 1.0
     # High in the air, little stands between a target and a station.
     model.onset, model.persistence = (0.01, 0.1) if site.wide_area else (0.06, 0.8)
 
@@ -205,4 +214,6 @@ def apply_settings(book: Book, site: Site, settings: TrackerSettings) -> None:
     ledger.coast_ns = round(settings.coast_after * 1e9)
     ledger.timeout_ns = round(settings.track_timeout * 1e9)
     ledger.set_aside = settings.set_aside_faulty and ledger.filter == M_EKF
+    uncalibrated = site.antenna_height is None and not site.reference_transponders
+    ledger.learn_offsets = settings.learn_offsets and uncalibrated
     ledger.clock_wander = settings.clock_wander_ns * 1e-9 * site.signal_speed

@@ -6,7 +6,7 @@ from mlat_ros.estimation.records import Heard
 from mlat_ros.jit import array_step, step
 from mlat_ros.tracking.assembly import assemble
 from mlat_ros.tracking.book import Book, Signal, Taken
-from mlat_ros.tracking.robust_update import free_fix
+from mlat_ros.estimation.first_fix import first_fix
 from mlat_ros.tracking.settings import ADAPTIVE_EKF, CHAN_EKF, M_EKF_PAPER, TAYLOR
 
 
@@ -39,7 +39,7 @@ def take_kalman(book: Book, slot: int, heard: Heard, _aside: Heard, signal: Sign
             heard = book.joined[: assemble(book, slot, heard, signal.time_ns, needed)]
         if not len(heard):
             return Taken(slot, False)
-        fix = free_fix(heard, model, signal.altitude, book.search)[0]
+        fix = first_fix(heard, model, signal.altitude, book.search)
         if fix.found:
             ekf.start(track, model, fix.fit.position, fix.fit.covariance)
         return _finish(book, slot, signal, fix.found)

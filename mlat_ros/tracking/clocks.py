@@ -1,7 +1,5 @@
 """Stations' clocks: a Kalman filter on offset and drift, fed by reference transponders."""
 
-import numpy as np
-
 from mlat_ros.data import Rows
 from mlat_ros.estimation.geometry import linearise
 from mlat_ros.estimation.records import Heard, Record
@@ -129,16 +127,3 @@ def synchronise(
             station.unrest += 1
             _restart(station, ledger, noise, settled)
     ledger.clocks_set = 1
-
-
-@step
-def learn_offsets(heard: Heard, stations: Rows, model: Record) -> None:
-    """Take a step toward the offsets that aircraft show, at stations that hear no reference."""
-    for reception in heard:
-        station = stations[reception.station]
-        if not station.synchronised:
-            import_prior = 0.25 * model.sigma**2
-            variance = station.offset_variance if station.offset_variance else import_prior
-            gain = reception.weight * variance / (variance + reception.spread**2)
-            station.offset += gain * reception.error
-            station.offset_variance = np.maximum(variance * (1 - gain), import_prior / 100)

@@ -7,14 +7,14 @@ from mlat_ros.estimation import ekf, motion
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import determinant, distance, symmetric, vector
 from mlat_ros.jit import kernel, step
-from mlat_ros.tracking import classic_tracks, clocks, health, intake, robust_tracks
+from mlat_ros.tracking import classic_tracks, clocks, health, intake, offsets, robust_tracks
 from mlat_ros.tracking.book import SPARE, Book, Output, Signal
 from mlat_ros.tracking.reports import COASTING, CONFIRMED, ENDED, turn_heading, write_report
 from mlat_ros.tracking.settings import M_EKF
 from mlat_ros.tracking.table import close_track, evictable, first_track, is_full, open_track
 from mlat_ros.values import MAX_ADDRESS, NANOSECONDS
 
-PROBATION_NS = 1_500_000_000
+PROBATION_NS = 1_200_000_000
 """How long a new track is kept quiet if its stations do not agree."""
 
 
@@ -30,6 +30,7 @@ def _report_unheard(book: Book, output: Output, slot: int, time_ns: int, state: 
         ekf.predict(book.tracks[SPARE], model, elapsed)
     book.tracks[SPARE].time_ns = time_ns
     write_report(book, output, book.tracks[SPARE], -1, state, 0.0)
+    track.last_state = book.tracks[SPARE].last_state
 
 
 @step
@@ -60,6 +61,8 @@ def catch_up(book: Book, output: Output, time_ns: int) -> bool:
             elif track.live and track.confirmed and track.started:
                 if unheard > max(ledger.coast_ns, 2.2e9 * track.interval):
                     _report_unheard(book, output, slot, now_ns, COASTING)
+        if ledger.offsets_stale:
+            offsets.solve_offsets(book)
         health.review(book, now_ns)
         ledger.next_tick_ns += NANOSECONDS
     return len(output.reports) - ledger.written >= 8

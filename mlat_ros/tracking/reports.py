@@ -5,6 +5,7 @@ import numpy as np
 from mlat_ros.data import TrackState
 from mlat_ros.estimation.records import Record
 from mlat_ros.estimation.vectors import (
+    NOTHING,
     added,
     diagonal,
     horizontal_variances,
@@ -20,6 +21,8 @@ from mlat_ros.tracking.settings import M_EKF
 from mlat_ros.tracking.table import first_track, next_track
 
 TENTATIVE, CONFIRMED, COASTING, ENDED = map(int, TrackState)
+CORRELATION_SECONDS = 0.015
+"""Real errors change little in this time, so faster samples must not shrink the ellipse."""
 WIDEST_CONFIRMED = 6.0
 """A confirmed report's largest standard deviation, in those of one station's range."""
 
@@ -63,7 +66,9 @@ def write_report(
     model, report = book.model, output.reports[book.ledger.written]
     book.ledger.written += 1
     doubt += _lapse_variance(track, model, track.time_ns)
-    xx, xy, xz, yy, yz, zz = symmetric(track.position_covariance)
+    repeats = CORRELATION_SECONDS / track.interval if track.interval else 1.0
+    factor = min(max(repeats, 1.0), 20.0) if book.ledger.filter == M_EKF else 1.0
+    xx, xy, xz, yy, yz, zz = added(NOTHING, symmetric(track.position_covariance), factor)
     if model.dimensions == 2:
         covariance = (xx + doubt, xy, 0.0, yy + doubt, 0.0, max(model.antenna_variance, 1e-4))
     else:
@@ -83,4 +88,4 @@ def write_report(
     store_symmetric(report["position_covariance"], covariance)
     climb = diagonal(0.0, 0.01 if model.dimensions == 2 else 0.0)
     store_symmetric(report["velocity_covariance"], added(symmetric(track.velocity_covariance), climb, 1.0))
-    track.reported = 1
+    track.reported, track.last_state = 1, state

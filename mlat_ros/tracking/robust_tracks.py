@@ -5,7 +5,8 @@ starts a hidden rival. A rival that is heard again while the old track is not ta
 old one had a wrong lock. If both go on being heard, two aircraft share the address.
 """
 
-from mlat_ros.estimation.first_fix import FirstFix, refine
+from mlat_ros.data import Rows
+from mlat_ros.estimation.first_fix import FirstFix, misfit, refine
 from mlat_ros.estimation.geometry import stations_needed
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.robust import Fit, Prior
@@ -38,6 +39,9 @@ GRACE_NS = 1_500_000_000
 TAKEOVER_HITS = 3
 MAX_PER_ADDRESS = 4
 
+# By how much of a log-likelihood a fix must explain the arrivals better than the track does. Each
+# station that fits is worth about 4.5, and a free position can nearly always fit one or two more.
+_LEAD_OVER_STANDING, _LEAD_OVER_LAPSED, _LEAD_OVER_UNPROVEN = 14.0, 10.0, 3.0
 _GATE = 25.0
 
 
@@ -56,7 +60,7 @@ def _agrees(track: Record, fit: Fit) -> bool:
 def _begin(book: Book, slot: int, heard: Heard, signal: Signal, fix: FirstFix, sound: bool) -> Taken:
     if fix.found:
         restart(book, slot, heard, signal.time_ns, fix, sound)
-        learn_from_fix(book, heard)
+        learn_from_fix(book, slot, heard, fix.fit)
     return Taken(slot, fix.found)
 
 
@@ -81,14 +85,14 @@ def _take_few(book: Book, slot: int, heard: Heard, signal: Signal) -> Taken:
     """Update with too few stations for a fix. Those of several transmissions can verify."""
     track, needed = book.tracks[slot], stations_needed(book.model, signal.altitude)
     if track.started:
-        fit = weigh(book, slot, heard, signal)
+        fit = weigh(book, slot, heard, signal)[0]
         recent = recently_supported(book.links[slot], signal.time_ns, needed)
         verified = recent and in_standing(track, signal.time_ns)
         update(book, slot, heard, heard[:0], signal.time_ns, fit, verified)
     if not track.verified:
         joined = book.joined[: assemble(book, slot, heard, signal.time_ns, needed)]
         if len(joined):
-            fix, _, sound = free_fix(joined, book.model, signal.altitude, book.search)
+            fix, sound = free_fix(joined, book.model, signal.altitude, book.search)
             if sound and track.started and _agrees(track, fix.fit):
                 track.verified, track.hits, track.doubt = 1, track.hits + 1, 0.0
             elif fix.found and (sound or not track.hits) and not in_standing(track, signal.time_ns):
@@ -97,60 +101,70 @@ def _take_few(book: Book, slot: int, heard: Heard, signal: Signal) -> Taken:
 
 
 @step
+def _agreeing(tracks: Rows, first: int, fit: Fit) -> int:
+    """Return the address's oldest track that a fix agrees with, or `SPARE`."""
+    slot = first
+    while slot != SPARE and not (tracks[slot].started and _agrees(tracks[slot], fit)):
+        slot = next_track(tracks, slot)
+    return slot
+
+
+@step
 def _take_doubtful(
     book: Book, first: int, best: int, heard: Heard, aside: Heard, signal: Signal
 ) -> Taken:
     """No track is clearly right, so ask where the transmission alone points."""
     model, track, time_ns = book.model, book.tracks[best], signal.time_ns
-    fix, accepted, sound = free_fix(heard, model, signal.altitude, book.search)
+    fix, sound = free_fix(heard, model, signal.altitude, book.search)
     if not track.started:
         return _begin(book, best, heard, signal, fix, sound)
-    slot = first if sound else SPARE
-    while slot != SPARE:
-        other = book.tracks[slot]
-        if other.started and _agrees(other, fix.fit):
-            information = inverse(symmetric(other.position_covariance))
-            prior = Prior(vector(other.position), information, signal.altitude)
-            recall(book.links[slot], heard, model, time_ns)
-            fit = refine(heard, model, prior, fix.fit.position, fix.fit.emission)
-            update(book, slot, heard, aside, time_ns, fit, True)
-            return Taken(slot, True)
-        slot = next_track(book.tracks, slot)
-    fit = weigh(book, best, heard, signal)
-    backing = support(heard, model, stations_needed(model, signal.altitude))
-    standing = in_standing(track, time_ns)
-    holds, lead = standing and backing.sufficient, accepted - backing.accepted
-    if (holds and (lead < 2 or not sound)) or (not sound and lead < (2 if standing else 1)):
-        update(book, best, heard, aside, time_ns, fit, holds)
-        return Taken(best, True)
-    slot = _place_for_fix(book, first, signal) if sound else SPARE if standing else best
-    if slot != best:
+    slot = _agreeing(book.tracks, first, fix.fit) if sound else SPARE
+    if slot == SPARE or book.tracks[slot].hidden:
+        fit, backing = weigh(book, best, heard, signal)
+        standing = in_standing(track, time_ns)
+        lead = misfit(heard, model, fit) - misfit(heard, model, fix.fit) if fix.found else 0.0
+        fallen = _LEAD_OVER_LAPSED if track.hits else _LEAD_OVER_UNPROVEN
+        if lead < (_LEAD_OVER_STANDING if standing else fallen):
+            update(book, best, heard, aside, time_ns, fit, standing and backing.sufficient)
+            return Taken(best, True)
         lapse(track, time_ns)
+        if standing and not sound:
+            return Taken(best, False)
     if slot == SPARE:
-        return Taken(best, False)
-    fix, _, sound = free_fix(heard, model, signal.altitude, book.search)  # For its weights.
-    return _begin(book, slot, heard, signal, fix, sound)
+        slot = _place_for_fix(book, first, signal) if sound else best
+        if slot == SPARE:
+            return Taken(best, False)
+        fix, sound = free_fix(heard, model, signal.altitude, book.search)  # For its weights.
+        return _begin(book, slot, heard, signal, fix, sound)
+    track = book.tracks[slot]
+    information = inverse(symmetric(track.position_covariance))
+    prior = Prior(vector(track.position), information, signal.altitude)
+    recall(book.links[slot], heard, model, time_ns)
+    fit = refine(heard, model, prior, fix.fit.position, fix.fit.emission)
+    update(book, slot, heard, aside, time_ns, fit, True)
+    return Taken(slot, True)
 
 
 @step
 def take(book: Book, first: int, heard: Heard, aside: Heard, signal: Signal) -> Taken:
     """Give a transmission to one of its address's tracks, of which `first` is the oldest."""
-    needed = stations_needed(book.model, signal.altitude)
+    if len(heard) < stations_needed(book.model, signal.altitude) and next_track(book.tracks, first) == SPARE:
+        return _take_few(book, first, heard, signal)
     best, most, slot = first, -1, first
     while slot != SPARE:
         track = book.tracks[slot]
         if track.started:
-            fit = weigh(book, slot, heard, signal)
-            backing = support(heard, book.model, needed)
-            if backing.convincing and in_standing(track, signal.time_ns):
-                update(book, slot, heard, aside, signal.time_ns, fit, True)
-                return Taken(slot, True)
-            if backing.accepted > most:
-                best, most = slot, backing.accepted
+            fit, backing = weigh(book, slot, heard, signal)
+            if not track.hidden:
+                if backing.convincing and in_standing(track, signal.time_ns):
+                    update(book, slot, heard, aside, signal.time_ns, fit, True)
+                    return Taken(slot, True)
+                if backing.accepted > most:
+                    best, most = slot, backing.accepted
         slot = next_track(book.tracks, slot)
-    if len(heard) >= needed:
-        return _take_doubtful(book, first, best, heard, aside, signal)
-    return _take_few(book, best, heard, signal)
+    if len(heard) < stations_needed(book.model, signal.altitude):
+        return _take_few(book, best, heard, signal)
+    return _take_doubtful(book, first, best, heard, aside, signal)
 
 
 @step

@@ -11,33 +11,28 @@ from mlat_ros.estimation.vectors import (
     NOTHING,
     added,
     distance,
+    inverse,
+    minus,
     quadratic,
     scaled,
     symmetric,
     vector,
 )
 from mlat_ros.jit import step
-from mlat_ros.tracking import health
+from mlat_ros.tracking import health, offsets
 from mlat_ros.tracking.book import Book, Signal
-from mlat_ros.tracking.clocks import learn_offsets
-from mlat_ros.tracking.support import support
+from mlat_ros.tracking.support import Support, support
 
-import os, json; _T = json.loads(os.environ.get("TUNE", "{}"))
-CORRELATION_SECONDS = _T.get("corr", 0.03)
-LEARN = _T.get("learn", 1)
-"""Errors change little in this time, so arrivals closer together than it count for less."""
+TIGHT = 5.0
+"""A prediction within this many range sigmas leaves late arrivals little room to fit by chance."""
 
 
 @step
-def free_fix(heard: Heard, model: Record, altitude: float, search: Record) -> tuple[FirstFix, int, bool]:
-    """Return a fix that owes nothing to any track, its accepted count, and if it is sound."""
-    for reception in heard:
-        reception.blocked = paths.usual_blocked(model)
+def free_fix(heard: Heard, model: Record, altitude: float, search: Record) -> tuple[FirstFix, bool]:
+    """Return a fix that owes nothing to any track, and whether it is sound."""
     fix = first_fix(heard, model, altitude, search)
-    if not fix.found:
-        return fix, 0, False
-    backing = support(heard, model, stations_needed(model, altitude))
-    return fix, backing.accepted, backing.convincing and not fix.ambiguity
+    backing = support(heard, model, stations_needed(model, altitude), False)
+    return fix, fix.found and backing.convincing and not fix.ambiguity
 
 
 @step
@@ -53,6 +48,7 @@ def restart(book: Book, slot: int, heard: Heard, time_ns: int, fix: FirstFix, so
     track.doubt = 0.0 if sound else max(fix.ambiguity, delays / len(heard), model.sigma**2)
     for link in book.links[slot]:
         link.samples = 0
+    offsets.forget_window(book, slot)
     remember(book.links[slot], heard, model, time_ns, False)
 
 
@@ -89,7 +85,7 @@ def believable_altitude(track: Record, model: Record, altitude: float) -> float:
 
 
 @step
-def weigh(book: Book, slot: int, heard: Heard, signal: Signal) -> Fit:
+def weigh(book: Book, slot: int, heard: Heard, signal: Signal) -> tuple[Fit, Support]:
     """Bring a track to the transmission's time, and solve near where it should then be."""
     track, model = book.tracks[slot], book.model
     if signal.time_ns > track.time_ns:
@@ -97,9 +93,18 @@ def weigh(book: Book, slot: int, heard: Heard, signal: Signal) -> Fit:
         track.time_ns = signal.time_ns
     recall(book.links[slot], heard, model, signal.time_ns)
     altitude = believable_altitude(track, model, signal.altitude)
-    return solve_near(
-        heard, model, vector(track.position), symmetric(track.position_covariance), altitude
-    )
+    needed = stations_needed(model, signal.altitude)
+    position, covariance = vector(track.position), symmetric(track.position_covariance)
+    tight = covariance[0] + covariance[3] < (TIGHT * model.sigma) ** 2 * model.noise_factor
+    if not tight and track.chance[motion.HOLDING] > 0.2 and len(heard) > needed:
+        # Seconds after its last transmission, a parked aircraft is most likely just where it was.
+        still, spread = motion.if_holding(track)
+        fit = solve_near(heard, model, still, spread, altitude)
+        backing = support(heard, model, needed, False)
+        if backing.sufficient and quadratic(inverse(spread), minus(fit.position, still)) < 9:
+            return fit, backing
+    fit = solve_near(heard, model, position, covariance, altitude)
+    return fit, support(heard, model, needed, tight)
 
 
 @step
@@ -114,10 +119,7 @@ def update(
 ) -> None:
     """Correct a track. A verified and confirmed one also teaches the tracker about the site."""
     track, model, links = book.tracks[slot], book.model, book.links[slot]
-    point, information, pull = fit.evidence
-    novelty = min(track.interval / CORRELATION_SECONDS, 1.0) if track.interval else 1.0
-    evidence = Evidence(point, added(NOTHING, information, novelty), scaled(pull, novelty))
-    motion.correct(track, model, evidence, book.room)
+    motion.correct(track, model, fit.evidence, book.room)
     if verified:
         track.verified, track.verified_ns, track.doubt = 1, time_ns, 0.0
         track.hits += 1
@@ -125,6 +127,8 @@ def update(
         lapse(track, time_ns)
     if track.confirmed:
         paths.learn_noise(model, heard)
+    if verified and book.ledger.learn_offsets:
+        offsets.gather(book, slot, heard, fit.evidence, len(heard) > 3)
     if verified and track.confirmed and len(heard) > 2:
         for reception in aside:
             reach = distance(fit.position, vector(reception.place))
@@ -137,8 +141,9 @@ def update(
 
 
 @step
-def learn_from_fix(book: Book, heard: Heard) -> None:
+def learn_from_fix(book: Book, slot: int, heard: Heard, fit: Fit) -> None:
     """Over a wide area most aircraft are heard too seldom to track, so single fixes must teach."""
-    if book.ledger.wide_area and len(heard) > 3 and LEARN:
+    if book.ledger.wide_area and len(heard) > 3:
         paths.learn_noise(book.model, heard)
-        learn_offsets(heard, book.stations, book.model)
+        if book.ledger.learn_offsets:
+            offsets.gather(book, slot, heard, fit.evidence, True)

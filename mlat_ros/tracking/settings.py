@@ -54,6 +54,11 @@ class TrackerSettings(Settings):
     set_aside_faulty: bool = setting(
         True, "Whether m_ekf leaves out the stations that it finds faulty.", tunable=True
     )
+    learn_offsets: bool = setting(
+        True,
+        "Whether m_ekf learns the stations' fixed delays from the traffic, at a site with "
+        "neither antenna_height nor reference transponders.",
+    )
     clock_wander_ns: float = setting(
         0.1,
         "How much a station's clock drift, in ns/s, changes in a second.",

@@ -31,24 +31,29 @@ class Support(NamedTuple):
 
 
 @step
-def support(heard: Heard, model: Record, needed: int) -> Support:
-    accepted = trusted = early = 0
+def support(heard: Heard, model: Record, needed: int, tight: bool) -> Support:
+    """Count the stations behind a solution. Unless its prediction was `tight`, more are needed."""
+    accepted = trusted = early = unchecked = 0
     first, total, squares = vector(heard[0].place), ZERO, NOTHING
     for reception in heard:
         if reception.weight > 0.5:
             accepted += 1
             trusted += reception.blocked < 0.5
+            unchecked += reception.spread**2 > 16 * reception.noise
             place = minus(vector(reception.place), first)
             total, squares = along(total, place, 1.0), added(squares, outer(place), 1.0)
-        elif reception.error < 0:
+        elif reception.error < -3 * reception.spread:
             early += 1
     # Stations in a line cannot tell a place from its mirror image.
     scatter = added(squares, outer(total), -1 / max(accepted, 1))
     off_line = horizontal_variances(scatter)[0] > 25 * model.sigma**2
-    plausible = off_line and early <= 1 + len(heard) // 8
     surplus, rejected = accepted - needed, len(heard) - accepted
-    convincing = plausible and surplus >= 0 and rejected <= 1.5 * surplus * surplus
-    return Support(accepted, convincing, plausible and trusted >= needed)
+    # No delay makes an arrival early, so early ones speak against the position.
+    plausible = off_line and 2 * early <= surplus
+    # One late station can hold a position wrong in a direction that no other sees.
+    checked = not (unchecked and rejected)
+    convincing = plausible and checked and rejected <= (1.5 if tight else 0.5) * surplus * surplus
+    return Support(accepted, convincing, plausible and trusted >= needed + (not tight))
 
 
 @step

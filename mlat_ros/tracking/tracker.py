@@ -8,7 +8,7 @@ from mlat_ros.data import REPORT, Floats, Rows, Transmissions
 from mlat_ros.errors import InputError
 from mlat_ros.site.model import Site
 from mlat_ros.tracking.loop import LOOPS
-from mlat_ros.tracking.book import PROBLEMS, Output, apply_settings, new_book
+from mlat_ros.tracking.book import PROBLEMS, TRACK, Output, apply_settings, new_book
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.status import StationStatus, station_statuses
 
@@ -29,7 +29,7 @@ class Tracker:
     def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
         self.site = site
         self._settings = settings or TrackerSettings()
-        self.reset()
+        self._book = new_book(site, self._settings)
         self.update(_NOTHING)  # Compiles, or loads the cache, before any data waits on it.
 
     @property
@@ -41,8 +41,10 @@ class Tracker:
         return int(self._book.ledger.live)
 
     def reset(self) -> None:
-        """Forget all tracks, clocks, station health and counts."""
+        """Forget all tracks, clocks, station health and counts. No track id is used again."""
+        last_track_id = self._book.ledger.last_track_id
         self._book = new_book(self.site, self._settings)
+        self._book.ledger.last_track_id = last_track_id
 
     def tune(self, settings: TrackerSettings) -> None:
         """Change the settings that may change while tracks are running."""
@@ -59,6 +61,23 @@ class Tracker:
     def advance(self, time_ns: int) -> Rows:
         """Let time pass with nothing heard. Return reports of the tracks that coast or end."""
         return self._run(_NOTHING, int(time_ns)).reports
+
+    def current(self, time_ns: int) -> Rows:
+        """Return a `REPORT` row for each live track, moved on at its velocity to `time_ns`.
+
+        The covariances are those of the filter at its last update.
+        """
+        tracks = self._book.tracks[1 : self._book.ledger.used + 1]
+        shown = np.flatnonzero(tracks["live"] & tracks["reported"])
+        rows = np.zeros(len(shown), REPORT)
+        for name in set(REPORT.names or ()) & set(TRACK.names or ()):
+            rows[name] = tracks[name][shown]
+        elapsed = np.clip((time_ns - rows["time_ns"]) * 1e-9, 0, self._settings.track_timeout)
+        rows["position"] += rows["velocity"] * elapsed[:, None]
+        rows["time_ns"], rows["state"], rows["transmission"] = time_ns, tracks["last_state"][shown], -1
+        _, which, counts = np.unique(rows["address"], return_inverse=True, return_counts=True)
+        rows["duplicate_address"] = counts[which] > 1
+        return rows
 
     def stations(self) -> list[StationStatus]:
         return station_statuses(self._book, self.site)
