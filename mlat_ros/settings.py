@@ -38,7 +38,7 @@ class Settings:
     def __post_init__(self) -> None:
         for name, (default, spec) in self.specs().items():
             try:
-                value = _convert(getattr(self, name), default, spec)
+                value = convert(getattr(self, name), default, spec)
             except ValueError as error:
                 raise InputError(f"parameter '{name}': {error}") from None
             object.__setattr__(self, name, value)
@@ -57,7 +57,8 @@ class Settings:
         return dataclasses.replace(self, **values)
 
 
-def _convert(value: Any, default: Any, spec: Spec) -> Any:
+def convert(value: Any, default: Any, spec: Spec) -> Any:
+    """Return a value, which may be text, in the type of `default`, or raise `ValueError`."""
     if isinstance(default, tuple):
         return _convert_list(value, spec)
     if isinstance(default, bool):

@@ -65,3 +65,8 @@ def write_text(path: Path, pieces: str | Iterable[str]) -> None:
         target = stack.enter_context(gzip.GzipFile("", "wb", 6, file, 0)) if packed else file
         for piece in [pieces] if isinstance(pieces, str) else pieces:
             target.write(piece.encode(errors="replace"))
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)

@@ -10,16 +10,17 @@ from mlat_ros.data import REPORT, TRUTH, Rows, TrackState
 from mlat_ros.errors import InputError, quoted
 from mlat_ros.files import columns
 from mlat_ros.files.output import write_text
-from mlat_ros.files.table import read_table
+from mlat_ros.files.table import Progress, read_table
 from mlat_ros.site.model import Site
 
 _STATE_NAMES = np.array([state.name.lower() for state in TrackState], object)
 _KEYS: dict[str, columns.Converter] = {"time_ns": columns.Times(), "address": columns.ADDRESSES}
 
 
-def write_tracks(path: Path | str, batches: Rows | Iterable[Rows], site: Site) -> None:
+def write_tracks(path: Path | str, batches: Rows | Iterable[Rows], site: Site | None = None) -> None:
     """Write a row for each report that a transmission caused."""
-    geodetic = ["latitude", "longitude"] if site.origin else []
+    origin = site.origin if site else None
+    geodetic = ["latitude", "longitude"] if origin else []
     header = ["time_ns,address,x,y,z,vx,vy,vz,var_x,cov_xy,var_y", *geodetic]
     row = "%d,%06X" + ",%.4f" * 6 + ",%.7g" * 3 + ",%.9f" * len(geodetic) + ",%s,%d,%d\n"
 
@@ -31,8 +32,8 @@ def write_tracks(path: Path | str, batches: Rows | Iterable[Rows], site: Site) -
             values = [reports["time_ns"], reports["address"]]
             values += [*reports["position"].T, *reports["velocity"].T]
             values += [covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1]]
-            if site.origin:
-                values += list(site.origin.to_geodetic(reports["position"]).T[:2])
+            if origin:
+                values += list(origin.to_geodetic(reports["position"]).T[:2])
             values += [_STATE_NAMES[reports["state"]]]
             values += [reports["track_id"], reports["duplicate_address"]]
             yield "".join(map(row.__mod__, zip(*(v.tolist() for v in values), strict=True)))
@@ -46,13 +47,13 @@ def _parse_state(cell: str) -> int:
     raise ValueError(f"{quoted(cell)} is not one of {', '.join(_STATE_NAMES)}")
 
 
-def read_tracks(path: Path | str) -> Rows:
+def read_tracks(path: Path | str, progress: Progress | None = None) -> Rows:
     """Read tracks, ours or another tracker's, into time order. Only the position is required."""
     number = columns.Numbers(1e30)
     optional: dict[str, columns.Converter] = {"state": columns.Words(_parse_state)}
     optional |= dict.fromkeys(("vx", "vy", "vz", "var_x", "cov_xy", "var_y"), number)
     optional |= dict.fromkeys(("track_id", "duplicate_address"), columns.Numbers())
-    table = read_table(Path(path), {"tracks": _KEYS | dict.fromkeys("xyz", number)}, optional)
+    table = read_table(Path(path), {"tracks": _KEYS | dict.fromkeys("xyz", number)}, optional, progress)
     reports = np.zeros(len(table.lines), REPORT)
     reports["state"] = TrackState.CONFIRMED
     reports["position"] = table.stacked("x", "y", "z")

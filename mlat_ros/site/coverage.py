@@ -13,7 +13,16 @@ from mlat_ros.site.shadows import Shadows
 REQUIRED_RADIUS = 7.5
 """Metres at 95%: the ED-117 threshold."""
 
+BAND_COLOURS = ("#4393c3", "#92c5de", "#d1e5f0", "#fddbc7", "#f4a582", "#d6604d")
+"""For radii below, between and above `bands`."""
+
 _SAMPLES = 10_000
+
+
+def bands(site: Site) -> Floats:
+    """Return where a map changes colour. At an airport, blue turns red at the threshold."""
+    middle = REQUIRED_RADIUS if 0.5 < site.range_sigma < 10 else 3.5 * site.range_sigma
+    return middle * np.array([0.4, 2 / 3, 1.0, 1.6, 10 / 3])
 
 
 def moments(site: Site, points: Floats, stations: Floats, visible: Booleans) -> Floats:

@@ -1,6 +1,7 @@
 """Chooses where stations stand, for the best coverage of the movement area."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,8 @@ RUNWAY_CLEARANCE, PAVEMENT_CLEARANCE, BUILDING_CLEARANCE = 75.0, 20.0, 10.0
 """Metres between a mast and the edge of each."""
 REACH = 400.0
 """How far beyond the hull of the movement area a mast may stand."""
+
+MOST_PLACED = 64
 
 _CANDIDATES, _POINTS, _SHORTLIST, _ROUNDS = 700, 1200, 25, 4
 
@@ -68,7 +71,7 @@ def _best_addition(terms: Floats, kept: list[int], sigma: float, incumbent: list
     return int(min(shortlist, key=lambda index: _cost(terms[:, [*kept, index]], sigma)))
 
 
-def place_stations(site: Site, count: int, height: float) -> Site:
+def place_stations(site: Site, count: int, height: float, progress: Callable[[int, int], None] | None = None) -> Site:
     """Add stations greedily to a wide triangle, then move each in turn while that helps."""
     candidates = np.insert(sample(free_ground(site), _CANDIDATES), 2, height, axis=1)
     if len(candidates) < 2 * count:
@@ -79,11 +82,13 @@ def place_stations(site: Site, count: int, height: float) -> Site:
     chosen = list(dict.fromkeys(int(reach.argmax()) for reach in corners))
     while len(chosen) < count:
         chosen.append(_best_addition(terms, chosen, site.range_sigma, []))
-    for _ in range(_ROUNDS):
+    for done in range(_ROUNDS):
         before = list(chosen)
         for index in range(count):
             others = chosen[:index] + chosen[index + 1 :]
             chosen[index] = _best_addition(terms, others, site.range_sigma, [chosen[index]])
+            if progress:
+                progress(done * count + index, _ROUNDS * count)
         if chosen == before:
             break
     positions = candidates[chosen].round(1)

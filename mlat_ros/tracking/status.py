@@ -1,5 +1,6 @@
 """A station's health as users see it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
@@ -78,3 +79,37 @@ def station_statuses(book: Book, site: Site) -> list[StationStatus]:
         )
         for index, (name, station) in enumerate(zip(site.station_ids, stations, strict=True))
     ]
+
+
+@dataclass
+class Alarm:
+    station: str
+    fault: Fault
+    cause: str
+    start_ns: int
+    end_ns: int | None = None
+
+
+class HealthLog:
+    """Keeps the faults of a run, since a station may have recovered by its end."""
+
+    def __init__(self) -> None:
+        self.latest: Sequence[StationStatus] = ()
+        self.alarms: list[Alarm] = []
+        self._open: dict[str, Alarm] = {}
+
+    def note(self, time_ns: int, statuses: Sequence[StationStatus]) -> list[StationStatus]:
+        """Record the stations' health, and return those that failed or recovered."""
+        self.latest, changed = statuses, []
+        for status in statuses:
+            alarm = self._open.get(status.id)
+            if alarm and status.fault:
+                alarm.fault, alarm.cause = status.fault, status.cause
+            elif alarm:
+                self._open.pop(status.id).end_ns = time_ns
+                changed.append(status)
+            elif status.fault:
+                self._open[status.id] = Alarm(status.id, status.fault, status.cause, time_ns)
+                self.alarms.append(self._open[status.id])
+                changed.append(status)
+        return changed

@@ -1,0 +1,41 @@
+# The tracker's defaults. To change some, put only those in a file of your own, and give it as
+# params:=FILE or --params FILE. docs/parameters.md has the ranges.
+/**/tracker:
+  ros__parameters:
+    # The estimator. One of m_ekf, ekf, m_ekf_paper, adaptive_ekf, chan, taylor, chan_ekf.
+    filter: m_ekf
+    # The targets' typical acceleration. 0 derives it from the size of the site.
+    acceleration_sigma: 0.0  # m/s^2
+    # How far antennas are from the site's antenna_height.
+    antenna_height_sigma: 2.0  # m
+    # The error of a reported altitude.
+    altitude_sigma: 30.0  # m
+    # Transmissions that confirm a track.
+    confirm_hits: 2
+    # A track coasts after this long unheard, or after two of its own intervals if longer.
+    coast_after: 2.0  # s
+    # A track ends after this long unheard. Parked aircraft transmit every 5 s.
+    track_timeout: 16.0  # s
+    # At this many tracks, a new address displaces one that was heard only once.
+    max_tracks: 10000
+    # Whether m_ekf leaves out the stations that it finds faulty.
+    set_aside_faulty: true
+    # Whether m_ekf learns the stations' fixed delays from the traffic, at a site with neither
+    # antenna_height nor reference transponders.
+    learn_offsets: true
+    # How much a station's clock drift, in ns/s, changes in a second.
+    clock_wander_ns: 0.1  # ns/s
+    # m_ekf_paper's a: weights fall beyond it.
+    huber_threshold: 1.5  # scales
+    # m_ekf_paper's b: weights are 0 beyond it.
+    rejection_threshold: 4.0  # scales
+    # The weight that adaptive_ekf gives to the newest innovation.
+    adaptation_rate: 0.2
+    # How long transmissions wait to be put in order. It adds to the latency.
+    reorder_window: 0.1  # s
+    # Under overload, messages that have queued this long are dropped and counted.
+    max_lag: 1.0  # s
+    # Addresses that each get Odometry, NavSatFix and a TF frame.
+    # follow: ["3C0001", "123E45"]
+    # How often all tracks go out as a cloud and as poses.
+    overview_rate: 5.0  # Hz

@@ -1,0 +1,96 @@
+"""The `mlat` command: its arguments, and how it fails."""
+
+import argparse
+import importlib
+import logging
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from mlat_ros import __version__
+from mlat_ros.errors import InputError
+from mlat_ros.tracking.settings import FILTERS
+
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "--site": {"type": Path, "metavar": "FILE", "help": "site file (default: the shipped airport)"},
+    "--params": {"type": Path, "metavar": "FILE", "help": "parameter file, as for the nodes"},
+    "--duration": {"metavar": "S", "help": "seconds to simulate (default: 120)"},
+    "--seed": {"metavar": "N", "help": "the same seed gives the same run (default: 1)"},
+    "--output": {"type": Path, "metavar": "DIR", "required": True, "help": "folder to write to"},
+}
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="mlat", description="Multilateration that tracks through blocked paths.")
+    parser.add_argument("--version", action="version", version=f"mlat_ros {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(name: str, module: str, summary: str, *options: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
+        added.set_defaults(module=module, function=name)
+        for option in options:
+            added.add_argument(option, **_OPTIONS[option])
+        return added
+
+    command("demo", "scenario", "simulate, track with m_ekf and ekf, and write a report", *_OPTIONS)
+    command("simulate", "scenario", "write a simulated recording, its truth and its site", *_OPTIONS)
+
+    track = command("track", "recordings", "turn a recording into tracks", "--site", "--params")
+    track.add_argument("recording", type=Path, help="table of arrivals or differences, or a rosbag2")
+    track.add_argument("--output", type=Path, metavar="TRACKS", required=True, help="CSV file to write")
+    track.add_argument("--filter", choices=FILTERS, metavar="NAME", help=f"{', '.join(FILTERS)} (default: m_ekf)")
+    track.add_argument("--topic", default="", help="the topic to read from a bag that has several")
+
+    evaluate = command("evaluate", "recordings", "score tracks against truth", "--output")
+    evaluate.add_argument("tracks", type=Path, nargs="+", help="one table of tracks, or several to compare")
+    evaluate.add_argument("--truth", type=Path, metavar="FILE", required=True, help="table of truth")
+    evaluate.add_argument("--site", type=Path, metavar="FILE", help="for the map, the areas and geodetic truth")
+
+    benchmark = command("benchmark", "benchmark", "rerun the paper's experiments", "--output")
+    benchmark.add_argument("experiment", choices=["paper"])
+    benchmark.add_argument("--runs", type=int, default=8, metavar="N", help="seeds for each point (default: 8)")
+
+    site = command("site", "sites", "make a site from an OpenStreetMap export")
+    site.add_argument("layout", type=Path, help="Overpass JSON or GeoJSON")
+    site.add_argument("--stations", metavar="N|CSV", required=True, help="how many to place, or a list of your own")
+    site.add_argument("--output", type=Path, metavar="FILE", required=True, help="site file to write")
+    site.add_argument("--name", help="shown in reports (default: from the map or its file name)")
+    for option, default, meaning in (
+        ("--mast-height", 25.0, "height of placed stations above the ground, in metres"),
+        ("--antenna-height", 5.0, "height of the targets' antennas, in metres"),
+        ("--timing-sigma-ns", 7.0, "standard deviation of a station's arrival time"),
+    ):
+        site.add_argument(option, type=float, default=default, metavar="X", help=f"{meaning} (default: {default:g})")
+    site.add_argument("--elevation", type=float, metavar="X", help="height of the ground above WGS 84, in metres")
+
+    command("coverage", "sites", "map the expected error of a site", "--site", "--output")
+
+    check = command("check", "check", "read files, and say what is wrong with them")
+    for option in ("--site", "--params", "--recording", "--truth"):
+        check.add_argument(option, default="", metavar="FILE")
+    check.add_argument("--output", default="", metavar="DIR", help="a folder that must be writable")
+    check.add_argument("--duration", default="", metavar="S")
+    check.add_argument("--speed", default="", metavar="X")
+    check.add_argument("--filter", default="", metavar="NAME")
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    options = build_parser().parse_args(arguments)
+    logging.basicConfig(format="mlat: %(message)s")
+    logging.getLogger("mlat_ros").setLevel(logging.INFO)
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # Also removes part files.
+    try:
+        # Each command imports only what it needs, which keeps --help and small jobs quick.
+        getattr(importlib.import_module(f"mlat_ros.cli.{options.module}"), options.function)(options)
+    except InputError as error:
+        print(f"mlat: error: {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        print("mlat: interrupted", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    return 0

@@ -1,0 +1,72 @@
+"""`mlat track` and `mlat evaluate`."""
+
+import logging
+from argparse import Namespace
+from collections.abc import Iterator
+
+from mlat_ros.cli.shared import configure, progress_bar
+from mlat_ros.data import Rows
+from mlat_ros.errors import InputError
+from mlat_ros.files.output import check_outputs
+from mlat_ros.files.recordings import read_recording
+from mlat_ros.files.sites import read_site
+from mlat_ros.files.tracks import read_tracks, read_truth, write_tracks
+from mlat_ros.tracking.settings import TrackerSettings
+
+_BATCH = 2000
+
+_log = logging.getLogger(__name__)
+
+
+def track(options: Namespace) -> None:
+    from mlat_ros.tracking.book import PROBLEMS
+    from mlat_ros.tracking.status import HealthLog
+    from mlat_ros.tracking.tracker import Tracker
+
+    given = configure("tracker", "tracker", options.params, site=options.site, filter=options.filter)
+    site = read_site(given.values["site"])
+    check_outputs([options.output], [options.recording, given.values["site"], options.params])
+    with progress_bar("reading") as progress:
+        heard = read_recording(options.recording, site, topic=options.topic, progress=progress)
+    tracker, health, rows = Tracker(site, given.get(TrackerSettings)), HealthLog(), 0
+
+    def batches() -> Iterator[Rows]:
+        nonlocal rows
+        with progress_bar("tracking") as progress:
+            for first in range(0, heard.size, _BATCH):
+                batch = heard.between(first, first + _BATCH)
+                reports = tracker.update(batch).reports
+                health.note(int(batch.time_ns[-1]), tracker.stations())
+                rows += int((reports["transmission"] >= 0).sum())
+                progress(first, heard.size)
+                yield reports
+
+    write_tracks(options.output, batches(), site)
+    for name, count in tracker.problems().items():
+        _log.info("skipped %d %s", count, PROBLEMS[name])
+    for alarm in health.alarms:
+        _log.warning("station %s%s: %s", alarm.station, " for a time" * bool(alarm.end_ns), alarm.cause)
+    if not rows:
+        _log.warning("no track started; is this the recording's site?")
+    _log.info("%d reports from %d transmissions: %s", rows, heard.size, options.output)
+
+
+def evaluate(options: Namespace) -> None:
+    from mlat_ros.evaluation import results
+
+    site = read_site(options.site) if options.site else None
+    outputs = results.score_files(options.output)
+    copy = options.output / "tracks.csv"
+    is_there = copy.exists() and any(path.exists() and copy.samefile(path) for path in options.tracks)
+    check_outputs(outputs + [copy] * (not is_there), [*options.tracks, options.truth, options.site])
+    names = [path.name.split(".")[0] for path in options.tracks]
+    names = names if len(set(names)) == len(names) else list(map(str, options.tracks))
+    with progress_bar("reading") as progress:
+        tables = {name: read_tracks(path, progress) for name, path in zip(names, options.tracks, strict=True)}
+    truth = read_truth(options.truth, site)
+    if len(tables) != len(names):
+        raise InputError("the same table of tracks is given twice")
+    if not is_there:
+        write_tracks(copy, tables[names[0]], site)
+    scores = results.write_scores(options.output, tables, truth, site)
+    print(*results.summary(scores), f"Report: {outputs[-1]}", sep="\n")

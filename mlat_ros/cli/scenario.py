@@ -1,0 +1,72 @@
+"""`mlat demo` and `mlat simulate`."""
+
+import math
+from argparse import Namespace
+from collections.abc import Iterator
+
+import numpy as np
+
+from mlat_ros.cli.shared import configure, progress_bar
+from mlat_ros.files.output import check_outputs
+from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.files.sites import read_site, write_site
+from mlat_ros.files.tracks import write_truth
+from mlat_ros.resources import shipped
+from mlat_ros.simulation.settings import SimulatorSettings
+from mlat_ros.simulation.simulator import START_NS, Simulation, timed_seconds
+from mlat_ros.site.model import Site
+from mlat_ros.tracking.settings import TrackerSettings
+from mlat_ros.values import NANOSECONDS
+
+
+def _scenario(options: Namespace) -> tuple[Site, str, Iterator[Simulation]]:
+    """Return the site, its file, and the seconds of the run, which show their progress."""
+    flags = {"site": options.site, "duration": options.duration, "seed": options.seed}
+    given = configure("station_simulator", "station_simulator", shipped("sim.yaml"), options.params, **flags)
+    site, settings = read_site(given.values["site"]), given.get(SimulatorSettings)
+    seconds = timed_seconds(site, settings)
+
+    def with_progress() -> Iterator[Simulation]:
+        with progress_bar("simulating") as progress:
+            for done, second in enumerate(seconds):
+                progress(done, math.ceil(settings.duration))
+                yield second
+
+    return site, given.values["site"], with_progress()
+
+
+def simulate(options: Namespace) -> None:
+    site, site_file, seconds = _scenario(options)
+    paths = [options.output / name for name in ("arrivals.csv", "truth.csv", "site.yaml")]
+    site_is_there = site_file and paths[2].exists() and paths[2].samefile(site_file)
+    check_outputs(paths[:2] if site_is_there else paths, [site_file, options.params])
+    parts = list(seconds)
+    write_arrivals(paths[0], (part.transmissions for part in parts), site)
+    write_truth(paths[1], np.concatenate([part.truth for part in parts]))
+    if not site_is_there:
+        write_site(paths[2], site)
+    count = sum(part.transmissions.size for part in parts)
+    print(f"{count} transmissions: {', '.join(map(str, paths))}")
+
+
+def demo(options: Namespace) -> None:
+    from mlat_ros.evaluation import results
+    from mlat_ros.tracking.status import HealthLog
+    from mlat_ros.tracking.tracker import Tracker
+
+    site, site_file, seconds = _scenario(options)
+    files = (shipped("tracker.yaml"), shipped("sim.yaml"), options.params)
+    main, rival = (configure("tracker", n, *files).get(TrackerSettings) for n in ("tracker", "tracker_ekf"))
+    names = [main.filter, rival.filter + "_2" * (rival.filter == main.filter)]
+    outputs = results.track_files(options.output, names) + results.score_files(options.output)
+    check_outputs(outputs, [site_file, options.params])
+    trackers, health = [Tracker(site, main), Tracker(site, rival)], HealthLog()
+    truth, reports = [], []
+    for done, second in enumerate(seconds, 1):
+        truth.append(second.truth)
+        reports.append([tracker.update(second.transmissions).reports for tracker in trackers])
+        health.note(START_NS + done * NANOSECONDS, trackers[0].stations())
+    tables = dict(zip(names, map(np.concatenate, zip(*reports, strict=True)), strict=True))
+    results.write_all_tracks(options.output, tables, site)
+    scores = results.write_scores(options.output, tables, np.concatenate(truth), site, health)
+    print(*results.summary(scores), f"Report: {outputs[-1]}", sep="\n")

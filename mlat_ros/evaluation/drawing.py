@@ -1,0 +1,83 @@
+"""What all figures and pages share."""
+
+import base64
+import io
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import matplotlib as mpl
+import numpy as np
+import shapely
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
+
+from mlat_ros.site.areas import paved
+from mlat_ros.site.model import Site
+
+COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#000000")
+"""Readable with any kind of colour vision."""
+
+_PAGES = jinja2.Environment(
+    loader=jinja2.FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def plain(text: str) -> str:
+    """Keep Matplotlib from reading a user's name as mathematics, or as a hidden legend entry."""
+    return " " * text.startswith("_") + text[:60].replace("$", r"\$")
+
+
+def new_plot(x_label: str, y_label: str, size: tuple[float, float] = (9, 3.6)) -> tuple[Figure, Any]:
+    figure = Figure(figsize=size, layout="constrained")
+    axes = figure.subplots()
+    axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="#e6e6e6")
+    return figure, axes
+
+
+def new_map(site: Site | None) -> tuple[Figure, Any]:
+    width, height = np.subtract(*site.bounds[::-1]) if site else (1.5, 1.0)
+    figure, axes = new_plot("east (m)", "north (m)", (10, np.clip(9 * height / max(width, 1e-9) + 1, 4, 10)))
+    axes.set_aspect("equal", "datalim")
+    axes.grid(False)
+    return figure, axes
+
+
+def draw_site(axes: Any, site: Site, opacity: float = 1.0) -> None:
+    layout = site.layout
+    aprons = [area.points for area in layout.aprons]
+    axes.add_collection(PolyCollection(aprons, color="#e4e4e4", linewidth=0, alpha=opacity))
+    for ways, colour in ((layout.taxiways, "#cfcfcf"), (layout.runways, "#a8a8a8")):
+        if ways:
+            rings = shapely.get_rings(shapely.get_parts(shapely.normalize(paved(ways))))
+            outline = Outline.make_compound_path(*(Outline(r.coords, closed=True) for r in rings))
+            axes.add_patch(PathPatch(outline, color=colour, linewidth=0, alpha=opacity))
+    axes.add_collection(PolyCollection([b.points for b in layout.buildings], color="#6b625b", linewidth=0))
+    axes.plot(*site.station_positions[:, :2].T, "k^", markersize=7, markeredgecolor="w", zorder=5)
+    for name, position in zip(site.station_ids[:60], site.station_positions, strict=False):
+        axes.annotate(plain(name), position[:2], (5, 4), textcoords="offset points", fontsize=8, zorder=5)
+
+
+def png(figure: Figure) -> bytes:
+    buffer = io.BytesIO()
+    with warnings.catch_warnings(), mpl.rc_context({"agg.path.chunksize": 10_000}):
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # Tables still show such a name.
+        figure.savefig(buffer, format="png", dpi=110)
+    return buffer.getvalue()
+
+
+def embedded(image: bytes) -> str:
+    return "data:image/png;base64," + base64.b64encode(image).decode()
+
+
+def page(template: str, **values: Any) -> str:
+    return _PAGES.get_template(template).render(**values)

@@ -1,0 +1,70 @@
+"""Pairs reports with the truth."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from mlat_ros.data import Floats, Integers, Rows
+from mlat_ros.site.model import Site
+
+LONGEST_GAP_NS = 10_000_000_000
+"""Truth is interpolated across gaps up to this long."""
+SAME_MOMENT_NS = 5_000_000
+"""Elsewhere it must be this close, which covers the signal's flight to the first station."""
+
+ERROR = np.dtype(
+    [
+        ("time_ns", "i8"),
+        ("address", "i8"),
+        ("state", "i8"),
+        ("age", "f8"),  # Seconds since the target's first truth.
+        ("truth", "f8", 3),
+        ("error", "f8", 3),  # East, north and up at the target.
+        ("horizontal", "f8"),
+        ("in_ellipse", "f8"),  # 1 or 0; NaN if the report has no covariance.
+    ]
+)
+CHI_SQUARE_95 = 5.991
+
+
+def by_address(rows: Rows) -> Iterator[tuple[int, Integers]]:
+    """Yield each address with its rows' indices, in time order."""
+    order = np.lexsort((rows["time_ns"], rows["address"]))
+    addresses, starts = np.unique(rows["address"][order], return_index=True)
+    yield from zip(addresses.tolist(), np.split(order, starts[1:]), strict=False)
+
+
+def truth_at(times_ns: Integers, path_ns: Integers, path: Floats) -> Floats:
+    """Return one target's positions at some times, and NaN where they are not known."""
+    after = np.minimum(np.searchsorted(path_ns, times_ns), len(path_ns) - 1)
+    before = np.maximum(after - 1, 0)
+    ahead, behind = path_ns[after] - times_ns, times_ns - path_ns[before]
+    between = (ahead >= 0) & (behind >= 0) & (ahead + behind <= LONGEST_GAP_NS)
+    share = np.where(between, behind / np.maximum(ahead + behind, 1), np.abs(ahead) <= np.abs(behind))
+    positions = path[before] + share[:, None] * (path[after] - path[before])
+    positions[~between & (np.minimum(np.abs(ahead), np.abs(behind)) > SAME_MOMENT_NS)] = np.nan
+    return positions
+
+
+def match(reports: Rows, truth: Rows, site: Site | None) -> Rows:
+    """Return an `ERROR` row for each report that has truth, in time order."""
+    rows = np.zeros(len(reports), ERROR)
+    for name in ("time_ns", "address", "state"):
+        rows[name] = reports[name]
+    rows["truth"] = np.nan
+    paths = dict(by_address(truth))
+    for address, own in by_address(reports):
+        if address in paths:
+            times_ns, path = reports["time_ns"][own], truth[paths[address]]
+            rows["truth"][own] = truth_at(times_ns, path["time_ns"], path["position"])
+            rows["age"][own] = (times_ns - path["time_ns"][0]) * 1e-9
+    error = reports["position"] - rows["truth"]
+    x, y, c = error[:, 0], error[:, 1], reports["position_covariance"]
+    area = c[:, 0, 0] * c[:, 1, 1] - c[:, 0, 1] ** 2
+    spread = x * x * c[:, 1, 1] - 2 * x * y * c[:, 0, 1] + y * y * c[:, 0, 0]
+    rows["in_ellipse"], rows["error"] = np.where(area > 0, spread <= CHI_SQUARE_95 * area, np.nan), error
+    rows = rows[~np.isnan(x)]
+    if site and site.origin and site.wide_area and len(rows):
+        rows["error"] = np.einsum("nij,nj->ni", site.origin.axes_at(rows["truth"]), rows["error"])
+    rows["horizontal"] = np.hypot(rows["error"][:, 0], rows["error"][:, 1])
+    return rows[np.argsort(rows["time_ns"], kind="stable")]

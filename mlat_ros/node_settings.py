@@ -1,0 +1,101 @@
+"""The settings that only nodes have, and which settings each node takes.
+
+They are declared apart from the nodes, so that the command can check a parameter file without ROS.
+"""
+
+from dataclasses import dataclass
+
+from mlat_ros.settings import Settings, setting
+from mlat_ros.simulation.settings import SimulatorSettings
+from mlat_ros.tracking.settings import TrackerSettings
+
+_TRACKERS = "Topics of the trackers to compare. The first is the main one."
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommonSettings(Settings):
+    site: str = setting("", "The site file. Empty means the shipped airport.")
+    frame_id: str = setting("airport", "The name of the site's east-north-up frame.")
+    params: str = setting("", "A further parameter file, read in this parameter's place.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackerNodeSettings(Settings):
+    reorder_window: float = setting(
+        0.1,
+        "How long transmissions wait to be put in order. It adds to the latency.",
+        "s",
+        limits=(0.0, 3.0),
+        tunable=True,
+    )
+    max_lag: float = setting(
+        1.0,
+        "Under overload, messages that have queued this long are dropped and counted.",
+        "s",
+        limits=(0.05, 3600.0),
+        tunable=True,
+    )
+    follow: tuple[str, ...] = setting(
+        (),
+        "Addresses that each get Odometry, NavSatFix and a TF frame.",
+        addresses=True,
+        tunable=True,
+    )
+    overview_rate: float = setting(
+        5.0, "How often all tracks go out as a cloud and as poses.", "Hz", limits=(0.1, 50.0), tunable=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceSettings(Settings):
+    speed: float = setting(
+        1.0,
+        "Seconds of data for each real one. Anything but 1 needs use_sim_time on every node.",
+        limits=(0.01, 1000.0),
+        tunable=True,
+    )
+    publish_clock: bool = setting(
+        True, "Whether to drive /clock when use_sim_time is on. Otherwise /clock is followed."
+    )
+    wait_for: tuple[str, ...] = setting((), "Nodes that must be listening before the first message.")
+    wait_timeout: float = setting(
+        180.0, "When to start without them. A first start compiles.", "s", limits=(0.0, 3600.0)
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplaySettings(Settings):
+    recording: str = setting("", "A table of arrivals or differences, or a rosbag2.")
+    truth: str = setting("", "A table of truth, if there is one.")
+    topic: str = setting("", "The topic to read from a bag that has several.")
+    loop: bool = setting(False, "Whether to start again at the end.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluatorSettings(Settings):
+    output: str = setting("output", "The folder for tracks.csv, metrics.json and report.html.")
+    trackers: tuple[str, ...] = setting(("tracks",), _TRACKERS)
+    print_interval: float = setting(
+        2.0, "How often to print the errors. 0 is never.", "s", limits=(0.0, 3600.0), tunable=True
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class VisualizerSettings(Settings):
+    trackers: tuple[str, ...] = setting(("tracks",), _TRACKERS)
+    trail_duration: float = setting(30.0, "The length of trails.", "s", limits=(0.0, 3600.0), tunable=True)
+    symbol_scale: float = setting(
+        1.0, "Enlarges or shrinks symbols, lines and labels.", limits=(0.01, 100.0), tunable=True
+    )
+    max_drawn: int = setting(
+        100, "How many tracks of each tracker are drawn in full.", limits=(0, 10_000), tunable=True
+    )
+
+
+NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
+    "station_simulator": (CommonSettings, SimulatorSettings, SourceSettings),
+    "replay": (CommonSettings, ReplaySettings, SourceSettings),
+    "tracker": (CommonSettings, TrackerSettings, TrackerNodeSettings),
+    "evaluator": (CommonSettings, EvaluatorSettings),
+    "visualizer": (CommonSettings, VisualizerSettings),
+}

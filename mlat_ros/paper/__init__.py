@@ -1,0 +1,1 @@
+"""The experiments of the paper, with every method that it compares."""
