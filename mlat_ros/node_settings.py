@@ -42,7 +42,11 @@ class TrackerNodeSettings(Settings):
         tunable=True,
     )
     overview_rate: float = setting(
-        5.0, "How often all tracks go out as a cloud and as poses.", "Hz", limits=(0.1, 50.0), tunable=True
+        5.0,
+        "How often all tracks go out as a cloud and as poses.",
+        "Hz",
+        limits=(0.1, 50.0),
+        tunable=True,
     )
 
 
@@ -57,7 +61,9 @@ class SourceSettings(Settings):
     publish_clock: bool = setting(
         True, "Whether to drive /clock when use_sim_time is on. Otherwise /clock is followed."
     )
-    wait_for: tuple[str, ...] = setting((), "Nodes that must be listening before the first message.")
+    wait_for: tuple[str, ...] = setting(
+        (), "Nodes that must be listening before the first message."
+    )
     wait_timeout: float = setting(
         180.0, "When to start without them. A first start compiles.", "s", limits=(0.0, 3600.0)
     )
@@ -83,7 +89,9 @@ class EvaluatorSettings(Settings):
 @dataclass(frozen=True, kw_only=True)
 class VisualizerSettings(Settings):
     trackers: tuple[str, ...] = setting(("tracks",), _TRACKERS)
-    trail_duration: float = setting(30.0, "The length of trails.", "s", limits=(0.0, 3600.0), tunable=True)
+    trail_duration: float = setting(
+        30.0, "The length of trails.", "s", limits=(0.0, 3600.0), tunable=True
+    )
     symbol_scale: float = setting(
         1.0, "Enlarges or shrinks symbols, lines and labels.", limits=(0.01, 100.0), tunable=True
     )

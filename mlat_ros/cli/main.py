@@ -23,7 +23,9 @@ _OPTIONS: dict[str, dict[str, Any]] = {
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="mlat", description="Multilateration that tracks through blocked paths.")
+    parser = argparse.ArgumentParser(
+        prog="mlat", description="Multilateration that tracks through blocked paths."
+    )
     parser.add_argument("--version", action="version", version=f"mlat_ros {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
@@ -35,35 +37,66 @@ def build_parser() -> argparse.ArgumentParser:
         return added
 
     command("demo", "scenario", "simulate, track with m_ekf and ekf, and write a report", *_OPTIONS)
-    command("simulate", "scenario", "write a simulated recording, its truth and its site", *_OPTIONS)
+    command(
+        "simulate", "scenario", "write a simulated recording, its truth and its site", *_OPTIONS
+    )
 
     track = command("track", "recordings", "turn a recording into tracks", "--site", "--params")
-    track.add_argument("recording", type=Path, help="table of arrivals or differences, or a rosbag2")
-    track.add_argument("--output", type=Path, metavar="TRACKS", required=True, help="CSV file to write")
-    track.add_argument("--filter", choices=FILTERS, metavar="NAME", help=f"{', '.join(FILTERS)} (default: m_ekf)")
+    track.add_argument(
+        "recording", type=Path, help="table of arrivals or differences, or a rosbag2"
+    )
+    track.add_argument(
+        "--output", type=Path, metavar="TRACKS", required=True, help="CSV file to write"
+    )
+    track.add_argument(
+        "--filter", choices=FILTERS, metavar="NAME", help=f"{', '.join(FILTERS)} (default: m_ekf)"
+    )
     track.add_argument("--topic", default="", help="the topic to read from a bag that has several")
 
     evaluate = command("evaluate", "recordings", "score tracks against truth", "--output")
-    evaluate.add_argument("tracks", type=Path, nargs="+", help="one table of tracks, or several to compare")
-    evaluate.add_argument("--truth", type=Path, metavar="FILE", required=True, help="table of truth")
-    evaluate.add_argument("--site", type=Path, metavar="FILE", help="for the map, the areas and geodetic truth")
+    evaluate.add_argument(
+        "tracks", type=Path, nargs="+", help="one table of tracks, or several to compare"
+    )
+    evaluate.add_argument(
+        "--truth", type=Path, metavar="FILE", required=True, help="table of truth"
+    )
+    evaluate.add_argument(
+        "--site", type=Path, metavar="FILE", help="for the map, the areas and geodetic truth"
+    )
 
     benchmark = command("benchmark", "benchmark", "rerun the paper's experiments", "--output")
     benchmark.add_argument("experiment", choices=["paper"])
-    benchmark.add_argument("--runs", type=int, default=8, metavar="N", help="seeds for each point (default: 8)")
+    benchmark.add_argument(
+        "--runs", type=int, default=8, metavar="N", help="seeds for each point (default: 8)"
+    )
 
     site = command("site", "sites", "make a site from an OpenStreetMap export")
     site.add_argument("layout", type=Path, help="Overpass JSON or GeoJSON")
-    site.add_argument("--stations", metavar="N|CSV", required=True, help="how many to place, or a list of your own")
-    site.add_argument("--output", type=Path, metavar="FILE", required=True, help="site file to write")
+    site.add_argument(
+        "--stations",
+        metavar="N|CSV",
+        required=True,
+        help="how many to place, or a list of your own",
+    )
+    site.add_argument(
+        "--output", type=Path, metavar="FILE", required=True, help="site file to write"
+    )
     site.add_argument("--name", help="shown in reports (default: from the map or its file name)")
     for option, default, meaning in (
         ("--mast-height", 25.0, "height of placed stations above the ground, in metres"),
         ("--antenna-height", 5.0, "height of the targets' antennas, in metres"),
         ("--timing-sigma-ns", 7.0, "standard deviation of a station's arrival time"),
     ):
-        site.add_argument(option, type=float, default=default, metavar="X", help=f"{meaning} (default: {default:g})")
-    site.add_argument("--elevation", type=float, metavar="X", help="height of the ground above WGS 84, in metres")
+        site.add_argument(
+            option,
+            type=float,
+            default=default,
+            metavar="X",
+            help=f"{meaning} (default: {default:g})",
+        )
+    site.add_argument(
+        "--elevation", type=float, metavar="X", help="height of the ground above WGS 84, in metres"
+    )
 
     command("coverage", "sites", "map the expected error of a site", "--site", "--output")
 
@@ -84,7 +117,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # Also removes part files.
     try:
         # Each command imports only what it needs, which keeps --help and small jobs quick.
-        getattr(importlib.import_module(f"mlat_ros.cli.{options.module}"), options.function)(options)
+        getattr(importlib.import_module(f"mlat_ros.cli.{options.module}"), options.function)(
+            options
+        )
     except InputError as error:
         print(f"mlat: error: {error}", file=sys.stderr)
         return 1

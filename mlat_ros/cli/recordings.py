@@ -23,7 +23,9 @@ def track(options: Namespace) -> None:
     from mlat_ros.tracking.status import HealthLog
     from mlat_ros.tracking.tracker import Tracker
 
-    given = configure("tracker", "tracker", options.params, site=options.site, filter=options.filter)
+    given = configure(
+        "tracker", "tracker", options.params, site=options.site, filter=options.filter
+    )
     site = read_site(given.values["site"])
     check_outputs([options.output], [options.recording, given.values["site"], options.params])
     with progress_bar("reading") as progress:
@@ -45,7 +47,9 @@ def track(options: Namespace) -> None:
     for name, count in tracker.problems().items():
         _log.info("skipped %d %s", count, PROBLEMS[name])
     for alarm in health.alarms:
-        _log.warning("station %s%s: %s", alarm.station, " for a time" * bool(alarm.end_ns), alarm.cause)
+        _log.warning(
+            "station %s%s: %s", alarm.station, " for a time" * bool(alarm.end_ns), alarm.cause
+        )
     if not rows:
         _log.warning("no track started; is this the recording's site?")
     _log.info("%d reports from %d transmissions: %s", rows, heard.size, options.output)
@@ -57,12 +61,17 @@ def evaluate(options: Namespace) -> None:
     site = read_site(options.site) if options.site else None
     outputs = results.score_files(options.output)
     copy = options.output / "tracks.csv"
-    is_there = copy.exists() and any(path.exists() and copy.samefile(path) for path in options.tracks)
+    is_there = copy.exists() and any(
+        path.exists() and copy.samefile(path) for path in options.tracks
+    )
     check_outputs(outputs + [copy] * (not is_there), [*options.tracks, options.truth, options.site])
     names = [path.name.split(".")[0] for path in options.tracks]
     names = names if len(set(names)) == len(names) else list(map(str, options.tracks))
     with progress_bar("reading") as progress:
-        tables = {name: read_tracks(path, progress) for name, path in zip(names, options.tracks, strict=True)}
+        tables = {
+            name: read_tracks(path, progress)
+            for name, path in zip(names, options.tracks, strict=True)
+        }
     truth = read_truth(options.truth, site)
     if len(tables) != len(names):
         raise InputError("the same table of tracks is given twice")

@@ -22,7 +22,9 @@ from mlat_ros.values import NANOSECONDS
 def _scenario(options: Namespace) -> tuple[Site, str, Iterator[Simulation]]:
     """Return the site, its file, and the seconds of the run, which show their progress."""
     flags = {"site": options.site, "duration": options.duration, "seed": options.seed}
-    given = configure("station_simulator", "station_simulator", shipped("sim.yaml"), options.params, **flags)
+    given = configure(
+        "station_simulator", "station_simulator", shipped("sim.yaml"), options.params, **flags
+    )
     site, settings = read_site(given.values["site"]), given.get(SimulatorSettings)
     seconds = timed_seconds(site, settings)
 
@@ -56,7 +58,9 @@ def demo(options: Namespace) -> None:
 
     site, site_file, seconds = _scenario(options)
     files = (shipped("tracker.yaml"), shipped("sim.yaml"), options.params)
-    main, rival = (configure("tracker", n, *files).get(TrackerSettings) for n in ("tracker", "tracker_ekf"))
+    main, rival = (
+        configure("tracker", n, *files).get(TrackerSettings) for n in ("tracker", "tracker_ekf")
+    )
     names = [main.filter, rival.filter + "_2" * (rival.filter == main.filter)]
     outputs = results.track_files(options.output, names) + results.score_files(options.output)
     check_outputs(outputs, [site_file, options.params])

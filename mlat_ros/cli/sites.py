@@ -7,16 +7,14 @@ from argparse import Namespace
 from pathlib import Path
 
 import numpy as np
-import shapely
 
+from mlat_ros.cli.shared import progress_bar
 from mlat_ros.errors import InputError, quoted
 from mlat_ros.files.osm import read_features
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.sites import read_site, write_site
 from mlat_ros.files.stations import read_station_list
-from mlat_ros.cli.shared import progress_bar
 from mlat_ros.site import mapping
-from mlat_ros.site.areas import movement_area
 from mlat_ros.site.coverage import REQUIRED_RADIUS, movement_coverage
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import Site
@@ -45,7 +43,9 @@ def _check_flags(options: Namespace) -> int | None:
     for name, (low, high) in _LIMITS.items():
         value = getattr(options, name)
         if value is not None and not low <= value <= high:
-            raise InputError(f"--{name.replace('_', '-')}: {value:g} is outside {low:g} to {high:g}")
+            raise InputError(
+                f"--{name.replace('_', '-')}: {value:g} is outside {low:g} to {high:g}"
+            )
     if not re.fullmatch(r"[+-]?[0-9]{1,9}", options.stations):
         return None
     if not 3 <= int(options.stations) <= MOST_PLACED:
@@ -58,7 +58,9 @@ def site(options: Namespace) -> None:
     check_outputs([options.output], [options.layout, None if count else options.stations])
     features = read_features(options.layout)
     runways = [feature.points for feature in features if feature.kind == "runway"]
-    no_runway = InputError(f"{options.layout}: the layout has no runway: no way is tagged aeroway=runway")
+    no_runway = InputError(
+        f"{options.layout}: the layout has no runway: no way is tagged aeroway=runway"
+    )
     if not runways:
         raise no_runway
     longitude, latitude = np.concatenate(runways).T
@@ -68,8 +70,12 @@ def site(options: Namespace) -> None:
     if geodetic and elevation is None:
         lowest = min(station.coordinates[2] for station in stations)
         # Heights this small are either above the ground, or at an airport by the sea.
-        origin = dataclasses.replace(origin, height=max(round(lowest - options.mast_height, 1), 0.0))
-        _log.warning("taking the ground to be at a height of %g m; --elevation sets it", origin.height)
+        origin = dataclasses.replace(
+            origin, height=max(round(lowest - options.mast_height, 1), 0.0)
+        )
+        _log.warning(
+            "taking the ground to be at a height of %g m; --elevation sets it", origin.height
+        )
     layout = mapping.build_layout(features, origin)
     if not layout.runways:
         raise no_runway
@@ -89,7 +95,9 @@ def site(options: Namespace) -> None:
     )
     for station, position in zip(stations, result.station_positions, strict=True):
         if (away := np.linalg.norm(position)) > _FURTHEST:
-            raise station.error(f"station {quoted(station.name)} is {away / 1000:.0f} km from the airport")
+            raise station.error(
+                f"station {quoted(station.name)} is {away / 1000:.0f} km from the airport"
+            )
     if count:
         with progress_bar("placing stations") as progress:
             result = place_stations(result, count, options.mast_height, progress)
@@ -97,7 +105,9 @@ def site(options: Namespace) -> None:
     parts = ("runways", "taxiways", "aprons", "buildings", "stands")
     print(f"{options.output}:", ", ".join(f"{len(getattr(layout, part))} {part}" for part in parts))
     covered = movement_coverage(result)
-    print(f"{len(result.station_ids)} stations: {_verdict(covered.share, covered.share_after_any_loss)}")
+    print(
+        f"{len(result.station_ids)} stations: {_verdict(covered.share, covered.share_after_any_loss)}"
+    )
     if count:
         rings = map(movement_coverage, even_rings(result, count, options.mast_height))
         ring = max(rings, key=lambda ring: ring.share)

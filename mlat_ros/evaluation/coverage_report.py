@@ -12,7 +12,13 @@ from matplotlib.ticker import MaxNLocator
 from mlat_ros.data import Floats
 from mlat_ros.evaluation import drawing
 from mlat_ros.files.output import write_bytes, write_text
-from mlat_ros.site.coverage import BAND_COLOURS, REQUIRED_RADIUS, bands, coverage_grid, movement_coverage
+from mlat_ros.site.coverage import (
+    BAND_COLOURS,
+    REQUIRED_RADIUS,
+    bands,
+    coverage_grid,
+    movement_coverage,
+)
 from mlat_ros.site.model import Site
 
 FILES = ("coverage.json", "coverage.html", "error.png", "error_after_loss.png", "visible.png")

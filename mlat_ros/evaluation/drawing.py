@@ -35,7 +35,9 @@ def plain(text: str) -> str:
     return " " * text.startswith("_") + text[:60].replace("$", r"\$")
 
 
-def new_plot(x_label: str, y_label: str, size: tuple[float, float] = (9, 3.6)) -> tuple[Figure, Any]:
+def new_plot(
+    x_label: str, y_label: str, size: tuple[float, float] = (9, 3.6)
+) -> tuple[Figure, Any]:
     figure = Figure(figsize=size, layout="constrained")
     axes = figure.subplots()
     axes.set(xlabel=x_label, ylabel=y_label, axisbelow=True)
@@ -46,7 +48,9 @@ def new_plot(x_label: str, y_label: str, size: tuple[float, float] = (9, 3.6)) -
 
 def new_map(site: Site | None) -> tuple[Figure, Any]:
     width, height = np.subtract(*site.bounds[::-1]) if site else (1.5, 1.0)
-    figure, axes = new_plot("east (m)", "north (m)", (10, np.clip(9 * height / max(width, 1e-9) + 1, 4, 10)))
+    figure, axes = new_plot(
+        "east (m)", "north (m)", (10, np.clip(9 * height / max(width, 1e-9) + 1, 4, 10))
+    )
     axes.set_aspect("equal", "datalim")
     axes.grid(False)
     return figure, axes
@@ -61,10 +65,14 @@ def draw_site(axes: Any, site: Site, opacity: float = 1.0) -> None:
             rings = shapely.get_rings(shapely.get_parts(shapely.normalize(paved(ways))))
             outline = Outline.make_compound_path(*(Outline(r.coords, closed=True) for r in rings))
             axes.add_patch(PathPatch(outline, color=colour, linewidth=0, alpha=opacity))
-    axes.add_collection(PolyCollection([b.points for b in layout.buildings], color="#6b625b", linewidth=0))
+    axes.add_collection(
+        PolyCollection([b.points for b in layout.buildings], color="#6b625b", linewidth=0)
+    )
     axes.plot(*site.station_positions[:, :2].T, "k^", markersize=7, markeredgecolor="w", zorder=5)
     for name, position in zip(site.station_ids[:60], site.station_positions, strict=False):
-        axes.annotate(plain(name), position[:2], (5, 4), textcoords="offset points", fontsize=8, zorder=5)
+        axes.annotate(
+            plain(name), position[:2], (5, 4), textcoords="offset points", fontsize=8, zorder=5
+        )
 
 
 def png(figure: Figure) -> bytes:

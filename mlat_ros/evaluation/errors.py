@@ -40,7 +40,9 @@ def truth_at(times_ns: Integers, path_ns: Integers, path: Floats) -> Floats:
     before = np.maximum(after - 1, 0)
     ahead, behind = path_ns[after] - times_ns, times_ns - path_ns[before]
     between = (ahead >= 0) & (behind >= 0) & (ahead + behind <= LONGEST_GAP_NS)
-    share = np.where(between, behind / np.maximum(ahead + behind, 1), np.abs(ahead) <= np.abs(behind))
+    share = np.where(
+        between, behind / np.maximum(ahead + behind, 1), np.abs(ahead) <= np.abs(behind)
+    )
     positions = path[before] + share[:, None] * (path[after] - path[before])
     positions[~between & (np.minimum(np.abs(ahead), np.abs(behind)) > SAME_MOMENT_NS)] = np.nan
     return positions
@@ -62,7 +64,10 @@ def match(reports: Rows, truth: Rows, site: Site | None) -> Rows:
     x, y, c = error[:, 0], error[:, 1], reports["position_covariance"]
     area = c[:, 0, 0] * c[:, 1, 1] - c[:, 0, 1] ** 2
     spread = x * x * c[:, 1, 1] - 2 * x * y * c[:, 0, 1] + y * y * c[:, 0, 0]
-    rows["in_ellipse"], rows["error"] = np.where(area > 0, spread <= CHI_SQUARE_95 * area, np.nan), error
+    rows["in_ellipse"], rows["error"] = (
+        np.where(area > 0, spread <= CHI_SQUARE_95 * area, np.nan),
+        error,
+    )
     rows = rows[~np.isnan(x)]
     if site and site.origin and site.wide_area and len(rows):
         rows["error"] = np.einsum("nij,nj->ni", site.origin.axes_at(rows["truth"]), rows["error"])

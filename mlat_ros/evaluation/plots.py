@@ -24,14 +24,18 @@ def track_map(results: Mapping[str, Evaluation], truth: Rows, site: Site | None)
     if site:
         draw_site(axes, site)
     path = truth[np.lexsort((truth["time_ns"], truth["address"]))]
-    breaks = np.flatnonzero((np.diff(path["address"]) != 0) | (np.diff(path["time_ns"]) > LONGEST_GAP_NS))
+    breaks = np.flatnonzero(
+        (np.diff(path["address"]) != 0) | (np.diff(path["time_ns"]) > LONGEST_GAP_NS)
+    )
     line = np.insert(path["position"][:, :2], breaks + 1, np.nan, axis=0)
     axes.plot(*line.T, color="k", linewidth=0.6, label="truth", zorder=4)
     axes.autoscale_view()
     limits = axes.dataLim.frozen()  # A filter that ran away must not shrink the airport to a dot.
     for order, ((name, result), colour) in enumerate(zip(results.items(), cycle(COLOURS))):
         x, y, _ = _thinned(result.reports)["position"].T
-        axes.plot(x, y, ".", color=colour, markersize=2.5, label=plain(name), zorder=3 - order / 100)
+        axes.plot(
+            x, y, ".", color=colour, markersize=2.5, label=plain(name), zorder=3 - order / 100
+        )
     if site or len(truth):
         axes.dataLim = limits
     figure.legend(loc="outside upper center", ncols=len(results) + 1, frameon=False, markerscale=4)
@@ -43,7 +47,14 @@ def error_over_time(results: Mapping[str, Evaluation], start_ns: int) -> Figure:
     for (name, result), colour in zip(results.items(), cycle(COLOURS)):
         if len(errors := result.errors):
             seconds, horizontal = (errors["time_ns"] - start_ns) * 1e-9, errors["horizontal"] + 1e-4
-            axes.plot(_thinned(seconds), _thinned(horizontal), ".", color=colour, markersize=1.5, alpha=0.3)
+            axes.plot(
+                _thinned(seconds),
+                _thinned(horizontal),
+                ".",
+                color=colour,
+                markersize=1.5,
+                alpha=0.3,
+            )
             windowed = _thinned(windowed_rmse(horizontal))
             axes.semilogy(_thinned(seconds), windowed, color=colour, label=plain(name))
     if axes.lines:

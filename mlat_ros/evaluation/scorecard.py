@@ -17,7 +17,12 @@ _MOVING = {"p95": 7.5, "p99": 12.0, "false_share": 1e-4, "never_tracked": 0}
 THRESHOLDS: dict[str, dict[str, float]] = {
     "manoeuvring": {**_MOVING, "update_probability": 0.95},
     "apron": {**_MOVING, "update_probability": 0.70},
-    "stands": {"averaged_max": 20.0, "false_share": 1e-4, "never_tracked": 0, "update_probability": 0.5},
+    "stands": {
+        "averaged_max": 20.0,
+        "false_share": 1e-4,
+        "never_tracked": 0,
+        "update_probability": 0.5,
+    },
 }
 ED117A_P95 = {"manoeuvring": 12.0, "apron": 20.0, "stands": 25.0}
 
@@ -85,7 +90,9 @@ def scorecard(reports: Rows, errors: Rows, truth: Rows, site: Site | None) -> di
     for kind, area in enumerate(AREAS):
         here = [column == kind for column in kinds]
         if any(mask.any() for mask in here):
-            figures = _figures(errors[here[0]], int(here[1].sum()), seconds[here[2], 2], starts[here[3], 2])
+            figures = _figures(
+                errors[here[0]], int(here[1].sum()), seconds[here[2], 2], starts[here[3], 2]
+            )
             meets = {
                 name: _meets(name, figures[name], limit)
                 for name, limit in THRESHOLDS[area].items()
@@ -94,6 +101,8 @@ def scorecard(reports: Rows, errors: Rows, truth: Rows, site: Site | None) -> di
             card[area] = figures | {
                 "meets": meets,
                 "meets_ed117": all(meets.values()),
-                "meets_ed117a_accuracy": bool(figures["reports"] and figures["p95"] <= ED117A_P95[area]),
+                "meets_ed117a_accuracy": bool(
+                    figures["reports"] and figures["p95"] <= ED117A_P95[area]
+                ),
             }
     return card

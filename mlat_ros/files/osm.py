@@ -25,7 +25,9 @@ _TRAILING_COMMA = re.compile(r'("[^"\\]*(?:\\.[^"\\]*)*")|,(?=\s*[\]}])')
 def read_features(path: Path) -> list[Feature]:
     """Return the features that a site can use, in longitude and latitude."""
     document = _parse(read_text(path, MAX_BYTES), path)
-    key = next((k for k in ("elements", "features") if isinstance(document, dict) and k in document), "")
+    key = next(
+        (k for k in ("elements", "features") if isinstance(document, dict) and k in document), ""
+    )
     if not key or not isinstance(document[key], list):
         raise InputError(f"{path}: neither Overpass JSON ('elements') nor GeoJSON ('features')")
     items = [item for item in document[key] if isinstance(item, dict)]
@@ -112,7 +114,9 @@ def _checked(points: list[Any]) -> Floats:
     pairs = [[parse_number(v) if isinstance(v, str) else v for v in point[:2]] for point in points]
     array = np.array(pairs, float).reshape(len(pairs), 2)
     if not len(array) or not (np.abs(array) <= (180, 90)).all():
-        raise ValueError("expected longitude, then latitude, in degrees of WGS 84: are they swapped?")
+        raise ValueError(
+            "expected longitude, then latitude, in degrees of WGS 84: are they swapped?"
+        )
     return array
 
 

@@ -62,7 +62,9 @@ def read_parameters(path: Path, node: str) -> list[Given]:
         if _addresses(pattern, node):
             for name, entry in ({} if section.is_blank else section.mapping()).items():
                 if not entry.is_blank and name.split(".")[0] not in _ROS_OWN[1:]:
-                    value = [item.text() for item in entry.items()] if entry.is_list else entry.text()
+                    value = (
+                        [item.text() for item in entry.items()] if entry.is_list else entry.text()
+                    )
                     given.append(Given(name, value, entry.error, "*" in last))
         elif last not in _USUAL_NODES and closest(last, _USUAL_NODES) == node.rsplit("/", 1)[1]:
             _log.warning("%s", section.error(f"no effect on {node}: is {quoted(last)} misspelt?"))
@@ -120,4 +122,6 @@ def typed(name: str, value: object, origin: str) -> Given:
     def error(cause: str) -> InputError:
         return InputError(f"{origin}: {cause}")
 
-    return Given(name, value if isinstance(value, list) else str("" if value is None else value), error)
+    return Given(
+        name, value if isinstance(value, list) else str("" if value is None else value), error
+    )

@@ -14,7 +14,17 @@ from mlat_ros.files.output import write_text
 from mlat_ros.files.stations import GEODETIC, LOCAL, Surveyed, check_stations
 from mlat_ros.resources import shipped
 from mlat_ros.site.geodesy import Origin
-from mlat_ros.site.model import BUILDING_HEIGHT, RUNWAY_WIDTH, TAXIWAY_WIDTH, SPEED_IN_AIR, Area, Layout, Site, Stand, Way
+from mlat_ros.site.model import (
+    BUILDING_HEIGHT,
+    RUNWAY_WIDTH,
+    SPEED_IN_AIR,
+    TAXIWAY_WIDTH,
+    Area,
+    Layout,
+    Site,
+    Stand,
+    Way,
+)
 from mlat_ros.values import format_address, parse_address
 
 FORMAT = 1

@@ -17,7 +17,9 @@ _STATE_NAMES = np.array([state.name.lower() for state in TrackState], object)
 _KEYS: dict[str, columns.Converter] = {"time_ns": columns.Times(), "address": columns.ADDRESSES}
 
 
-def write_tracks(path: Path | str, batches: Rows | Iterable[Rows], site: Site | None = None) -> None:
+def write_tracks(
+    path: Path | str, batches: Rows | Iterable[Rows], site: Site | None = None
+) -> None:
     """Write a row for each report that a transmission caused."""
     origin = site.origin if site else None
     geodetic = ["latitude", "longitude"] if origin else []
@@ -53,7 +55,9 @@ def read_tracks(path: Path | str, progress: Progress | None = None) -> Rows:
     optional: dict[str, columns.Converter] = {"state": columns.Words(_parse_state)}
     optional |= dict.fromkeys(("vx", "vy", "vz", "var_x", "cov_xy", "var_y"), number)
     optional |= dict.fromkeys(("track_id", "duplicate_address"), columns.Numbers())
-    table = read_table(Path(path), {"tracks": _KEYS | dict.fromkeys("xyz", number)}, optional, progress)
+    table = read_table(
+        Path(path), {"tracks": _KEYS | dict.fromkeys("xyz", number)}, optional, progress
+    )
     reports = np.zeros(len(table.lines), REPORT)
     reports["state"] = TrackState.CONFIRMED
     reports["position"] = table.stacked("x", "y", "z")

@@ -96,7 +96,11 @@ class Planner:
         start = strip.start if np.linalg.norm(strip.start - route[0]) > 1000 else start
         slowed = start + 0.95 * (route[0] - start)
         legs = [
-            Leg(np.array([start + 0.1 * (route[0] - start), slowed]), _TOUCH_DOWN_SPEED, _RUNWAY_ACCELERATION),
+            Leg(
+                np.array([start + 0.1 * (route[0] - start), slowed]),
+                _TOUCH_DOWN_SPEED,
+                _RUNWAY_ACCELERATION,
+            ),
             self._taxi(np.vstack([slowed, route])),
         ]
         inbound = drive(legs, _SPACING, [self._hold(route[len(route) // 3 :])], (np.inf, 0.0))
@@ -113,7 +117,9 @@ class Planner:
         extent = self._site.extent
         speed = min(0.18 * extent**0.5 * (2 if self._site.wide_area else 1), 230.0)
         route = np.array([self._somewhere() for _ in range(6)])
-        leg = Leg(route, speed * self._random.uniform(0.7, 1.2), 0.7 * min(extent / 4000, 30) ** 0.2)
+        leg = Leg(
+            route, speed * self._random.uniform(0.7, 1.2), 0.7 * min(extent / 4000, 30) ** 0.2
+        )
         if self._site.wide_area:
             return drive([leg], 1500.0, [], (np.inf, np.inf))
         holds = [self._hold(route[1:-1])]

@@ -23,14 +23,18 @@ class Arrivals(NamedTuple):
 
 
 class Radio:
-    def __init__(self, site: Site, settings: SimulatorSettings, random: np.random.Generator) -> None:
+    def __init__(
+        self, site: Site, settings: SimulatorSettings, random: np.random.Generator
+    ) -> None:
         self._site, self._settings, self._random = site, settings, random
         self._shadows = Shadows(site.layout) if settings.building_shadows else None
         count = len(site.station_ids)
         self._offsets_ns = random.uniform(-1, 1, count) * settings.clock_offset_ns
         self._drifts_ns = random.uniform(-1, 1, count) * settings.clock_drift_ns
         bearings = random.uniform(0, 2 * np.pi, count)
-        self._moved = SURVEY_ERROR * np.column_stack([np.cos(bearings), np.sin(bearings), 0 * bearings])
+        self._moved = SURVEY_ERROR * np.column_stack(
+            [np.cos(bearings), np.sin(bearings), 0 * bearings]
+        )
         # The last row, which is never blocked, serves the reference transponders.
         shape = (settings.aircraft + settings.parked + 1, count)
         self._blocked = random.random(shape) < settings.blocked_share
@@ -93,5 +97,7 @@ class Radio:
                 arrivals.delay_ns[during, station] += extra_ns
             else:
                 rays = emissions.position[during] - site.station_positions[station]
-                longer = np.linalg.norm(rays - self._moved[station], axis=1) - np.linalg.norm(rays, axis=1)
+                longer = np.linalg.norm(rays - self._moved[station], axis=1) - np.linalg.norm(
+                    rays, axis=1
+                )
                 arrivals.delay_ns[during, station] += longer / site.signal_speed * 1e9

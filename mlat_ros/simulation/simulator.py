@@ -60,7 +60,9 @@ class Simulator:
         # The reference is the first to hear, as in a recording; in the paper it is station 1.
         rank = np.zeros_like(delay_ns) if self._settings.scenario == "paper" else delay_ns
         order = np.argsort(np.where(heard, rank, np.inf), axis=1, kind="stable")
-        delay_ns, heard, direct = (np.take_along_axis(a, order, 1) for a in (delay_ns, heard, direct))
+        delay_ns, heard, direct = (
+            np.take_along_axis(a, order, 1) for a in (delay_ns, heard, direct)
+        )
         transmissions = Transmissions.from_counts(
             time_ns[usable],
             emissions.address[usable],

@@ -37,7 +37,9 @@ class _Aircraft:
 class Traffic:
     """Keeps a fixed number of aircraft present: when one has left, the next appears."""
 
-    def __init__(self, site: Site, settings: SimulatorSettings, random: np.random.Generator) -> None:
+    def __init__(
+        self, site: Site, settings: SimulatorSettings, random: np.random.Generator
+    ) -> None:
         self._site, self._settings, self._random = site, settings, random
         self._paper = settings.scenario == "paper"
         self._planner, self._created = Planner(site, random), 0
@@ -59,8 +61,12 @@ class Traffic:
             return self._named(self._planner.on_runway(self._settings.interval), now, now)
         mission, behind = self._planner.moving(self._created), 0.0
         if under_way:
-            behind = self._random.uniform(0, 0.8) * min(mission.trajectory.duration, mission.parked_from)
-        return self._named(mission, now - behind, now + self._random.uniform(0, self._settings.interval))
+            behind = self._random.uniform(0, 0.8) * min(
+                mission.trajectory.duration, mission.parked_from
+            )
+        return self._named(
+            mission, now - behind, now + self._random.uniform(0, self._settings.interval)
+        )
 
     def _gap(self, interval: float) -> float:
         return interval if self._paper else interval * self._random.uniform(0.8, 1.2)
@@ -68,7 +74,9 @@ class Traffic:
     def _fly(self, aircraft: _Aircraft, until: float) -> list[float]:
         """Return the aircraft's transmission times before `until`, or before its mission's end."""
         times, mission = [], aircraft.mission
-        while aircraft.next_time < min(until, aircraft.started + mission.trajectory.duration) - 1e-7:
+        while (
+            aircraft.next_time < min(until, aircraft.started + mission.trajectory.duration) - 1e-7
+        ):
             times.append(aircraft.next_time)
             parked = aircraft.next_time - aircraft.started >= mission.parked_from
             if parked:
@@ -85,7 +93,9 @@ class Traffic:
             while (aircraft := self._seats[seat]).next_time < seconds - 1e-7:
                 if times := self._fly(aircraft, seconds):
                     rows += [(t, aircraft.address, seat, aircraft.height_offset) for t in times]
-                    places.append(aircraft.mission.trajectory.at(np.array(times) - aircraft.started))
+                    places.append(
+                        aircraft.mission.trajectory.at(np.array(times) - aircraft.started)
+                    )
                 else:
                     self._seats[seat] = self._new(aircraft.next_time)
         positions = list(self._site.at_nominal_height(np.concatenate(places)))

@@ -96,7 +96,9 @@ def coverage_at(site: Site, points: Floats) -> Coverage:
     """Predict the errors at (x, y) points. A station that a building hides counts for nothing."""
     shadows, stations, sigma = Shadows(site.layout), site.station_positions, site.range_sigma
     parts, meets = [], np.zeros(len(stations))
-    for chunk in np.array_split(site.at_nominal_height(points), 1 + len(points) * len(stations) // 10**6):
+    for chunk in np.array_split(
+        site.at_nominal_height(points), 1 + len(points) * len(stations) // 10**6
+    ):
         visible = ~shadows.blocked(chunk, stations) & site.within_horizon(chunk)
         terms = moments(site, chunk, stations, visible)
         total = terms.sum(axis=1)

@@ -95,7 +95,9 @@ def build_layout(features: Sequence[Feature], origin: Origin) -> Layout:
     buildings = [
         area for tags, points in parts["building"] for area in _areas(tags, points, _height(tags))
     ]
-    return Layout(tuple(runways), tuple(taxiways), tuple(aprons), tuple(buildings), tuple(stands), CREDIT)
+    return Layout(
+        tuple(runways), tuple(taxiways), tuple(aprons), tuple(buildings), tuple(stands), CREDIT
+    )
 
 
 def _height(tags: dict[str, str]) -> float:
@@ -150,4 +152,6 @@ def _runways(pieces: list[tuple[dict[str, str], Floats]]) -> list[Way]:
 
 def _continues(piece: Floats, reach: Floats) -> bool:
     along, across = piece.T
-    return bool(np.abs(across).max() < 10 and along.min() < reach[1] + 30 and along.max() > reach[0] - 30)
+    return bool(
+        np.abs(across).max() < 10 and along.min() < reach[1] + 30 and along.max() > reach[0] - 30
+    )

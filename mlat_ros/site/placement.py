@@ -71,7 +71,9 @@ def _best_addition(terms: Floats, kept: list[int], sigma: float, incumbent: list
     return int(min(shortlist, key=lambda index: _cost(terms[:, [*kept, index]], sigma)))
 
 
-def place_stations(site: Site, count: int, height: float, progress: Callable[[int, int], None] | None = None) -> Site:
+def place_stations(
+    site: Site, count: int, height: float, progress: Callable[[int, int], None] | None = None
+) -> Site:
     """Add stations greedily to a wide triangle, then move each in turn while that helps."""
     candidates = np.insert(sample(free_ground(site), _CANDIDATES), 2, height, axis=1)
     if len(candidates) < 2 * count:

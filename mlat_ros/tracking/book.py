@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlat_ros.data import Floats, Integers, Rows
+from mlat_ros.estimation.geometry import height_and_up
 from mlat_ros.estimation.records import (
     ESTIMATE,
     MAX_RECEPTIONS,
@@ -15,7 +16,6 @@ from mlat_ros.estimation.records import (
     Record,
     record,
 )
-from mlat_ros.estimation.geometry import height_and_up
 from mlat_ros.site.model import Site
 from mlat_ros.tracking.settings import FILTERS, M_EKF, TrackerSettings
 

@@ -22,7 +22,9 @@ def _predicted(station: Record, ledger: Record, time_ns: int) -> tuple[float, fl
     """Return the offset, its variance, its covariance with the drift, and the drift's variance."""
     t = min(max((time_ns - station.clock_ns) * 1e-9, -LONGEST_GAP), LONGEST_GAP)
     q = ledger.clock_wander**2 * abs(t)
-    variance = station.offset_variance + t * (2 * station.cross_variance + t * station.drift_variance)
+    variance = station.offset_variance + t * (
+        2 * station.cross_variance + t * station.drift_variance
+    )
     return (
         station.offset + t * station.drift,
         variance + q * t * t / 3,

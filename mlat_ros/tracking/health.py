@@ -149,7 +149,11 @@ def _diagnose(book: Book, index: int, now_ns: int) -> tuple[int, float]:
     clear = 0
     for witness in book.witnesses[:count]:
         clear += abs(witness.error) < tolerance
-    return (station.fault, station.fault_size) if biased and clear < max(count / 2, 1) else (_NONE, 0.0)
+    return (
+        (station.fault, station.fault_size)
+        if biased and clear < max(count / 2, 1)
+        else (_NONE, 0.0)
+    )
 
 
 @step

@@ -2,17 +2,16 @@
 
 import numpy as np
 
-from mlat_ros.data import Transmissions
 from mlat_ros.estimation import ekf, motion
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.records import Record
 from mlat_ros.estimation.vectors import determinant, distance, symmetric, vector
-from mlat_ros.jit import kernel, step
-from mlat_ros.tracking import classic_tracks, clocks, health, intake, offsets, robust_tracks
+from mlat_ros.jit import step
+from mlat_ros.tracking import health, offsets, robust_tracks
 from mlat_ros.tracking.book import SPARE, Book, Output, Signal
 from mlat_ros.tracking.reports import COASTING, CONFIRMED, ENDED, turn_heading, write_report
 from mlat_ros.tracking.settings import M_EKF
 from mlat_ros.tracking.table import close_track, evictable, first_track, is_full, open_track
-from mlat_ros.values import MAX_ADDRESS, NANOSECONDS
+from mlat_ros.values import NANOSECONDS
 
 PROBATION_NS = 1_200_000_000
 """How long a new track is kept quiet if its stations do not agree."""
@@ -129,5 +128,3 @@ def conclude(book: Book, output: Output, first: int, slot: int, used: bool, sign
     on_probation = not (track.hits or track.reported or ledger.wide_area)
     if track.started and not (on_probation and signal.time_ns - track.born_ns < PROBATION_NS):
         write_report(book, output, track, signal.number, CONFIRMED if used else COASTING, doubt)
-
-

@@ -87,5 +87,7 @@ def write_report(
     store_vector(report["velocity"], vector(track.velocity))
     store_symmetric(report["position_covariance"], covariance)
     climb = diagonal(0.0, 0.01 if model.dimensions == 2 else 0.0)
-    store_symmetric(report["velocity_covariance"], added(symmetric(track.velocity_covariance), climb, 1.0))
+    store_symmetric(
+        report["velocity_covariance"], added(symmetric(track.velocity_covariance), climb, 1.0)
+    )
     track.reported, track.last_state = 1, state

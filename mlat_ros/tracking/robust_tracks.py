@@ -31,7 +31,7 @@ from mlat_ros.tracking.robust_update import (
     update,
     weigh,
 )
-from mlat_ros.tracking.support import recently_supported, support
+from mlat_ros.tracking.support import recently_supported
 from mlat_ros.tracking.table import close_track, is_full, next_track, open_track
 
 GRACE_NS = 1_500_000_000
@@ -57,7 +57,9 @@ def _agrees(track: Record, fit: Fit) -> bool:
 
 
 @step
-def _begin(book: Book, slot: int, heard: Heard, signal: Signal, fix: FirstFix, sound: bool) -> Taken:
+def _begin(
+    book: Book, slot: int, heard: Heard, signal: Signal, fix: FirstFix, sound: bool
+) -> Taken:
     if fix.found:
         restart(book, slot, heard, signal.time_ns, fix, sound)
         learn_from_fix(book, slot, heard, fix.fit)
@@ -148,7 +150,10 @@ def _take_doubtful(
 @step
 def take(book: Book, first: int, heard: Heard, aside: Heard, signal: Signal) -> Taken:
     """Give a transmission to one of its address's tracks, of which `first` is the oldest."""
-    if len(heard) < stations_needed(book.model, signal.altitude) and next_track(book.tracks, first) == SPARE:
+    if (
+        len(heard) < stations_needed(book.model, signal.altitude)
+        and next_track(book.tracks, first) == SPARE
+    ):
         return _take_few(book, first, heard, signal)
     best, most, slot = first, -1, first
     while slot != SPARE:

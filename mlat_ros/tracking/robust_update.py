@@ -6,15 +6,12 @@ from mlat_ros.estimation import motion, paths
 from mlat_ros.estimation.first_fix import FirstFix, first_fix
 from mlat_ros.estimation.geometry import height_and_up, stations_needed
 from mlat_ros.estimation.records import Heard, Record
-from mlat_ros.estimation.robust import Evidence, Fit, solve_near
+from mlat_ros.estimation.robust import Fit, solve_near
 from mlat_ros.estimation.vectors import (
-    NOTHING,
-    added,
     distance,
     inverse,
     minus,
     quadratic,
-    scaled,
     symmetric,
     vector,
 )
@@ -59,7 +56,9 @@ def recall(links: Record, heard: Heard, model: Record, time_ns: int) -> None:
     for reception in heard:
         link = links[reception.station]
         elapsed = (time_ns - link.time_ns) * 1e-9
-        reception.blocked = paths.blocked_now(model, link.blocked, elapsed) if link.samples else usual
+        reception.blocked = (
+            paths.blocked_now(model, link.blocked, elapsed) if link.samples else usual
+        )
 
 
 @step

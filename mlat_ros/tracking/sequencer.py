@@ -111,7 +111,9 @@ class Sequencer:
             return False
         held, before_ns = Transmissions.join(self._suspects), self._newest_ns or 0
         last_ns = int(np.sort(held.time_ns[-_SEVERAL:])[1])
-        kept = (held.time_ns <= last_ns + JUMP_NS) & ((held.time_ns > before_ns) == (last_ns > before_ns))
+        kept = (held.time_ns <= last_ns + JUMP_NS) & (
+            (held.time_ns > before_ns) == (last_ns > before_ns)
+        )
         self._newest_ns, self._suspects = None, [] if kept.all() else [held.take(~kept)]
         self._accept(held.take(kept), now_ns)
         return last_ns < before_ns

@@ -7,8 +7,8 @@ import numpy as np
 from mlat_ros.data import REPORT, Floats, Rows, Transmissions
 from mlat_ros.errors import InputError
 from mlat_ros.site.model import Site
-from mlat_ros.tracking.loop import LOOPS
 from mlat_ros.tracking.book import PROBLEMS, TRACK, Output, apply_settings, new_book
+from mlat_ros.tracking.loop import LOOPS
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.status import StationStatus, station_statuses
 
@@ -74,7 +74,11 @@ class Tracker:
             rows[name] = tracks[name][shown]
         elapsed = np.clip((time_ns - rows["time_ns"]) * 1e-9, 0, self._settings.track_timeout)
         rows["position"] += rows["velocity"] * elapsed[:, None]
-        rows["time_ns"], rows["state"], rows["transmission"] = time_ns, tracks["last_state"][shown], -1
+        rows["time_ns"], rows["state"], rows["transmission"] = (
+            time_ns,
+            tracks["last_state"][shown],
+            -1,
+        )
         _, which, counts = np.unique(rows["address"], return_inverse=True, return_counts=True)
         rows["duplicate_address"] = counts[which] > 1
         return rows

@@ -1,0 +1,43 @@
+cmake_minimum_required(VERSION 3.20)
+project(mlat_ros)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/StationStatus.msg
+  msg/StationStatusArray.msg
+  msg/Tdoa.msg
+  msg/TdoaArray.msg
+  msg/Track.msg
+  msg/TrackArray.msg
+  msg/TrackErrors.msg
+  msg/TrackErrorsArray.msg
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
+)
+
+# rosidl has already installed a Python package of this name, so ament_python_install_package
+# would collide with it. Our modules go into the same folder instead.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY mlat_ros DESTINATION ${python_dir} PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
+install(DIRECTORY config msg DESTINATION ${python_dir}/mlat_ros/share)
+install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME})
+
+function(add_program name module)
+  configure_file(scripts/program.in programs/${name} @ONLY
+    FILE_PERMISSIONS OWNER_READ OWNER_WRITE OWNER_EXECUTE GROUP_READ GROUP_EXECUTE WORLD_READ WORLD_EXECUTE)
+  install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/programs/${name} DESTINATION lib/${PROJECT_NAME})
+endfunction()
+
+foreach(node evaluator graph replay station_simulator tracker viewer visualizer)
+  add_program(${node} mlat_ros.nodes.${node})
+endforeach()
+add_program(mlat mlat_ros.cli.main)
+install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/programs/mlat DESTINATION bin)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

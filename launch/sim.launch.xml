@@ -1,0 +1,75 @@
+<?xml version="1.0"?>
+<!-- The simulator, m_ekf and ekf side by side, the evaluator, and RViz. -->
+<launch>
+  <arg name="site" default="" description="The site file. Empty means the shipped airport."/>
+  <arg name="duration" default="" description="Seconds to simulate; 0 is until Ctrl-C. Empty means the parameter, 120."/>
+  <arg name="output" default="" description="The folder for tracks.csv, metrics.json and report.html. Empty means the parameter, output."/>
+  <arg name="speed" default="" description="Seconds of data for each real one. Empty means the parameter, 1."/>
+  <arg name="params" default="" description="A parameter file that overrides the shipped values."/>
+  <arg name="rviz" default="true" description="Whether to open RViz."/>
+  <arg name="namespace" default="" description="A namespace for all nodes and topics."/>
+  <arg name="frame_id" default="" description="The name of the frame. Empty means the parameter, airport."/>
+  <arg name="use_sim_time" default="false" description="Whether the simulator drives /clock, which any speed but 1 needs."/>
+  <arg name="filter" default="" description="The main tracker's filter. Empty means the parameter, m_ekf."/>
+
+  <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
+  <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --output=&quot;$(var output)&quot; --duration=&quot;$(var duration)&quot; --speed=&quot;$(var speed)&quot; --filter=&quot;$(var filter)&quot;' warn)"/>
+  <let name="config" value="$(find-pkg-share mlat_ros)/config"/>
+  <!-- Time for the evaluator to write the report of a long run. -->
+  <let name="sigterm_timeout" value="120"/>
+
+  <node pkg="mlat_ros" exec="station_simulator" name="station_simulator" namespace="$(var namespace)" output="screen" on_exit="shutdown">
+    <param from="$(var config)/sim.yaml"/>
+    <param name="params" value="$(var params)" type="str"/>
+    <param name="site" value="$(var site)" type="str"/>
+    <param name="frame_id" value="$(var frame_id)" type="str"/>
+    <param name="duration" value="$(var duration)" type="str"/>
+    <param name="speed" value="$(var speed)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+
+  <node pkg="mlat_ros" exec="tracker" name="tracker" namespace="$(var namespace)" output="screen" on_exit="shutdown">
+    <param from="$(var config)/tracker.yaml"/>
+    <param name="params" value="$(var params)" type="str"/>
+    <param name="site" value="$(var site)" type="str"/>
+    <param name="frame_id" value="$(var frame_id)" type="str"/>
+    <param name="filter" value="$(var filter)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+
+  <node pkg="mlat_ros" exec="tracker" name="tracker_ekf" namespace="$(var namespace)" output="screen" on_exit="shutdown">
+    <param from="$(var config)/sim.yaml"/>
+    <param name="params" value="$(var params)" type="str"/>
+    <param name="site" value="$(var site)" type="str"/>
+    <param name="frame_id" value="$(var frame_id)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+    <remap from="tracks" to="ekf/tracks"/>
+    <remap from="tracks/cloud" to="ekf/tracks/cloud"/>
+    <remap from="tracks/poses" to="ekf/tracks/poses"/>
+    <remap from="stations" to="ekf/stations"/>
+  </node>
+
+  <node pkg="mlat_ros" exec="evaluator" name="evaluator" namespace="$(var namespace)" output="screen" on_exit="shutdown">
+    <param from="$(var config)/sim.yaml"/>
+    <param name="params" value="$(var params)" type="str"/>
+    <param name="site" value="$(var site)" type="str"/>
+    <param name="frame_id" value="$(var frame_id)" type="str"/>
+    <param name="output" value="$(var output)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+
+  <node pkg="mlat_ros" exec="visualizer" name="visualizer" namespace="$(var namespace)" output="screen">
+    <param from="$(var config)/sim.yaml"/>
+    <param name="params" value="$(var params)" type="str"/>
+    <param name="site" value="$(var site)" type="str"/>
+    <param name="frame_id" value="$(var frame_id)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+
+  <node pkg="mlat_ros" exec="viewer" name="viewer" namespace="$(var namespace)" output="screen" if="$(var rviz)">
+    <param name="params" value="$(var params)" type="str"/>
+    <param name="site" value="$(var site)" type="str"/>
+    <param name="frame_id" value="$(var frame_id)" type="str"/>
+    <param name="use_sim_time" value="$(var use_sim_time)"/>
+  </node>
+</launch>

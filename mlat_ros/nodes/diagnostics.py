@@ -1,0 +1,107 @@
+"""The tracker's entries on /diagnostics (REP 107)."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
+from mlat_ros.errors import quoted
+from mlat_ros.nodes.feed import Feed
+from mlat_ros.tracking.book import PROBLEMS
+from mlat_ros.tracking.status import StationStatus
+
+SILENCE = 6.0
+"""Seconds without input that count as none. A parked aircraft transmits every 5 s."""
+
+CAUSES = PROBLEMS | {
+    "future": "transmissions stamped far in the future",
+    "overload": "transmissions dropped because the tracker was behind",
+    "lost_messages": "messages that never reached the tracker",
+}
+_ROUTINE = ("impossible", "no_fix", "no_clocks")  # A healthy feed has a few of these.
+
+
+class Counts(NamedTuple):
+    received: int
+    reports: int
+    problems: Counter[str]
+
+
+def _values(pairs: Mapping[str, object]) -> list[KeyValue]:
+    return [KeyValue(key=key, value=str(value)) for key, value in pairs.items()]
+
+
+class TrackerDiagnosis:
+    """Judges the last few seconds, so that old trouble clears."""
+
+    def __init__(self, name: str, site_name: str) -> None:
+        self._name, self._site_name = name, site_name
+        self._history = deque([Counts(0, 0, Counter())], maxlen=6)
+
+    def status(self, feed: Feed, counts: Counts, live_tracks: int) -> DiagnosticStatus:
+        before = self._history[0]
+        self._history.append(counts)
+        recent = Counts(
+            counts.received - before.received,
+            counts.reports - before.reports,
+            counts.problems - before.problems,
+        )
+        level, message = _judge(feed, recent, live_tracks)
+        figures = {
+            "tracks": live_tracks,
+            "transmissions": counts.received,
+            "reports": counts.reports,
+        }
+        return DiagnosticStatus(
+            level=level,
+            name=f"{self._name}: tracking",
+            message=message,
+            hardware_id=self._site_name,
+            values=_values(figures | {name: counts.problems[name] for name in CAUSES}),
+        )
+
+
+def _judge(feed: Feed, recent: Counts, live_tracks: int) -> tuple[bytes, str]:
+    def worded(names: list[str]) -> str:
+        example = {"unknown_station": f", such as {quoted(feed.unknown_station)}"}
+        return "; ".join(f"{recent.problems[n]} {CAUSES[n]}{example.get(n, '')}" for n in names)
+
+    problems = [name for name, _ in recent.problems.most_common()]
+    if not feed.received or time.monotonic() - feed.heard_at > SILENCE:
+        return DiagnosticStatus.WARN, f"no input on {feed.topic}"
+    if recent.received and not recent.reports:
+        if not problems:
+            return (
+                DiagnosticStatus.WARN,
+                "input but no track: only reference transponders or new targets are heard",
+            )
+        return DiagnosticStatus.ERROR, f"input but no track: {worded(problems)}"
+    if serious := [
+        n for n in problems if n not in _ROUTINE or recent.problems[n] > recent.received / 2
+    ]:
+        return DiagnosticStatus.WARN, f"skipped {worded(serious)}"
+    return DiagnosticStatus.OK, f"{live_tracks} tracks"
+
+
+def station_diagnosis(name: str, station: StationStatus) -> DiagnosticStatus:
+    return DiagnosticStatus(
+        level=DiagnosticStatus.WARN if station.fault else DiagnosticStatus.OK,
+        name=f"{name}: station {station.id}",
+        message=station.cause or "good",
+        hardware_id=station.id,
+        values=_values(
+            {
+                "set aside": station.set_aside,
+                "reception rate (Hz)": f"{station.reception_rate:.1f}",
+                "residual mean (m)": f"{station.residual_mean:.3g}",
+                "residual RMS (m)": f"{station.residual_rms:.3g}",
+                "share rejected": f"{station.rejected_share:.2f}",
+                "clock": station.clock_state.name.lower(),
+                "clock offset (ns)": f"{station.clock_offset * 1e9:.1f}",
+                "clock drift (ns/s)": f"{station.clock_drift * 1e9:.2f}",
+                "clock steps": station.clock_steps,
+            }
+        ),
+    )

@@ -1,0 +1,40 @@
+"""The nodes of sim.launch.xml in one process, for machines that have no `ros2 launch`."""
+
+import argparse
+import os
+
+from mlat_ros.nodes.base import SiteNode
+from mlat_ros.nodes.evaluator import EvaluatorNode
+from mlat_ros.nodes.process import run
+from mlat_ros.nodes.station_simulator import SimulatorNode
+from mlat_ros.nodes.tracker import TrackerNode
+from mlat_ros.nodes.visualizer import VisualizerNode
+from mlat_ros.resources import shipped
+
+EKF_TOPICS = ("tracks", "tracks/cloud", "tracks/poses", "stations")
+
+
+def _nodes(options: argparse.Namespace) -> list[SiteNode]:
+    def arguments(file: str, *flags: str) -> list[str]:
+        words = ["--ros-args", "--params-file", str(shipped(file))]
+        for name in ("params", "site", *flags):
+            words += ["-p", f"{name}:='{getattr(options, name)}'"]
+        return words
+
+    remaps = ["__node:=tracker_ekf", *(f"{topic}:=ekf/{topic}" for topic in EKF_TOPICS)]
+    return [
+        SimulatorNode(arguments("sim.yaml", "duration")),
+        EvaluatorNode(arguments("sim.yaml", "output")),
+        VisualizerNode(arguments("sim.yaml")),
+        TrackerNode(arguments("tracker.yaml")),
+        TrackerNode(arguments("sim.yaml") + [word for rule in remaps for word in ("-r", rule)]),
+    ]
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    for name in ("duration", "output", "site", "params"):
+        parser.add_argument(f"--{name}", default="", help="as the launch argument")
+    options = parser.parse_args()
+    os.environ.setdefault("RCUTILS_CONSOLE_OUTPUT_FORMAT", "[{name}] {message}")
+    return run(lambda _: _nodes(options), [])

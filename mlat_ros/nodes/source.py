@@ -1,0 +1,132 @@
+"""What the simulator and replay share: publishing transmissions and truth at the right pace."""
+
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from rosgraph_msgs.msg import Clock
+
+from mlat_ros.data import TRUTH, Rows, Transmissions
+from mlat_ros.msg import TdoaArray, TrackArray
+from mlat_ros.node_settings import SourceSettings
+from mlat_ros.nodes.base import STREAM, SiteNode
+from mlat_ros.nodes.conversion import TrackPublisher, tdoa_array, to_stamp, truth_reports
+
+PERIOD = 0.02
+LINGER = 1.5
+"""Real seconds after the last message, for the other nodes to finish with it."""
+
+_SETTLE = 0.7  # Real seconds for the other nodes to discover each other too.
+_MOST_IN_A_STEP, _LONGEST_STEP_NS = 100, 2 * 10**9
+
+
+class SourceNode(SiteNode):
+    """Subclasses say when their data starts, and hand it over in time order."""
+
+    def __init__(self, kind: str, arguments: Sequence[str], **options: Any) -> None:
+        super().__init__(kind, arguments, **options)
+        self._settings = self.configuration.get(SourceSettings)
+        self.drives_clock = self.use_sim_time and self._settings.publish_clock
+        self._tdoa = self.create_publisher(TdoaArray, "tdoa", STREAM)
+        truth = self.create_publisher(TrackArray, "truth", STREAM)
+        self._truth_topic = truth.topic_name
+        self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
+        self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
+        self._heard, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
+        self._time_ns: int | None = None
+        self._created = self._missed_at = self._published_at = time.monotonic()
+        self._loaded_ns = self._last_ns = 0
+        self._exhausted = False
+        self.every(PERIOD, self._step)
+
+    def begin(self) -> int:
+        """Start the data from its beginning, and return its first time."""
+        raise NotImplementedError
+
+    def more(self) -> tuple[Transmissions, Rows, int] | None:
+        """Return the next transmissions and truth, and the time they reach; None at the end."""
+        raise NotImplementedError
+
+    def repeats(self) -> bool:
+        return False
+
+    def on_parameters(self) -> None:
+        self._settings = self.configuration.get(SourceSettings)
+
+    def on_clock_jump(self) -> None:
+        if not self.drives_clock:
+            self._time_ns = None
+
+    def _pace_ns(self) -> int:
+        return time.monotonic_ns() if self.drives_clock else self.elapsed_ns()
+
+    def _is_heard(self) -> bool:
+        """Tell whether the nodes in `wait_for` have been listening for a moment."""
+        topics = (self._tdoa.topic_name, self._truth_topic)
+        listening = {
+            info.node_name
+            for topic in topics
+            for info in self.get_subscriptions_info_by_topic(topic)
+        }
+        missing, now = set(self._settings.wait_for) - listening, time.monotonic()
+        if missing and now - self._created > self._settings.wait_timeout:
+            self.get_logger().warning(f"starting without {', '.join(sorted(missing))}")
+            return True
+        if missing:
+            self._missed_at = now
+            if now - self._created > 10:
+                self.get_logger().info(f"waiting for {', '.join(sorted(missing))}", once=True)
+        return now - self._missed_at > _SETTLE
+
+    def _start(self) -> None:
+        self._time_ns = self._loaded_ns = self.begin()
+        self._heard, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
+        self._exhausted, self._last_ns = False, self._pace_ns()
+
+    def _step(self) -> None:
+        if self.finished:
+            return
+        if self._time_ns is None:
+            if self._pace_ns() and self._is_heard():
+                self._start()
+            return
+        now_ns = self._pace_ns()
+        until_ns = self._time_ns + round(max(now_ns - self._last_ns, 0) * self._settings.speed)
+        self._last_ns = now_ns
+        until_ns = min(until_ns, self._time_ns + _LONGEST_STEP_NS)
+        self._load(until_ns)
+        if self._settings.speed > 1 and self._heard.size > _MOST_IN_A_STEP:
+            # Slow down rather than overload the other nodes.
+            limit_ns = max(
+                int(self._heard.time_ns[_MOST_IN_A_STEP]), self._time_ns + round(PERIOD * 1e9)
+            )
+            until_ns = min(until_ns, limit_ns)
+        # After the end, the clock runs on for a second to let the last transmissions through.
+        self._time_ns = until_ns = min(until_ns, self._loaded_ns + self._exhausted * 10**9)
+        if self._clock_out:
+            self._clock_out.publish(Clock(clock=to_stamp(until_ns)))
+        self._publish(until_ns)
+        sent = self._exhausted and not (self._heard.size or len(self._true))
+        if sent and time.monotonic() - self._published_at > LINGER:
+            if self.repeats():
+                self._start()
+            else:
+                self.finished = True
+
+    def _load(self, until_ns: int) -> None:
+        while not self._exhausted and self._loaded_ns <= until_ns:
+            if (part := self.more()) is None:
+                self._exhausted = True
+            else:
+                self._heard = Transmissions.join([self._heard, part[0]])
+                self._true, self._loaded_ns = np.concatenate([self._true, part[1]]), part[2]
+
+    def _publish(self, until_ns: int) -> None:
+        if count := int(np.searchsorted(self._true["time_ns"], until_ns, "right")):
+            self._truth.publish(truth_reports(self._true[:count]))
+            self._true, self._published_at = self._true[count:], time.monotonic()
+        if count := int(np.searchsorted(self._heard.time_ns, until_ns, "right")):
+            self._tdoa.publish(tdoa_array(self._heard.between(0, count), self.site, self.frame_id))
+            self._heard = self._heard.between(count, self._heard.size)
+            self._published_at = time.monotonic()

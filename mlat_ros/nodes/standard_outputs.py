@@ -1,0 +1,157 @@
+"""Tracks in standard messages, for nodes that do not know ours."""
+
+import array
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Pose, PoseArray, TransformStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2, PointField
+from transforms3d.euler import euler2mat
+
+from mlat_ros.data import Rows, TrackState
+from mlat_ros.nodes import transforms
+from mlat_ros.nodes.base import SiteNode
+from mlat_ros.nodes.conversion import covariances, header, set_xyz, set_yaw
+from mlat_ros.tracking.tracker import Tracker
+from mlat_ros.values import format_address, parse_address
+
+_FLOATS, _INTEGERS = ("x", "y", "z", "vx", "vy", "vz"), ("address", "state")
+_POINT = np.dtype([(name, "<f4") for name in _FLOATS] + [(name, "<u4") for name in _INTEGERS])
+
+
+def _believed(reports: Rows, wide_area: bool) -> Rows:
+    """Leave out tentative tracks, except over a wide area, where one fix is often all there is."""
+    states = reports["state"]
+    return reports[(states != TrackState.ENDED) & ((states != TrackState.TENTATIVE) | wide_area)]
+
+
+class Overview:
+    """All tracks at one time, as a point cloud and as poses."""
+
+    def __init__(self, node: SiteNode) -> None:
+        self._node = node
+        self._cloud = node.create_publisher(PointCloud2, "tracks/cloud", 5)
+        self._poses = node.create_publisher(PoseArray, "tracks/poses", 5)
+
+    def publish(self, tracker: Tracker, time_ns: int) -> None:
+        cloud, poses = self._cloud.get_subscription_count(), self._poses.get_subscription_count()
+        if not (cloud or poses):
+            return
+        tracks = _believed(tracker.current(time_ns), self._node.site.wide_area)
+        stamped = header(time_ns, self._node.frame_id)
+        if cloud:
+            self._cloud.publish(_point_cloud(tracks, stamped))
+        if poses:
+            self._poses.publish(PoseArray(header=stamped, poses=[_pose(track) for track in tracks]))
+
+
+def _point_cloud(tracks: Rows, stamped: Any) -> PointCloud2:
+    points = np.zeros(len(tracks), _POINT)
+    columns = (*tracks["position"].T, *tracks["velocity"].T, tracks["address"], tracks["state"])
+    fields = []
+    for index, (name, column) in enumerate(zip(_FLOATS + _INTEGERS, columns, strict=True)):
+        points[name] = column
+        datatype = PointField.FLOAT32 if name in _FLOATS else PointField.UINT32
+        fields.append(PointField(name=name, offset=4 * index, datatype=datatype, count=1))
+    return PointCloud2(
+        header=stamped,
+        height=1,
+        width=len(points),
+        fields=fields,
+        point_step=_POINT.itemsize,
+        row_step=points.nbytes,
+        data=array.array("B", points.tobytes()),
+        is_dense=True,
+    )
+
+
+def _pose(report: Any) -> Pose:
+    pose = Pose()
+    set_xyz(pose.position, report["position"])
+    set_yaw(pose.orientation, report["heading"])
+    return pose
+
+
+class _Followed:
+    """The topics and frame of one address."""
+
+    def __init__(self, node: SiteNode, address: int) -> None:
+        name = f"aircraft_{format_address(address)}"
+        self.frame = f"{node.get_namespace()}/{name}".lstrip("/")
+        self.odometry = node.create_publisher(Odometry, f"{name}/odometry", 50)
+        self.fix = node.create_publisher(NavSatFix, f"{name}/fix", 50) if node.site.origin else None
+        self.track_id = 0
+
+
+class Followers:
+    """Odometry, NavSatFix and TF for chosen addresses."""
+
+    def __init__(self, node: SiteNode) -> None:
+        self._node = node
+        self._followed: dict[int, _Followed] = {}
+        self._tf: Any = None
+
+    def choose(self, addresses: Sequence[str]) -> None:
+        wanted = set(map(parse_address, addresses))
+        for address in self._followed.keys() - wanted:
+            gone = self._followed.pop(address)
+            for publisher in filter(None, (gone.odometry, gone.fix)):
+                self._node.destroy_publisher(publisher)
+        for address in wanted - self._followed.keys():
+            self._followed[address] = _Followed(self._node, address)
+            self._tf = self._tf or transforms.broadcaster(self._node)
+
+    def publish(self, reports: Rows) -> None:
+        if not self._followed:
+            return
+        own = reports[np.isin(reports["address"], list(self._followed))]
+        for report in _believed(own, self._node.site.wide_area):
+            followed = self._followed[int(report["address"])]
+            # Of two aircraft with one address, stay with the one that was followed first.
+            if report["duplicate_address"] and followed.track_id not in (0, report["track_id"]):
+                continue
+            followed.track_id = int(report["track_id"])
+            if followed.odometry.get_subscription_count():
+                followed.odometry.publish(self._odometry(report, followed.frame))
+            if followed.fix and followed.fix.get_subscription_count():
+                followed.fix.publish(self._fix(report, followed.frame))
+            if self._tf and self._tf.pub_tf.get_subscription_count():
+                self._tf.sendTransform(self._transform(report, followed.frame))
+
+    def _odometry(self, report: Any, frame: str) -> Odometry:
+        message = Odometry(
+            header=header(report["time_ns"], self._node.frame_id), child_frame_id=frame
+        )
+        pose, twist = (matrices[0] for matrices in covariances(np.array([report])))
+        to_child = euler2mat(0, 0, report["heading"]).T
+        twist[:3, :3] = to_child @ twist[:3, :3] @ to_child.T
+        message.pose.pose, message.pose.covariance = _pose(report), pose.ravel()
+        message.twist.covariance = ((twist + twist.T) / 2).ravel()
+        set_xyz(message.twist.twist.linear, to_child @ report["velocity"])
+        return message
+
+    def _fix(self, report: Any, frame: str) -> NavSatFix:
+        origin = self._node.site.origin
+        assert origin is not None
+        message, axes = (
+            NavSatFix(header=header(report["time_ns"], frame)),
+            origin.axes_at(report["position"]),
+        )
+        message.status.status = NavSatStatus.STATUS_FIX
+        message.latitude, message.longitude, message.altitude = origin.to_geodetic(
+            report["position"]
+        ).tolist()
+        covariance = axes @ report["position_covariance"] @ axes.T
+        message.position_covariance = ((covariance + covariance.T) / 2).ravel()
+        message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
+        return message
+
+    def _transform(self, report: Any, frame: str) -> TransformStamped:
+        message = TransformStamped(
+            header=header(report["time_ns"], self._node.frame_id), child_frame_id=frame
+        )
+        set_xyz(message.transform.translation, report["position"])
+        set_yaw(message.transform.rotation, report["heading"])
+        return message

@@ -1,0 +1,145 @@
+"""The `tracker` node."""
+
+import time
+from collections import Counter
+from collections.abc import Sequence
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray
+from std_srvs.srv import Trigger
+
+from mlat_ros.data import Floats, Rows, TrackState, Transmissions
+from mlat_ros.msg import StationStatusArray, TrackArray
+from mlat_ros.node_settings import TrackerNodeSettings
+from mlat_ros.nodes.base import STREAM, SiteNode
+from mlat_ros.nodes.conversion import TrackPublisher, header, status_message
+from mlat_ros.nodes.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
+from mlat_ros.nodes.feed import Feed
+from mlat_ros.nodes.process import run
+from mlat_ros.nodes.standard_outputs import Followers, Overview
+from mlat_ros.tracking.sequencer import Sequencer
+from mlat_ros.tracking.settings import TrackerSettings
+from mlat_ros.tracking.status import HealthLog
+from mlat_ros.tracking.tracker import Tracker
+from mlat_ros.values import NANOSECONDS
+
+PERIOD = 0.025
+"""Seconds between batches."""
+
+_PAUSE = 0.5  # Real seconds without input, after which the clock rather than the data moves time.
+
+
+class TrackerNode(SiteNode):
+    def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
+        super().__init__("tracker", arguments, **options)
+        self._tracker = Tracker(self.site, self.configuration.get(TrackerSettings))
+        self._sequencer, self._health = Sequencer(0), HealthLog()
+        self._reported, self._time_ns, self._earlier_problems = 0, 0, Counter[str]()
+        tracks = self.create_publisher(TrackArray, "tracks", STREAM)
+        self._tracks = TrackPublisher(
+            tracks, self.site, self.frame_id, self._tracker.settings.filter
+        )
+        self._overview, self._followers = Overview(self), Followers(self)
+        self._stations = self.create_publisher(StationStatusArray, "stations", 10)
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self._diagnosis = TrackerDiagnosis(self.get_fully_qualified_name()[1:], self.site.name)
+        self.create_service(Trigger, "~/reset", self._on_reset)
+        self._overview_timer = self.every(1.0, self._publish_overview)
+        self._feed = Feed(self, 1.0)  # Last, so that sources wait until all is ready.
+        self.on_parameters()
+        self.every(PERIOD, self._step)
+        self.every(1.0, self._publish_health)
+        self.get_logger().info(
+            f"{self._tracker.settings.filter} is listening on {self._feed.topic}"
+        )
+
+    def on_parameters(self) -> None:
+        own = self.configuration.get(TrackerNodeSettings)
+        self._tracker.tune(self.configuration.get(TrackerSettings))
+        self._sequencer.window_ns = round(own.reorder_window * 1e9)
+        self._feed.max_lag = own.max_lag
+        self._overview_timer.timer_period_ns = round(1e9 / own.overview_rate)
+        self._followers.choose(own.follow)
+
+    def on_clock_jump(self) -> None:
+        self._reset("the clock jumped back")
+        self._sequencer.restart(self.elapsed_ns())
+
+    def has_backlog(self, stopped: float) -> bool:
+        busy = time.monotonic() - self._feed.heard_at < 0.2 and self._feed.queued_at < stopped + 0.2
+        if not busy:
+            self._step(everything=True)
+        return busy
+
+    def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        response.success, response.message = True, f"ended {self._reset('asked to')} tracks"
+        self._sequencer.restart(self.elapsed_ns())
+        return response
+
+    def _reset(self, why: str) -> int:
+        ended = self._tracker.current(self._time_ns)
+        ended["state"] = TrackState.ENDED
+        self._tracks.publish(ended)
+        self._earlier_problems.update(self._tracker.problems())
+        self._tracker.reset()
+        self._health = HealthLog()
+        self.get_logger().info(f"reset: {why}")
+        return len(ended)
+
+    def _step(self, everything: bool = False) -> None:
+        now_ns, silent = self.elapsed_ns(), time.monotonic() - self._feed.heard_at
+        if (arrived := self._feed.take()) is not None:
+            self._sequencer.push(arrived, now_ns)
+        if not self._sequencer.idle:
+            # If /clock stands still, the window would never pass.
+            stalled = silent > _PAUSE + self._sequencer.window_ns * 1e-9
+            batch, jumped_back = self._sequencer.pop(now_ns, everything or stalled)
+            if jumped_back:
+                self._reset("the stamps jumped back")
+            if batch.size:
+                reports, weights = self._tracker.update(batch)
+                self._time_ns = int(batch.time_ns[-1])
+                self._reported += int((reports["transmission"] >= 0).sum())
+                self._publish(reports, batch, weights)
+        if silent > _PAUSE and (feed_ns := self._sequencer.feed_time(now_ns)) is not None:
+            self._time_ns = feed_ns
+            self._publish(
+                self._tracker.advance(feed_ns - NANOSECONDS // 2 - self._sequencer.window_ns)
+            )
+
+    def _publish(
+        self, reports: Rows, heard: Transmissions | None = None, weights: Floats | None = None
+    ) -> None:
+        self._tracks.publish(reports, heard, weights)
+        self._followers.publish(reports)
+
+    def _publish_overview(self) -> None:
+        self._overview.publish(self._tracker, self._time_ns or self.now_ns())
+
+    def _publish_health(self) -> None:
+        stations = self._tracker.stations()
+        for station in self._health.note(self._time_ns, stations):
+            self.get_logger().warning(f"station {station.id}: {station.cause or 'recovered'}")
+        del self._health.alarms[:]
+        if self._stations.get_subscription_count():
+            stamped = header(self._time_ns or self.now_ns(), self.frame_id)
+            self._stations.publish(
+                StationStatusArray(header=stamped, stations=list(map(status_message, stations)))
+            )
+        self._feed.count_lost_messages()
+        problems = self._earlier_problems + self._feed.problems + self._sequencer.problems
+        problems.update(self._tracker.problems())
+        counts = Counts(self._feed.received, self._reported, problems)
+        tracking = self._diagnosis.status(self._feed, counts, self._tracker.live_tracks)
+        if tracking.level != tracking.OK and self._feed.received:
+            self.get_logger().warning(tracking.message, throttle_duration_sec=30.0)
+        if self._diagnostics.get_subscription_count():
+            name = self.get_fully_qualified_name()[1:]
+            statuses = [tracking, *(station_diagnosis(name, station) for station in stations)]
+            self._diagnostics.publish(
+                DiagnosticArray(header=header(self.now_ns(), ""), status=statuses)
+            )
+
+
+def main() -> int:
+    return run(TrackerNode)

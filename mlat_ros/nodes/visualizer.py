@@ -1,0 +1,148 @@
+"""The `visualizer` node."""
+
+import functools
+import time
+from collections.abc import Callable, Sequence
+from itertools import cycle
+from typing import Any
+
+from visualization_msgs.msg import MarkerArray
+
+from mlat_ros.msg import StationStatusArray, TrackArray, TrackErrorsArray
+from mlat_ros.node_settings import VisualizerSettings
+from mlat_ros.nodes import site_markers, transforms
+from mlat_ros.nodes.base import LATCHED, SiteNode, checked_topic
+from mlat_ros.nodes.markers import Canvas, colour
+from mlat_ros.nodes.process import run
+from mlat_ros.nodes.traffic_markers import TRACKER_COLOURS, TRUTH_COLOUR, Layer
+from mlat_ros.site.model import Site
+
+PERIOD = 0.2
+REPEAT = 5.0
+"""Seconds between repeats of the fixed layers, which RViz's Reset erases."""
+
+
+class _FixedLayer:
+    """Markers that never change, drawn only once someone is looking."""
+
+    def __init__(self, node: SiteNode, topic: str, draw: Callable[[Canvas, Site], None]) -> None:
+        self._publisher = node.create_publisher(MarkerArray, topic, LATCHED)
+        self._site, self._draw = node.site, draw
+        self.forget()
+
+    def forget(self) -> None:
+        self._markers: MarkerArray | None = None
+        self._sent_at = -REPEAT
+
+    def refresh(self, canvas: Callable[[], Canvas]) -> None:
+        if self._publisher.get_subscription_count() and time.monotonic() - self._sent_at > REPEAT:
+            if self._markers is None:
+                self._draw(blank := canvas(), self._site)
+                self._markers = blank.frame()
+            self._publisher.publish(self._markers)
+            self._sent_at = time.monotonic()
+
+
+class VisualizerNode(SiteNode):
+    def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
+        super().__init__("visualizer", arguments, **options)
+        self._settings = self.configuration.get(VisualizerSettings)
+        self._canvas = self._new_canvas()
+        self._fixed = [
+            _FixedLayer(self, "markers/site", site_markers.draw_layout),
+            _FixedLayer(self, "markers/coverage", site_markers.draw_coverage),
+        ]
+        self._traffic = self.create_publisher(MarkerArray, "markers/traffic", 5)
+        topics = [checked_topic(topic, "trackers") for topic in self._settings.trackers]
+        self._truth = Layer("truth", TRUTH_COLOUR, 8)
+        self._trackers = [
+            Layer(topic, tint, 10 if index else 13)
+            for index, (topic, tint) in enumerate(zip(topics, cycle(TRACKER_COLOURS)))
+        ]
+        self._places = dict(
+            zip(self.site.station_ids, self.site.station_positions[:, :2], strict=True)
+        )
+        self._faults: dict[str, str] = {}
+        self._sources: dict[str, str] = {}
+        self._rmse: dict[str, float] = {}
+        self._watching: list[Any] = []
+        transforms.announce_frame(self)
+        self.every(PERIOD, self._draw)
+
+    def _new_canvas(self) -> Canvas:
+        return Canvas(self.site, self.frame_id, self._settings.symbol_scale)
+
+    def on_parameters(self) -> None:
+        self._settings = self.configuration.get(VisualizerSettings)
+        self._canvas.unit = self._new_canvas().unit
+        self._fixed[0].forget()
+
+    def on_clock_jump(self) -> None:
+        for layer in (self._truth, *self._trackers):
+            layer.targets.clear()
+
+    def _watch(self, wanted: bool) -> None:
+        """Subscribe only while someone is looking, so that nothing is sent for no one."""
+        if wanted and not self._watching:
+            self._watching = [
+                self.create_subscription(
+                    TrackArray, layer.name, functools.partial(self._on_tracks, layer), 200
+                )
+                for layer in (self._truth, *self._trackers)
+            ]
+            self._watching.append(
+                self.create_subscription(StationStatusArray, "stations", self._on_stations, 5)
+            )
+            self._watching.append(
+                self.create_subscription(TrackErrorsArray, "errors", self._on_errors, 5)
+            )
+        while self._watching and not wanted:
+            self.destroy_subscription(self._watching.pop())
+
+    def _on_tracks(self, layer: Layer, message: TrackArray) -> None:
+        self._sources[layer.name] = message.source or layer.name
+        layer.take(message, self._canvas, self.elapsed_ns(), self._settings.trail_duration * 1e9)
+
+    def _on_stations(self, message: StationStatusArray) -> None:
+        self._faults = {s.id: s.cause.split(":")[0] for s in message.stations if s.fault}
+
+    def _on_errors(self, message: TrackErrorsArray) -> None:
+        self._rmse = {errors.name: errors.rmse for errors in message.trackers if errors.count}
+
+    def _draw(self) -> None:
+        for fixed in self._fixed:
+            fixed.refresh(self._new_canvas)
+        self._watch(self._traffic.get_subscription_count() > 0)
+        if not self._watching:
+            return
+        canvas, most = self._canvas, self._settings.max_drawn
+        for layer in (self._truth, *self._trackers):
+            layer.forget_stale(self.elapsed_ns())
+        self._truth.draw_dots(canvas, 0, 2.5)
+        self._truth.draw_trails(canvas, most, 0.9)
+        for index, layer in enumerate(self._trackers):
+            layer.draw_trails(canvas, most, 1.5 if index else 2.2)
+            layer.draw_tracks(canvas, most, labelled=not index)
+            layer.draw_dots(canvas, most, 5.0)
+        for layer in self._trackers[:1]:
+            layer.draw_distrusted(canvas, most, self._places)
+        distrust = self._trackers[0].distrust() if self._trackers else {}
+        site_markers.draw_stations(canvas, self.site, self._faults, distrust)
+        self._draw_legend()
+        self._traffic.publish(canvas.frame())
+
+    def _draw_legend(self) -> None:
+        entries = []
+        for layer in (*self._trackers, self._truth):
+            if source := self._sources.get(layer.name):
+                rmse = self._rmse.get(source, self._rmse.get(layer.name))
+                entries.append((source + (f": RMSE {rmse:.3g} m" if rmse else ""), layer.tint))
+        entries.append(("distrusted path", site_markers.DISTRUSTED))
+        (west, south), (east, _), unit = *self.site.bounds, self._canvas.unit
+        for index, (words, tint) in enumerate(entries):
+            x = (west + east) / 2 + (index - (len(entries) - 1) / 2) * 200 * unit
+            self._canvas.text("legend", index, words, (x, south - 48 * unit), colour(tint), 14)
+
+
+def main() -> int:
+    return run(VisualizerNode)
