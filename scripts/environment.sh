@@ -3,7 +3,12 @@
 # the result on the paths. Each step is skipped if its inputs have not changed.
 
 ROOT=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
-BUILD=${MLAT_BUILD_DIR:-$ROOT/.build}
+SOURCES=(CMakeLists.txt package.xml config examples launch mlat_ros msg scripts)
+BUILD=$ROOT/.build
+if [[ $ROOT == *[[:space:]]* ]]; then # ROS cannot build there.
+    BUILD=${XDG_CACHE_HOME:-$HOME/.cache}/mlat_ros/build-$(cksum <<<"$ROOT" | cut -d' ' -f1)
+fi
+BUILD=$(realpath -m "${MLAT_BUILD_DIR:-$BUILD}")
 export ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST
 
 fail() {
@@ -72,17 +77,16 @@ print(sysconfig.get_path("include"), numpy.get_include(), sep=";")')
 }
 
 build() {
-    # The sources are reached through a link, since their own path may hold spaces.
-    mkdir -p "$WORK/source" && ln -sfn "$ROOT"/{CMakeLists.txt,package.xml,config,examples,launch,mlat_ros,msg,scripts} "$WORK/source/"
-    rm -rf "${WORK:?}/install"
+    # A copy is built, since the checkout's own path may hold spaces.
+    rm -rf "${WORK:?}"/{source,install}
+    mkdir "$WORK/source" && (cd "$ROOT" && cp -Rp "${SOURCES[@]}" "$WORK/source") || return
     python3 -m colcon --log-base "$WORK/log" build --paths "$WORK/source" --merge-install \
         --build-base "$WORK/build" --install-base "$WORK/install" \
         --cmake-args -DBUILD_TESTING=OFF -DPython3_EXECUTABLE="$(command -v python3)"
 }
 
 sources_digest() {
-    (cd "$ROOT" && find CMakeLists.txt package.xml config examples launch mlat_ros msg scripts \
-        -type f ! -name '*.pyc' -exec cksum {} + | sort | cksum)
+    (cd "$ROOT" && find "${SOURCES[@]}" -type f ! -name '*.pyc' -exec cksum {} + | sort | cksum)
 }
 
 # prepare [test]

@@ -1,6 +1,7 @@
 """What several commands need: settings, and progress bars."""
 
 import contextlib
+import sys
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -21,9 +22,12 @@ def configure(kind: str, node: str, *files: Path | None, **flags: object) -> Con
 
 @contextlib.contextmanager
 def progress_bar(label: str) -> Iterator[Progress]:
-    """Show a bar on a terminal, once the work has taken half a second."""
+    """Show a bar once the work has taken half a second. A log gets a line now and then."""
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-    with tqdm(desc=label, delay=0.5, leave=False, disable=None, bar_format=layout) as bar:
+    pause = 0.1 if sys.stderr.isatty() else 5.0
+    with tqdm(
+        desc=label, delay=max(pause, 0.5), mininterval=pause, leave=False, bar_format=layout
+    ) as bar:
 
         def show(done: int, total: int) -> None:
             bar.total = total

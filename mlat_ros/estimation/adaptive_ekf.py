@@ -13,12 +13,19 @@ from mlat_ros.jit import step
 
 @step
 def apply_variances(heard: Heard, memories: Any) -> None:
-    """Give each arrival its station's adapted variance, which is never below the known noise."""
+    """Give each arrival its station's adapted variance, which is never below the known noise.
+
+    The best station is held at that noise. Otherwise a filter that lags takes its own error for
+    noise at all of them, and lags further.
+    """
+    least = np.inf
     for reception in heard:
         memory = memories[reception.station]
         if not memory.known:
             memory.known, memory.variance = 1, reception.variance
-        adapted = max(memory.variance, reception.variance)
+        least = min(least, max(memory.variance / reception.variance, 1.0))
+    for reception in heard:
+        adapted = max(memories[reception.station].variance / least, reception.variance)
         reception.weight, reception.variance = reception.variance / adapted, adapted
 
 

@@ -83,7 +83,8 @@ def _plain(item: Any) -> dict[str, Any]:
 
 def summary(results: Mapping[str, Evaluation]) -> Sequence[str]:
     """Return a line for each tracker, for a terminal."""
-    line = "{name}: RMSE {rmse:.3g} m (3-D {rmse_3d:.3g}), 95% {p95:.3g} m, max {max:.4g} m, {count} reports"
+    line = "{name}: RMSE {rmse:.3g} m (3-D {rmse_3d:.3g}), 95% {p95:.3g} m, max {max:.4g} m"
+    line += ", {count} reports"
     return [
         line.format(name=name, **result.metrics)
         if len(result.errors)

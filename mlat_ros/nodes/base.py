@@ -77,7 +77,9 @@ class SiteNode(Node):
         self.use_sim_time = self.configuration.use_sim_time
         self.set_parameters([Parameter("use_sim_time", value=self.use_sim_time)])
         for name, (default, spec) in self.configuration.specs.items():
-            value = _parameter(name, self.configuration.values[name]).get_parameter_value()
+            value = self.configuration.values[name]
+            # An empty list would be taken for bytes. Blank items are ignored.
+            value = (list(value) or [""]) if isinstance(value, tuple) else value
             self.declare_parameter(name, value, _descriptor(default, spec))
         self.add_pre_set_parameters_callback(self._coerce)
         self.add_on_set_parameters_callback(self._check)

@@ -49,7 +49,7 @@ def sample(shape: Any, count: int) -> Floats:
 
 
 def classify(layout: Layout, points: Floats) -> Integers:
-    """Return an index into `AREAS` for each point. What is no stand or apron is manoeuvring area."""
+    """Return an index into `AREAS` for each point. All but stands and aprons is the first."""
     stands = shapely.MultiPoint([(stand.x, stand.y) for stand in layout.stands])
     kinds = np.zeros(len(points), np.int64)
     for kind, shape in ((1, covered(layout.aprons)), (2, stands.buffer(STAND_RADIUS))):

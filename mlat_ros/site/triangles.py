@@ -1,5 +1,6 @@
 """Fills shapes with triangles. Shapely can do that itself only from version 2.1 on."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ def fill(outline: Floats) -> Floats:
     starts, ends = outline, np.roll(outline, -1, axis=0)
     low, high = np.minimum(starts[:, 0], ends[:, 0]), np.maximum(starts[:, 0], ends[:, 0])
     cuts, triangles = np.unique(outline[:, 0]), [np.empty((0, 3, 2))]
-    for left, right in zip(cuts, cuts[1:], strict=False):
+    for left, right in pairwise(cuts):
         crossing = (low <= left) & (high >= right)
         a, b = starts[crossing], ends[crossing]
         x = np.array([left, right])

@@ -55,11 +55,11 @@ def catch_up(book: Book, output: Output, time_ns: int) -> bool:
         for slot in range(1, ledger.used + 1):
             track = book.tracks[slot]
             unheard = now_ns - track.heard_ns
+            overdue = unheard > max(ledger.coast_ns, 2.2e9 * track.interval)
             if track.live and abs(unheard) > ledger.timeout_ns:
                 _end(book, output, slot, now_ns)
-            elif track.live and track.confirmed and track.started:
-                if unheard > max(ledger.coast_ns, 2.2e9 * track.interval):
-                    _report_unheard(book, output, slot, now_ns, COASTING)
+            elif track.live and track.confirmed and track.started and overdue:
+                _report_unheard(book, output, slot, now_ns, COASTING)
         if ledger.offsets_stale:
             offsets.solve_offsets(book)
         health.review(book, now_ns)

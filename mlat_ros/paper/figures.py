@@ -1,0 +1,136 @@
+"""The paper's figures 6 to 9, each as a table and a plot."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from mlat_ros.evaluation import drawing
+from mlat_ros.evaluation.metrics import WINDOW
+from mlat_ros.files.output import write_bytes, write_text
+from mlat_ros.paper.experiments import KNOBS, Condition, Outcome, interval, rmse
+from mlat_ros.tracking.settings import FILTERS
+
+Table = list[dict[str, Any]]
+
+STATED = Condition()
+NOISE_SWEEP = [Condition(noise_ns, 0.0) for noise_ns in (5.0, 10.0, 20.0, 35.0, 50.0)]
+NLOS_SWEEP = [
+    Condition(10.0, nlos_ns, share)
+    for share in (1.0, 0.25)
+    for nlos_ns in (5.0, 10.0, 20.0, 50.0, 100.0, 200.0, 500.0)
+]
+CAPTIONS = {
+    "fig6": "Fig. 6: 100 true and estimated positions, at 10 ns and N_L = 5 ns",
+    "fig7": f"Fig. 7: RMSE in windows of {WINDOW}, over 1,000 points",
+    "fig8": "Fig. 8: RMSE against the Gaussian noise, with no NLOS",
+    "fig9": "Fig. 9: RMSE against N_L, at 10 ns",
+}
+FILES = [f"{name}.{kind}" for name in CAPTIONS for kind in ("png", "csv")] + ["report.html"]
+
+_BOUND = "cramer_rao_bound"
+_COLOURS = dict(zip((*FILTERS, _BOUND), drawing.COLOURS, strict=True))
+
+
+def _curves(axes: Any, table: Table, x: str) -> None:
+    for method, colour in _COLOURS.items():
+        if rows := [row for row in table if row["method"] == method]:
+            at, mean, low, high = np.array(
+                [[r[k] for k in (x, "rmse", "low", "high")] for r in rows]
+            ).T
+            axes.plot(at, mean, "--" if method == _BOUND else ".-", color=colour, label=method)
+            axes.fill_between(
+                at, np.maximum(low, mean / 3), high, color=colour, alpha=0.15, linewidth=0
+            )
+
+
+def _legend(figure: Figure, axes: Any) -> Figure:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
+    return figure
+
+
+def _positions(outcome: Outcome) -> tuple[Table, Figure]:
+    truth = outcome.truth[0, :100]
+    places = {"truth": truth} | {m: truth + e[0, :100] for m, e in outcome.errors.items()}
+    table = [
+        {"method": method, "point": number, "x": x, "y": y}
+        for method, points in places.items()
+        for number, (x, y) in enumerate(points.tolist(), 1)
+        if not np.isnan(x)
+    ]
+    figure, axes = drawing.new_plot("east (m)", "north (m)")
+    axes.plot(*truth.T, "k.-", linewidth=1, label="truth")
+    for method in ("ekf", "m_ekf_paper", "m_ekf"):
+        axes.plot(*places[method].T, ".", color=_COLOURS[method], label=method)
+    return table, _legend(figure, axes)
+
+
+def _windows(outcome: Outcome) -> tuple[Table, Figure]:
+    table = []
+    for method, errors in outcome.errors.items():
+        windows = rmse(errors.reshape(len(errors), -1, WINDOW, 2))
+        for number, values in enumerate(windows.T, 1):
+            table.append({"method": method, "last_point": number * WINDOW, **interval(values)})
+    figure, axes = drawing.new_plot("point", "RMSE (m)")
+    _curves(axes, table, "last_point")
+    axes.set_ylim(0)
+    return table, _legend(figure, axes)
+
+
+def sweep_table(outcomes: Mapping[Condition, Outcome], conditions: list[Condition]) -> Table:
+    table = []
+    for condition in conditions:
+        for method, errors in outcomes[condition].errors.items():
+            chosen = outcomes[condition].settings[method]
+            table.append(
+                {"method": method, **condition._asdict(), **interval(rmse(errors))}
+                | {"fixed_share": float(np.isfinite(errors).mean())}
+                | {"settings": " ".join(f"{k}={getattr(chosen, k):g}" for k in KNOBS[method])}
+            )
+    return table
+
+
+def _against_noise(outcomes: Mapping[Condition, Outcome]) -> tuple[Table, Figure]:
+    table = sweep_table(outcomes, NOISE_SWEEP)
+    for condition in NOISE_SWEEP:
+        bound = dict.fromkeys(("rmse", "low", "high"), outcomes[condition].bound)
+        table.append(
+            {"method": _BOUND, **condition._asdict(), **bound, "fixed_share": 1.0, "settings": ""}
+        )
+    figure, axes = drawing.new_plot("noise of a difference (ns)", "RMSE (m)")
+    _curves(axes, table, "noise_ns")
+    return table, _legend(figure, axes)
+
+
+def _against_nlos(outcomes: Mapping[Condition, Outcome]) -> tuple[Table, Figure]:
+    table, figure = sweep_table(outcomes, NLOS_SWEEP), Figure(figsize=(10, 4), layout="constrained")
+    panels = figure.subplots(1, 2, sharey=True)
+    for axes, share, title in zip(
+        panels, (1.0, 0.25), ("every pair", "a random quarter"), strict=True
+    ):
+        _curves(axes, [row for row in table if row["nlos_share"] == share], "nlos_ns")
+        axes.set(xscale="log", yscale="log", xlabel="N_L (ns)", title=f"Delay on {title}")
+        axes.grid(color="#e6e6e6")
+    panels[0].set_ylabel("RMSE (m)")
+    return table, _legend(figure, panels[0])
+
+
+def _csv(table: Table) -> list[str]:
+    def cell(value: Any) -> str:
+        return f"{value:.7g}" if isinstance(value, float) else str(value)
+
+    return [",".join(table[0]) + "\n", *(",".join(map(cell, row.values())) + "\n" for row in table)]
+
+
+def write_figures(folder: Path, outcomes: Mapping[Condition, Outcome]) -> None:
+    stated, images = outcomes[STATED], {}
+    made = (_positions(stated), _windows(stated), _against_noise(outcomes), _against_nlos(outcomes))
+    for name, (table, figure) in zip(CAPTIONS, made, strict=True):
+        write_text(folder / f"{name}.csv", _csv(table))
+        write_bytes(folder / f"{name}.png", image := drawing.png(figure))
+        images[CAPTIONS[name]] = drawing.embedded(image)
+    rows = sweep_table(outcomes, [STATED])
+    html = drawing.page("paper.html", images=images, rows=rows, runs=len(stated.truth), credit="")
+    write_text(folder / "report.html", html)
