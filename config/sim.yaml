@@ -26,7 +26,7 @@
     # Differences that get the paper's delay, drawn anew each time.
     nlos_share: 0.1
     # Paths that lasting obstacles delay, apart from buildings.
-    blocked_share: 0.15
+    blocked_share: 0.1
     # How long such an obstacle lasts on average.
     blocked_duration: 10.0  # s
     # The shortest delay of a blocked path.

@@ -64,16 +64,15 @@ def draw_layout(canvas: Canvas, site: Site) -> None:
 
 
 def draw_stations(
-    canvas: Canvas, site: Site, faults: Mapping[str, str], distrust: Mapping[str, int]
+    canvas: Canvas, site: Site, faults: Mapping[str, str], distrust: Mapping[str, float]
 ) -> None:
-    """Green is trusted, yellow is distrusted for some tracks, and red is faulty."""
-    for number, (name, position) in enumerate(
-        zip(site.station_ids, site.station_positions, strict=True)
-    ):
-        tint = colour(FAULTY if name in faults else DISTRUSTED if name in distrust else GOOD)
-        canvas.triangles("stations", number, position[:2] + _MAST * 7 * canvas.unit, tint, 6)
+    """Red is faulty. Yellow is distrusted for over a third of the tracks, and green is the rest."""
+    for number, name in enumerate(site.station_ids):
+        position, doubted = site.station_positions[number, :2], distrust.get(name, 0.0) > 1 / 3
+        tint = colour(FAULTY if name in faults else DISTRUSTED if doubted else GOOD)
+        canvas.triangles("stations", number, position + _MAST * 7 * canvas.unit, tint, 6)
         words = f"{name[:40]}: {faults[name]}" if name in faults else name
-        canvas.text("station names", number, words, position[:2] - (0, 15 * canvas.unit), tint)
+        canvas.text("station names", number, words, position - (0, 15 * canvas.unit), tint)
 
 
 def draw_coverage(canvas: Canvas, site: Site) -> None:

@@ -71,8 +71,10 @@ class Layer:
             k: t for k, t in self.targets.items() if abs(now_ns - t.heard_ns) < _STALE_NS
         }
 
-    def distrust(self) -> Counter[str]:
-        return Counter(name for target in self.targets.values() for name in target.distrusted)
+    def distrust(self) -> dict[str, float]:
+        """Return, for each station, the share of the tracks that distrust it."""
+        counts = Counter(name for target in self.targets.values() for name in target.distrusted)
+        return {name: count / len(self.targets) for name, count in counts.items()}
 
     def draw_dots(self, canvas: Canvas, first: int, size: float) -> None:
         """Draw the targets from number `first` on as one cheap marker."""
@@ -133,4 +135,4 @@ class Layer:
             if name in stations
         ]
         points = canvas.points(np.array(ends), 6)
-        canvas.lines("distrusted paths", 0, points, colour(DISTRUSTED, 0.22), 0.7, False)
+        canvas.lines("distrusted paths", 0, points, colour(DISTRUSTED, 0.25), 0.9, False)

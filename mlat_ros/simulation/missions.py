@@ -37,7 +37,7 @@ class Planner:
         """Return an arrival or a departure, by turns."""
         if self._network is None:
             return Mission(self._wander())
-        strip = self._network.strips[self._random.integers(len(self._network.strips))]
+        strip = self._network.strips[(number + 1) // 2 % len(self._network.strips)]
         return (self._arrive if number % 2 else self._depart)(self._network, strip)
 
     def parked(self) -> Mission:

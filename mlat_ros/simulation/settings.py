@@ -68,7 +68,7 @@ class SimulatorSettings(Settings):
         0.1, "Differences that get the paper's delay, drawn anew each time.", **_SHARE
     )
     blocked_share: float = setting(
-        0.15, "Paths that lasting obstacles delay, apart from buildings.", limits=(0.0, 0.95)
+        0.1, "Paths that lasting obstacles delay, apart from buildings.", limits=(0.0, 0.95)
     )
     blocked_duration: float = setting(
         10.0, "How long such an obstacle lasts on average.", "s", limits=(1.0, 1e6)

@@ -61,9 +61,9 @@ class Traffic:
             return self._named(self._planner.on_runway(self._settings.interval), now, now)
         mission, behind = self._planner.moving(self._created), 0.0
         if under_way:
-            behind = self._random.uniform(0, 0.8) * min(
-                mission.trajectory.duration, mission.parked_from
-            )
+            # Spread evenly through their missions, from a departure that is about to take off.
+            progress = (0.85 + 0.2361 * self._created) % 1 * 0.95
+            behind = progress * min(mission.trajectory.duration, mission.parked_from)
         return self._named(
             mission, now - behind, now + self._random.uniform(0, self._settings.interval)
         )

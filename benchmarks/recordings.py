@@ -1,0 +1,88 @@
+"""Scores the default tracker on the recordings in MLAT_RECORDINGS. See docs/accuracy.md."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+
+from mlat_ros import (
+    Tracker,
+    TrackerSettings,
+    TrackState,
+    evaluate,
+    read_recording,
+    read_site,
+    read_truth,
+)
+from mlat_ros.evaluation.errors import by_address
+from mlat_ros.tracking.status import HealthLog
+
+FOLDER = Path(os.environ.get("MLAT_RECORDINGS", Path(__file__).parents[2] / "shared/data"))
+BASELINES = {
+    "surface/clear": 0.90,
+    "surface/sporadic": 1.10,
+    "surface/shadowed": 1.44,
+    "surface/sparse": 1.29,
+    "surface/clocks": 1.08,
+    "uwb/clear": 0.204,
+    "uwb/spikes": 0.110,
+    "uwb/metal": 0.395,
+}
+"""RMSE in metres, as given with the recordings: of the oracle, and of the Cauchy filter."""
+
+
+def run(name, **settings):
+    folder = FOLDER / name
+    site = read_site(folder / "site.yaml")
+    heard = read_recording(next(p for p in folder.glob("*.csv*") if "truth" not in p.name), site)
+    truth = read_truth(next(folder.glob("truth.csv*")), site)
+    tracker, health, reports = Tracker(site, TrackerSettings(**settings)), HealthLog(), []
+    for first in range(0, heard.size, 100):
+        reports.append(tracker.update(heard.between(first, first + 100)).reports)
+        health.note(int(heard.time_ns[first]), tracker.stations())
+    return heard, truth, evaluate(np.concatenate(reports), truth, site), health.alarms
+
+
+def score(name, **settings):
+    heard, truth, (reports, errors, metrics), alarms = run(name, **settings)
+    reported, prompt = [], []
+    for address, own in by_address(truth):
+        sent = heard.time_ns[heard.address == address]
+        times = reports["time_ns"][reports["address"] == address]
+        reported += np.isin(sent[sent > truth["time_ns"][own[0]] + 5 * 10**9], times).tolist()
+        prompt.append(len(times) > 0 and times[0] - sent[0] <= 2e9)
+    rmse = metrics["settled"]["rmse_3d" if name.startswith("uwb") else "rmse"]
+    return {
+        "rmse": rmse,
+        "ratio": rmse / BASELINES[name],
+        "reported": np.mean(reported),
+        "prompt": np.mean(prompt),
+        "worst_confirmed": errors["horizontal"][errors["state"] == TrackState.CONFIRMED].max(),
+        "in_ellipse": metrics["settled"]["ellipse_coverage"],
+        "alarms": len(alarms),
+    }
+
+
+def score_wide_area(**settings):
+    """Return the share of messages located, and the median, 95% and worst horizontal error."""
+    runs = [
+        run(f"locards/{path.name}", **settings)
+        for path in sorted((FOLDER / "locards").glob("set*"))
+    ]
+    errors = np.concatenate([result.errors["horizontal"] for _, _, result, _ in runs])
+    return len(errors) / sum(heard.size for heard, *_ in runs), *np.percentile(
+        errors, [50, 95, 100]
+    )
+
+
+if __name__ == "__main__":
+    for name in BASELINES:
+        others = {f: score(name, filter=f)["rmse"] for f in ("ekf", "m_ekf_paper")}
+        if name.startswith("uwb"):
+            others["without learn_offsets"] = score(name, learn_offsets=False)["rmse"]
+        print(
+            name, ", ".join(f"{key} {value:.4g}" for key, value in (score(name) | others).items())
+        )
+    for learn in (True, False):
+        line = "locards, learn_offsets {}: located {:.1%}, median {:.1f}, 95% {:.0f}, worst {:.0f}"
+        print(line.format(learn, *score_wide_area(learn_offsets=learn)))

@@ -1,0 +1,32 @@
+import os
+
+import pytest
+
+# Before anything of ROS loads: stay on this machine, and out of other test workers' graphs.
+os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
+os.environ.pop("ROS_STATIC_PEERS", None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+
+@pytest.fixture
+def graph(tmp_path, monkeypatch):
+    from ros_helpers import Graph
+
+    monkeypatch.setenv("ROS_LOG_DIR", str(tmp_path / "log"))
+    with Graph(tmp_path) as running:
+        yield running
+
+
+@pytest.fixture
+def mlat(capsys):
+    """Run the command, check its exit status, and return what it printed."""
+    from mlat_ros.cli.main import main
+
+    def run(*arguments, status=0):
+        actual = main([str(argument) for argument in arguments])
+        printed = "".join(capsys.readouterr())
+        assert actual == status, printed
+        return printed
+
+    return run

@@ -1,0 +1,207 @@
+"""Each compiled step against a plain statement of the same mathematics."""
+
+import numpy as np
+import pytest
+from filterpy.kalman import ExtendedKalmanFilter
+from scipy.linalg import block_diag
+from scipy.stats import multivariate_normal
+
+from helpers import AIRPORT, hear, ring, room, simulated, straight, track
+from mlat_ros import TrackerSettings
+from mlat_ros.estimation import dense, ekf, m_ekf_paper, motion, paths, robust, vectors
+from mlat_ros.estimation.closed_form import minimal_fix
+from mlat_ros.estimation.geometry import linearise
+from mlat_ros.tracking.book import new_book
+
+seeds = pytest.mark.parametrize("seed", range(5))
+
+
+def positive_definite(random, size):
+    half = random.normal(size=(size, size))
+    return half @ half.T + 0.1 * np.eye(size)
+
+
+def received(site, position, random, noise=1.0):
+    """Return a book, and one transmission as a filter sees it."""
+    book = new_book(site, TrackerSettings(max_tracks=1, antenna_height_sigma=0))
+    heard = book.receptions[: len(site.station_ids)]
+    ranges = np.linalg.norm(site.station_positions - position, axis=1)
+    heard["place"], heard["variance"], heard["weight"] = (
+        site.station_positions,
+        site.range_sigma**2,
+        1,
+    )
+    heard["arrival"] = ranges + 77 + noise * site.range_sigma * random.normal(size=len(heard))
+    return book, heard
+
+
+def difference_model(site, position, stations):
+    rays = position - site.station_positions[stations]
+    ranges = np.linalg.norm(rays, axis=1)
+    units = rays / ranges[:, None]
+    noise = site.range_sigma**2 * (np.eye(len(stations) - 1) + 1)
+    return ranges[1:] - ranges[0], (units[1:] - units[0])[:, :2], noise
+
+
+@seeds
+def test_small_algebra_equals_numpy(seed):
+    random = np.random.default_rng(seed)
+    matrix, a, large = (
+        positive_definite(random, 3),
+        random.normal(size=3),
+        positive_definite(random, 6),
+    )
+    packed = vectors.symmetric(matrix)
+    assert vectors.inverse(packed) == pytest.approx(vectors.symmetric(np.linalg.inv(matrix)))
+    assert vectors.determinant(packed) == pytest.approx(np.linalg.det(matrix))
+    assert vectors.quadratic(packed, a) == pytest.approx(a @ matrix @ a)
+    assert vectors.horizontal_variances(packed) == pytest.approx(np.linalg.eigvalsh(matrix[:2, :2]))
+    assert dense.inverted(large) == pytest.approx(np.linalg.inv(large))
+    assert np.isnan(dense.inverted(np.ones((3, 3)))).any()
+
+
+def test_ekf_agrees_with_filterpy():
+    site, sigma = ring(), 1.3
+    batch = hear(site, straight(np.cumsum(np.random.default_rng(1).uniform(0.3, 0.7, 80))))
+    reports = track(site, batch, filter="ekf", acceleration_sigma=sigma, antenna_height_sigma=0)
+    peer = ExtendedKalmanFilter(4, 7)
+    peer.x = np.append(reports["position"][0, :2], [0, 0])
+    peer.P = block_diag(
+        reports["position_covariance"][0, :2, :2], reports["velocity_covariance"][0, :2, :2]
+    )
+    for number, report in enumerate(reports[1:], 1):
+        t = (batch.time_ns[number] - batch.time_ns[number - 1]) * 1e-9
+        peer.F = np.kron([[1, t], [0, 1]], np.eye(2))
+        peer.Q = sigma**2 * np.kron([[t**4 / 4, t**3 / 2], [t**3 / 2, t**2]], np.eye(2))
+        peer.predict()
+        predicted, slopes, noise = difference_model(site, np.append(peer.x[:2], 4), np.arange(8))
+        measured = batch.between(number, number + 1).tdoa[1:] * site.signal_speed
+        peer.update(
+            measured,
+            lambda _, h=slopes: np.pad(h, ((0, 0), (0, 2))),
+            lambda _, z=predicted: z,
+            noise,
+        )
+        assert np.append(report["position"][:2], report["velocity"][:2]) == pytest.approx(
+            peer.x, abs=1e-6
+        )
+        assert report["position_covariance"][:2, :2] == pytest.approx(peer.P[:2, :2], abs=1e-8)
+
+
+@seeds
+def test_both_regressions_with_unit_weights_equal_the_ekf(seed):
+    random, site = np.random.default_rng(seed), ring()
+    position = np.append(random.uniform(-900, 900, 2), 4)
+    book, heard = received(site, position + np.append(random.normal(size=2), 0), random)
+    state, prior = book.tracks[1], positive_definite(random, 4)
+    ekf.start(state, book.model, tuple(position), (1, 0, 0, 1, 0, 1))
+    state.covariance[0, :4, :4] = prior
+    predicted, slopes, noise = difference_model(site, position, np.arange(8))
+    matrix = np.pad(slopes, ((0, 0), (0, 2)))
+    gain = prior @ matrix.T @ np.linalg.inv(matrix @ prior @ matrix.T + noise)
+    shift = gain @ (heard["arrival"][1:] - heard["arrival"][0] - predicted)
+    covariance = prior - gain @ matrix @ prior
+
+    correction, spread = dense.least_squares(
+        *m_ekf_paper.regression(state, heard, book.model, np.nan)
+    )
+    assert correction[:, 0] == pytest.approx(shift)
+    assert spread == pytest.approx(covariance)
+
+    linearise(heard, book.model, tuple(position))
+    heard["precision"] = 1 / heard["noise"]
+    information = vectors.symmetric(np.linalg.inv(block_diag(prior[:2, :2], 1)))
+    fit = robust._regress(heard, book.model, robust.Prior(position, information, np.nan), position)[
+        0
+    ]
+    assert (fit.position - position)[:2] == pytest.approx(shift[:2])
+    assert fit.covariance == pytest.approx(vectors.symmetric(block_diag(covariance[:2, :2], 1)))
+
+
+def test_the_papers_filter_with_no_thresholds_is_the_ekf():
+    batch = simulated(duration=10).transmissions
+    paper = track(
+        AIRPORT, batch, filter="m_ekf_paper", huber_threshold=1e6, rejection_threshold=2e6
+    )
+    assert paper["position"] == pytest.approx(
+        track(AIRPORT, batch, filter="ekf")["position"], abs=1e-5
+    )
+
+
+@pytest.mark.parametrize(("a", "b"), [(1.5, 4), (0.5, 0.7), (3, 8)])
+def test_the_redescending_weight_is_continuous_and_ends_at_b(a, b):
+    c = m_ekf_paper.continuity_constant(a, b)
+    weights = [
+        m_ekf_paper.redescending_weight(e, a, b, c)
+        for e in (a, a + 1e-9, (a + b) / 2, b - 1e-9, -b)
+    ]
+    assert weights[:2] == pytest.approx([1, 1], abs=1e-6)
+    assert 0 < weights[2] < 1
+    assert weights[3:] == pytest.approx([0, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize("name", ["ekf", "m_ekf"])
+@seeds
+def test_the_reference_station_changes_nothing(name, seed):
+    batch, random = simulated(duration=30, seed=seed).transmissions, np.random.default_rng(seed)
+    owner = np.repeat(np.arange(batch.size), np.diff(batch.bounds))
+    order = np.lexsort((random.random(len(owner)), owner))
+    tdoa = batch.tdoa[order] - batch.tdoa[order][batch.bounds[:-1]][owner]
+    shuffled = batch._replace(station=batch.station[order], tdoa=tdoa)
+    expected = track(AIRPORT, batch, filter=name)["position"]
+    assert track(AIRPORT, shuffled, filter=name)["position"] == pytest.approx(expected, abs=1e-4)
+
+
+@pytest.mark.parametrize("site", [ring(), room()], ids=["2-D", "3-D"])
+@seeds
+def test_one_root_of_the_closed_form_is_the_target(site, seed):
+    random = np.random.default_rng(seed)
+    position = site.at_nominal_height(random.uniform(-0.3, 0.3, (1, 2)) * site.extent)[0]
+    book, heard = received(site, position, random, noise=0)
+    roots = [minimal_fix(heard, (0, 3, 5, 6), book.model, np.nan, root)[0] for root in (1, -1)]
+    assert np.linalg.norm(roots - position, axis=1).min() < 1e-5
+
+
+def test_a_late_arrival_is_likelier_than_an_early_one_and_densities_sum_to_one():
+    model = new_book(ring(), TrackerSettings(max_tracks=1)).model
+    errors = np.sinh(np.linspace(-14, 14, 4001))
+    values = np.array([paths.densities(model, error, 2.0) for error in errors])
+    areas = ((values[1:] + values[:-1]) / 2 * np.diff(errors)[:, None]).sum(axis=0)
+    assert areas[:2] == pytest.approx([1, 1], abs=0.02)
+    assert sum(paths.explanations(model, 0.2, 30, 2)) > 50 * sum(
+        paths.explanations(model, 0.2, -30, 2)
+    )
+
+
+@seeds
+def test_the_interacting_models_equal_the_textbook_steps(seed):
+    random, t = np.random.default_rng(seed), 0.6
+    book = new_book(room(), TrackerSettings(max_tracks=1, acceleration_sigma=1))
+    state = book.tracks[1]
+    state.chance = chances = random.dirichlet([1, 1, 1])
+    state.state = means = random.normal(size=(3, 9))
+    state.covariance = covariances = np.array([positive_definite(random, 9) for _ in range(3)])
+    switches = motion._SWITCHES * t / (1 + 0.2 * t)
+    joint = chances[:, None] * (switches + np.diag(1 - switches.sum(axis=1)))
+    measured, noise, matrix = random.normal(size=3), positive_definite(random, 3), np.eye(9)[::3]
+    information = np.linalg.inv(noise)
+    motion.predict(state, book.model, t, book.room)
+    evidence = robust.Evidence((0, 0, 0), vectors.symmetric(information), information @ measured)
+    motion.correct(state, book.model, evidence, book.room)
+    likelihoods = []
+    for mode in range(3):
+        weights = joint[:, mode] / joint[:, mode].sum()
+        mean = weights @ means
+        spread = covariances + np.einsum("mi,mj->mij", means - mean, means - mean)
+        f, q = motion._transition(mode, t), np.zeros((3, 3))
+        vectors.store_symmetric(q, motion._noise(mode, t))
+        moves = np.kron(np.eye(3), [[1, f[0], f[1]], [0, f[2], f[3]], [0, 0, f[4]]])
+        mean = moves @ mean
+        covariance = moves @ np.tensordot(weights, spread, 1) @ moves.T + np.kron(np.eye(3), q)
+        innovation_covariance = matrix @ covariance @ matrix.T + noise
+        gain = covariance @ matrix.T @ np.linalg.inv(innovation_covariance)
+        likelihoods.append(multivariate_normal.pdf(measured, matrix @ mean, innovation_covariance))
+        assert state.state[mode] == pytest.approx(mean + gain @ (measured - matrix @ mean))
+        assert state.covariance[mode] == pytest.approx(covariance - gain @ matrix @ covariance)
+    posterior = joint.sum(axis=0) * likelihoods
+    assert state.chance == pytest.approx(posterior / posterior.sum())

@@ -1,0 +1,81 @@
+import dataclasses
+import json
+
+import numpy as np
+import pytest
+
+from helpers import AIRPORT, EPOCH, SECOND, straight
+from mlat_ros import evaluate
+from mlat_ros.data import REPORT, TRUTH
+from mlat_ros.evaluation.errors import truth_at
+from mlat_ros.evaluation.live import LiveErrors, Stream
+from mlat_ros.evaluation.results import write_scores
+
+SECONDS = np.arange(200) / 2
+
+
+def reported(truth, offsets=0.0):
+    reports = np.zeros(len(truth), REPORT)
+    reports["time_ns"], reports["address"], reports["state"] = truth["time_ns"], truth["address"], 1
+    reports["position"], reports["position_covariance"] = truth["position"], np.eye(3) * 100
+    reports["position"][:, 0] += offsets
+    return reports
+
+
+def test_the_figures_of_known_errors():
+    truth, offsets = straight(SECONDS), np.arange(200.0)
+    metrics = evaluate(reported(truth, offsets), truth).metrics
+    assert metrics["rmse"] == pytest.approx(np.sqrt(np.mean(offsets**2)))
+    assert metrics["window_rmse"] == pytest.approx(np.sqrt(np.mean(offsets[-50:] ** 2)))
+    assert (metrics["p95"], metrics["max"]) == pytest.approx((189.05, 199))
+    assert metrics["ellipse_coverage"] == 25 / 200
+    assert metrics["settled"]["count"] == 190
+
+
+def test_truth_is_interpolated_but_not_across_long_gaps():
+    path = straight([0, 4, 60])
+    times = EPOCH + (np.array([-1, 1, 30, 60.001]) * SECOND).astype(int)
+    found = truth_at(times, path["time_ns"], path["position"])[:, 0]
+    assert found == pytest.approx([np.nan, 108, np.nan, 580], nan_ok=True)
+
+
+def test_the_scorecard_judges_each_area():
+    runway = straight(SECONDS, (-900, 620, 4), (9, 0, 0), 1)
+    apron = straight(SECONDS, (-500, 220, 4), (5, 0, 0), 2)
+    unseen = straight(SECONDS, (90, 130, 4), (0, 0, 0), 3)
+    ghost = straight([3], (0, 240, 4), address=4)
+    reports = np.concatenate([reported(runway, 3), reported(apron[8::4], 9), reported(ghost)])
+    card = evaluate(reports, np.concatenate([runway, apron, unseen]), AIRPORT).metrics["scorecard"]
+    assert card["manoeuvring"]["meets_ed117"]
+    assert card["apron"]["update_probability"] == pytest.approx(0.48, abs=0.01)
+    assert (card["apron"]["false_reports"], card["apron"]["first_report_max"]) == (1, 4)
+    assert (card["apron"]["meets"]["p95"], card["apron"]["meets_ed117a_accuracy"]) == (False, True)
+    assert (card["stands"]["never_tracked"], card["stands"]["update_probability"]) == (1, 0)
+    assert not card["stands"]["meets_ed117"]
+
+
+@pytest.mark.parametrize("count", [0, 50])
+def test_the_report_is_self_contained_and_keeps_names_as_text(tmp_path, count):
+    nasty, truth = "<script>$\\x{$ 空港", straight(SECONDS)
+    site = dataclasses.replace(AIRPORT, name=nasty, station_ids=(nasty, *AIRPORT.station_ids[1:]))
+    write_scores(tmp_path, {nasty: reported(truth[:count])}, truth, site)
+    html = (tmp_path / "report.html").read_text()
+    assert "<script>" not in html
+    assert "&lt;script&gt;" in html
+    assert html.count('src="data:image/png') == html.count("src=") == 3
+    assert json.loads((tmp_path / "metrics.json").read_text())["trackers"][nasty]["count"] == count
+
+
+def test_live_errors_wait_for_truth_and_start_afresh_when_time_loops():
+    truth, tracks, path = Stream(TRUTH), Stream(), straight(SECONDS[:40])
+    live = LiveErrors(AIRPORT, truth, [tracks])
+    for offset in (7.0, 2.0):
+        for index in range(40):
+            tracks.add(reported(path[index : index + 1], offset))
+            live.refresh()
+            truth.add(path[index : index + 1])
+            if index == 20:
+                tracks.add(reported(straight([1e6], address=9)))
+        live.refresh()
+        assert live.errors[0] == pytest.approx([offset] * 40)
+    assert len(truth.all()) == 40

@@ -1,0 +1,162 @@
+"""Bad input to the core: counted, never a NaN, and no harm to other tracks."""
+
+import numpy as np
+import pytest
+
+from helpers import EPOCH, SECOND, errors, hear, merged, ring, room, straight, track
+from mlat_ros import Tracker, TrackerSettings, TrackState, Transmissions
+from mlat_ros.tracking.sequencer import Sequencer
+from mlat_ros.tracking.settings import FILTERS
+
+SITE = ring()
+TRUTH = straight(np.arange(60) / 2)
+GOOD = hear(SITE, TRUTH)
+NUMBERS = ("position", "velocity", "position_covariance", "velocity_covariance", "heading")
+
+
+def one(stations, tdoa, address=0x111111, second=5.25):
+    time_ns = [EPOCH + int(second * SECOND)]
+    return Transmissions.from_counts(time_ns, [address], [np.nan], [len(stations)], stations, tdoa)
+
+
+@pytest.mark.parametrize(
+    ("bad", "cause"),
+    [
+        (one([0, 1, 2], [0, np.nan, np.inf]), "not_finite"),
+        (one([0, -1, 99], [0, 0, 0]), "unknown_station"),
+        (one([0, 1, 1], [0, 0, 1e-7]), "repeated_station"),
+        (one([0, 1, 2], [0, 1e-3, 0]), "impossible"),
+        (one([0], [0]), "malformed"),
+        (one([], []), "malformed"),
+        (one([0, 1, 2], [0, 0, 0], address=1 << 24), "malformed"),
+        (GOOD.between(9, 10), "repeated"),
+    ],
+)
+def test_bad_input_is_counted_and_disturbs_nothing(bad, cause):
+    tracker = Tracker(SITE)
+    reports = tracker.update(merged(GOOD, bad)).reports
+    assert tracker.problems()[cause] >= 1
+    assert np.array_equal(
+        reports[reports["address"] == 0xABC123]["position"], track(SITE, GOOD)["position"]
+    )
+
+
+@pytest.mark.parametrize("name", FILTERS)
+@pytest.mark.parametrize("site", [SITE, room()], ids=["2-D", "3-D"])
+def test_random_input_never_gives_a_nan(name, site):
+    random, count = np.random.default_rng(7), 3000
+    sizes = random.integers(0, 10, count)
+    tdoa = random.normal(size=sizes.sum()) * site.extent / site.signal_speed / 4
+    tdoa *= random.choice([1, 0, 1e300, np.nan], len(tdoa), p=[0.85, 0.11, 0.02, 0.02])
+    gaps = random.choice([0, 1, 10**6, 10**8, 10**10, -(10**8)], count)
+    altitudes = random.choice([np.nan, 1.0, -1e5, np.inf], count)
+    stations = random.integers(-1, 9, len(tdoa))
+    batch = Transmissions.from_counts(
+        gaps.cumsum(), random.integers(0, 4, count), altitudes, sizes, stations, tdoa
+    )
+    reports = Tracker(site, TrackerSettings(filter=name)).update(batch).reports
+    assert len(reports) > 10
+    assert all(np.isfinite(reports[field]).all() for field in NUMBERS)
+    assert np.linalg.eigvalsh(reports["position_covariance"]).min() > 0
+
+
+@pytest.mark.parametrize("name", FILTERS)
+def test_a_target_exactly_on_a_station_is_tracked(name):
+    site = ring(antenna_height=20.0)
+    truth = straight(np.arange(30) / 2, site.station_positions[0], (0, 0, 0))
+    rows = errors(site, hear(site, truth, noise=0), truth, filter=name)
+    assert len(rows) >= 29
+    assert rows["horizontal"].max() < 3
+
+
+@pytest.mark.parametrize("stamp", [0, 2**61])
+def test_good_data_is_accepted_after_a_wild_stamp(stamp):
+    tracker = Tracker(SITE)
+    tracker.update(
+        Transmissions.join([GOOD.between(0, 20), GOOD.between(20, 21)._replace(time_ns=[stamp])])
+    )
+    reports = tracker.update(GOOD.between(21, 60)).reports
+    assert reports["position"][-30:] == pytest.approx(TRUTH["position"][-30:], abs=5)
+    assert tracker.advance(EPOCH + 60 * SECOND)["state"][-1] == TrackState.ENDED
+
+
+def test_a_flood_of_garbled_addresses_confirms_no_ghost_and_evicts_no_track():
+    ghosts = straight(np.linspace(2, 29, 5000), address=np.arange(5000) + 1)
+    newcomer = straight(np.arange(20, 58) / 2, (-500, 0, 4), address=0xF00000)
+    tracker = Tracker(SITE, TrackerSettings(max_tracks=200))
+    reports = tracker.update(merged(GOOD, hear(SITE, ghosts), hear(SITE, newcomer))).reports
+    assert tracker.live_tracks == 200
+    assert set(reports["address"][reports["state"] == TrackState.CONFIRMED]) == {0xABC123, 0xF00000}
+    assert set(reports["track_id"][reports["address"] == 0xABC123]) == {1}
+
+
+def test_a_table_full_of_real_tracks_refuses_a_new_one():
+    tracker = Tracker(SITE, TrackerSettings(max_tracks=1))
+    reports = tracker.update(merged(GOOD, hear(SITE, straight([3.2], address=5)))).reports
+    assert (set(reports["address"]), tracker.problems()) == ({0xABC123}, {"track_limit": 1})
+
+
+@pytest.mark.parametrize("interval", [0.5, 5.0])
+@pytest.mark.parametrize("apart", [60, 1000])
+def test_two_aircraft_with_one_address_are_flagged_and_never_averaged(interval, apart):
+    other = straight(np.arange(0.2, 30, interval), (100, 50 - apart, 4), (0, 0, 0))
+    reports = track(SITE, merged(GOOD, hear(SITE, other, seed=1)))
+    first = straight((reports["time_ns"] - EPOCH) * 1e-9)["position"]
+    gaps = [
+        np.linalg.norm(reports["position"] - place, axis=1)
+        for place in (first, other["position"][0])
+    ]
+    assert np.minimum(*gaps).max() < 10
+    late = reports["time_ns"] > EPOCH + 12 * SECOND
+    assert reports["duplicate_address"][late].all()
+    assert all((gap[late] < 10).any() for gap in gaps)
+
+
+def test_a_lost_station_and_a_silent_minute_are_survived():
+    truth = straight(np.concatenate([np.arange(60), np.arange(180, 240)]) / 2)
+    delays = np.zeros((120, 8))
+    delays[30:, 0] = np.nan
+    rows = errors(SITE, hear(SITE, truth, delays), truth)
+    assert len(rows) == 120
+    assert rows["horizontal"].max() < 6
+
+
+def stamped(*seconds):
+    return merged(*(one([0, 1], [0, 0], second=second) for second in seconds))
+
+
+def feed(sequencer, arrivals, until):
+    """Push each (receive time, stamp), and return the stamps that come out and the resets."""
+    out, resets = [], 0
+    for tick in range(1, round(until * 20)):
+        now_ns = tick * SECOND // 20
+        sequencer.push(
+            stamped(*[stamp for at, stamp in arrivals if round(at * 20) == tick]), now_ns
+        )
+        batch, jumped_back = sequencer.pop(now_ns)
+        out += ((batch.time_ns - EPOCH) / SECOND).round(3).tolist()
+        resets += jumped_back
+    return out, resets
+
+
+def test_the_window_puts_messages_back_in_order():
+    arrivals = [(0.1, 0.1), (0.15, 0.05), (0.2, 0.2), (0.25, 0.15)]
+    assert feed(Sequencer(SECOND // 5), arrivals, 1) == ([0.05, 0.1, 0.15, 0.2], 0)
+
+
+@pytest.mark.parametrize(("wild", "cause"), [(1e8, "future"), (10, "future"), (-1.79e9, "late")])
+def test_wild_stamps_are_dropped_and_counted(wild, cause):
+    sequencer, good = Sequencer(SECOND // 10), [(n / 4, n / 4) for n in range(1, 9)]
+    out = feed(sequencer, good + [(0.6, wild)] * 5, 3)
+    assert (out, +sequencer.problems) == (([stamp for _, stamp in good], 0), {cause: 5})
+
+
+@pytest.mark.parametrize(("before", "resets"), [(1e8, 1), (50, 1), (-50, 0), (-1.79e9, 0)])
+def test_a_lasting_jump_is_followed_and_nothing_after_it_is_lost(before, resets):
+    good = [(n / 4, n / 4) for n in range(1, 9)]
+    out, count = feed(Sequencer(0), [(0.05, before), *good], 3)
+    assert (out[1:], count) == ([stamp for _, stamp in good], resets)
+
+
+def test_a_silence_is_no_jump():
+    assert feed(Sequencer(0), [(0.1, 0.1), (20, 20)], 21) == ([0.1, 20], 0)

@@ -1,0 +1,88 @@
+"""Holds the launch files, shipped parameters and docs to the code. None of it needs ROS."""
+
+import ast
+import re
+import runpy
+from xml.etree import ElementTree
+
+import pytest
+
+import mlat_ros
+from helpers import ROOT
+from mlat_ros.cli.main import build_parser
+from mlat_ros.files.parameters import Configuration, read_parameters
+from mlat_ros.node_settings import NODE_SETTINGS
+
+ROS = re.compile(
+    r"rclpy|tf2_ros|ament_index\w*|builtin_interfaces|rcl_interfaces|\w+_(msgs|srvs)|mlat_ros\.msg"
+)
+
+
+def imports(path):
+    for node in ast.walk(ast.parse(path.read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+@pytest.mark.parametrize("name", ["sim", "tracker", "replay"])
+def test_a_launch_file_names_only_what_exists(name):
+    text = (ROOT / f"launch/{name}.launch.xml").read_text()
+    launch = ElementTree.fromstring(text)
+    arguments = {element.get("name") for element in launch.iter("arg")}
+    used = set(re.findall(r"\$\(var (\w+)\)", text))
+    assert arguments <= used <= arguments | {element.get("name") for element in launch.iter("let")}
+    assert build_parser().parse_args(["check", *re.findall(r"--\w+=", text)]).function == "check"
+    programs = re.search(r"foreach\(node (.*)\)", (ROOT / "CMakeLists.txt").read_text())[1].split()
+    for node in launch.iter("node"):
+        assert node.get("exec") in programs
+        assert (ROOT / f"mlat_ros/nodes/{node.get('exec')}.py").is_file()
+        kind, full_name = node.get("exec").replace("viewer", "visualizer"), "/" + node.get("name")
+        files = [
+            ROOT / "config" / p.get("from").split("/")[-1]
+            for p in node.iter("param")
+            if p.get("from")
+        ]
+        given = [item for file in files for item in read_parameters(file, full_name)]
+        assert given or not files
+        known = {*Configuration(kind, full_name, given).specs, "use_sim_time", None}
+        assert {param.get("name") for param in node.iter("param")} <= known
+
+
+@pytest.mark.parametrize(("file", "node"), [("tracker", "tracker"), ("sim", "station_simulator")])
+def test_the_shipped_parameters_are_complete_and_are_the_defaults(file, node):
+    path = ROOT / f"config/{file}.yaml"
+    given = Configuration(node, f"/{node}", read_parameters(path, f"/{node}"))
+    for kind in NODE_SETTINGS[node][1:]:
+        for name, (default, _) in kind.specs().items():
+            assert f" {name}: " in path.read_text()
+            assert given.values[name] == default or name == "wait_for"
+
+
+def test_the_parameter_page_is_current():
+    page = runpy.run_path(str(ROOT / "scripts/parameter_page.py"))["page"]()
+    assert (ROOT / "docs/parameters.md").read_text() == page, "rerun scripts/parameter_page.py"
+
+
+def test_only_the_nodes_import_ros_and_the_manifest_lists_what_they_import():
+    manifest = ElementTree.parse(ROOT / "package.xml")
+    declared = {element.text for element in manifest.iter() if element.tag.endswith("depend")}
+    for path in (ROOT / "mlat_ros").rglob("*.py"):
+        for module in filter(ROS.match, imports(path)):
+            assert path.parent.name == "nodes", path
+            assert module.split(".")[0].replace("tf2_ros", "tf2_ros_py") in {*declared, "mlat_ros"}
+    assert manifest.findtext("version") == mlat_ros.__version__
+
+
+def test_the_public_api_exists_and_is_documented():
+    page = (ROOT / "docs/python.md").read_text()
+    for name in mlat_ros.__all__:
+        assert callable(getattr(mlat_ros, name))
+        assert f"`{name}" in page
+
+
+def test_links_in_the_docs_lead_somewhere():
+    for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
+        for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
+            assert (page.parent / link).exists(), f"{page.name}: {link}"

@@ -1,0 +1,98 @@
+import numpy as np
+import pytest
+import shapely
+
+from helpers import AIRPORT, SECOND, ring, room, simulated
+from mlat_ros import InputError
+from mlat_ros.evaluation.errors import by_address
+from mlat_ros.site.areas import movement_area
+from mlat_ros.site.shadows import Shadows
+
+CLEAN = {
+    "garbled_share": 0,
+    "nlos_ns": 0,
+    "blocked_share": 0,
+    "building_shadows": False,
+    "missed_share": 0,
+}
+
+
+def excess_ns(run, site=AIRPORT):
+    """Return each arrival's error, by transmission and station, up to a constant for each row."""
+    heard, table = run.transmissions, np.full((len(run.truth), len(site.station_ids)), np.nan)
+    table[np.repeat(np.arange(heard.size), np.diff(heard.bounds)), heard.station] = heard.tdoa * 1e9
+    return (
+        table
+        - np.linalg.norm(run.truth["position"][:, None] - site.station_positions, axis=2)
+        / site.signal_speed
+        * 1e9
+    )
+
+
+def test_a_seed_fixes_the_run():
+    one, same, other = (simulated(seed=seed, duration=5).transmissions.tdoa for seed in (3, 3, 4))
+    assert np.array_equal(one, same)
+    assert not np.array_equal(one[:50], other[:50])
+
+
+def test_aircraft_taxi_hold_take_off_land_and_park_on_the_pavement():
+    truth = simulated(duration=400).truth
+    assert shapely.contains_xy(movement_area(AIRPORT).buffer(5), *truth["position"][:, :2].T).all()
+    seen = set()
+    for _, own in by_address(truth):
+        gaps = np.diff(truth["time_ns"][own]) / SECOND
+        speeds = np.linalg.norm(np.diff(truth["position"][own], axis=0), axis=1) / gaps
+        if len(gaps) > 5:
+            assert np.abs(np.diff(speeds) / gaps[1:]).max() < 3.5
+            signs = {"land": speeds[0] > 50, "take off": speeds[-1] > 70, "park": gaps.max() > 4}
+            signs |= {"hold": (speeds[gaps < 1] == 0).sum() > 8, "taxi": 7 < np.median(speeds) < 15}
+            seen |= {name for name, shown in signs.items() if shown}
+    assert seen == {"land", "take off", "park", "hold", "taxi"}
+
+
+def test_noise_and_missed_receptions_are_as_set():
+    excess = excess_ns(simulated(**CLEAN | {"missed_share": 0.1}))
+    assert np.nanstd(excess[:, 1] - excess[:, 0]) == pytest.approx(7 * 2**0.5, rel=0.06)
+    assert np.isnan(excess).mean() == pytest.approx(0.1, abs=0.01)
+
+
+def test_the_papers_delay_lies_between_half_and_all_of_its_level():
+    run = simulated(
+        **CLEAN
+        | {"scenario": "paper", "noise_scale": 0, "nlos_ns": 200, "nlos_share": 1, "parked": 0}
+    )
+    delays = excess_ns(run)[:, 1:] - excess_ns(run)[:, :1]
+    assert (delays.min(), delays.max()) == pytest.approx((100, 200), abs=1.5)
+    assert not run.transmissions.station[run.transmissions.bounds[:-1]].any()
+
+
+def test_blocked_paths_last():
+    run = simulated(
+        **CLEAN
+        | {"blocked_share": 0.2, "aircraft": 1, "parked": 0, "scenario": "paper", "duration": 400}
+    )
+    blocked = ~run.direct.reshape(-1, 8)
+    assert blocked.mean() == pytest.approx(0.2, abs=0.05)
+    assert blocked.sum() * 0.5 / (blocked[1:] & ~blocked[:-1]).sum() == pytest.approx(10, rel=0.3)
+
+
+def test_buildings_delay_the_paths_that_they_block():
+    run = simulated(**CLEAN | {"building_shadows": True, "shadow_loss_share": 0, "noise_scale": 0})
+    excess = excess_ns(run)
+    shadowed = Shadows(AIRPORT.layout).blocked(run.truth["position"], AIRPORT.station_positions)
+    assert shadowed.any()
+    assert np.array_equal(excess - excess.min(axis=1, keepdims=True) > 20, shadowed)
+
+
+@pytest.mark.parametrize("site", [ring(), room()], ids=["field", "room"])
+def test_without_a_layout_targets_move_among_the_stations(site):
+    places = simulated(site, duration=30).truth["position"][:, :2]
+    hull = shapely.MultiPoint(site.station_positions[:, :2]).convex_hull.buffer(site.extent / 100)
+    assert shapely.contains_xy(hull, *places.T).all()
+    assert len(np.unique(places, axis=0)) > 200
+
+
+@pytest.mark.parametrize("fault", ["RX1 melted 3", "RX1 silent", "RX99 silent 3"])
+def test_a_bad_fault_is_refused(fault):
+    with pytest.raises(InputError, match="faults"):
+        simulated(faults=[fault])
