@@ -46,9 +46,8 @@ def page() -> str:
         for name, (default, spec) in kind.specs().items():
             limits = "{:.10g} to {:.10g} ".format(*spec.limits) if spec.limits else ""
             allowed = ", ".join(spec.choices) or (limits + spec.unit).strip()
-            rows.append(
-                f"| `{name}`{' *live*' * spec.tunable} | {shown(default)} | {allowed} | {spec.meaning} |"
-            )
+            label = f"`{name}`" + " *live*" * spec.tunable
+            rows.append(f"| {label} | {shown(default)} | {allowed} | {spec.meaning} |")
     head = "| Name | Default | Range | Meaning |\n|---|---|---|---|\n"
     return INTRODUCTION + "".join(
         f"\n## {title}\n\n{head}" + "\n".join(rows) + "\n" for title, rows in sections.items()

@@ -149,7 +149,7 @@ def test_the_reference_station_changes_nothing(name, seed):
     tdoa = batch.tdoa[order] - batch.tdoa[order][batch.bounds[:-1]][owner]
     shuffled = batch._replace(station=batch.station[order], tdoa=tdoa)
     expected = track(AIRPORT, batch, filter=name)["position"]
-    assert track(AIRPORT, shuffled, filter=name)["position"] == pytest.approx(expected, abs=1e-4)
+    assert track(AIRPORT, shuffled, filter=name)["position"] == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("site", [ring(), room()], ids=["2-D", "3-D"])

@@ -81,8 +81,8 @@ def site(options: Namespace) -> None:
         raise no_runway
     if np.abs(layout.points()).max() > _FURTHEST:
         raise InputError(
-            f"{options.layout}: some features lie over {_FURTHEST / 1000:g} km from the "
-            "runways; export one airport, and check for swapped latitude and longitude"
+            f"{options.layout}: some features lie over {_FURTHEST / 1000:g} km from the runways;"
+            " export one airport, and check for swapped latitude and longitude"
         )
     result = Site(
         name=options.name or mapping.airport_name(features) or options.layout.name.split(".")[0],

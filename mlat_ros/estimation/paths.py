@@ -51,12 +51,17 @@ def blocked_now(model: Record, blocked_before: float, elapsed: float) -> float:
 
 
 @step
-def learn_blocking(model: Record, blocked_before: float, blocked: float) -> None:
-    """Follow how often a clear path becomes blocked, and how often a blocked one stays so."""
+def learn_blocking(
+    model: Record, clear: float, onsets: float, blocked: float, stays: float
+) -> None:
+    """Follow how often a clear path becomes blocked, and how often a blocked one stays so.
+
+    The arguments count one transmission's paths: those that were clear and how many of them are
+    now blocked, and the same for those that were blocked.
+    """
     rate = 0.002
-    onset = model.onset + rate * (1 - blocked_before) * (blocked - model.onset)
-    persistence = model.persistence + rate * blocked_before * (blocked - model.persistence)
-    model.onset = min(max(onset, 0.003), 0.5)
+    model.onset = min(max(model.onset + rate * (onsets - clear * model.onset), 0.003), 0.5)
+    persistence = model.persistence + rate * (stays - blocked * model.persistence)
     model.persistence = min(max(persistence, model.onset), 0.97)
 
 

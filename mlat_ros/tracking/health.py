@@ -49,7 +49,7 @@ def observe(heard: Heard, links: Rows, stations: Rows) -> None:
             station.mean_error += rate * (error - station.mean_error)
             station.mean_square_error += rate * (error * error - station.mean_square_error)
         # A median of sorts: a lasting change takes over, a passing delay does not.
-        if not link.samples or (abs(error - link.usual_error) > limit and not jumped):
+        if np.isnan(link.usual_error) or (abs(error - link.usual_error) > limit and not jumped):
             link.usual_error = error
         elif not jumped:
             link.usual_error += 0.25 * (error - link.usual_error)

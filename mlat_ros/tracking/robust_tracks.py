@@ -161,7 +161,10 @@ def take(book: Book, first: int, heard: Heard, aside: Heard, signal: Signal) -> 
         if track.started:
             fit, backing = weigh(book, slot, heard, signal)
             if not track.hidden:
-                if backing.convincing and in_standing(track, signal.time_ns):
+                # One early arrival is a garbled time. More, or one twice running, may be a sign.
+                suspicious = backing.early > 1 or (backing.early and track.early_before)
+                track.early_before = backing.early
+                if backing.convincing and not suspicious and in_standing(track, signal.time_ns):
                     update(book, slot, heard, aside, signal.time_ns, fit, True)
                     return Taken(slot, True)
                 if backing.accepted > most:

@@ -63,14 +63,17 @@ def recall(links: Record, heard: Heard, model: Record, time_ns: int) -> None:
 
 @step
 def remember(links: Record, heard: Heard, model: Record, time_ns: int, learn: bool) -> None:
+    clear = onsets = blocked = stays = 0.0
     for reception in heard:
         link = links[reception.station]
         if learn and link.samples and time_ns - link.time_ns < 2e9:
-            paths.learn_blocking(model, link.blocked, reception.late)
+            clear, onsets = clear + 1 - link.blocked, onsets + (1 - link.blocked) * reception.late
+            blocked, stays = blocked + link.blocked, stays + link.blocked * reception.late
         if not link.samples:
             link.last_error = link.usual_error = np.nan
         link.time_ns, link.blocked = time_ns, reception.late
         link.samples += 1
+    paths.learn_blocking(model, clear, onsets, blocked, stays)
 
 
 @step

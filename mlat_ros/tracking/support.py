@@ -24,6 +24,7 @@ FRESH_NS = 1_500_000_000
 
 class Support(NamedTuple):
     accepted: int
+    early: int
     convincing: bool
     """This transmission alone shows that the position is right."""
     sufficient: bool
@@ -36,10 +37,10 @@ def support(heard: Heard, model: Record, needed: int, tight: bool) -> Support:
     accepted = trusted = early = unchecked = 0
     first, total, squares = vector(heard[0].place), ZERO, NOTHING
     for reception in heard:
+        unchecked += reception.weight > 0.1 and reception.spread**2 > 16 * reception.noise
         if reception.weight > 0.5:
             accepted += 1
             trusted += reception.blocked < 0.5
-            unchecked += reception.spread**2 > 16 * reception.noise
             place = minus(vector(reception.place), first)
             total, squares = along(total, place, 1.0), added(squares, outer(place), 1.0)
         elif reception.error < -3 * reception.spread:
@@ -53,7 +54,7 @@ def support(heard: Heard, model: Record, needed: int, tight: bool) -> Support:
     # One late station can hold a position wrong in a direction that no other sees.
     checked = not (unchecked and rejected)
     convincing = plausible and checked and rejected <= (1.5 if tight else 0.5) * surplus * surplus
-    return Support(accepted, convincing, plausible and trusted >= needed + (not tight))
+    return Support(accepted, early, convincing, plausible and trusted >= needed + (not tight))
 
 
 @step
