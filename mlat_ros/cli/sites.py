@@ -95,9 +95,7 @@ def site(options: Namespace) -> None:
     )
     for station, position in zip(stations, result.station_positions, strict=True):
         if (away := np.linalg.norm(position)) > _FURTHEST:
-            raise station.error(
-                f"station {quoted(station.name)} is {away / 1000:.0f} km from the airport"
-            )
+            raise station.error(f"{quoted(station.name)} is {away / 1000:.0f} km from the airport")
     if count:
         with progress_bar("placing stations") as progress:
             result = place_stations(result, count, options.mast_height, progress)
@@ -106,7 +104,7 @@ def site(options: Namespace) -> None:
     print(f"{options.output}:", ", ".join(f"{len(getattr(layout, part))} {part}" for part in parts))
     covered = movement_coverage(result)
     print(
-        f"{len(result.station_ids)} stations: {_verdict(covered.share, covered.share_after_any_loss)}"
+        len(result.station_ids), "stations:", _verdict(covered.share, covered.share_after_any_loss)
     )
     if count:
         rings = map(movement_coverage, even_rings(result, count, options.mast_height))

@@ -95,6 +95,17 @@ def start(track: Record, model: Record, position: Vector, covariance: Symmetric)
 
 
 @step
+def widen(track: Record, gap: Vector) -> None:
+    """Admit that the position may be off by `gap`, and the velocity by that in a second or two."""
+    for mode in range(MODES):
+        for row in range(3):
+            for column in range(3):
+                track.covariance[mode, 3 * row, 3 * column] += gap[row] * gap[column]
+                track.covariance[mode, 3 * row + 1, 3 * column + 1] += gap[row] * gap[column] / 4
+    _summarise(track)
+
+
+@step
 def _mix(track: Record, mixed: Record, size: int, elapsed: float) -> None:
     """Give each mode, in `mixed`, the blend of the modes that it may have come from."""
     window = elapsed / (1 + 0.2 * elapsed)  # Saturates, so that no chance exceeds 1.

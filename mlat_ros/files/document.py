@@ -155,4 +155,5 @@ def _check_limits(text: str, path: Path) -> None:
         if values > MAX_VALUES:
             cause = f"more values than the limit of {MAX_VALUES:,}"
         if cause:
-            raise InputError(f"{path}: line {event.start_mark.line + 1}: {cause}")
+            line = event.start_mark.line + 1 if event.start_mark else 1
+            raise InputError(f"{path}: line {line}: {cause}")

@@ -26,6 +26,6 @@ def announce_frame(node: SiteNode) -> None:
     if tf2_ros is not None:
         transform = TransformStamped(header=header(node.now_ns(), node.frame_id))
         transform.child_frame_id = f"{node.frame_id}_centre"
-        centre, (x, y) = transform.transform.translation, sum(node.site.bounds) / 2
+        centre, (x, y) = transform.transform.translation, node.site.centre
         centre.x, centre.y = float(x), float(y)
         tf2_ros.StaticTransformBroadcaster(node).sendTransform(transform)

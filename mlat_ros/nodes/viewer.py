@@ -26,7 +26,7 @@ VIEW_WIDTH = 1280
 def fitted_view(site: Site, frame_id: str) -> dict[str, Any]:
     config: dict[str, Any] = yaml.safe_load(shipped("mlat.rviz").read_text(encoding="utf-8"))
     manager, span = config["Visualization Manager"], view_span(site)
-    x, y = ((site.bounds[0] + site.bounds[1]) / 2).tolist()
+    x, y = site.centre.tolist()
     manager["Global Options"]["Fixed Frame"] = frame_id
     manager["Views"]["Current"] |= {"Scale": VIEW_WIDTH / span, "X": x, "Y": y}
     for view in manager["Views"]["Saved"]:

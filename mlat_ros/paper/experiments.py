@@ -22,7 +22,7 @@ from mlat_ros.tracking.tracker import Tracker
 TUNING_SEED = 1_000_000
 """Settings are chosen on this run, which is never scored."""
 
-_ACCELERATIONS = {"acceleration_sigma": (6.0, 3.0, 1.5, 0.4, 12.0)}
+_ACCELERATIONS: dict[str, Sequence[float]] = {"acceleration_sigma": (6.0, 3.0, 1.5, 0.4, 12.0)}
 KNOBS: dict[str, dict[str, Sequence[float]]] = {
     "m_ekf": _ACCELERATIONS,
     "ekf": _ACCELERATIONS,

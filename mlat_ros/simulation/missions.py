@@ -60,7 +60,11 @@ class Planner:
             speed += acceleration * interval
             places.append(place)
         points = start + np.outer(places, end - start) / length
-        return Mission(Trajectory(np.arange(len(points)) * interval, points, np.ones(len(points))))
+        return Mission(
+            Trajectory(
+                np.arange(len(points), dtype=np.float64) * interval, points, np.ones(len(points))
+            )
+        )
 
     def _stand(self, network: Network) -> tuple[Floats, int]:
         self._last_stand += 7919  # A prime: every stand is used once before any is used again.
@@ -77,7 +81,7 @@ class Planner:
         route = np.vstack([stand, network.route(node, int(strip.junctions[0]))])
         entry = route[-1]
         ends = sorted((strip.start, strip.end), key=lambda end: np.linalg.norm(end - entry))
-        room = np.linalg.norm(ends[1] - entry)
+        room = float(np.linalg.norm(ends[1] - entry))
         run = min(_LIFT_OFF_SPEED**2 / (2 * _RUNWAY_ACCELERATION), 0.9 * room)
         lined_up, lift_off = (entry + (ends[1] - entry) * s / room for s in (run / 25, run))
         legs = [
@@ -89,7 +93,7 @@ class Planner:
 
     def _arrive(self, network: Network, strip: Strip) -> Mission:
         stand, node = self._stand(network)
-        far_enough = np.searchsorted(strip.distances, self._random.uniform(1200, 1900))
+        far_enough = int(np.searchsorted(strip.distances, self._random.uniform(1200, 1900)))
         junction = int(strip.junctions[min(far_enough, len(strip.junctions) - 1)])
         route = np.vstack([network.route(node, junction)[::-1], stand])
         start = max((strip.start, strip.end), key=lambda end: np.linalg.norm(end - route[0]))

@@ -46,7 +46,8 @@ class Network:
             distances = shapely.line_locate_point(line, points[junctions])
             order = np.argsort(distances)
             if len(junctions):
-                self.strips.append(Strip(*way.points[[0, -1]], junctions[order], distances[order]))
+                start, end = way.points[[0, -1]]
+                self.strips.append(Strip(start, end, junctions[order], distances[order]))
         self.stands = self._stands(layout, np.flatnonzero(usable & ~on_runway))
         self._towards: dict[int, Integers] = {}
 

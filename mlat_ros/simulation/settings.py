@@ -32,7 +32,7 @@ def parse_fault(text: str) -> StationFault:
     )
 
 
-_SHARE = {"limits": (0.0, 1.0)}
+_SHARE = (0.0, 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,9 +54,11 @@ class SimulatorSettings(Settings):
     noise_scale: float = setting(
         1.0, "Timing noise, as a multiple of the site's timing_sigma_ns.", limits=(0.0, 1000.0)
     )
-    missed_share: float = setting(0.05, "Receptions that are lost at random.", **_SHARE)
+    missed_share: float = setting(0.05, "Receptions that are lost at random.", limits=_SHARE)
     garbled_share: float = setting(
-        0.002, "Receptions with a time that is up to 280 timing sigmas early or late.", **_SHARE
+        0.002,
+        "Receptions with a time that is up to 280 timing sigmas early or late.",
+        limits=_SHARE,
     )
     nlos_ns: float = setting(
         5.0,
@@ -65,7 +67,7 @@ class SimulatorSettings(Settings):
         limits=(0.0, 1e6),
     )
     nlos_share: float = setting(
-        0.1, "Differences that get the paper's delay, drawn anew each time.", **_SHARE
+        0.1, "Differences that get the paper's delay, drawn anew each time.", limits=_SHARE
     )
     blocked_share: float = setting(
         0.1, "Paths that lasting obstacles delay, apart from buildings.", limits=(0.0, 0.95)
@@ -81,7 +83,7 @@ class SimulatorSettings(Settings):
     )
     building_shadows: bool = setting(True, "Whether the site's buildings block paths.")
     shadow_loss_share: float = setting(
-        0.3, "Receptions behind a building that are lost rather than delayed.", **_SHARE
+        0.3, "Receptions behind a building that are lost rather than delayed.", limits=_SHARE
     )
     clock_offset_ns: float = setting(
         0.0, "Each station's clock starts off by up to this.", "ns", limits=(0.0, 20_000.0)

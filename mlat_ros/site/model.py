@@ -110,3 +110,7 @@ class Site:
         """The lowest and highest (x, y) of the stations and the layout."""
         points = np.concatenate([self.station_positions[:, :2], self.layout.points()])
         return points.min(axis=0), points.max(axis=0)
+
+    @property
+    def centre(self) -> Floats:
+        return (self.bounds[0] + self.bounds[1]) / 2

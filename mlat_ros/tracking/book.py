@@ -70,7 +70,7 @@ TRACK = record(
         ("hidden", "i8"),  # A rival for an address that already has a track.
         ("verified", "i8"),  # Enough stations agreed on it at its last update.
         ("verified_ns", "i8"),
-        ("early_before", "i8"),  # Arrivals of its last transmission that were too early for it.
+        ("strain", "f8"),  # A fading count of the arrivals that were too early for it.
         ("unsure_ns", "i8"),  # Since when it has not been verified.
         ("doubt", "f8"),  # Variance that the filter knows nothing of, if it never was.
         *_floats("interval", "fingerprint", "heading", "heading_variance"),

@@ -6,6 +6,7 @@ old one had a wrong lock. If both go on being heard, two aircraft share the addr
 """
 
 from mlat_ros.data import Rows
+from mlat_ros.estimation import motion
 from mlat_ros.estimation.first_fix import FirstFix, misfit, refine
 from mlat_ros.estimation.geometry import stations_needed
 from mlat_ros.estimation.records import Heard, Record
@@ -39,10 +40,10 @@ GRACE_NS = 1_500_000_000
 TAKEOVER_HITS = 3
 MAX_PER_ADDRESS = 4
 
-# By how much of a log-likelihood a fix must explain the arrivals better than the track does. Each
-# station that fits is worth about 4.5, and a free position can nearly always fit one or two more.
-_LEAD_OVER_STANDING, _LEAD_OVER_LAPSED, _LEAD_OVER_UNPROVEN = 14.0, 10.0, 3.0
-_GATE = 25.0
+_GATE, _STRAINED = 25.0, 1.3
+# By how much of a log-likelihood a fix explains the arrivals better than a track does. Each station
+# that fits is worth about 4.5, and a free position can nearly always fit one or two more.
+_SLIGHT_LEAD, _FAIR_LEAD, _CLEAR_LEAD, _VAST_LEAD = 3.0, 7.0, 14.0, 28.0
 
 
 @step
@@ -112,6 +113,20 @@ def _agreeing(tracks: Rows, first: int, fit: Fit) -> int:
 
 
 @step
+def _lead_needed(track: Record, time_ns: int, sound: bool) -> float:
+    """Return the lead with which a fix unseats a track."""
+    strained = track.strain > _STRAINED
+    if in_standing(track, time_ns):
+        return _CLEAR_LEAD
+    if track.hits:
+        # With few direct paths, coasting beats a chance meeting of late ones.
+        return _FAIR_LEAD if sound or strained else _VAST_LEAD
+    return (
+        _SLIGHT_LEAD if sound or strained or time_ns - track.unsure_ns < GRACE_NS else _CLEAR_LEAD
+    )
+
+
+@step
 def _take_doubtful(
     book: Book, first: int, best: int, heard: Heard, aside: Heard, signal: Signal
 ) -> Taken:
@@ -120,18 +135,24 @@ def _take_doubtful(
     fix, sound = free_fix(heard, model, signal.altitude, book.search)
     if not track.started:
         return _begin(book, best, heard, signal, fix, sound)
-    slot = _agreeing(book.tracks, first, fix.fit) if sound else SPARE
+    slot, verified = _agreeing(book.tracks, first, fix.fit) if sound else SPARE, True
     if slot == SPARE or book.tracks[slot].hidden:
         fit, backing = weigh(book, best, heard, signal)
         standing = in_standing(track, time_ns)
         lead = misfit(heard, model, fit) - misfit(heard, model, fix.fit) if fix.found else 0.0
-        fallen = _LEAD_OVER_LAPSED if track.hits else _LEAD_OVER_UNPROVEN
-        if lead < (_LEAD_OVER_STANDING if standing else fallen):
-            update(book, best, heard, aside, time_ns, fit, standing and backing.sufficient)
-            return Taken(best, True)
-        lapse(track, time_ns)
-        if standing and not sound:
-            return Taken(best, False)
+        if lead < _lead_needed(track, time_ns, sound):
+            verified = standing and backing.sufficient
+            drawn_off = lead >= _FAIR_LEAD and backing.early and track.strain > _STRAINED
+            if not (drawn_off and distance(fix.fit.position, fit.position) < model.delay_scale):
+                update(book, best, heard, aside, time_ns, fit, verified)
+                return Taken(best, True)
+            # A late station has drawn the track a little way off, and the others say so.
+            motion.widen(track, minus(fix.fit.position, vector(track.position)))
+            slot = best
+        else:
+            lapse(track, time_ns)
+            if standing and not sound:
+                return Taken(best, False)
     if slot == SPARE:
         slot = _place_for_fix(book, first, signal) if sound else best
         if slot == SPARE:
@@ -143,7 +164,7 @@ def _take_doubtful(
     prior = Prior(vector(track.position), information, signal.altitude)
     recall(book.links[slot], heard, model, time_ns)
     fit = refine(heard, model, prior, fix.fit.position, fix.fit.emission)
-    update(book, slot, heard, aside, time_ns, fit, True)
+    update(book, slot, heard, aside, time_ns, fit, verified)
     return Taken(slot, True)
 
 
@@ -161,9 +182,9 @@ def take(book: Book, first: int, heard: Heard, aside: Heard, signal: Signal) -> 
         if track.started:
             fit, backing = weigh(book, slot, heard, signal)
             if not track.hidden:
-                # One early arrival is a garbled time. More, or one twice running, may be a sign.
-                suspicious = backing.early > 1 or (backing.early and track.early_before)
-                track.early_before = backing.early
+                # One early arrival is a garbled time. Several within seconds may be a sign.
+                track.strain = 0.8 * track.strain + min(backing.early, 2)
+                suspicious = backing.early and track.strain > _STRAINED
                 if backing.convincing and not suspicious and in_standing(track, signal.time_ns):
                     update(book, slot, heard, aside, signal.time_ns, fit, True)
                     return Taken(slot, True)

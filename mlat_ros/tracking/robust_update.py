@@ -37,6 +37,7 @@ def restart(book: Book, slot: int, heard: Heard, time_ns: int, fix: FirstFix, so
     track, model = book.tracks[slot], book.model
     motion.start(track, model, fix.fit.position, fix.fit.covariance)
     track.started, track.hits, track.verified = 1, int(sound), sound
+    track.strain = 0.0
     track.time_ns = track.unsure_ns = track.verified_ns = time_ns
     # Trusting the wrong stations moves a fix about as far as their paths are delayed.
     delays = 0.0
@@ -98,7 +99,8 @@ def weigh(book: Book, slot: int, heard: Heard, signal: Signal) -> tuple[Fit, Sup
     needed = stations_needed(model, signal.altitude)
     position, covariance = vector(track.position), symmetric(track.position_covariance)
     tight = covariance[0] + covariance[3] < (TIGHT * model.sigma) ** 2 * model.noise_factor
-    if not tight and track.chance[motion.HOLDING] > 0.2 and len(heard) > needed:
+    seldom = signal.time_ns - track.heard_ns > 2e9
+    if seldom and not tight and track.chance[motion.HOLDING] > 0.2 and len(heard) > needed:
         # Seconds after its last transmission, a parked aircraft is most likely just where it was.
         still, spread = motion.if_holding(track)
         fit = solve_near(heard, model, still, spread, altitude)

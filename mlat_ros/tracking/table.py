@@ -65,7 +65,7 @@ def open_track(book: Book, signal: Signal) -> int:
     track.live, track.address, track.track_id = 1, signal.address, ledger.last_track_id
     track.born_ns = track.heard_ns = track.time_ns = signal.time_ns
     track.hits = track.started = track.confirmed = track.reported = track.hidden = 0
-    track.verified = track.assembled = track.early_before = 0
+    track.verified = track.assembled = 0
     track.interval, track.fingerprint, track.doubt = 0.0, np.nan, 0.0
     track.heading, track.heading_variance = 0.0, np.pi**2 / 3
     track.next = SPARE

@@ -1,0 +1,171 @@
+"""Real nodes as separate processes, and a probe that talks to them over DDS."""
+
+import os
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+rclpy = pytest.importorskip("rclpy", reason="ROS is not installed; ./test.sh sets it up")
+msg = pytest.importorskip("mlat_ros.msg", reason="the package is not built; ./test.sh builds it")
+
+from ament_index_python import get_package_prefix
+from diagnostic_msgs.msg import DiagnosticArray
+from rclpy.executors import SingleThreadedExecutor
+
+from helpers import AIRPORT
+from mlat_ros.nodes.conversion import sound_reports, tdoa_array
+
+PROGRAMS = Path(get_package_prefix("mlat_ros"), "lib/mlat_ros")
+PATIENCE = 120
+"""Seconds before a wait fails. No test depends on how fast the machine is."""
+
+
+class Process:
+    def __init__(self, command, log, cwd):
+        self.log = log
+        with log.open("w") as file:
+            self.popen = subprocess.Popen(
+                list(map(str, command)), stdout=file, stderr=file, cwd=cwd, start_new_session=True
+            )
+
+    @property
+    def output(self):
+        return self.log.read_text()
+
+    def wait(self, status=0):
+        assert self.popen.wait(PATIENCE) == status, self.output
+        assert "Traceback" not in self.output, self.output
+        assert "has died" not in self.output, self.output
+        return self.output
+
+    def interrupt(self):
+        """Press Ctrl-C, which a terminal sends to the whole group, and expect a clean end."""
+        assert self.popen.poll() is None, self.output
+        os.killpg(self.popen.pid, signal.SIGINT)
+        return self.wait()
+
+    def kill(self):
+        if self.popen.poll() is None:
+            for child in psutil.Process(self.popen.pid).children(recursive=True):
+                child.kill()
+            self.popen.kill()
+            self.popen.wait()
+
+
+class Graph:
+    def __init__(self, folder):
+        self.folder, self.processes = folder, []
+        self.context = rclpy.Context()
+        rclpy.init(
+            context=self.context, args=[], signal_handler_options=rclpy.SignalHandlerOptions.NO
+        )
+        self.node = rclpy.create_node("probe", context=self.context)
+        self.executor = SingleThreadedExecutor(context=self.context)
+        self.executor.add_node(self.node)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for process in self.processes:
+            process.kill()
+        self.executor.shutdown()
+        self.node.destroy_node()
+        self.context.shutdown()
+
+    def run(self, *command):
+        self.processes.append(
+            Process(command, self.folder / f"{len(self.processes)}.log", self.folder)
+        )
+        return self.processes[-1]
+
+    def start(self, program, *remaps, **parameters):
+        words = [word for rule in remaps for word in ("-r", rule)]
+        words += [word for name, value in parameters.items() for word in ("-p", f"{name}:={value}")]
+        return self.run(PROGRAMS / program, "--ros-args", *words)
+
+    def until(self, condition, meanwhile=None):
+        """Spin until the condition holds, doing `meanwhile` ten times a second."""
+        deadline, done_at = time.monotonic() + PATIENCE, 0
+        while not (result := condition()):
+            assert time.monotonic() < deadline, "\n".join(p.output for p in self.processes)
+            assert not any("Traceback" in p.output for p in self.processes), [
+                p.output for p in self.processes
+            ]
+            if meanwhile and time.monotonic() > done_at + 0.1:
+                meanwhile()
+                done_at = time.monotonic()
+            self.executor.spin_once(timeout_sec=0.02)
+        return result
+
+    def pause(self, seconds):
+        end = time.monotonic() + seconds
+        self.until(lambda: time.monotonic() > end)
+
+    def listen(self, kind, topic, qos=2000):
+        """Return the list that a topic's messages will be added to, once it has a publisher."""
+        messages = []
+        subscription = self.node.create_subscription(kind, topic, lambda m: messages.append(m), qos)
+        self.until(subscription.get_publisher_count)
+        return messages
+
+    def publisher(self, kind, topic, qos=2000):
+        publisher = self.node.create_publisher(kind, topic, qos)
+        self.until(publisher.get_subscription_count)
+        return publisher
+
+    def call(self, kind, name, **fields):
+        client = self.node.create_client(kind, name)
+        self.until(client.service_is_ready)
+        self.pause(0.3)  # The server discovers the client a moment later.
+        future = client.call_async(kind.Request(**fields))
+        self.until(future.done)
+        return future.result()
+
+
+class TrackerProbe:
+    """Feeds one tracker node, and keeps what it says."""
+
+    def __init__(self, graph, tdoa="/tdoa", tracks="/tracks", qos=2000):
+        self.graph, self.arrays = graph, graph.listen(msg.TrackArray, tracks)
+        self.tdoa = graph.publisher(msg.TdoaArray, tdoa, qos)
+        self.diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
+        graph.until(lambda: self.diagnostics)  # Sent only once the tracker has discovered us.
+
+    def send(self, batch):
+        self.tdoa.publish(tdoa_array(batch, AIRPORT, "airport"))
+
+    def reports(self):
+        return sound_reports([track for array in self.arrays for track in array.tracks])[0]
+
+    def measured(self, count):
+        """Wait for this many reports of transmissions, and return all such."""
+        self.graph.until(
+            lambda: sum(bool(t.stations) for a in self.arrays for t in a.tracks) >= count
+        )
+        reports = self.reports()
+        assert len(reports) == sum(len(array.tracks) for array in self.arrays), (
+            "a NaN was published"
+        )
+        return reports[reports["transmission"] >= 0]
+
+    @property
+    def status(self):
+        return self.diagnostics[-1].status[0]
+
+    def count(self, name):
+        return int(next(pair.value for pair in self.status.values if pair.key == name))
+
+
+def positive_definite(flat):
+    matrix = np.reshape(flat, (round(len(flat) ** 0.5), -1))
+    return (
+        np.allclose(matrix, matrix.T)
+        and np.linalg.eigvalsh(matrix).min() > 1e-9
+        and matrix.max() < 1e4
+    )
