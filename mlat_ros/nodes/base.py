@@ -12,13 +12,13 @@ from rcl_interfaces.msg import (
 )
 from rclpy.clock import Clock, ClockType, JumpThreshold
 from rclpy.duration import Duration
-from rclpy.exceptions import InvalidTopicNameException
+from rclpy.exceptions import InvalidTopicNameException, ParameterNotDeclaredException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.validate_topic_name import validate_topic_name
 
-from mlat_ros.errors import InputError, quoted
+from mlat_ros.errors import InputError, quoted, suggestion
 from mlat_ros.files.parameters import Configuration
 from mlat_ros.files.sites import read_site
 from mlat_ros.node_settings import CommonSettings
@@ -130,6 +130,10 @@ class SiteNode(Node):
                 except ValueError:
                     if isinstance(default, float) and type(parameter.value) is int:
                         parameters[index] = _parameter(parameter.name, float(parameter.value))
+            elif not self.has_parameter(parameter.name):
+                # rclpy would refuse it too, but without saying which name it does not know.
+                hint = suggestion(parameter.name, self.configuration.specs)
+                raise ParameterNotDeclaredException(parameter.name + hint)
         return parameters
 
     def _new_values(self, parameters: list[Parameter]) -> dict[str, Any]:

@@ -101,9 +101,7 @@ class TrackPublisher:
         self._names = np.array([*site.station_ids, ""], object)
         self._array = TrackArray(header=Header(frame_id=frame_id), source=source)
         self._pool = [Track(has_geodetic=site.origin is not None) for _ in range(_POOL)]
-        self._covariances = np.zeros((2, _POOL, 36))
-        for index, track in enumerate(self._pool):
-            track.pose.covariance, track.twist.covariance = self._covariances[:, index]
+        self._covariances = [(t.pose.covariance, t.twist.covariance) for t in self._pool]
 
     def publish(
         self, reports: Rows, heard: Transmissions | None = None, weights: Floats | None = None
@@ -127,8 +125,9 @@ class TrackPublisher:
             self._publisher.publish(self._array)
 
     def _fill(self, reports: Rows) -> None:
-        for target, source in zip(self._covariances, covariances(reports), strict=True):
-            target[: len(reports)] = source.reshape(-1, 36)
+        poses, twists = (matrices.reshape(-1, 36) for matrices in covariances(reports))
+        for own, pose_row, twist_row in zip(self._covariances, poses, twists, strict=False):
+            own[0][:], own[1][:] = pose_row, twist_row
         position, half = reports["position"], reports["heading"] / 2
         geodetic = self._origin.to_geodetic(position) if self._origin else np.zeros_like(position)
         times = np.divmod(np.clip(reports["time_ns"], -LATEST_NS, LATEST_NS), NANOSECONDS)

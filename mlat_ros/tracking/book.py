@@ -68,6 +68,7 @@ TRACK = record(
         *_integers("started", "confirmed", "reported"),  # It has a position; was confirmed; shown.
         ("last_state", "i8"),  # As last reported.
         ("hidden", "i8"),  # A rival for an address that already has a track.
+        ("challenge_ns", "i8"),  # If that track is heard after this, the address is shared.
         ("verified", "i8"),  # Enough stations agreed on it at its last update.
         ("verified_ns", "i8"),
         ("strain", "f8"),  # A fading count of the arrivals that were too early for it.

@@ -37,7 +37,7 @@ from mlat_ros.tracking.table import close_track, is_full, next_track, open_track
 
 GRACE_NS = 1_500_000_000
 """How long a track may go unverified before it must prove itself anew."""
-TAKEOVER_HITS = 3
+RIVAL_HITS = 3
 MAX_PER_ADDRESS = 4
 
 _GATE, _STRAINED = 25.0, 1.3
@@ -143,7 +143,8 @@ def _take_doubtful(
         if lead < _lead_needed(track, time_ns, sound):
             verified = standing and backing.sufficient
             drawn_off = lead >= _FAIR_LEAD and backing.early and track.strain > _STRAINED
-            if not (drawn_off and distance(fix.fit.position, fit.position) < model.delay_scale):
+            near = distance(fix.fit.position, fit.position) < model.delay_scale
+            if not (drawn_off and near and backing.accepted > 4):
                 update(book, best, heard, aside, time_ns, fit, verified)
                 return Taken(best, True)
             # A late station has drawn the track a little way off, and the others say so.
@@ -199,19 +200,20 @@ def take(book: Book, first: int, heard: Heard, aside: Heard, signal: Signal) -> 
 @step
 def settle_rival(book: Book, first: int, slot: int) -> tuple[int, float]:
     """Promote a rival that has earned it. Return the track to report, and the doubt about it."""
-    rival, shown, unheard = book.tracks[slot], SPARE, SPARE
-    other = first
+    rival, shown, unheard, other = book.tracks[slot], SPARE, SPARE, first
+    if rival.hits < RIVAL_HITS:
+        rival.challenge_ns = rival.heard_ns
     while other != SPARE:
         if not book.tracks[other].hidden:
             shown = other
-            unheard = other if book.tracks[other].verified_ns < rival.born_ns else unheard
+            unheard = other if book.tracks[other].verified_ns < rival.challenge_ns else unheard
         other = next_track(book.tracks, other)
     if unheard == SPARE:
-        rival.hidden = shown != SPARE and rival.hits < book.ledger.confirm_hits
+        rival.hidden = shown != SPARE and rival.hits < RIVAL_HITS
     else:
         shown, old = unheard, book.tracks[unheard]
         overdue = (rival.heard_ns - old.verified_ns) * 1e-9 > 2.2 * old.interval
-        if rival.hits >= TAKEOVER_HITS and overdue:
+        if rival.hits >= RIVAL_HITS and overdue:
             rival.hidden, rival.track_id, rival.reported = 0, old.track_id, old.reported
             close_track(book, unheard)
     if not rival.hidden:

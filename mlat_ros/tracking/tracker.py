@@ -7,13 +7,17 @@ import numpy as np
 from mlat_ros.data import REPORT, Floats, Rows, Transmissions
 from mlat_ros.errors import InputError
 from mlat_ros.site.model import Site
-from mlat_ros.tracking.book import PROBLEMS, TRACK, Output, apply_settings, new_book
+from mlat_ros.tracking.book import PROBLEMS, Output, apply_settings, new_book
 from mlat_ros.tracking.loop import LOOPS
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.status import StationStatus, station_statuses
 
 _NOTHING = Transmissions.join([])
 _NEVER = -(2**62)
+_AS_REPORTED = (
+    *("time_ns", "address", "track_id", "position", "velocity"),
+    *("position_covariance", "velocity_covariance", "heading", "heading_variance"),
+)
 
 
 class Update(NamedTuple):
@@ -70,7 +74,7 @@ class Tracker:
         tracks = self._book.tracks[1 : self._book.ledger.used + 1]
         shown = np.flatnonzero(tracks["live"] & tracks["reported"])
         rows = np.zeros(len(shown), REPORT)
-        for name in set(REPORT.names or ()) & set(TRACK.names or ()):
+        for name in _AS_REPORTED:
             rows[name] = tracks[name][shown]
         elapsed = np.clip((time_ns - rows["time_ns"]) * 1e-9, 0, self._settings.track_timeout)
         rows["position"] += rows["velocity"] * elapsed[:, None]
