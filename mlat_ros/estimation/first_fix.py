@@ -5,6 +5,7 @@ arrivals, and the best few are refined. That visits the false minima too, so the
 whether another place would do as well.
 """
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from mlat_ros.estimation.closed_form import minimal_fix
 from mlat_ros.estimation.geometry import height_and_up, linearise, stations_needed
 from mlat_ros.estimation.paths import explanations, usual_blocked
-from mlat_ros.estimation.records import MAX_SUBSETS, Heard, Record
+from mlat_ros.estimation.records import MAX_RECEPTIONS, MAX_SUBSETS, Heard, Record
 from mlat_ros.estimation.robust import LEAST_WEIGHT, Evidence, Fit, Prior, solve
 from mlat_ros.estimation.vectors import (
     NOTHING,
@@ -35,7 +36,10 @@ MAX_REFINED = 6
 MARGIN = 6.0
 """By how much of a log-likelihood the best place must beat every other."""
 
+_CONTENDERS = 2 * MARGIN  # Candidates whose rough cost is further behind are not refined.
+_FIRST_SUBSETS = 40
 _STRIDE = 7919  # A prime, so that stepping by it visits no subset twice.
+_CHOOSE = np.array([[math.comb(n, k) for n in range(MAX_RECEPTIONS + 1)] for k in range(5)])
 _LATE_COST, _EARLY_COST, _UNDERGROUND_COST = 3.0, 7.0, 10.0
 
 
@@ -47,21 +51,13 @@ class FirstFix(NamedTuple):
 
 
 @step
-def _choose(count: int, size: int) -> int:
-    ways = 1
-    for taken in range(size):
-        ways = ways * (count - taken) // (taken + 1)
-    return ways
-
-
-@step
 def _pick_subset(room: Record, count: int, size: int, rank: int) -> None:
     """Put the subset with this rank in the combinatorial number system into `room.subset`."""
     for slot in range(size, 0, -1):
-        while _choose(count, slot) > rank:
+        while _CHOOSE[slot, count] > rank:
             count -= 1
         room.subset[slot - 1] = room.order[count]
-        rank -= _choose(count, slot)
+        rank -= _CHOOSE[slot, count]
 
 
 @step
@@ -105,23 +101,29 @@ def _place_cost(model: Record, prior: Prior, position: Vector) -> float:
 def _propose(heard: Heard, model: Record, prior: Prior, room: Record) -> int:
     """Fill `room` with closed-form candidates and their rough costs. Return how many."""
     size = stations_needed(model, prior.altitude)
-    subsets, count = _choose(len(heard), size), 0
+    subsets, count, least = _CHOOSE[size, len(heard)], 0, np.inf
     _sort_by_arrival(heard, room.order)
     for number in range(min(subsets, MAX_SUBSETS)):
+        if number == _FIRST_SUBSETS and least < len(heard):
+            break  # About three quarters of the stations agree, which chance does not bring about.
         _pick_subset(room, len(heard), size, number * _STRIDE % subsets)
         for root in (1.0, -1.0):
             position, reach = minimal_fix(heard, room.subset, model, prior.altitude, root)
             if not -3 * model.sigma < reach < 30 * model.extent:
                 continue
             emission = heard[room.subset[0]].arrival - reach
-            cost = _place_cost(model, prior, position)
+            cost, limit = 0.0, least + _CONTENDERS
             for reception in heard:
                 error = reception.arrival - emission - distance(position, vector(reception.place))
-                limit = _LATE_COST if error > 0 else _EARLY_COST
-                cost += min(error * error / (6 * reception.variance), limit)
-            store_vector(room.position[count], position)
-            room.emission[count], room.cost[count] = emission, cost
-            count += 1
+                most = _LATE_COST if error > 0 else _EARLY_COST
+                cost += min(error * error / (6 * reception.variance), most)
+                if cost > limit:
+                    break
+            if cost <= limit:
+                cost += _place_cost(model, prior, position)
+                store_vector(room.position[count], position)
+                room.emission[count], room.cost[count] = emission, cost
+                count, least = count + 1, min(least, cost)
     return count
 
 
@@ -173,7 +175,7 @@ def first_fix(heard: Heard, model: Record, altitude: float, room: Record) -> Fir
                 chosen, rough = index, room.cost[index]
         if chosen < 0:
             break
-        rough_limit, room.cost[chosen] = min(rough_limit, rough + 2 * MARGIN), np.inf
+        rough_limit, room.cost[chosen] = min(rough_limit, rough + _CONTENDERS), np.inf
         fit = refine(heard, model, prior, vector(room.position[chosen]), room.emission[chosen])
         information = added(fit.evidence.information, prior.information, 1.0)
         for index in range(count):
