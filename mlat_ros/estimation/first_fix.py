@@ -139,6 +139,14 @@ def refine(heard: Heard, model: Record, prior: Prior, start: Vector, emission: f
 
 
 @step
+def refine_fix(heard: Heard, model: Record, altitude: float, fit: Fit) -> Fit:
+    """Solve again from a fix, with no memory of the paths, which leaves its weights in `heard`."""
+    for reception in heard:
+        reception.blocked = usual_blocked(model)
+    return refine(heard, model, _vague_prior(heard, model, altitude), fit.position, fit.emission)
+
+
+@step
 def misfit(heard: Heard, model: Record, fit: Fit) -> float:
     """Return minus the log-likelihood of the arrivals at a fit, with no memory of the paths."""
     cost, blocked = 0.0, usual_blocked(model)
@@ -192,6 +200,6 @@ def first_fix(heard: Heard, model: Record, altitude: float, room: Record) -> Fir
             rival, rival_cost = fit, cost
     if not np.isfinite(best_cost):
         return FirstFix(False, best, 0.0)
-    best = refine(heard, model, prior, best.position, best.emission)
+    best = refine_fix(heard, model, altitude, best)
     ambiguity = _apart(best, rival) if rival_cost < best_cost + MARGIN else 0.0
     return FirstFix(np.isfinite(determinant(best.covariance) + best.emission), best, ambiguity)

@@ -71,6 +71,7 @@ TRACK = record(
         ("challenge_ns", "i8"),  # If that track is heard after this, the address is shared.
         ("verified", "i8"),  # Enough stations agreed on it at its last update.
         ("verified_ns", "i8"),
+        ("credit", "f8"),  # A fading sum of the merit of fixes from its transmissions.
         ("strain", "f8"),  # A fading count of the arrivals that were too early for it.
         ("unsure_ns", "i8"),  # Since when it has not been verified.
         ("doubt", "f8"),  # Variance that the filter knows nothing of, if it never was.

@@ -82,7 +82,7 @@ def _call_witnesses(book: Book, index: int, now_ns: int, tolerance: float) -> in
         for other in book.witnesses[:count]:
             # Neighbours with the same delay are probably behind the same building.
             if abs(other.error - link.usual_error) < 2 * tolerance and other.error > tolerance:
-                wanted &= distance(vector(other.position), position) > book.model.extent / 12
+                wanted &= distance(vector(other.position), position) > book.model.extent / 20
         if wanted and not np.isnan(link.usual_error):
             witness, away = book.witnesses[count], distance(position, vector(station.place)) + 1e-9
             store_vector(witness.position, position)
@@ -113,7 +113,7 @@ def _explain(witnesses: Rows, tolerance: float) -> tuple[int, float, float]:
     for index in range(len(witnesses) if healthy > 2 else 0):
         one = witnesses[index]
         # A theory pays for the witnesses that it was fitted to.
-        cost = _misfit(witnesses, one.error, 0.0, 0.0, tolerance) + 2.0
+        cost = _misfit(witnesses, one.error, 0.0, 0.0, tolerance) + 1.5
         if cost < best and abs(one.error) > 2 * tolerance:
             fault, size, best = _CLOCK_OFFSET, one.error, cost
         for other in witnesses[:index]:
@@ -144,7 +144,7 @@ def _diagnose(book: Book, index: int, now_ns: int) -> tuple[int, float]:
     count = _call_witnesses(book, index, now_ns, tolerance)
     fault, size, evidence = _explain(book.witnesses[:count], tolerance)
     biased = station.fault in (_MISSURVEYED, _CLOCK_OFFSET)
-    if evidence > (1.0 if biased else 3.0 + count / 8):
+    if evidence > (1.0 if biased else 2.2 + count / 8):
         return fault, size
     clear = 0
     for witness in book.witnesses[:count]:

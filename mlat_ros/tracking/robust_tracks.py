@@ -7,7 +7,7 @@ old one had a wrong lock. If both go on being heard, two aircraft share the addr
 
 from mlat_ros.data import Rows
 from mlat_ros.estimation import motion
-from mlat_ros.estimation.first_fix import FirstFix, misfit, refine
+from mlat_ros.estimation.first_fix import FirstFix, misfit, refine, refine_fix
 from mlat_ros.estimation.geometry import stations_needed
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.robust import Fit, Prior
@@ -95,7 +95,7 @@ def _take_few(book: Book, slot: int, heard: Heard, signal: Signal) -> Taken:
     if not track.verified:
         joined = book.joined[: assemble(book, slot, heard, signal.time_ns, needed)]
         if len(joined):
-            fix, sound = free_fix(joined, book.model, signal.altitude, book.search)
+            fix, sound = free_fix(book, track, joined, signal.altitude)
             if sound and track.started and _agrees(track, fix.fit):
                 track.verified, track.hits, track.doubt = 1, track.hits + 1, 0.0
             elif fix.found and (sound or not track.hits) and not in_standing(track, signal.time_ns):
@@ -132,7 +132,7 @@ def _take_doubtful(
 ) -> Taken:
     """No track is clearly right, so ask where the transmission alone points."""
     model, track, time_ns = book.model, book.tracks[best], signal.time_ns
-    fix, sound = free_fix(heard, model, signal.altitude, book.search)
+    fix, sound = free_fix(book, track, heard, signal.altitude)
     if not track.started:
         return _begin(book, best, heard, signal, fix, sound)
     slot, verified = _agreeing(book.tracks, first, fix.fit) if sound else SPARE, True
@@ -141,10 +141,11 @@ def _take_doubtful(
         standing = in_standing(track, time_ns)
         lead = misfit(heard, model, fit) - misfit(heard, model, fix.fit) if fix.found else 0.0
         if lead < _lead_needed(track, time_ns, sound):
-            verified = standing and backing.sufficient
-            drawn_off = lead >= _FAIR_LEAD and backing.early and track.strain > _STRAINED
+            proven = track.confirmed != 0 or track.credit >= 0
+            verified = standing and proven and backing.sufficient
+            early_again = backing.early and track.strain > min(backing.early, 2) + 0.4
             near = distance(fix.fit.position, fit.position) < model.delay_scale
-            if not (drawn_off and near and backing.accepted > 4):
+            if not (lead >= _FAIR_LEAD and early_again and near):
                 update(book, best, heard, aside, time_ns, fit, verified)
                 return Taken(best, True)
             # A late station has drawn the track a little way off, and the others say so.
@@ -158,7 +159,7 @@ def _take_doubtful(
         slot = _place_for_fix(book, first, signal) if sound else best
         if slot == SPARE:
             return Taken(best, False)
-        fix, sound = free_fix(heard, model, signal.altitude, book.search)  # For its weights.
+        refine_fix(heard, model, signal.altitude, fix.fit)  # Brings back its weights.
         return _begin(book, slot, heard, signal, fix, sound)
     track = book.tracks[slot]
     information = inverse(symmetric(track.position_covariance))
@@ -186,7 +187,9 @@ def take(book: Book, first: int, heard: Heard, aside: Heard, signal: Signal) -> 
                 # One early arrival is a garbled time. Several within seconds may be a sign.
                 track.strain = 0.8 * track.strain + min(backing.early, 2)
                 suspicious = backing.early and track.strain > _STRAINED
-                if backing.convincing and not suspicious and in_standing(track, signal.time_ns):
+                trusted = track.confirmed and in_standing(track, signal.time_ns)
+                if trusted and backing.convincing and not suspicious:
+                    track.credit = max(track.credit, 0.0)
                     update(book, slot, heard, aside, signal.time_ns, fit, True)
                     return Taken(slot, True)
                 if backing.accepted > most:

@@ -20,16 +20,23 @@ from mlat_ros.tracking import health, offsets
 from mlat_ros.tracking.book import Book, Signal
 from mlat_ros.tracking.support import Support, support
 
+MOST_CREDIT = 8.0
 TIGHT = 5.0
 """A prediction within this many range sigmas leaves late arrivals little room to fit by chance."""
 
 
 @step
-def free_fix(heard: Heard, model: Record, altitude: float, search: Record) -> tuple[FirstFix, bool]:
-    """Return a fix that owes nothing to any track, and whether it is sound."""
-    fix = first_fix(heard, model, altitude, search)
-    backing = support(heard, model, stations_needed(model, altitude), False)
-    return fix, fix.found and backing.convincing and not fix.ambiguity
+def free_fix(book: Book, track: Record, heard: Heard, altitude: float) -> tuple[FirstFix, bool]:
+    """Return a fix that owes nothing to the track, and whether it is sound.
+
+    Among many poor transmissions one will look good by luck, so the last few must vouch for it.
+    """
+    fix = first_fix(heard, book.model, altitude, book.search)
+    if not fix.found:
+        return fix, False
+    backing = support(heard, book.model, stations_needed(book.model, altitude), False)
+    track.credit = min(max(0.85 * track.credit + backing.merit, -MOST_CREDIT), MOST_CREDIT)
+    return fix, backing.convincing and not fix.ambiguity and track.credit >= 0
 
 
 @step

@@ -25,6 +25,8 @@ FRESH_NS = 1_500_000_000
 class Support(NamedTuple):
     accepted: int
     early: int
+    merit: float
+    """At least 0 if so many would seldom agree by chance, wherever the target might be."""
     convincing: bool
     """This transmission alone shows that the position is right."""
     sufficient: bool
@@ -53,8 +55,11 @@ def support(heard: Heard, model: Record, needed: int, tight: bool) -> Support:
     plausible = off_line and 2 * early <= surplus
     # One late station can hold a position wrong in a direction that no other sees.
     checked = not (unchecked and rejected)
-    convincing = plausible and checked and rejected <= (1.5 if tight else 0.5) * surplus * surplus
-    return Support(accepted, early, convincing, plausible and trusted >= needed + (not tight))
+    merit = 0.5 * surplus * surplus - rejected
+    convincing = plausible and checked and merit + tight * surplus * surplus >= 0
+    return Support(
+        accepted, early, merit, convincing, plausible and trusted >= needed + (not tight)
+    )
 
 
 @step

@@ -66,7 +66,8 @@ def open_track(book: Book, signal: Signal) -> int:
     track.born_ns = track.heard_ns = track.time_ns = signal.time_ns
     track.hits = track.started = track.confirmed = track.reported = track.hidden = 0
     track.verified = track.assembled = 0
-    track.interval, track.fingerprint, track.doubt = 0.0, np.nan, 0.0
+    track.interval = track.doubt = track.credit = 0.0
+    track.fingerprint = np.nan
     track.heading, track.heading_variance = 0.0, np.pi**2 / 3
     track.next = SPARE
     last = book.buckets[_bucket(signal.address)]
