@@ -68,6 +68,7 @@ def convert(value: Any, default: Any, spec: Spec) -> Any:
     if isinstance(default, str):
         if isinstance(value, list | tuple | dict):
             raise ValueError("expected one value, not a list")
+        value = str(value).lower() if spec.choices else value
         if spec.choices and value not in spec.choices:
             raise ValueError(f"{quoted(value)} is not one of {', '.join(spec.choices)}")
         return str(value)

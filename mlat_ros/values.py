@@ -10,6 +10,7 @@ NANOSECONDS = 1_000_000_000
 
 _ADDRESS = re.compile(r"'?(?:0x)?([0-9a-f]{1,6})", re.IGNORECASE)
 _SCIENTIFIC = re.compile(r"-?\d+([.,]\d+)?e[+-]\d+|-?\d+[.,]\d+e\d+", re.IGNORECASE)
+_EVERY_DIGIT = re.compile(r"(-?\d)[.,](\d+)e\+?(\d\d?)", re.IGNORECASE)
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
@@ -57,6 +58,9 @@ def parse_number(text: str, decimal_mark: str | None = None) -> float:
 def parse_time_ns(text: str) -> int:
     """Read integer nanoseconds without passing through a float."""
     plain = _GROUPING_SPACE.sub("", text.strip().lstrip("'"))
+    exact = _EVERY_DIGIT.fullmatch(plain)
+    if exact and len(exact[2]) == int(exact[3]):
+        plain = exact[1] + exact[2]
     if _SCIENTIFIC.fullmatch(plain):
         raise ValueError(
             f"{quoted(text)} was rounded by a spreadsheet, and its nanoseconds are lost; "

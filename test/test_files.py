@@ -222,6 +222,20 @@ def test_parameters_reach_the_node_that_they_address(tmp_path, section):
 
 
 @pytest.mark.parametrize(
+    "content",
+    [
+        "tracker:\n  ros__parameters:\n\tfilter: EKF\n    coast_after: 2,5",
+        "# 設定です、上\nfilter: ekf\ncoast_after: 2.5".encode("cp932"),
+        "# Zürich Süd, Tür ".encode() + b"\xb0\nfilter: ekf\ncoast_after: 2.5",
+    ],
+    ids=["tab, case and comma", "code page", "stray byte"],
+)
+def test_untidy_parameters_are_understood(tmp_path, content):
+    values = configured(tmp_path, content)
+    assert (values["filter"], values["coast_after"]) == ("ekf", 2.5)
+
+
+@pytest.mark.parametrize(
     ("text", "message"),
     [
         (

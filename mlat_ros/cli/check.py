@@ -30,7 +30,7 @@ def check(options: Namespace) -> None:
         print(f"{options.recording}: {heard.size} transmissions")
     if options.truth:
         print(f"{options.truth}: {len(read_truth(options.truth, site))} rows")
-    if options.output:
-        folder = Path(options.output)
+    if options.output is not None:
+        folder = Path(options.output or given["evaluator"].values["output"])
         inputs = [options.site, options.params, options.recording, options.truth]
         check_outputs(track_files(folder, ["main"]) + score_files(folder), inputs)

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import signal
 import sys
@@ -103,7 +104,7 @@ def build_parser() -> argparse.ArgumentParser:
     check = command("check", "check", "read files, and say what is wrong with them")
     for option in ("--site", "--params", "--recording", "--truth"):
         check.add_argument(option, default="", metavar="FILE")
-    check.add_argument("--output", default="", metavar="DIR", help="a folder that must be writable")
+    check.add_argument("--output", metavar="DIR", help="a folder that must be writable")
     check.add_argument("--duration", default="", metavar="S")
     check.add_argument("--speed", default="", metavar="X")
     check.add_argument("--filter", default="", metavar="NAME")
@@ -112,6 +113,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # For names that the terminal lacks.
     logging.basicConfig(format="mlat: %(message)s")
     logging.getLogger("mlat_ros").setLevel(logging.INFO)
     before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # Also removes part files.

@@ -61,9 +61,9 @@ def evaluate(options: Namespace) -> None:
     site = read_site(options.site) if options.site else None
     outputs = results.score_files(options.output)
     copy = options.output / "tracks.csv"
-    is_there = copy.exists() and any(
-        path.exists() and copy.samefile(path) for path in options.tracks
-    )
+    # Beside its inputs, a tracks.csv is one of them or belongs with them.
+    folders = {path.resolve().parent for path in options.tracks}
+    is_there = copy.exists() and options.output.resolve() in folders
     check_outputs(outputs + [copy] * (not is_there), [*options.tracks, options.truth, options.site])
     names = [path.name.split(".")[0] for path in options.tracks]
     names = names if len(set(names)) == len(names) else list(map(str, options.tracks))

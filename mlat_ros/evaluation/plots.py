@@ -58,6 +58,7 @@ def error_over_time(results: Mapping[str, Evaluation], start_ns: int) -> Figure:
             windowed = _thinned(windowed_rmse(horizontal))
             axes.semilogy(_thinned(seconds), windowed, color=colour, label=plain(name))
     if axes.lines:
+        axes.update_datalim([(0, 0.1), (0, 1.0)])
         axes.legend(frameon=False, ncols=4)
     return figure
 

@@ -1,5 +1,6 @@
 """YAML whose scalars stay text until their meaning is known, so that 123E45 stays an address."""
 
+import contextlib
 import logging
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
@@ -111,7 +112,16 @@ class Entry:
 def read_document(path: Path) -> Entry | None:
     """Return the file's top value, or None if it holds only comments."""
     lines = read_text(path, MAX_BYTES).replace("\u00a0", " ").split("\n")
-    text = "\n".join(_without_leading_tabs(line) for line in lines)
+    # A tab stands for whichever indent makes sense of the file.
+    for tab_width in (4, 2) if any("\t" in line for line in lines) else ():
+        with contextlib.suppress(InputError):
+            return _compose(
+                "\n".join(_without_leading_tabs(line, tab_width) for line in lines), path
+            )
+    return _compose("\n".join(_without_leading_tabs(line, 8) for line in lines), path)
+
+
+def _compose(text: str, path: Path) -> Entry | None:
     try:
         _check_limits(text, path)
         documents = [Entry(node, path) for node in yaml.compose_all(text, _LOADER)]
@@ -126,9 +136,9 @@ def read_document(path: Path) -> Entry | None:
     return documents[0] if documents else None
 
 
-def _without_leading_tabs(line: str) -> str:
+def _without_leading_tabs(line: str, tab_width: int) -> str:
     content = line.lstrip(" \t")
-    return line[: len(line) - len(content)].expandtabs(8) + content.rstrip(" \t")
+    return line[: len(line) - len(content)].expandtabs(tab_width) + content.rstrip(" \t")
 
 
 def _check_limits(text: str, path: Path) -> None:

@@ -3,6 +3,7 @@
 import codecs
 import gzip
 import logging
+import re
 import zlib
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from mlat_ros.errors import InputError
 MEGABYTE = 1 << 20
 
 _log = logging.getLogger(__name__)
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,7 +66,12 @@ def _decode(data: bytes, path: Path) -> str:
         if encoding or b"\0" in head:
             raise InputError(f"{path}: byte {error.start}: not valid text") from None
     _log.warning("%s: not UTF-8, so read as Windows-1252; save as UTF-8 if names look wrong", path)
-    try:
-        return data.decode("cp1252")
-    except UnicodeDecodeError:
-        return data.decode("latin-1")
+    mixed = data.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY_BYTE.findall(mixed))
+    if len(data) - len(mixed) > 2 * stray:  # It is UTF-8 after all, with a few bytes pasted in.
+        return _STRAY_BYTE.sub(lambda byte: _legacy(bytes([ord(byte[0]) & 0xFF])), mixed)
+    return _legacy(data)
+
+
+def _legacy(data: bytes) -> str:
+    return data.decode("cp1252", "replace")
