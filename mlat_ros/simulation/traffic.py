@@ -62,7 +62,7 @@ class Traffic:
         mission, behind = self._planner.moving(self._created), 0.0
         if under_way:
             # Spread evenly through their missions, from a departure that is about to take off.
-            progress = (0.85 + 0.2361 * self._created) % 1 * 0.95
+            progress = (0.93 + 0.1545 * self._created) % 1 * 0.95
             behind = progress * min(mission.trajectory.duration, mission.parked_from)
         return self._named(
             mission, now - behind, now + self._random.uniform(0, self._settings.interval)
