@@ -18,7 +18,7 @@ from mlat_ros import read_tracks, write_site
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.nodes.base import LATCHED
 from mlat_ros.nodes.markers import label_text
-from mlat_ros.nodes.viewer import VIEW_WIDTH, fitted_view
+from mlat_ros.nodes.viewer import VIEW_WIDTH, prepare
 
 needs_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="there is no ros2 command")
 
@@ -145,8 +145,16 @@ def test_the_visualizer_draws_everything_and_removes_ended_tracks(graph):
 
 
 @pytest.mark.parametrize("site", [AIRPORT, room()], ids=["airport", "room"])
-def test_the_view_fits_the_site(site):
-    manager = fitted_view(site, "elsewhere")["Visualization Manager"]
+def test_the_view_fits_the_site(site, tmp_path):
+    write_site(tmp_path / "site.yaml", site)
+    given = (
+        f"/north/viewer:\n  ros__parameters: {{site: {tmp_path}/site.yaml, frame_id: elsewhere}}"
+    )
+    (tmp_path / "p.yaml").write_text(given)
+    words = ["--ros-args", "-r", "__node:=viewer", "-r", "__ns:=/north", "--params-file"]
+    view, for_rviz = prepare([*words, str(tmp_path / "p.yaml")])
+    assert for_rviz == ["-r", "__ns:=/north", "-p", "use_sim_time:=false"]
+    manager = view["Visualization Manager"]
     pixels = (site.bounds[1] - site.bounds[0]) * manager["Views"]["Current"]["Scale"]
     assert 0.6 < (pixels / (VIEW_WIDTH, VIEW_WIDTH / 1.5)).max() < 1
     assert manager["Global Options"]["Fixed Frame"] == "elsewhere"

@@ -41,10 +41,11 @@ class TrackerDiagnosis:
         self._history = deque([Counts(0, 0, Counter())], maxlen=6)
 
     def status(self, feed: Feed, counts: Counts, live_tracks: int) -> DiagnosticStatus:
-        before = self._history[0]
+        # Input from the last second may simply not have been tracked yet.
+        before, waited_for = self._history[0], self._history[-1].received
         self._history.append(counts)
         recent = Counts(
-            counts.received - before.received,
+            waited_for - before.received,
             counts.reports - before.reports,
             counts.problems - before.problems,
         )
@@ -79,7 +80,7 @@ def _judge(feed: Feed, recent: Counts, live_tracks: int) -> tuple[bytes, str]:
             )
         return DiagnosticStatus.ERROR, f"input but no track: {worded(problems)}"
     if serious := [
-        n for n in problems if n not in _ROUTINE or recent.problems[n] > recent.received / 2
+        n for n in problems if n not in _ROUTINE or 0 < recent.received < 2 * recent.problems[n]
     ]:
         return DiagnosticStatus.WARN, f"skipped {worded(serious)}"
     return DiagnosticStatus.OK, f"{live_tracks} tracks"

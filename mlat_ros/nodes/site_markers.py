@@ -31,7 +31,7 @@ def _draw_runway_marks(canvas: Canvas, number: int, runway: Way) -> None:
         side = np.array([-along[1], along[0]]) * (
             runway.width / 2 + (10 + 20 * abs(along[1])) * canvas.unit
         )
-        place = start + 0.2 * (end - start) + side
+        place = start + 0.1 * (end - start) - side
         canvas.text("runway names", number, runway.name, place, colour(QUIET), 11)
 
 

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -38,14 +39,21 @@ def fitted_view(site: Site, frame_id: str) -> dict[str, Any]:
     return config
 
 
+def prepare(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
+    """Return the view, and RViz's own ROS arguments, for this program's command line."""
+    for_ros, taken = split_arguments(arguments)
+    rules = dict(word.partition(":=")[::2] for word in for_ros if ":=" in word)
+    # The name is not passed on: RViz has several nodes, which one rule would make alike.
+    name = f"{rules.get('__ns', '').rstrip('/')}/{rules.pop('__node', 'viewer')}"
+    given = Configuration("visualizer", name, given_parameters(taken, name))
+    words = [word for rule in rules.items() for word in ("-r", ":=".join(rule))]
+    words += ["-p", f"use_sim_time:={str(given.use_sim_time).lower()}"]
+    return fitted_view(read_site(given.values["site"]), given.values["frame_id"]), words
+
+
 def main() -> int:
     try:
-        for_ros, taken = split_arguments(sys.argv[1:])
-        spaces = [word.removeprefix("__ns:=") for word in for_ros if word.startswith("__ns:=")]
-        name = "/".join([*spaces[-1:], "visualizer"]).replace("//", "/")
-        name = name if name.startswith("/") else f"/{name}"
-        given = Configuration("visualizer", name, given_parameters(taken, name))
-        view = fitted_view(read_site(given.values["site"]), given.values["frame_id"])
+        view, words = prepare(sys.argv[1:])
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
@@ -53,27 +61,10 @@ def main() -> int:
     if not (rviz and (os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY"))):
         print("going on without RViz:", "there is no display" if rviz else "rviz2 is not installed")
         return 0
-    # RViz names its own helper nodes, which a rule for all nodes would make alike.
-    for_ros = [word for word in for_ros if word not in ("--ros-args", "--")]
-    rules = [
-        w
-        for pair in zip(for_ros[::2], for_ros[1::2], strict=False)
-        if "__node:=" not in pair[1]
-        for w in pair
-    ]
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mlat.rviz")
         path.write_text(yaml.safe_dump(view), encoding="utf-8")
-        command = [
-            rviz,
-            "-d",
-            str(path),
-            "--ros-args",
-            *rules,
-            "-p",
-            f"use_sim_time:={given.use_sim_time}",
-        ]
-        with subprocess.Popen(command) as process:
+        with subprocess.Popen([rviz, "-d", str(path), "--ros-args", *words]) as process:
             for number in (signal.SIGINT, signal.SIGTERM):
                 signal.signal(number, lambda number, _: process.send_signal(number))
             status = process.wait()
