@@ -30,7 +30,7 @@
     # m_ekf_paper's b: weights are 0 beyond it.
     rejection_threshold: 4.0  # scales
     # The weight that adaptive_ekf gives to the newest innovation.
-    adaptation_rate: 0.2
+    adaptation_rate: 0.005
     # How long transmissions wait to be put in order. It adds to the latency.
     reorder_window: 0.1  # s
     # Under overload, messages that have queued this long are dropped and counted.

@@ -65,6 +65,15 @@ def test_faster_than_real_time_the_nodes_give_the_commands_tracks(graph, recorde
     )
 
 
+def test_replay_skips_the_years_after_a_stray_stamp(graph):
+    truth = straight([-1.7e9, 0, 0.5])
+    write_arrivals(graph.folder / "arrivals.csv", [hear(AIRPORT, truth)], AIRPORT)
+    replay = graph.start("replay", recording="arrivals.csv", wait_for="probe")
+    arrays = graph.listen(msg.TdoaArray, "/tdoa")
+    graph.until(lambda: sum(len(array.transmissions) for array in arrays) == 3)
+    replay.wait()
+
+
 def test_a_looping_replay_resets_the_others(graph, recorded):
     tracker, evaluator = (
         graph.start("tracker", use_sim_time=True),

@@ -16,6 +16,8 @@ from mlat_ros.nodes.conversion import TrackPublisher, tdoa_array, to_stamp, trut
 PERIOD = 0.02
 LINGER = 1.5
 """Real seconds after the last message, for the other nodes to finish with it."""
+LONGEST_SILENCE_NS = 600 * 10**9
+"""Longer ones are skipped. One stray stamp in a recording could make one last for years."""
 
 _SETTLE = 0.7  # Real seconds for the other nodes to discover each other too.
 _MOST_IN_A_STEP, _LONGEST_STEP_NS = 100, 2 * 10**9
@@ -91,19 +93,7 @@ class SourceNode(SiteNode):
             if self._pace_ns() and self._is_heard():
                 self._start()
             return
-        now_ns = self._pace_ns()
-        until_ns = self._time_ns + round(max(now_ns - self._last_ns, 0) * self._settings.speed)
-        self._last_ns = now_ns
-        until_ns = min(until_ns, self._time_ns + _LONGEST_STEP_NS)
-        self._load(until_ns)
-        if self._settings.speed > 1 and self._heard.size > _MOST_IN_A_STEP:
-            # Slow down rather than overload the other nodes.
-            limit_ns = max(
-                int(self._heard.time_ns[_MOST_IN_A_STEP]), self._time_ns + round(PERIOD * 1e9)
-            )
-            until_ns = min(until_ns, limit_ns)
-        # After the end, the clock runs on for a second to let the last transmissions through.
-        self._time_ns = until_ns = min(until_ns, self._loaded_ns + self._exhausted * 10**9)
+        self._time_ns = until_ns = self._next_time(self._time_ns)
         if self._clock_out:
             self._clock_out.publish(Clock(clock=to_stamp(until_ns)))
         self._publish(until_ns)
@@ -113,6 +103,22 @@ class SourceNode(SiteNode):
                 self._start()
             else:
                 self.finished = True
+
+    def _next_time(self, time_ns: int) -> int:
+        """Return how far this step takes the data's time."""
+        before_ns, self._last_ns = self._last_ns, self._pace_ns()
+        step_ns = round(max(self._last_ns - before_ns, 0) * self._settings.speed)
+        until_ns = time_ns + min(step_ns, _LONGEST_STEP_NS)
+        self._load(until_ns)
+        upcoming_ns = [*self._heard.time_ns[:1], *self._true["time_ns"][:1]]
+        if upcoming_ns and min(upcoming_ns) > until_ns + LONGEST_SILENCE_NS:
+            until_ns = int(min(upcoming_ns))
+        elif self._settings.speed > 1 and self._heard.size > _MOST_IN_A_STEP:
+            # Slow down rather than overload the other nodes.
+            limit_ns = int(self._heard.time_ns[_MOST_IN_A_STEP])
+            until_ns = min(until_ns, max(limit_ns, time_ns + round(PERIOD * 1e9)))
+        # After the end, the clock runs on for a second to let the last transmissions through.
+        return min(until_ns, self._loaded_ns + self._exhausted * 10**9)
 
     def _load(self, until_ns: int) -> None:
         while not self._exhausted and self._loaded_ns <= until_ns:

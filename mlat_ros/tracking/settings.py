@@ -73,7 +73,7 @@ class TrackerSettings(Settings):
         4.0, "m_ekf_paper's b: weights are 0 beyond it.", "scales", limits=(0.2, 1e7), tunable=True
     )
     adaptation_rate: float = setting(
-        0.2,
+        0.005,
         "The weight that adaptive_ekf gives to the newest innovation.",
         limits=(0.0, 1.0),
         tunable=True,
