@@ -188,8 +188,8 @@ def test_reset_a_silent_minute_and_a_clock_that_jumps_back(graph):
     def ended(count):
         return lambda: (probe.reports()["state"] == msg.Track.ENDED).sum() == count
 
-    at(20)()
-    graph.pause(0.3)
+    # /clock is best-effort, so it is repeated until the tracker shows that it has the time.
+    graph.until(lambda: probe.diagnostics[-1].header.stamp.sec, at(20))
     probe.send(GOOD)
     probe.measured(40)
     graph.until(ended(1), at(80))
