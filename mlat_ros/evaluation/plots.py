@@ -38,7 +38,8 @@ def track_map(results: Mapping[str, Evaluation], truth: Rows, site: Site | None)
         )
     if site or len(truth):
         axes.dataLim = limits
-    figure.legend(loc="outside upper center", ncols=len(results) + 1, frameon=False, markerscale=4)
+    above = {"loc": "lower center", "bbox_to_anchor": (0.5, 1.0)}
+    axes.legend(**above, ncols=len(results) + 1, frameon=False, markerscale=4)
     return figure
 
 

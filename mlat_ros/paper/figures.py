@@ -47,7 +47,7 @@ def _curves(axes: Any, table: Table, x: str) -> None:
 
 
 def _legend(figure: Figure, axes: Any) -> Figure:
-    figure.legend(*axes.get_legend_handles_labels(), loc="outside right center", frameon=False)
+    axes.legend(loc="center left", bbox_to_anchor=(1.0, 0.5), frameon=False)
     return figure
 
 
@@ -114,7 +114,7 @@ def _against_nlos(outcomes: Mapping[Condition, Outcome]) -> tuple[Table, Figure]
         axes.set(xscale="log", yscale="log", xlabel="N_L (ns)", title=f"Delay on {title}")
         axes.grid(color="#e6e6e6")
     panels[0].set_ylabel("RMSE (m)")
-    return table, _legend(figure, panels[0])
+    return table, _legend(figure, panels[1])
 
 
 def _csv(table: Table) -> list[str]:
