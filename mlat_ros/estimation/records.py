@@ -1,5 +1,6 @@
 """The records that compiled estimators work on. Lengths are metres, and so are arrival times."""
 
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,13 @@ MAX_SUBSETS = 160
 
 
 def record(fields: list[Any]) -> np.dtype[Any]:
-    return np.dtype((np.record, np.dtype(fields, align=True)))
+    """Return a dtype whose fields read as attributes, also uncompiled. `np.record` is slower."""
+
+    def attribute(name: str) -> property:
+        return property(itemgetter(name), lambda own, value: own.__setitem__(name, value))
+
+    scalar = type("Record", (np.void,), {field[0]: attribute(field[0]) for field in fields})
+    return np.dtype((scalar, np.dtype(fields, align=True)))
 
 
 RECEPTION = record(
