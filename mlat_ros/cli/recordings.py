@@ -67,14 +67,14 @@ def evaluate(options: Namespace) -> None:
     check_outputs(outputs + [copy] * (not is_there), [*options.tracks, options.truth, options.site])
     names = [path.name.split(".")[0] for path in options.tracks]
     names = names if len(set(names)) == len(names) else list(map(str, options.tracks))
+    if len(set(names)) < len(names):
+        raise InputError("the same table of tracks is given twice")
     with progress_bar("reading") as progress:
         tables = {
             name: read_tracks(path, progress)
             for name, path in zip(names, options.tracks, strict=True)
         }
     truth = read_truth(options.truth, site)
-    if len(tables) != len(names):
-        raise InputError("the same table of tracks is given twice")
     if not is_there:
         write_tracks(copy, tables[names[0]], site)
     scores = results.write_scores(options.output, tables, truth, site)

@@ -57,9 +57,9 @@ def demo(options: Namespace) -> None:
     from mlat_ros.tracking.tracker import Tracker
 
     site, site_file, seconds = _scenario(options)
-    files = (shipped("tracker.yaml"), shipped("sim.yaml"), options.params)
     main, rival = (
-        configure("tracker", n, *files).get(TrackerSettings) for n in ("tracker", "tracker_ekf")
+        configure("tracker", node, shipped(file), options.params).get(TrackerSettings)
+        for node, file in (("tracker", "tracker.yaml"), ("tracker_ekf", "sim.yaml"))
     )
     names = [main.filter, rival.filter + "_2" * (rival.filter == main.filter)]
     outputs = results.track_files(options.output, names) + results.score_files(options.output)

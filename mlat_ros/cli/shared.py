@@ -7,15 +7,13 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from mlat_ros.files.parameters import Configuration, Given, typed
+from mlat_ros.files.parameters import Configuration, typed
 from mlat_ros.files.table import Progress
 
 
 def configure(kind: str, node: str, *files: Path | None, **flags: object) -> Configuration:
     """Return a node's settings from parameter files and then flags, as a launch file gives them."""
-    given: list[Given] = []
-    for path in filter(None, files):
-        given.append(typed("params", path, "--params"))
+    given = [typed("params", path, "--params") for path in files if path]
     given += [typed(name, value, f"--{name}") for name, value in flags.items()]
     return Configuration(kind, f"/{node}", given)
 

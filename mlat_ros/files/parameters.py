@@ -9,13 +9,13 @@ from typing import Any, NamedTuple, TypeVar
 from mlat_ros.errors import InputError, closest, quoted, suggestion
 from mlat_ros.files.document import Entry, read_document
 from mlat_ros.node_settings import NODE_SETTINGS
-from mlat_ros.settings import Settings, convert
+from mlat_ros.settings import Settings, Spec, convert
 
 S = TypeVar("S", bound=Settings)
 
 _log = logging.getLogger(__name__)
 _SECTION = "ros__parameters"
-_ROS_OWN = ("use_sim_time", "qos_overrides", "start_type_description_service")
+_ROS_OWN = ("qos_overrides", "start_type_description_service")
 _USUAL_NODES = (*NODE_SETTINGS, "tracker_ekf")
 _ALL_NAMES = {name for kinds in NODE_SETTINGS.values() for kind in kinds for name in kind.specs()}
 
@@ -61,7 +61,7 @@ def read_parameters(path: Path, node: str) -> list[Given]:
         last = pattern.rsplit("/", 1)[1]
         if _addresses(pattern, node):
             for name, entry in ({} if section.is_blank else section.mapping()).items():
-                if not entry.is_blank and name.split(".")[0] not in _ROS_OWN[1:]:
+                if not entry.is_blank and name.split(".")[0] not in _ROS_OWN:
                     value = (
                         [item.text() for item in entry.items()] if entry.is_list else entry.text()
                     )
@@ -92,7 +92,7 @@ class Configuration:
         if item.name in self.specs or item.name == "use_sim_time":
             try:
                 if item.name == "use_sim_time" and item.value:
-                    self.use_sim_time = convert(item.value, False, self.specs["site"][1])
+                    self.use_sim_time = convert(item.value, False, Spec(""))
                 elif item.value != "":
                     self.values[item.name] = convert(item.value, *self.specs[item.name])
             except ValueError as error:
