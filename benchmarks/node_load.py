@@ -24,7 +24,7 @@ from rclpy.serialization import deserialize_message, serialize_message
 from scenes import airport, traffic
 
 from mlat_ros import write_site
-from mlat_ros.messages import stamp_ns
+from mlat_ros.files.messages import stamp_ns
 from mlat_ros.msg import TdoaArray, Track, TrackArray
 from mlat_ros.nodes.conversion import tdoa_array
 

@@ -12,10 +12,10 @@ __version__ = "1.0.0"
 __path__ = pkgutil.extend_path(__path__, __name__)
 
 _HOMES = {
-    "InputError": "errors",
+    "InputError": "base.errors",
     "Site": "site.model",
-    "Transmissions": "data",
-    "TrackState": "data",
+    "Transmissions": "base.data",
+    "TrackState": "base.data",
     "Tracker": "tracking.tracker",
     "TrackerSettings": "tracking.settings",
     "SimulatorSettings": "simulation.settings",

@@ -14,7 +14,7 @@ from mlat_ros import (
     read_site,
     simulate,
 )
-from mlat_ros.data import TRUTH
+from mlat_ros.base.data import TRUTH
 from mlat_ros.evaluation.errors import match
 
 ROOT = Path(__file__).parent.parent

@@ -6,7 +6,7 @@ import pytest
 
 from helpers import AIRPORT, EPOCH, SECOND, straight
 from mlat_ros import evaluate
-from mlat_ros.data import REPORT, TRUTH
+from mlat_ros.base.data import REPORT, TRUTH
 from mlat_ros.evaluation.errors import truth_at
 from mlat_ros.evaluation.live import LiveErrors, Stream
 from mlat_ros.evaluation.results import write_scores

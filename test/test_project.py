@@ -10,8 +10,8 @@ import pytest
 import mlat_ros
 from helpers import ROOT
 from mlat_ros.cli.main import build_parser
+from mlat_ros.files.node_settings import NODE_SETTINGS
 from mlat_ros.files.parameters import Configuration, read_parameters
-from mlat_ros.node_settings import NODE_SETTINGS
 
 ROS = re.compile(
     r"rclpy|tf2_ros|ament_index\w*|builtin_interfaces|rcl_interfaces|\w+_(msgs|srvs)|mlat_ros\.msg"

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mlat_ros.cli.shared import configure
 from mlat_ros.evaluation.results import score_files, track_files
+from mlat_ros.files.node_settings import NODE_SETTINGS
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.recordings import read_recording
 from mlat_ros.files.sites import read_site
 from mlat_ros.files.tracks import read_truth
-from mlat_ros.node_settings import NODE_SETTINGS
 
 
 def check(options: Namespace) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mlat_ros import __version__
-from mlat_ros.errors import InputError
+from mlat_ros.base.errors import InputError
 from mlat_ros.tracking.settings import FILTERS
 
 _OPTIONS: dict[str, dict[str, Any]] = {

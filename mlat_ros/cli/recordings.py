@@ -4,9 +4,9 @@ import logging
 from argparse import Namespace
 from collections.abc import Iterator
 
+from mlat_ros.base.data import Rows
+from mlat_ros.base.errors import InputError
 from mlat_ros.cli.shared import configure, progress_bar
-from mlat_ros.data import Rows
-from mlat_ros.errors import InputError
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.recordings import read_recording
 from mlat_ros.files.sites import read_site

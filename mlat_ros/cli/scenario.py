@@ -6,17 +6,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.cli.shared import configure, progress_bar
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site, write_site
 from mlat_ros.files.tracks import write_truth
-from mlat_ros.resources import shipped
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import START_NS, Simulation, timed_seconds
 from mlat_ros.site.model import Site
 from mlat_ros.tracking.settings import TrackerSettings
-from mlat_ros.values import NANOSECONDS
 
 
 def _scenario(options: Namespace) -> tuple[Site, str, Iterator[Simulation]]:

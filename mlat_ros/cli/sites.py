@@ -8,8 +8,8 @@ from pathlib import Path
 
 import numpy as np
 
+from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.cli.shared import progress_bar
-from mlat_ros.errors import InputError, quoted
 from mlat_ros.files.osm import read_features
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.sites import read_site, write_site

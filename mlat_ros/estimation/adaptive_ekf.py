@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.ekf import process_noise
 from mlat_ros.estimation.geometry import linearise
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import Vector, dot, minus, quadratic, symmetric, vector
-from mlat_ros.jit import step
 
 
 @step

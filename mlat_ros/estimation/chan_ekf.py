@@ -6,12 +6,12 @@ is the same as smoothing differences, and it survives a change of reference.
 
 from typing import Any
 
+from mlat_ros.base.jit import array_step, step
 from mlat_ros.estimation.ekf import process_noise
 from mlat_ros.estimation.fixes import taylor_step
 from mlat_ros.estimation.geometry import linearise
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import store_symmetric, store_vector, vector
-from mlat_ros.jit import array_step, step
 
 
 @step

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.geometry import EQUATORIAL_RADIUS, height_and_up
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import (
@@ -17,7 +18,6 @@ from mlat_ros.estimation.vectors import (
     times,
     vector,
 )
-from mlat_ros.jit import step
 
 Equation = tuple[Vector, float, float]
 """(a, b, c) in a.q + b d = c, where q runs from the first station to the target and d = |q|."""

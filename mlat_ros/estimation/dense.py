@@ -5,8 +5,8 @@ Where LAPACK would raise, which compiled code cannot recover from, these return 
 
 import numpy as np
 
-from mlat_ros.data import Floats
-from mlat_ros.jit import array_step
+from mlat_ros.base.data import Floats
+from mlat_ros.base.jit import array_step
 
 
 @array_step

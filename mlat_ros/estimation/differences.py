@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.data import Floats
+from mlat_ros.base.data import Floats
+from mlat_ros.base.jit import array_step
 from mlat_ros.estimation.geometry import height_and_up, linearise
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import Vector
-from mlat_ros.jit import array_step
 
 
 class Differences(NamedTuple):

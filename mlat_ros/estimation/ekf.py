@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from mlat_ros.data import Floats
+from mlat_ros.base.data import Floats
+from mlat_ros.base.jit import array_step, step
 from mlat_ros.estimation.dense import inverted, product, transposed
 from mlat_ros.estimation.differences import differences
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import Symmetric, Vector, store_symmetric, store_vector, vector
-from mlat_ros.jit import array_step, step
 
 SHORTEST_ACCELERATION = 0.1
 """Seconds. Eq. 8 draws a new acceleration each step, which at a high rate would average to none."""

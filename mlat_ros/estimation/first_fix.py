@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.closed_form import minimal_fix
 from mlat_ros.estimation.geometry import height_and_up, linearise, stations_needed
 from mlat_ros.estimation.paths import explanations, usual_blocked
@@ -30,7 +31,6 @@ from mlat_ros.estimation.vectors import (
     store_vector,
     vector,
 )
-from mlat_ros.jit import step
 
 MAX_REFINED = 6
 MARGIN = 6.0

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import (
     Vector,
@@ -13,7 +14,6 @@ from mlat_ros.estimation.vectors import (
     store_vector,
     vector,
 )
-from mlat_ros.jit import step
 
 EQUATORIAL_RADIUS = 6_378_137.0
 POLAR_RADIUS = 6_356_752.314245

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mlat_ros.data import Floats
+from mlat_ros.base.data import Floats
+from mlat_ros.base.jit import array_step, step
 from mlat_ros.estimation import ekf
 from mlat_ros.estimation.dense import least_squares, product, whitener
 from mlat_ros.estimation.differences import differences
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import vector
-from mlat_ros.jit import array_step, step
 
 MAX_ITERATIONS = 20
 MAD_TO_SIGMA = 1.48

@@ -6,6 +6,7 @@ Noise levels are multiples of the site's typical acceleration.
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.records import MODES, Record
 from mlat_ros.estimation.robust import Evidence
 from mlat_ros.estimation.vectors import (
@@ -25,7 +26,6 @@ from mlat_ros.estimation.vectors import (
     store_vector,
     times,
 )
-from mlat_ros.jit import step
 
 HOLDING, STEADY, MANOEUVRING = range(MODES)
 

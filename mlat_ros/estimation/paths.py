@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.records import Heard, Record
-from mlat_ros.jit import step
 
 MEMORY_SECONDS = 10.0
 MAX_NOISE_FACTOR = 25.0

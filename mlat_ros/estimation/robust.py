@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.geometry import height_and_up, linearise
 from mlat_ros.estimation.paths import densities, explanations
 from mlat_ros.estimation.records import Heard, Record
@@ -28,7 +29,6 @@ from mlat_ros.estimation.vectors import (
     times,
     vector,
 )
-from mlat_ros.jit import step
 
 MAX_PASSES = 16
 LEAST_WEIGHT = 1e-6

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.jit import step
+from mlat_ros.base.jit import step
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]

@@ -9,7 +9,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from mlat_ros.data import Floats
+from mlat_ros.base.data import Floats
 from mlat_ros.evaluation import drawing
 from mlat_ros.files.output import write_bytes, write_text
 from mlat_ros.site.coverage import (

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mlat_ros.data import Floats, Integers, Rows
+from mlat_ros.base.data import Floats, Integers, Rows
 from mlat_ros.site.model import Site
 
 LONGEST_GAP_NS = 10_000_000_000

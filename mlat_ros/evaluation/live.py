@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.data import REPORT, Floats, Rows
+from mlat_ros.base.data import REPORT, Floats, Rows
 from mlat_ros.evaluation.errors import LONGEST_GAP_NS, match
 from mlat_ros.site.model import Site
 

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlat_ros.data import Floats, Rows, TrackState
+from mlat_ros.base.data import Floats, Rows, TrackState
 from mlat_ros.evaluation.errors import match
 from mlat_ros.evaluation.scorecard import scorecard
 from mlat_ros.site.model import Site

@@ -6,7 +6,7 @@ from itertools import cycle
 import numpy as np
 from matplotlib.figure import Figure
 
-from mlat_ros.data import Rows
+from mlat_ros.base.data import Rows
 from mlat_ros.evaluation.drawing import COLOURS, draw_site, new_map, new_plot, plain
 from mlat_ros.evaluation.errors import LONGEST_GAP_NS
 from mlat_ros.evaluation.metrics import WINDOW, Evaluation, windowed_rmse

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from mlat_ros.data import Rows
+from mlat_ros.base.data import Rows
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS, WINDOW, Evaluation, evaluate
 from mlat_ros.evaluation.scorecard import ED117A_P95, THRESHOLDS
 from mlat_ros.files.output import write_text

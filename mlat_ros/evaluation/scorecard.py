@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.data import Floats, Rows, TrackState
+from mlat_ros.base.data import Floats, Rows, TrackState
+from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.evaluation.errors import SAME_MOMENT_NS, by_address, truth_at
 from mlat_ros.site.areas import AREAS, classify
 from mlat_ros.site.model import Layout, Site
-from mlat_ros.values import NANOSECONDS
 
 FALSE_DISTANCE = 50.0
 AVERAGING_NS = 5 * NANOSECONDS

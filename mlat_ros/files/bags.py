@@ -5,10 +5,10 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from mlat_ros.data import Transmissions
-from mlat_ros.errors import InputError
-from mlat_ros.messages import unpack_transmissions
-from mlat_ros.resources import shipped
+from mlat_ros.base.data import Transmissions
+from mlat_ros.base.errors import InputError
+from mlat_ros.files.messages import unpack_transmissions
+from mlat_ros.files.resources import shipped
 from mlat_ros.site.model import Site
 
 _log = logging.getLogger(__name__)

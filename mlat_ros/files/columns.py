@@ -8,8 +8,8 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from mlat_ros.errors import quoted
-from mlat_ros.values import parse_address, parse_number, parse_time_ns
+from mlat_ros.base.errors import quoted
+from mlat_ros.base.values import parse_address, parse_number, parse_time_ns
 
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
 _NO_VALUE = ("", "nan", "na", "n/a", "null", "none", "-")

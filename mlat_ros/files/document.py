@@ -9,9 +9,9 @@ from typing import Any, TypeVar
 
 import yaml
 
-from mlat_ros.errors import InputError, closest, quoted
+from mlat_ros.base.errors import InputError, closest, quoted
+from mlat_ros.base.values import parse_number
 from mlat_ros.files.text import MEGABYTE, read_text
-from mlat_ros.values import parse_number
 
 T = TypeVar("T")
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mlat_ros.data import Floats
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import Floats
+from mlat_ros.base.errors import InputError
+from mlat_ros.base.values import parse_number
 from mlat_ros.files.text import MEGABYTE, read_text
 from mlat_ros.site.mapping import Feature, is_area, kind_of
-from mlat_ros.values import parse_number
 
 MAX_BYTES = 128 * MEGABYTE
 MAX_DEPTH = 32

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
-from mlat_ros.errors import InputError
+from mlat_ros.base.errors import InputError
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str | None] = ()) -> None:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from mlat_ros.errors import InputError, closest, quoted, suggestion
+from mlat_ros.base.errors import InputError, closest, quoted, suggestion
+from mlat_ros.base.settings import Settings, Spec, convert
 from mlat_ros.files.document import Entry, read_document
-from mlat_ros.node_settings import NODE_SETTINGS
-from mlat_ros.settings import Settings, Spec, convert
+from mlat_ros.files.node_settings import NODE_SETTINGS
 
 S = TypeVar("S", bound=Settings)
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mlat_ros.data import Booleans, Floats, Integers, Transmissions
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import Booleans, Floats, Integers, Transmissions
+from mlat_ros.base.errors import InputError
 from mlat_ros.files import columns
 from mlat_ros.files.bags import is_bag, read_bag
 from mlat_ros.files.output import write_text

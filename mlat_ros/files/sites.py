@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import yaml
 
-from mlat_ros.data import Floats
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import Floats
+from mlat_ros.base.errors import InputError
+from mlat_ros.base.values import format_address, parse_address
 from mlat_ros.files.document import Entry, read_document
 from mlat_ros.files.output import write_text
+from mlat_ros.files.resources import shipped
 from mlat_ros.files.stations import GEODETIC, LOCAL, Surveyed, check_stations
-from mlat_ros.resources import shipped
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import (
     BUILDING_HEIGHT,
@@ -25,7 +26,6 @@ from mlat_ros.site.model import (
     Stand,
     Way,
 )
-from mlat_ros.values import format_address, parse_address
 
 FORMAT = 1
 

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mlat_ros.data import Floats
-from mlat_ros.errors import InputError, quoted
+from mlat_ros.base.data import Floats
+from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.files import columns
 from mlat_ros.files.table import read_table
 from mlat_ros.site.geodesy import Origin, earth_centred

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from mlat_ros.data import Integers
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import Integers
+from mlat_ros.base.errors import InputError
 from mlat_ros.files.columns import BadCell, Converter
 from mlat_ros.files.text import MEGABYTE, read_text
 

@@ -7,7 +7,7 @@ import re
 import zlib
 from pathlib import Path
 
-from mlat_ros.errors import InputError
+from mlat_ros.base.errors import InputError
 
 MEGABYTE = 1 << 20
 

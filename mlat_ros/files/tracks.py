@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from mlat_ros.data import REPORT, TRUTH, Rows, TrackState
-from mlat_ros.errors import InputError, quoted
+from mlat_ros.base.data import REPORT, TRUTH, Rows, TrackState
+from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.files import columns
 from mlat_ros.files.output import write_text
 from mlat_ros.files.table import Progress, read_table

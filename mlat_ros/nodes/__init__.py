@@ -1,1 +1,1 @@
-"""The only code that imports ROS: thin nodes, message conversion and markers."""
+"""The only code that imports ROS: thin nodes and message conversion."""

@@ -7,7 +7,7 @@ notices a misspelt name.
 from collections.abc import Sequence
 from pathlib import Path
 
-from mlat_ros.errors import InputError, quoted
+from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.files.parameters import Given, read_parameters, typed
 
 _PARAMETER_FLAGS = ("--params-file", "-p", "--param")

@@ -18,12 +18,12 @@ from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.validate_topic_name import validate_topic_name
 
-from mlat_ros.errors import InputError, quoted, suggestion
+from mlat_ros.base.errors import InputError, quoted, suggestion
+from mlat_ros.base.settings import Spec, convert
+from mlat_ros.files.node_settings import CommonSettings
 from mlat_ros.files.parameters import Configuration
 from mlat_ros.files.sites import read_site
-from mlat_ros.node_settings import CommonSettings
 from mlat_ros.nodes.arguments import given_parameters, split_arguments
-from mlat_ros.settings import Spec, convert
 
 STREAM = QoSProfile(depth=2000)
 """For topics on which every message counts."""

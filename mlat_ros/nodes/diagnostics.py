@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
-from mlat_ros.errors import quoted
+from mlat_ros.base.errors import quoted
 from mlat_ros.nodes.feed import Feed
 from mlat_ros.tracking.book import PROBLEMS
 from mlat_ros.tracking.status import StationStatus

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.data import TRUTH, Rows
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import TRUTH, Rows
+from mlat_ros.base.errors import InputError
 from mlat_ros.evaluation import results
 from mlat_ros.evaluation.live import LiveErrors, Stream
 from mlat_ros.evaluation.metrics import WINDOW, rms
+from mlat_ros.files.messages import stamp_ns
+from mlat_ros.files.node_settings import EvaluatorSettings
 from mlat_ros.files.output import check_outputs
-from mlat_ros.messages import stamp_ns
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackErrors, TrackErrorsArray
-from mlat_ros.node_settings import EvaluatorSettings
 from mlat_ros.nodes.base import STREAM, SiteNode, checked_topic
 from mlat_ros.nodes.conversion import header, sound_reports, station_status
 from mlat_ros.nodes.process import run

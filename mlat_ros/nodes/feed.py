@@ -9,8 +9,8 @@ from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from mlat_ros.data import Transmissions
-from mlat_ros.messages import unpack_transmissions
+from mlat_ros.base.data import Transmissions
+from mlat_ros.files.messages import unpack_transmissions
 from mlat_ros.msg import TdoaArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 

@@ -3,13 +3,13 @@
 import argparse
 import os
 
+from mlat_ros.files.resources import shipped
 from mlat_ros.nodes.base import SiteNode
 from mlat_ros.nodes.evaluator import EvaluatorNode
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.station_simulator import SimulatorNode
 from mlat_ros.nodes.tracker import TrackerNode
 from mlat_ros.nodes.visualizer import VisualizerNode
-from mlat_ros.resources import shipped
 
 EKF_TOPICS = ("tracks", "tracks/cloud", "tracks/poses", "stations")
 

@@ -15,7 +15,7 @@ from rclpy.impl.implementation_singleton import rclpy_implementation
 from rclpy.logging import get_logger
 from rclpy.signals import SignalHandlerOptions
 
-from mlat_ros.errors import InputError
+from mlat_ros.base.errors import InputError
 from mlat_ros.nodes.arguments import split_arguments
 from mlat_ros.nodes.base import SiteNode
 

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.data import TRUTH, Rows, Transmissions
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import TRUTH, Rows, Transmissions
+from mlat_ros.base.errors import InputError
+from mlat_ros.files.node_settings import ReplaySettings
 from mlat_ros.files.recordings import read_recording
 from mlat_ros.files.tracks import read_truth
-from mlat_ros.node_settings import ReplaySettings
 from mlat_ros.nodes.conversion import LATEST_NS
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.source import SourceNode

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from rosgraph_msgs.msg import Clock
 
-from mlat_ros.data import TRUTH, Rows, Transmissions
+from mlat_ros.base.data import TRUTH, Rows, Transmissions
+from mlat_ros.files.node_settings import SourceSettings
 from mlat_ros.msg import TdoaArray, TrackArray
-from mlat_ros.node_settings import SourceSettings
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import TrackPublisher, tdoa_array, to_stamp, truth_reports
 

@@ -10,12 +10,12 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2, PointField
 from transforms3d.euler import euler2mat
 
-from mlat_ros.data import Rows, TrackState
+from mlat_ros.base.data import Rows, TrackState
+from mlat_ros.base.values import format_address, parse_address
 from mlat_ros.nodes import transforms
 from mlat_ros.nodes.base import SiteNode
 from mlat_ros.nodes.conversion import covariances, header, set_xyz, set_yaw
 from mlat_ros.tracking.tracker import Tracker
-from mlat_ros.values import format_address, parse_address
 
 _FLOATS, _INTEGERS = ("x", "y", "z", "vx", "vy", "vz"), ("address", "state")
 _POINT = np.dtype([(name, "<f4") for name in _FLOATS] + [(name, "<u4") for name in _INTEGERS])

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from typing import Any
 
-from mlat_ros.data import Rows, Transmissions
+from mlat_ros.base.data import Rows, Transmissions
+from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.source import SourceNode
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import START_NS, Simulator
-from mlat_ros.values import NANOSECONDS
 
 
 class SimulatorNode(SourceNode):

@@ -8,9 +8,10 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 from std_srvs.srv import Trigger
 
-from mlat_ros.data import Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.files.node_settings import TrackerNodeSettings
 from mlat_ros.msg import StationStatusArray, TrackArray
-from mlat_ros.node_settings import TrackerNodeSettings
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import TrackPublisher, header, status_message
 from mlat_ros.nodes.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
@@ -21,7 +22,6 @@ from mlat_ros.tracking.sequencer import Sequencer
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.status import HealthLog
 from mlat_ros.tracking.tracker import Tracker
-from mlat_ros.values import NANOSECONDS
 
 PERIOD = 0.025
 """Seconds between batches."""

@@ -12,12 +12,12 @@ from typing import Any
 
 import yaml
 
-from mlat_ros.errors import InputError
+from mlat_ros.base.errors import InputError
+from mlat_ros.display.canvas import view_span
 from mlat_ros.files.parameters import Configuration
+from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site
 from mlat_ros.nodes.arguments import given_parameters, split_arguments
-from mlat_ros.nodes.markers import view_span
-from mlat_ros.resources import shipped
 from mlat_ros.site.model import Site
 
 VIEW_WIDTH = 1280

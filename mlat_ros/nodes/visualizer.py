@@ -8,13 +8,16 @@ from typing import Any
 
 from visualization_msgs.msg import MarkerArray
 
+from mlat_ros.display import airport
+from mlat_ros.display.canvas import Canvas
+from mlat_ros.display.traffic import TRACKER_COLOURS, TRUTH_COLOUR, Layer, draw_legend
+from mlat_ros.files.node_settings import VisualizerSettings
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackErrorsArray
-from mlat_ros.node_settings import VisualizerSettings
-from mlat_ros.nodes import site_markers, transforms
+from mlat_ros.nodes import transforms
 from mlat_ros.nodes.base import LATCHED, SiteNode, checked_topic
-from mlat_ros.nodes.markers import Canvas, colour
+from mlat_ros.nodes.conversion import sound_reports
+from mlat_ros.nodes.markers import MarkerWriter
 from mlat_ros.nodes.process import run
-from mlat_ros.nodes.traffic_markers import TRACKER_COLOURS, TRUTH_COLOUR, Layer
 from mlat_ros.site.model import Site
 
 PERIOD = 0.2
@@ -27,7 +30,7 @@ class _FixedLayer:
 
     def __init__(self, node: SiteNode, topic: str, draw: Callable[[Canvas, Site], None]) -> None:
         self._publisher = node.create_publisher(MarkerArray, topic, LATCHED)
-        self._site, self._draw = node.site, draw
+        self._site, self._frame_id, self._draw = node.site, node.frame_id, draw
         self.forget()
 
     def forget(self) -> None:
@@ -38,7 +41,7 @@ class _FixedLayer:
         if self._publisher.get_subscription_count() and time.monotonic() - self._sent_at > REPEAT:
             if self._markers is None:
                 self._draw(blank := canvas(), self._site)
-                self._markers = blank.frame()
+                self._markers = MarkerWriter(self._frame_id).write(blank.frame)
             self._publisher.publish(self._markers)
             self._sent_at = time.monotonic()
 
@@ -47,10 +50,10 @@ class VisualizerNode(SiteNode):
     def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
         super().__init__("visualizer", arguments, **options)
         self._settings = self.configuration.get(VisualizerSettings)
-        self._canvas = self._new_canvas()
+        self._writer = MarkerWriter(self.frame_id)
         self._fixed = [
-            _FixedLayer(self, "markers/site", site_markers.draw_layout),
-            _FixedLayer(self, "markers/coverage", site_markers.draw_coverage),
+            _FixedLayer(self, "markers/site", airport.draw_layout),
+            _FixedLayer(self, "markers/coverage", airport.draw_coverage),
         ]
         self._traffic = self.create_publisher(MarkerArray, "markers/traffic", 5)
         topics = [checked_topic(topic, "trackers") for topic in self._settings.trackers]
@@ -70,11 +73,10 @@ class VisualizerNode(SiteNode):
         self.every(PERIOD, self._draw)
 
     def _new_canvas(self) -> Canvas:
-        return Canvas(self.site, self.frame_id, self._settings.symbol_scale)
+        return Canvas(self.site, self._settings.symbol_scale)
 
     def on_parameters(self) -> None:
         self._settings = self.configuration.get(VisualizerSettings)
-        self._canvas.unit = self._new_canvas().unit
         self._fixed[0].forget()
 
     def on_clock_jump(self) -> None:
@@ -101,7 +103,12 @@ class VisualizerNode(SiteNode):
 
     def _on_tracks(self, layer: Layer, message: TrackArray) -> None:
         self._sources[layer.name] = message.source or layer.name
-        layer.take(message, self._canvas, self.elapsed_ns(), self._settings.trail_duration * 1e9)
+        reports, tracks = sound_reports(message.tracks)
+        distrusted = [
+            [name for name, weight in zip(t.stations, t.weights, strict=False) if weight < 0.5]
+            for t in tracks
+        ]
+        layer.take(reports, distrusted, self.elapsed_ns(), self._settings.trail_duration * 1e9)
 
     def _on_stations(self, message: StationStatusArray) -> None:
         self._faults = {s.id: s.cause.split(":")[0] for s in message.stations if s.fault}
@@ -115,7 +122,7 @@ class VisualizerNode(SiteNode):
         self._watch(self._traffic.get_subscription_count() > 0)
         if not self._watching:
             return
-        canvas, most = self._canvas, self._settings.max_drawn
+        canvas, most = self._new_canvas(), self._settings.max_drawn
         for layer in (self._truth, *self._trackers):
             layer.forget_stale(self.elapsed_ns())
         self._truth.draw_dots(canvas, 0, 2.5)
@@ -127,21 +134,17 @@ class VisualizerNode(SiteNode):
         for layer in self._trackers[:1]:
             layer.draw_distrusted(canvas, most, self._places)
         distrust = self._trackers[0].distrust() if self._trackers else {}
-        site_markers.draw_stations(canvas, self.site, self._faults, distrust)
-        self._draw_legend()
-        self._traffic.publish(canvas.frame())
+        airport.draw_stations(canvas, self.site, self._faults, distrust)
+        draw_legend(canvas, self.site, self._legend())
+        self._traffic.publish(self._writer.write(canvas.frame))
 
-    def _draw_legend(self) -> None:
+    def _legend(self) -> list[tuple[str, str]]:
         entries = []
         for layer in (*self._trackers, self._truth):
             if source := self._sources.get(layer.name):
                 rmse = self._rmse.get(source, self._rmse.get(layer.name))
                 entries.append((source + (f": RMSE {rmse:.3g} m" if rmse else ""), layer.tint))
-        entries.append(("distrusted path", site_markers.DISTRUSTED))
-        (west, south), (east, _), unit = *self.site.bounds, self._canvas.unit
-        for index, (words, tint) in enumerate(entries):
-            x = (west + east) / 2 + (index - (len(entries) - 1) / 2) * 200 * unit
-            self._canvas.text("legend", index, words, (x, south - 48 * unit), colour(tint), 14)
+        return entries
 
 
 def main() -> int:

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from mlat_ros.data import Floats
+from mlat_ros.base.data import Floats
 from mlat_ros.evaluation.metrics import rms
 from mlat_ros.files.parameters import Configuration, typed
+from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site
-from mlat_ros.resources import shipped
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import Simulation, simulate
 from mlat_ros.site.coverage import coverage_at

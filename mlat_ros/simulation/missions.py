@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.data import Floats
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import Floats
+from mlat_ros.base.errors import InputError
 from mlat_ros.simulation.network import Network, Strip
 from mlat_ros.simulation.trajectory import Leg, Trajectory, drive
 from mlat_ros.site.model import Site

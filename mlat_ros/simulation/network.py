@@ -7,7 +7,7 @@ import shapely
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mlat_ros.data import Floats, Integers
+from mlat_ros.base.data import Floats, Integers
 from mlat_ros.site.model import Layout
 
 _NODE_SPACING, _SNAP, _LONGEST_LEAD_IN = 30.0, 15.0, 150.0

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlat_ros.data import Transmissions
+from mlat_ros.base.data import Transmissions
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.site.model import Site
 

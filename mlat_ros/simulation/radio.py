@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.data import Booleans, Floats
-from mlat_ros.errors import InputError, quoted, suggestion
+from mlat_ros.base.data import Booleans, Floats
+from mlat_ros.base.errors import InputError, quoted, suggestion
 from mlat_ros.simulation.settings import SimulatorSettings, parse_fault
 from mlat_ros.simulation.traffic import Emissions
 from mlat_ros.site.model import Site

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mlat_ros.errors import InputError, quoted
-from mlat_ros.settings import Settings, setting
-from mlat_ros.values import parse_number
+from mlat_ros.base.errors import InputError, quoted
+from mlat_ros.base.settings import Settings, setting
+from mlat_ros.base.values import parse_number
 
 FAULT_KINDS = ("silent", "missurveyed", "unstable", "step")
 

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.data import TRUTH, Booleans, Floats, Rows, Transmissions
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import TRUTH, Booleans, Floats, Rows, Transmissions
+from mlat_ros.base.errors import InputError
+from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.simulation.radio import Radio
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.traffic import Emissions, Traffic
 from mlat_ros.site.model import Site
-from mlat_ros.values import NANOSECONDS
 
 START_NS = 1000 * NANOSECONDS
 """When a run starts, unless it follows the wall clock. ROS takes a time of zero for none."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.data import Floats, Integers
+from mlat_ros.base.data import Floats, Integers
 from mlat_ros.simulation.missions import Mission, Planner
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.site.model import Site

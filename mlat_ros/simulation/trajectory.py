@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from mlat_ros.data import Floats
+from mlat_ros.base.data import Floats
 
 
 class Leg(NamedTuple):

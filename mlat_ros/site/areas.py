@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mlat_ros.data import Floats, Integers
+from mlat_ros.base.data import Floats, Integers
 from mlat_ros.site.model import Area, Layout, Site, Way
 
 AREAS = ("manoeuvring", "apron", "stands")

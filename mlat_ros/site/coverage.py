@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlat_ros.data import Booleans, Floats, Integers
+from mlat_ros.base.data import Booleans, Floats, Integers
 from mlat_ros.site.areas import movement_area, sample
 from mlat_ros.site.model import Site
 from mlat_ros.site.shadows import Shadows

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.data import Floats
+from mlat_ros.base.data import Floats
 
 
 @functools.cache

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from mlat_ros.data import Floats
+from mlat_ros.base.data import Floats
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import (
     BUILDING_HEIGHT,

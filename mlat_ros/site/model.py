@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlat_ros.data import Booleans, Floats
+from mlat_ros.base.data import Booleans, Floats
 from mlat_ros.site.geodesy import Origin
 
 SPEED_IN_AIR = 299_792_458.0 / 1.0003

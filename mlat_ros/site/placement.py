@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mlat_ros.data import Floats
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import Floats
+from mlat_ros.base.errors import InputError
 from mlat_ros.site.areas import covered, movement_area, paved, sample
 from mlat_ros.site.coverage import REQUIRED_RADIUS, moments, radius_95
 from mlat_ros.site.model import Site

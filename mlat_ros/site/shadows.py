@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlat_ros.data import Booleans, Floats
+from mlat_ros.base.data import Booleans, Floats
 from mlat_ros.site.model import Layout
 
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.records import Heard
 from mlat_ros.estimation.vectors import store_vector, vector
-from mlat_ros.jit import step
 from mlat_ros.tracking.book import Book
 
 LONGEST_ASSEMBLY_NS = 1_000_000_000

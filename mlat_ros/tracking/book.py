@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.data import Floats, Integers, Rows
+from mlat_ros.base.data import Floats, Integers, Rows
 from mlat_ros.estimation.geometry import height_and_up
 from mlat_ros.estimation.records import (
     ESTIMATE,

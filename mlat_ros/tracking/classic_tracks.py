@@ -1,10 +1,10 @@
 """Runs the filters that the paper compares. They trust every result that they can compute."""
 
+from mlat_ros.base.jit import array_step, step
 from mlat_ros.estimation import adaptive_ekf, chan_ekf, ekf, fixes, m_ekf_paper
 from mlat_ros.estimation.first_fix import first_fix
 from mlat_ros.estimation.geometry import stations_needed
 from mlat_ros.estimation.records import Heard
-from mlat_ros.jit import array_step, step
 from mlat_ros.tracking.assembly import assemble
 from mlat_ros.tracking.book import Book, Signal, Taken
 from mlat_ros.tracking.settings import ADAPTIVE_EKF, CHAN_EKF, M_EKF_PAPER, TAYLOR

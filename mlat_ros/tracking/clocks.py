@@ -1,10 +1,10 @@
 """Stations' clocks: a Kalman filter on offset and drift, fed by reference transponders."""
 
-from mlat_ros.data import Rows
+from mlat_ros.base.data import Rows
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.geometry import linearise
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import along, minus, store_vector, vector
-from mlat_ros.jit import step
 from mlat_ros.tracking.book import Signal
 
 GATE = 4.5

@@ -8,10 +8,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from mlat_ros.data import Rows
+from mlat_ros.base.data import Rows
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import distance, store_vector, vector
-from mlat_ros.jit import step
 from mlat_ros.tracking.book import Book
 
 

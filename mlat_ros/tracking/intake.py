@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from mlat_ros.data import Rows, Transmissions
+from mlat_ros.base.data import Rows, Transmissions
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.records import MAX_RECEPTIONS, Heard, Record
 from mlat_ros.estimation.vectors import dot, minus, store_vector, vector
-from mlat_ros.jit import step
 from mlat_ros.tracking.book import Book
 from mlat_ros.tracking.clocks import clock_error
 

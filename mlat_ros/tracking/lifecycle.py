@@ -2,16 +2,16 @@
 
 import numpy as np
 
+from mlat_ros.base.jit import step
+from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.estimation import ekf, motion
 from mlat_ros.estimation.records import Record
 from mlat_ros.estimation.vectors import determinant, distance, symmetric, vector
-from mlat_ros.jit import step
 from mlat_ros.tracking import health, offsets, robust_tracks
 from mlat_ros.tracking.book import SPARE, Book, Output, Signal
 from mlat_ros.tracking.reports import COASTING, CONFIRMED, ENDED, turn_heading, write_report
 from mlat_ros.tracking.settings import M_EKF
 from mlat_ros.tracking.table import close_track, evictable, first_track, is_full, open_track
-from mlat_ros.values import NANOSECONDS
 
 PROBATION_NS = 1_200_000_000
 """How long a new track is kept quiet if its stations do not agree."""

@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mlat_ros.data import Transmissions
+from mlat_ros.base.data import Transmissions
+from mlat_ros.base.jit import kernel, step
+from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS
 from mlat_ros.estimation.records import Heard
-from mlat_ros.jit import kernel, step
 from mlat_ros.tracking import classic_tracks, clocks, intake, robust_tracks
 from mlat_ros.tracking.book import SPARE, Book, Output, Signal, Taken
 from mlat_ros.tracking.lifecycle import admit, catch_up, conclude
-from mlat_ros.values import MAX_ADDRESS, NANOSECONDS
 
 Filter = Callable[[Book, int, Heard, Heard, Signal], Taken]
 """Given the address's oldest track, the usable receptions and those set aside, updates a track."""

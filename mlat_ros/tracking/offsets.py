@@ -6,6 +6,7 @@ normal equations as soon as enough arrivals have been gathered for it.
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.robust import Evidence
 from mlat_ros.estimation.vectors import (
@@ -23,7 +24,6 @@ from mlat_ros.estimation.vectors import (
     times,
     vector,
 )
-from mlat_ros.jit import step
 from mlat_ros.tracking.book import Book
 
 WINDOW_NS = 250_000_000

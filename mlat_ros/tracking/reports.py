@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from mlat_ros.data import TrackState
+from mlat_ros.base.data import TrackState
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.records import Record
 from mlat_ros.estimation.vectors import (
     NOTHING,
@@ -15,7 +16,6 @@ from mlat_ros.estimation.vectors import (
     symmetric,
     vector,
 )
-from mlat_ros.jit import step
 from mlat_ros.tracking.book import SPARE, Book, Output
 from mlat_ros.tracking.settings import M_EKF
 from mlat_ros.tracking.table import first_track, next_track

@@ -5,7 +5,8 @@ starts a hidden rival. A rival that is heard again while the old track is not ta
 old one had a wrong lock. If both go on being heard, two aircraft share the address.
 """
 
-from mlat_ros.data import Rows
+from mlat_ros.base.data import Rows
+from mlat_ros.base.jit import step
 from mlat_ros.estimation import motion
 from mlat_ros.estimation.first_fix import FirstFix, misfit, refine, refine_fix
 from mlat_ros.estimation.geometry import stations_needed
@@ -20,7 +21,6 @@ from mlat_ros.estimation.vectors import (
     symmetric,
     vector,
 )
-from mlat_ros.jit import step
 from mlat_ros.tracking.assembly import assemble
 from mlat_ros.tracking.book import SPARE, Book, Signal, Taken
 from mlat_ros.tracking.robust_update import (

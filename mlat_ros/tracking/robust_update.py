@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mlat_ros.base.jit import step
 from mlat_ros.estimation import motion, paths
 from mlat_ros.estimation.first_fix import FirstFix, first_fix
 from mlat_ros.estimation.geometry import height_and_up, stations_needed
@@ -15,7 +16,6 @@ from mlat_ros.estimation.vectors import (
     symmetric,
     vector,
 )
-from mlat_ros.jit import step
 from mlat_ros.tracking import health, offsets
 from mlat_ros.tracking.book import Book, Signal
 from mlat_ros.tracking.support import Support, support

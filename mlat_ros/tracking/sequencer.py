@@ -4,7 +4,7 @@ from collections import Counter
 
 import numpy as np
 
-from mlat_ros.data import Transmissions
+from mlat_ros.base.data import Transmissions
 
 JUMP_NS = 3_000_000_000
 """A stamp this far from the feed's time is held as a suspect."""

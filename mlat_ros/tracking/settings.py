@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mlat_ros.errors import InputError
-from mlat_ros.settings import Settings, setting
+from mlat_ros.base.errors import InputError
+from mlat_ros.base.settings import Settings, setting
 
 FILTERS = ("m_ekf", "ekf", "m_ekf_paper", "adaptive_ekf", "chan", "taylor", "chan_ekf")
 M_EKF, EKF, M_EKF_PAPER, ADAPTIVE_EKF, CHAN, TAYLOR, CHAN_EKF = range(len(FILTERS))

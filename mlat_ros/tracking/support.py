@@ -5,7 +5,8 @@ Any three arrivals meet somewhere, and among many late ones a fourth often fits 
 
 from typing import NamedTuple
 
-from mlat_ros.data import Rows
+from mlat_ros.base.data import Rows
+from mlat_ros.base.jit import step
 from mlat_ros.estimation.records import Heard, Record
 from mlat_ros.estimation.vectors import (
     NOTHING,
@@ -17,7 +18,6 @@ from mlat_ros.estimation.vectors import (
     outer,
     vector,
 )
-from mlat_ros.jit import step
 
 FRESH_NS = 1_500_000_000
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mlat_ros.data import Integers, Rows
-from mlat_ros.jit import step
+from mlat_ros.base.data import Integers, Rows
+from mlat_ros.base.jit import step
 from mlat_ros.tracking.book import BUCKETS, SPARE, Book, Signal
 
 _EVICTION_TRIES = 256

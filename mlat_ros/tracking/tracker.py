@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.data import REPORT, Floats, Rows, Transmissions
-from mlat_ros.errors import InputError
+from mlat_ros.base.data import REPORT, Floats, Rows, Transmissions
+from mlat_ros.base.errors import InputError
 from mlat_ros.site.model import Site
 from mlat_ros.tracking.book import PROBLEMS, Output, apply_settings, new_book
 from mlat_ros.tracking.loop import LOOPS

@@ -3,13 +3,12 @@
 from collections.abc import Iterable, Mapping
 
 import numpy as np
-from visualization_msgs.msg import Marker
 
-from mlat_ros.data import Floats
-from mlat_ros.nodes.markers import Canvas, colour
+from mlat_ros.base.data import Floats
+from mlat_ros.display.canvas import Canvas, colour
+from mlat_ros.display.triangles import fill, ribbon
 from mlat_ros.site.coverage import BAND_COLOURS, bands, coverage_grid
 from mlat_ros.site.model import Site, Way
-from mlat_ros.site.triangles import fill, ribbon
 
 GOOD, DISTRUSTED, FAULTY, QUIET = "#7ee0a3", "#ffd24a", "#ff4d5e", "#aab4c0"
 
@@ -25,7 +24,7 @@ def _draw_runway_marks(canvas: Canvas, number: int, runway: Way) -> None:
     start, end = runway.points[[0, -1]]
     dashes = start + np.linspace(0.03, 0.97, 60)[:, None] * (end - start)
     width = min(runway.width / canvas.unit / 12, 0.8)
-    canvas.lines("runway marks", number, canvas.points(dashes, 4), colour("#c9d1d9"), width, False)
+    canvas.lines("runway marks", number, dashes, colour("#c9d1d9"), 4, width)
     if runway.name:
         along = (end - start) / max(float(np.linalg.norm(end - start)), 1e-9)
         side = np.array([-along[1], along[0]]) * (
@@ -54,9 +53,7 @@ def draw_layout(canvas: Canvas, site: Site) -> None:
         canvas.triangles(name, 0, triangles, colour(tint), layer)
     for number, runway in enumerate(layout.runways):
         _draw_runway_marks(canvas, number, runway)
-    if layout.stands:
-        stands = canvas.add("stands", 0, Marker.SPHERE_LIST, colour("#7c8896"), (8, 8, 0.1))
-        stands.points = canvas.points(np.array([(s.x, s.y) for s in layout.stands]), 4)
+    canvas.dots("stands", np.array([(s.x, s.y) for s in layout.stands]), colour("#7c8896"), 4, 8.0)
     middle = (west + east) / 2
     canvas.text("title", 0, site.name, (middle, north + 22 * canvas.unit), colour("#e6edf3"), 18)
     if layout.credit:

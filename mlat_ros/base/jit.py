@@ -20,6 +20,7 @@ except ImportError:
 
 F = TypeVar("F", bound=Callable[..., Any])
 
+_COMPILED = ("base", "calibration", "estimation", "tracking")
 _log = logging.getLogger(__name__)
 # NaN keeps its meaning under these flags: it marks a missing altitude and a failed fix.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
@@ -76,9 +77,8 @@ def _cache_folder() -> Path | None:
 
     Numba checks only the entry point's file for changes, so the name covers the files it calls.
     """
-    package = Path(__file__).parent
-    sources = [Path(__file__), package / "data.py"]
-    sources += sorted([*package.glob("estimation/*.py"), *package.glob("tracking/*.py")])
+    package = Path(__file__).parents[1]
+    sources = sorted(path for name in _COMPILED for path in (package / name).rglob("*.py"))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:16]
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):

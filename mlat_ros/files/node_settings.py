@@ -5,7 +5,7 @@ They are declared apart from the nodes, so that the command can check a paramete
 
 from dataclasses import dataclass
 
-from mlat_ros.settings import Settings, setting
+from mlat_ros.base.settings import Settings, setting
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.tracking.settings import TrackerSettings
 

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from itertools import repeat
 from typing import Any
 
-from mlat_ros.data import Transmissions
-from mlat_ros.values import NANOSECONDS
+from mlat_ros.base.data import Transmissions
+from mlat_ros.base.values import NANOSECONDS
 
 
 def stamp_ns(stamp: Any) -> int:

@@ -3,7 +3,7 @@
 import math
 import re
 
-from mlat_ros.errors import quoted
+from mlat_ros.base.errors import quoted
 
 MAX_ADDRESS = 0xFFFFFF
 NANOSECONDS = 1_000_000_000

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from mlat_ros.errors import InputError, quoted, suggestion
-from mlat_ros.values import format_address, parse_address, parse_number
+from mlat_ros.base.errors import InputError, quoted, suggestion
+from mlat_ros.base.values import format_address, parse_address, parse_number
 
 T = TypeVar("T")
 S = TypeVar("S", bound="Settings")

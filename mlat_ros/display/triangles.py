@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import shapely
 
-from mlat_ros.data import Floats
+from mlat_ros.base.data import Floats
 
 
 def fill(outline: Floats) -> Floats:

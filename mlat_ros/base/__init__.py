@@ -1,0 +1,1 @@
+"""What every folder builds on: tables, errors, settings, values and compilation."""
