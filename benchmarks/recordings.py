@@ -14,8 +14,8 @@ from mlat_ros import (
     read_site,
     read_truth,
 )
+from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import by_address
-from mlat_ros.tracking.status import HealthLog
 
 FOLDER = Path(os.environ.get("MLAT_RECORDINGS", Path(__file__).parents[2] / "shared/data"))
 BASELINES = {
@@ -31,11 +31,15 @@ BASELINES = {
 """RMSE in metres, as given with the recordings: of the oracle, and of the Cauchy filter."""
 
 
-def run(name, **settings):
+def load(name):
     folder = FOLDER / name
     site = read_site(folder / "site.yaml")
     heard = read_recording(next(p for p in folder.glob("*.csv*") if "truth" not in p.name), site)
-    truth = read_truth(next(folder.glob("truth.csv*")), site)
+    return site, heard, read_truth(next(folder.glob("truth.csv*")), site)
+
+
+def run(name, **settings):
+    site, heard, truth = load(name)
     tracker, health, reports = Tracker(site, TrackerSettings(**settings)), HealthLog(), []
     for first in range(0, heard.size, 100):
         reports.append(tracker.update(heard.between(first, first + 100)).reports)
@@ -63,6 +67,26 @@ def score(name, **settings):
     }
 
 
+def with_gap(heard, start, length=5.0, after=15.0):
+    """Cut some seconds out of a recording, and end it soon after."""
+    since = heard.time_ns * 1e-9 - start
+    return heard.take((since < 0) | ((since > length) & (since < length + after)))
+
+
+def after_gaps(name, starts):
+    """Return the worst confirmed 3-D error after any gap, and the longest wait for confirmation."""
+    site, heard, truth = load(name)
+    worst = longest = 0.0
+    for start in (start for start in starts if start + 10 < heard.time_ns[-1] * 1e-9):
+        errors = evaluate(Tracker(site).update(with_gap(heard, start)).reports, truth, site).errors
+        errors = errors[
+            (errors["time_ns"] > start * 1e9) & (errors["state"] == TrackState.CONFIRMED)
+        ]
+        worst = max(worst, np.linalg.norm(errors["error"], axis=1).max())
+        longest = max(longest, errors["time_ns"][0] * 1e-9 - start - 5)
+    return worst, longest
+
+
 def score_wide_area(**settings):
     """Return the share of messages located, and the median, 95% and worst horizontal error."""
     runs = [
@@ -80,6 +104,7 @@ if __name__ == "__main__":
         others = {f: score(name, filter=f)["rmse"] for f in ("ekf", "m_ekf_paper")}
         if name.startswith("uwb"):
             others["without learn_offsets"] = score(name, learn_offsets=False)["rmse"]
+            others["worst after a gap"], others["longest wait"] = after_gaps(name, range(1, 200))
         print(
             name, ", ".join(f"{key} {value:.4g}" for key, value in (score(name) | others).items())
         )

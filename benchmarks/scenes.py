@@ -8,6 +8,7 @@ import numpy as np
 
 from mlat_ros import SimulatorSettings, Site, Transmissions, read_site, simulate
 from mlat_ros.simulation.simulator import START_NS
+from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.placement import place_stations
 
 OPEN = SimulatorSettings(aircraft=4, parked=0, duration=90, building_shadows=False)
@@ -18,6 +19,8 @@ class Scene(NamedTuple):
     site: Site
     heard: Transmissions
     truth: np.ndarray
+    senders: np.ndarray | None = None
+    """For each transmission, its address in the truth if that differs. 0 is a ghost."""
 
 
 @functools.cache
@@ -46,13 +49,19 @@ def blocked(stations, share, seed):
     return simulated(airport(stations), settings, seed)
 
 
+def interrupted(seed):
+    """In heavy shadow, nothing is heard for 6 s in every 20."""
+    scene = blocked(8, 0.25, seed)
+    return scene._replace(heard=scene.heard.take(seconds(scene.heard) % 20 < 14))
+
+
 def with_parked(seed):
     return simulated(airport(), SimulatorSettings(aircraft=4, parked=12, blocked_share=0.2), seed)
 
 
 def two_direct_paths(seed):
     """Six of eight paths turn late, and stay so. Only the time after that has truth."""
-    site, heard, truth = simulated(airport(8), OPEN, seed, blocked_share=0)
+    site, heard, truth, _ = simulated(airport(8), OPEN, seed, blocked_share=0)
     random = np.random.default_rng(seed)
     delays = random.permutation([0, 0, *random.uniform(15, 200, 6)])
     during = np.repeat(seconds(heard) > TROUBLE_STARTS, np.diff(heard.bounds))
@@ -69,13 +78,20 @@ outside = functools.partial(_moved_stations, (0.3, 0.5, 1), (0, 2000, 0))
 in_a_line = functools.partial(_moved_stations, (1, 0, 1), (0, 0, 0))
 
 
+def three_stations(seed):
+    """Stations at one end, so that much of the airport has a mirror image."""
+    places = np.array([(-500, -300, 25), (-100, 0, 25), (-500, 400, 25.0)])
+    site = dataclasses.replace(airport(8), station_ids=tuple("ABC"), station_positions=places)
+    return simulated(site, OPEN, seed, blocked_share=0, garbled_share=0)
+
+
 def wrong_sigma(factor, seed):
     told = dataclasses.replace(airport(), timing_sigma_ns=airport().timing_sigma_ns * factor)
     return simulated(airport(), OPEN, seed)._replace(site=told)
 
 
 def after_a_gap(seed, gap=30.0):
-    site, heard, truth = simulated(airport(), OPEN, seed)
+    site, heard, truth, _ = simulated(airport(), OPEN, seed)
     since = seconds(heard) - TROUBLE_STARTS
     heard = heard.take((since < 0) | (since > gap))
     return Scene(site, heard, truth[seconds(truth) > TROUBLE_STARTS + gap])
@@ -83,8 +99,46 @@ def after_a_gap(seed, gap=30.0):
 
 def wrong_lock(seed):
     """Each track is given another aircraft's signals."""
-    site, heard, truth = simulated(airport(), OPEN, seed)
-    heard = heard._replace(address=heard.address ^ (seconds(heard) > TROUBLE_STARTS) * 3)
+    site, heard, truth, _ = simulated(airport(), OPEN, seed)
+    first, during = truth["address"].min(), seconds(heard) > TROUBLE_STARTS
+    heard = heard._replace(address=first + ((heard.address - first) ^ during))
     truth = truth[seconds(truth) > TROUBLE_STARTS]
-    truth["address"] ^= 3
+    truth["address"] = first + ((truth["address"] - first) ^ 1)
     return Scene(site, heard, truth)
+
+
+def shared_addresses(seed):
+    """Aircraft transmit two by two under one address."""
+    site, heard, truth, _ = simulated(airport(), OPEN, seed)
+    return Scene(site, heard._replace(address=heard.address // 2), truth, heard.address)
+
+
+def garbled_addresses(seed):
+    """Three stations also decode each transmission with one bit of its address wrong."""
+    site, heard, truth, _ = simulated(airport(), OPEN, seed)
+    rank = np.arange(len(heard.station)) - np.repeat(heard.bounds[:-1], np.diff(heard.bounds))
+    ghosts = heard.keep_receptions(rank < 3)._replace(address=heard.address ^ 0x100)
+    both = Transmissions.join([heard, ghosts]).in_time_order()
+    return Scene(site, both, truth, np.where(both.address & 0x100, 0, both.address))
+
+
+def wide_area(seed, altitudes=True):
+    """Six receivers with fixed delays over 150 km. One altitude in thirty is garbled."""
+    random, origin = np.random.default_rng(seed), Origin(47.0, 8.0)
+    places = origin.to_local(
+        random.uniform(46.4, 47.6, 6), random.uniform(7.1, 8.9, 6), random.uniform(300, 900, 6)
+    )
+    site = Site(
+        station_ids=tuple("ABCDEF"), station_positions=places, origin=origin, timing_sigma_ns=50.0
+    )
+    quiet = {
+        "blocked_share": 0.02,
+        "missed_share": 0.15,
+        "clock_offset_ns": 100 if altitudes else 300,
+        "nlos_share": 0,
+    }
+    _, heard, truth, _ = simulated(site, OPEN, seed, interval=1, duration=200, **quiet)
+    garbled = (random.random(heard.size) < 1 / 30) * random.uniform(-8000, 8000, heard.size)
+    return Scene(
+        site, heard._replace(altitude=heard.altitude + (garbled if altitudes else np.nan)), truth
+    )

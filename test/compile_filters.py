@@ -3,6 +3,7 @@
 from concurrent.futures import ProcessPoolExecutor
 
 from mlat_ros import Tracker, TrackerSettings, read_site
+from mlat_ros.tracking.settings import FILTERS
 
 
 def compile_filters(names):
@@ -12,4 +13,4 @@ def compile_filters(names):
 
 if __name__ == "__main__":
     with ProcessPoolExecutor(2) as pool:
-        list(pool.map(compile_filters, [["m_ekf"], ["ekf", "chan"]]))
+        list(pool.map(compile_filters, [FILTERS[:1], FILTERS[1:]]))

@@ -10,6 +10,7 @@ from mlat_ros import (
     Site,
     Tracker,
     TrackerSettings,
+    TrackState,
     Transmissions,
     read_site,
     simulate,
@@ -97,3 +98,18 @@ def rmse(rows, after=5.0):
 
 def simulated(site=AIRPORT, **settings):
     return simulate(site, SimulatorSettings(**settings))
+
+
+def flight_in_a_room(offsets, count=12_000):
+    """Return a site, truth, and the delays that leave one pair of stations for each sample."""
+    site, seconds = room(), np.arange(count) / 300
+    truth = straight(seconds)
+    truth["position"] = 1.3 * np.column_stack(
+        [np.cos(seconds / 2), np.sin(seconds / 2), 1 + np.sin(seconds / 3) / 2]
+    )
+    in_pair = (np.arange(8) - np.arange(len(truth))[:, None]) % 8 < 2
+    return site, truth, np.where(in_pair, offsets, np.nan)
+
+
+def confirmed(rows):
+    return rows[rows["state"] == TrackState.CONFIRMED]

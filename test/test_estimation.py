@@ -3,15 +3,17 @@
 import numpy as np
 import pytest
 from filterpy.kalman import ExtendedKalmanFilter
-from scipy.linalg import block_diag
+from scipy.linalg import block_diag, expm
 from scipy.stats import multivariate_normal
 
 from helpers import AIRPORT, hear, ring, room, simulated, straight, track
 from mlat_ros import TrackerSettings
+from mlat_ros.base.records import blank
 from mlat_ros.estimation import dense, ekf, m_ekf_paper, motion, paths, robust, vectors
 from mlat_ros.estimation.closed_form import minimal_fix
 from mlat_ros.estimation.geometry import linearise
-from mlat_ros.tracking.book import new_book
+from mlat_ros.estimation.records import RECEPTION, Evidence
+from mlat_ros.tracking.model import new_model
 
 seeds = pytest.mark.parametrize("seed", range(5))
 
@@ -22,9 +24,9 @@ def positive_definite(random, size):
 
 
 def received(site, position, random, noise=1.0):
-    """Return a book, and one transmission as a filter sees it."""
-    book = new_book(site, TrackerSettings(max_tracks=1, antenna_height_sigma=0))
-    heard = book.receptions[: len(site.station_ids)]
+    """Return a model, and one transmission as a filter sees it."""
+    model = new_model(site, TrackerSettings(antenna_height_sigma=0))
+    heard = np.zeros(len(site.station_ids), RECEPTION)
     ranges = np.linalg.norm(site.station_positions - position, axis=1)
     heard["place"], heard["variance"], heard["weight"] = (
         site.station_positions,
@@ -32,7 +34,7 @@ def received(site, position, random, noise=1.0):
         1,
     )
     heard["arrival"] = ranges + 77 + noise * site.range_sigma * random.normal(size=len(heard))
-    return book, heard
+    return model, heard
 
 
 def difference_model(site, position, stations):
@@ -92,28 +94,24 @@ def test_ekf_agrees_with_filterpy():
 def test_both_regressions_with_unit_weights_equal_the_ekf(seed):
     random, site = np.random.default_rng(seed), ring()
     position = np.append(random.uniform(-900, 900, 2), 4)
-    book, heard = received(site, position + np.append(random.normal(size=2), 0), random)
-    state, prior = book.tracks[1], positive_definite(random, 4)
-    ekf.start(state, book.model, tuple(position), (1, 0, 0, 1, 0, 1))
-    state.covariance[0, :4, :4] = prior
+    model, heard = received(site, position + np.append(random.normal(size=2), 0), random)
+    state, prior = blank(ekf.KALMAN), positive_definite(random, 4)
+    ekf.start(state, model, tuple(position), (1, 0, 0, 1, 0, 1))
+    state.covariance[:4, :4] = prior
     predicted, slopes, noise = difference_model(site, position, np.arange(8))
     matrix = np.pad(slopes, ((0, 0), (0, 2)))
     gain = prior @ matrix.T @ np.linalg.inv(matrix @ prior @ matrix.T + noise)
     shift = gain @ (heard["arrival"][1:] - heard["arrival"][0] - predicted)
     covariance = prior - gain @ matrix @ prior
 
-    correction, spread = dense.least_squares(
-        *m_ekf_paper.regression(state, heard, book.model, np.nan)
-    )
+    correction, spread = dense.least_squares(*m_ekf_paper.regression(state, heard, model, np.nan))
     assert correction[:, 0] == pytest.approx(shift)
     assert spread == pytest.approx(covariance)
 
-    linearise(heard, book.model, tuple(position))
+    linearise(heard, model, tuple(position))
     heard["precision"] = 1 / heard["noise"]
     information = vectors.symmetric(np.linalg.inv(block_diag(prior[:2, :2], 1)))
-    fit = robust._regress(heard, book.model, robust.Prior(position, information, np.nan), position)[
-        0
-    ]
+    fit = robust._regress(heard, model, robust.Prior(position, information, np.nan), position)[0]
     assert (fit.position - position)[:2] == pytest.approx(shift[:2])
     assert fit.covariance == pytest.approx(vectors.symmetric(block_diag(covariance[:2, :2], 1)))
 
@@ -157,47 +155,68 @@ def test_the_reference_station_changes_nothing(name, seed):
 def test_one_root_of_the_closed_form_is_the_target(site, seed):
     random = np.random.default_rng(seed)
     position = site.at_nominal_height(random.uniform(-0.3, 0.3, (1, 2)) * site.extent)[0]
-    book, heard = received(site, position, random, noise=0)
-    roots = [minimal_fix(heard, (0, 3, 5, 6), book.model, np.nan, root)[0] for root in (1, -1)]
+    model, heard = received(site, position, random, noise=0)
+    roots = [minimal_fix(heard, (0, 3, 5, 6), model, np.nan, root)[0] for root in (1, -1)]
     assert np.linalg.norm(roots - position, axis=1).min() < 1e-5
 
 
-def test_a_late_arrival_is_likelier_than_an_early_one_and_densities_sum_to_one():
-    model = new_book(ring(), TrackerSettings(max_tracks=1)).model
-    errors = np.sinh(np.linspace(-14, 14, 4001))
-    values = np.array([paths.densities(model, error, 2.0) for error in errors])
+@pytest.mark.parametrize("sigma", [0.5, 2.0, 30.0])
+def test_each_of_the_three_densities_sums_to_one(sigma):
+    model = new_model(ring(), TrackerSettings())
+    errors = np.sinh(np.linspace(-16, 16, 8001))
+    values = np.array([paths.densities(model, error, sigma) for error in errors])
     areas = ((values[1:] + values[:-1]) / 2 * np.diff(errors)[:, None]).sum(axis=0)
-    assert areas[:2] == pytest.approx([1, 1], abs=0.02)
-    assert sum(paths.explanations(model, 0.2, 30, 2)) > 50 * sum(
-        paths.explanations(model, 0.2, -30, 2)
-    )
+    assert areas == pytest.approx([1, 1, 1], abs=0.015)
+
+
+def test_a_late_arrival_is_likelier_than_an_early_one():
+    model = new_model(ring(), TrackerSettings())
+    late, early = (sum(paths.explanations(model, 0.2, error, 2)) for error in (30, -30))
+    assert late > 50 * early
+
+
+def white_noise(order, t):
+    """Integrate white noise that drives the derivative of this order, by Van Loan's method."""
+    dynamics, density = np.eye(3, k=1), np.diag(np.arange(3) == order).astype(float)
+    blocks = expm(np.block([[-dynamics, density], [np.zeros((3, 3)), dynamics.T]]) * t)
+    return blocks[3:, 3:].T @ blocks[:3, 3:]
+
+
+def documented_models(t):
+    """Return each mode's F and Q for one axis, as docs/filter.md states them."""
+    stops, lasts, reserve = 1 / (1 + t / 0.1) ** 2, 1 / (1 + t / 15), np.diag([0, 0, 1.0])
+    coasting = expm(np.eye(3, k=1) * t)
+    return [
+        (coasting * [1, stops, 0], 0.003 * t * np.diag([1, 1, 0]) + reserve),
+        (coasting * [1, 1, 0], 0.02 * white_noise(1, t) + reserve),
+        (coasting * [1, 1, lasts], 0.5 * white_noise(1, t) + 0.4 * white_noise(2, t)),
+    ]
 
 
 @seeds
 def test_the_interacting_models_equal_the_textbook_steps(seed):
-    random, t = np.random.default_rng(seed), 0.6
-    book = new_book(room(), TrackerSettings(max_tracks=1, acceleration_sigma=1))
-    state = book.tracks[1]
+    random = np.random.default_rng(seed)
+    t, typical = random.uniform(0.1, 3, 2)
+    model = new_model(room(), TrackerSettings(acceleration_sigma=typical))
+    state, spare = np.zeros(2, motion.MOTION)
     state.chance = chances = random.dirichlet([1, 1, 1])
     state.state = means = random.normal(size=(3, 9))
     state.covariance = covariances = np.array([positive_definite(random, 9) for _ in range(3)])
-    switches = motion._SWITCHES * t / (1 + 0.2 * t)
+    switches = np.array([[0, 0.005, 0.03], [0.005, 0, 0.06], [0.04, 0.08, 0]]) * t / (1 + t / 5)
     joint = chances[:, None] * (switches + np.diag(1 - switches.sum(axis=1)))
     measured, noise, matrix = random.normal(size=3), positive_definite(random, 3), np.eye(9)[::3]
     information = np.linalg.inv(noise)
-    motion.predict(state, book.model, t, book.room)
-    evidence = robust.Evidence((0, 0, 0), vectors.symmetric(information), information @ measured)
-    motion.correct(state, book.model, evidence, book.room)
+    motion.predict(state, model, t, spare)
+    evidence = Evidence((0, 0, 0), vectors.symmetric(information), information @ measured)
+    motion.correct(state, model, evidence, spare)
     likelihoods = []
-    for mode in range(3):
+    for mode, (one_axis, one_noise) in enumerate(documented_models(t)):
         weights = joint[:, mode] / joint[:, mode].sum()
         mean = weights @ means
         spread = covariances + np.einsum("mi,mj->mij", means - mean, means - mean)
-        f, q = motion._transition(mode, t), np.zeros((3, 3))
-        vectors.store_symmetric(q, motion._noise(mode, t))
-        moves = np.kron(np.eye(3), [[1, f[0], f[1]], [0, f[2], f[3]], [0, 0, f[4]]])
+        moves, process = np.kron(np.eye(3), one_axis), np.kron(np.eye(3), typical**2 * one_noise)
         mean = moves @ mean
-        covariance = moves @ np.tensordot(weights, spread, 1) @ moves.T + np.kron(np.eye(3), q)
+        covariance = moves @ np.tensordot(weights, spread, 1) @ moves.T + process
         innovation_covariance = matrix @ covariance @ matrix.T + noise
         gain = covariance @ matrix.T @ np.linalg.inv(innovation_covariance)
         likelihoods.append(multivariate_normal.pdf(measured, matrix @ mean, innovation_covariance))
@@ -205,3 +224,4 @@ def test_the_interacting_models_equal_the_textbook_steps(seed):
         assert state.covariance[mode] == pytest.approx(covariance - gain @ matrix @ covariance)
     posterior = joint.sum(axis=0) * likelihoods
     assert state.chance == pytest.approx(posterior / posterior.sum())
+    assert state.position == pytest.approx(state.chance @ state.state[:, ::3])

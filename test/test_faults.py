@@ -1,9 +1,23 @@
 """Bad input to the core: counted, never a NaN, and no harm to other tracks."""
 
+import sys
+
 import numpy as np
 import pytest
 
-from helpers import EPOCH, SECOND, errors, hear, merged, ring, room, straight, track
+from helpers import (
+    EPOCH,
+    SECOND,
+    confirmed,
+    errors,
+    flight_in_a_room,
+    hear,
+    merged,
+    ring,
+    room,
+    straight,
+    track,
+)
 from mlat_ros import Tracker, TrackerSettings, TrackState, Transmissions
 from mlat_ros.tracking.sequencer import Sequencer
 from mlat_ros.tracking.settings import FILTERS
@@ -160,3 +174,81 @@ def test_a_lasting_jump_is_followed_and_nothing_after_it_is_lost(before, resets)
 
 def test_a_silence_is_no_jump():
     assert feed(Sequencer(0), [(0.1, 0.1), (20, 20)], 21) == ([0.1, 20], 0)
+
+
+@pytest.mark.parametrize("name", ["m_ekf", "ekf"])
+@pytest.mark.parametrize("end", [sys.maxsize, 10**30, float("inf")])
+def test_time_may_pass_to_its_very_end(name, end):
+    tracker = Tracker(SITE, TrackerSettings(filter=name))
+    tracker.update(GOOD)
+    assert len(tracker.current(end)) == 1
+    assert tracker.advance(end)["state"][-1] == TrackState.ENDED
+    assert not len(tracker.advance(-end))
+    assert len(tracker.update(GOOD).reports) == GOOD.size
+
+
+@pytest.mark.parametrize("stamp", [sys.maxsize, -sys.maxsize - 1])
+def test_a_stamp_at_the_end_of_time_is_counted(stamp):
+    tracker = Tracker(SITE)
+    wild = GOOD.between(0, 1)._replace(time_ns=[stamp])
+    reports = tracker.update(
+        Transmissions.join([GOOD.between(0, 9), wild, GOOD.between(9, 60)])
+    ).reports
+    assert (len(reports), tracker.problems()) == (60, {"malformed": 1})
+
+
+def test_ctrl_c_is_heard_in_the_middle_of_a_long_batch(monkeypatch):
+    tracker = Tracker(SITE)
+    run = tracker._loop
+
+    def interrupted(*arguments):
+        run(*arguments)
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(tracker, "_loop", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        tracker.update(hear(SITE, straight(np.arange(50_000) / 2, velocity=(0, 0, 0))))
+    assert 0 < tracker.stations()[0].receptions < 50_000
+
+
+@pytest.mark.parametrize("name", ["m_ekf", "ekf"])
+def test_a_pair_fed_track_starts_with_its_own_weights(name):
+    """Another aircraft, with its first two paths blocked, is heard before every pair."""
+    site, truth, delays = flight_in_a_room(0.0, 60)
+    other = straight(np.arange(60) / 300 - 1e-3, (1, -1, 1), (0, 0, 0), address=7)
+    batch = merged(hear(site, truth, delays), hear(site, other, [3, 5, 0, 0, 0, 0, 0, 0]))
+    reports, weights = Tracker(site, TrackerSettings(filter=name)).update(batch)
+    first = reports["transmission"][reports["address"] == 0xABC123][0]
+    assert weights[batch.bounds[first] : batch.bounds[first + 1]].min() > 0.9
+    assert not weights[: batch.bounds[first]][
+        np.repeat(batch.address, np.diff(batch.bounds))[: batch.bounds[first]] != 7
+    ].any()
+
+
+@pytest.mark.parametrize("gap", [1.7, 3, 5, 12])
+@pytest.mark.parametrize("start", [3, 6.5, 9])
+def test_after_a_gap_a_pair_fed_track_is_confirmed_only_where_it_is(start, gap):
+    site, truth, delays = flight_in_a_room(np.array([0, 0, 0.9, 0, 0, 0, 0, 0]), 8000)
+    since = (truth["time_ns"] - EPOCH) * 1e-9 - start
+    rows = errors(site, hear(site, truth, delays).take((since < 0) | (since > gap)), truth)
+    assert np.linalg.norm(confirmed(rows)["error"], axis=1).max() < 10 * site.range_sigma
+    assert set(rows["state"][rows["age"] > start + gap + 3]) == {TrackState.CONFIRMED}
+
+
+@pytest.mark.parametrize("flipped", [0x000100, 0x800001])
+@pytest.mark.parametrize("stations", [3, 8])
+@pytest.mark.parametrize("later", [0, 0.2], ids=["same instant", "in between"])
+@pytest.mark.parametrize("first", [True, False], ids=["ghost first", "ghost second"])
+def test_of_two_twins_only_one_is_confirmed(flipped, stations, later, first):
+    truth = straight(np.arange(60) / 2 + later, address=0xABC123 ^ flipped)
+    ghost = hear(SITE, truth, np.where(np.arange(8) * 3 % 8 < stations, 0, np.nan), seed=1)
+    believed = set(
+        confirmed(track(SITE, merged(ghost, GOOD) if first else merged(GOOD, ghost)))["address"]
+    )
+    assert len(believed) == 1
+    assert believed == {0xABC123} or stations == 8
+
+
+def test_aircraft_with_neighbouring_addresses_are_no_twins():
+    other = hear(SITE, straight(np.arange(60) / 2, (100, 110, 4), address=0xABC122), seed=1)
+    assert len(confirmed(track(SITE, merged(GOOD, other)))) == 2 * 59

@@ -10,8 +10,11 @@ import pytest
 import mlat_ros
 from helpers import ROOT
 from mlat_ros.cli.main import build_parser
+from mlat_ros.estimation.rules import Rule
 from mlat_ros.files.node_settings import NODE_SETTINGS
 from mlat_ros.files.parameters import Configuration, read_parameters
+from mlat_ros.tracking.filters import BY_NAME
+from mlat_ros.tracking.settings import FILTERS
 
 ROS = re.compile(
     r"rclpy|tf2_ros|ament_index\w*|builtin_interfaces|rcl_interfaces|\w+_(msgs|srvs)|mlat_ros\.msg"
@@ -87,3 +90,19 @@ def test_links_in_the_docs_lead_somewhere():
         prose = re.sub(r"(?s)```.*?```", "", page.read_text())
         for link in re.findall(r"\]\((?!http|#)([^)#]+)", prose):
             assert (page.parent / link).exists(), f"{page.name}: {link}"
+
+
+def test_each_folder_of_the_core_imports_only_those_below_it():
+    layers = ["base", "site", "estimation", "calibration", "tracking"]
+    for level, name in enumerate(layers):
+        for path in (ROOT / "mlat_ros" / name).rglob("*.py"):
+            ours = {
+                module.split(".")[1] for module in imports(path) if module.startswith("mlat_ros.")
+            }
+            assert ours <= set(layers[: level + 1]), path
+
+
+def test_every_filter_and_rule_is_entered_everywhere():
+    assert tuple(BY_NAME) == FILTERS
+    page = (ROOT / "docs/filter.md").read_text()
+    assert re.findall(r"(?m)^\| `([A-Z_]+)` \| \d", page) == [rule.name for rule in Rule]

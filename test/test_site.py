@@ -9,7 +9,8 @@ import shapely
 
 from helpers import AIRPORT, errors, hear, ring, simulated, straight
 from mlat_ros import read_site
-from mlat_ros.site import placement, triangles
+from mlat_ros.display import triangles
+from mlat_ros.site import placement
 from mlat_ros.site.areas import covered, movement_area
 from mlat_ros.site.coverage import coverage_at, movement_coverage
 from mlat_ros.site.geodesy import Origin, earth_centred

@@ -17,9 +17,9 @@ from helpers import (
     track,
 )
 from mlat_ros import Tracker
+from mlat_ros.calibration.health import Fault
+from mlat_ros.calibration.status import ClockState, HealthLog
 from mlat_ros.simulation.simulator import START_NS
-from mlat_ros.tracking.health import Fault
-from mlat_ros.tracking.status import ClockState, HealthLog
 
 REFERENCES = {0xF00001: np.array([-900.0, 250, 20]), 0xF00002: np.array([900.0, -250, 20])}
 seeds = pytest.mark.parametrize("seed", range(3))

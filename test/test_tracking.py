@@ -9,13 +9,14 @@ from helpers import (
     AIRPORT,
     EPOCH,
     SECOND,
+    confirmed,
     dense_airport,
     errors,
+    flight_in_a_room,
     hear,
     merged,
     ring,
     rmse,
-    room,
     simulated,
     site_of,
     straight,
@@ -28,10 +29,6 @@ from mlat_ros.site.geodesy import Origin
 
 seeds = pytest.mark.parametrize("seed", range(4))
 HALF_SECONDS = np.arange(120) / 2
-
-
-def confirmed(rows):
-    return rows[rows["state"] == TrackState.CONFIRMED]
 
 
 @pytest.mark.parametrize("blocked", [0.0, 0.3])
@@ -152,16 +149,6 @@ def test_a_wrong_timing_sigma_loses_no_track(factor, seed):
     rows = errors(told, run.transmissions, run.truth)
     assert len(confirmed(rows)) > 0.95 * run.transmissions.size
     assert rmse(rows) < 2.5
-
-
-def flight_in_a_room(offsets):
-    site, seconds = room(), np.arange(12_000) / 300
-    truth = straight(seconds)
-    truth["position"] = 1.3 * np.column_stack(
-        [np.cos(seconds / 2), np.sin(seconds / 2), 1 + np.sin(seconds / 3) / 2]
-    )
-    in_pair = (np.arange(8) - np.arange(len(truth))[:, None]) % 8 < 2
-    return site, truth, np.where(in_pair, offsets, np.nan)
 
 
 def test_single_pairs_track_in_three_dimensions_through_spikes():

@@ -19,8 +19,8 @@ _log = logging.getLogger(__name__)
 
 
 def track(options: Namespace) -> None:
-    from mlat_ros.tracking.book import PROBLEMS
-    from mlat_ros.tracking.status import HealthLog
+    from mlat_ros.calibration.status import HealthLog
+    from mlat_ros.tracking.problems import PROBLEMS
     from mlat_ros.tracking.tracker import Tracker
 
     given = configure(

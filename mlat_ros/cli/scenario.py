@@ -52,8 +52,8 @@ def simulate(options: Namespace) -> None:
 
 
 def demo(options: Namespace) -> None:
+    from mlat_ros.calibration.status import HealthLog
     from mlat_ros.evaluation import results
-    from mlat_ros.tracking.status import HealthLog
     from mlat_ros.tracking.tracker import Tracker
 
     site, site_file, seconds = _scenario(options)

@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 
 from mlat_ros.base.jit import step
+from mlat_ros.base.records import Record, record
 from mlat_ros.estimation.ekf import process_noise
 from mlat_ros.estimation.geometry import linearise
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.records import Heard
 from mlat_ros.estimation.vectors import Vector, dot, minus, quadratic, symmetric, vector
+
+ADAPTED = record([("known", "i8"), ("variance", "f8")])
+"""What is kept for each target and station."""
+
+_SETTLED = 0.01  # Of the first variance of velocity: below it, corrections show manoeuvres.
+_MOST_CHANGE = 4.0  # Unbounded, Q and R feed each other until the filter follows nothing, or all.
 
 
 @step
@@ -32,7 +39,7 @@ def apply_variances(heard: Heard, memories: Any) -> None:
 @step
 def velocity_before(track: Record, model: Record) -> Vector:
     """Return the predicted velocity, or NaN while a new track is still finding it."""
-    settled = track.velocity_covariance[0, 0] < model.speed_variance / 100
+    settled = track.velocity_covariance[0, 0] < _SETTLED * model.speed_variance
     return vector(track.velocity) if settled else (np.nan, np.nan, np.nan)
 
 
@@ -59,5 +66,5 @@ def adapt_process_noise(track: Record, model: Record, before: Vector, elapsed: f
         seen = dot(change, change) / model.dimensions / process_noise(1.0, elapsed)[2]
         variance, nominal = track.acceleration_variance, model.acceleration_sigma**2
         variance += model.adaptation * (seen - variance)
-        # Unbounded, Q and R feed each other until the filter follows nothing, or everything.
-        track.acceleration_variance = min(max(variance, nominal / 4), 4 * nominal)
+        least, most = nominal / _MOST_CHANGE, nominal * _MOST_CHANGE
+        track.acceleration_variance = min(max(variance, least), most)

@@ -7,11 +7,20 @@ is the same as smoothing differences, and it survives a change of reference.
 from typing import Any
 
 from mlat_ros.base.jit import array_step, step
+from mlat_ros.base.records import Record, floats, integers, record
 from mlat_ros.estimation.ekf import process_noise
 from mlat_ros.estimation.fixes import taylor_step
 from mlat_ros.estimation.geometry import linearise
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.records import Heard
 from mlat_ros.estimation.vectors import store_symmetric, store_vector, vector
+
+RANGE_FILTER = record(
+    [
+        *integers("time_ns", "known"),
+        *floats("value", "rate", "variance", "cross_variance", "rate_variance"),
+    ]
+)
+"""What is kept for each target and station."""
 
 
 @step

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 
 from mlat_ros.base.jit import step
+from mlat_ros.base.records import Record
 from mlat_ros.estimation.geometry import EQUATORIAL_RADIUS, height_and_up
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.records import Heard
 from mlat_ros.estimation.vectors import (
     Vector,
     along,

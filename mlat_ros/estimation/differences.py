@@ -6,8 +6,9 @@ import numpy as np
 
 from mlat_ros.base.data import Floats
 from mlat_ros.base.jit import array_step
+from mlat_ros.base.records import Record
 from mlat_ros.estimation.geometry import height_and_up, linearise
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.records import Heard
 from mlat_ros.estimation.vectors import Vector
 
 

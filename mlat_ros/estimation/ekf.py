@@ -4,19 +4,24 @@ import numpy as np
 
 from mlat_ros.base.data import Floats
 from mlat_ros.base.jit import array_step, step
+from mlat_ros.base.records import Record, record
 from mlat_ros.estimation.dense import inverted, product, transposed
 from mlat_ros.estimation.differences import differences
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.records import SUMMARY, Heard
 from mlat_ros.estimation.vectors import Symmetric, Vector, store_symmetric, store_vector, vector
 
 SHORTEST_ACCELERATION = 0.1
 """Seconds. Eq. 8 draws a new acceleration each step, which at a high rate would average to none."""
 
+KALMAN = record(
+    [*SUMMARY, ("acceleration_variance", "f8"), ("state", "f8", 6), ("covariance", "f8", (6, 6))]
+)
+
 
 @step
 def start(track: Record, model: Record, position: Vector, covariance: Symmetric) -> None:
     """Begin at a fix, knowing nothing of the velocity."""
-    axes, state, joint = model.dimensions, track.state[0], track.covariance[0]
+    axes, state, joint = model.dimensions, track.state, track.covariance
     store_vector(track.position, position)
     store_symmetric(track.position_covariance, covariance)
     store_vector(track.velocity, (0.0, 0.0, 0.0))
@@ -34,10 +39,10 @@ def start(track: Record, model: Record, position: Vector, covariance: Symmetric)
 @step
 def _summarise(track: Record, axes: int) -> None:
     for i in range(axes):
-        track.position[i], track.velocity[i] = track.state[0, i], track.state[0, axes + i]
+        track.position[i], track.velocity[i] = track.state[i], track.state[axes + i]
         for j in range(axes):
-            track.position_covariance[i, j] = track.covariance[0, i, j]
-            track.velocity_covariance[i, j] = track.covariance[0, axes + i, axes + j]
+            track.position_covariance[i, j] = track.covariance[i, j]
+            track.velocity_covariance[i, j] = track.covariance[axes + i, axes + j]
 
 
 @step
@@ -50,7 +55,7 @@ def process_noise(acceleration_variance: float, t: float) -> Vector:
 @step
 def predict(track: Record, model: Record, t: float) -> None:
     """Move on at constant velocity (eq. 5)."""
-    axes, state, p = model.dimensions, track.state[0], track.covariance[0]
+    axes, state, p = model.dimensions, track.state, track.covariance
     for i in range(axes):
         state[i] += t * state[axes + i]
         for j in range(axes):
@@ -69,7 +74,7 @@ def state_covariance(track: Record, model: Record) -> Floats:
     covariance = np.zeros((size, size))
     for row in range(size):
         for column in range(size):
-            covariance[row, column] = track.covariance[0, row, column]
+            covariance[row, column] = track.covariance[row, column]
     return covariance
 
 
@@ -77,10 +82,10 @@ def state_covariance(track: Record, model: Record) -> Floats:
 def apply(track: Record, model: Record, correction: Floats, covariance: Floats) -> None:
     """Add a correction to the state, and take its new covariance."""
     for row in range(len(covariance)):
-        track.state[0, row] += correction[row, 0]
+        track.state[row] += correction[row, 0]
         for column in range(len(covariance)):
             mean = (covariance[row, column] + covariance[column, row]) / 2
-            track.covariance[0, row, column] = mean
+            track.covariance[row, column] = mean
     _summarise(track, model.dimensions)
 
 

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlat_ros.base.jit import step
+from mlat_ros.base.records import Record, record
 from mlat_ros.estimation.closed_form import minimal_fix
 from mlat_ros.estimation.geometry import height_and_up, linearise, stations_needed
-from mlat_ros.estimation.paths import explanations, usual_blocked
-from mlat_ros.estimation.records import MAX_RECEPTIONS, MAX_SUBSETS, Heard, Record
-from mlat_ros.estimation.robust import LEAST_WEIGHT, Evidence, Fit, Prior, solve
+from mlat_ros.estimation.paths import explanations
+from mlat_ros.estimation.records import MAX_RECEPTIONS, NO_FIT, Fit, Heard
+from mlat_ros.estimation.robust import LEAST_WEIGHT, Prior, solve
+from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
-    NOTHING,
     ZERO,
     Vector,
     added,
@@ -32,22 +33,51 @@ from mlat_ros.estimation.vectors import (
     vector,
 )
 
+MAX_SUBSETS = 160
+"""With half of 16 paths blocked, one subset in ten is all direct."""
 MAX_REFINED = 6
-MARGIN = 6.0
-"""By how much of a log-likelihood the best place must beat every other."""
+"""Distinct places that are solved in full. More are never close to the best."""
 
-_CONTENDERS = 2 * MARGIN  # Candidates whose rough cost is further behind are not refined.
-_FIRST_SUBSETS = 40
+_CONTENDERS = 12.0  # Log-likelihood: candidates further behind the best are not refined.
+_FIRST_SUBSETS = 40  # After these the search may stop, if its answer is clear.
 _STRIDE = 7919  # A prime, so that stepping by it visits no subset twice.
 _CHOOSE = np.array([[math.comb(n, k) for n in range(MAX_RECEPTIONS + 1)] for k in range(5)])
-_LATE_COST, _EARLY_COST, _UNDERGROUND_COST = 3.0, 7.0, 10.0
+_TIE = 1e-6  # Metres or log-likelihood: keeps rounding from choosing between equals.
+# A closed form from a few stations is rough, so its errors are judged leniently.
+_ROUGH_VARIANCE = 3.0  # Noise variances.
+_ROUGH_GATE = 20.0  # Noise variances within which an arrival is trusted at first.
+_LATE_COST, _EARLY_COST = 3.0, 7.0  # Log-likelihood: about the odds against each.
+_SAME_CANDIDATE = 50.0  # Squared sigmas within which a rough candidate refines to the same fit.
+_SAME_PLACE = 16.0  # Squared sigmas within which two fits are one place.
+# Where a target may be, before any arrival is looked at.
+_VAGUE_ACROSS, _VAGUE_UP = 5.0, 0.5  # Site extents: only keeps the equations regular.
+_FURTHEST = 30.0  # Site extents: beyond it, stations give a bearing and no place.
+_RADIO_REACH = 400_000.0  # Metres to the horizon of an aircraft in the cruise.
+_OUTSIDE_COST = 8.0  # Log-likelihood for each e-fold of the squared distance outside the site.
+_LOW_COST = 10.0  # Log-likelihood: settles the mirror image below stations on one level.
+
+SEARCH = record(
+    [
+        ("order", "i8", MAX_RECEPTIONS),
+        ("subset", "i8", 4),
+        ("position", "f8", (2 * MAX_SUBSETS, 3)),
+        ("emission", "f8", 2 * MAX_SUBSETS),
+        ("cost", "f8", 2 * MAX_SUBSETS),
+    ]
+)
+"""Working room for a first fix."""
 
 
 class FirstFix(NamedTuple):
     found: bool
     fit: Fit
+    margin: float
+    """By how much of a log-likelihood it beats the next best place."""
     ambiguity: float
-    """The squared distance to another place that fits about as well, or 0."""
+    """The squared distance to that place."""
+
+
+NO_FIX = FirstFix(False, NO_FIT, 0.0, 0.0)
 
 
 @step
@@ -68,7 +98,7 @@ def _sort_by_arrival(heard: Heard, order: Any) -> None:
         while slot > 0:
             before = heard[order[slot - 1]]
             gap = before.arrival - heard[index].arrival
-            if gap < -1e-6 or (gap < 1e-6 and before.station < heard[index].station):
+            if gap < -_TIE or (gap < _TIE and before.station < heard[index].station):
                 break
             order[slot] = order[slot - 1]
             slot -= 1
@@ -78,22 +108,23 @@ def _sort_by_arrival(heard: Heard, order: Any) -> None:
 @step
 def _vague_prior(heard: Heard, model: Record, altitude: float) -> Prior:
     """Expect the target somewhere around the stations that heard it."""
-    centre, information = ZERO, (5 * model.extent) ** -2
+    centre, information = ZERO, (_VAGUE_ACROSS * model.extent) ** -2
     for reception in heard:
         centre = along(centre, vector(reception.place), 1 / len(heard))
     if model.dimensions == 2:
         centre = (centre[0], centre[1], model.antenna_height)
         return Prior(centre, diagonal(information, 1.0), altitude)
-    return Prior(centre, diagonal(information, 100 * information), altitude)
+    return Prior(centre, diagonal(information, (_VAGUE_UP * model.extent) ** -2), altitude)
 
 
 @step
 def _place_cost(model: Record, prior: Prior, position: Vector) -> float:
     """Rank a place before any arrival is looked at: far outside the stations is unlikely."""
-    reach = min(model.extent, 400_000.0)
-    cost = 8 * np.log1p((distance(position, prior.position) / reach) ** 2)
+    reach = min(model.extent, _RADIO_REACH)
+    cost = _OUTSIDE_COST * np.log1p((distance(position, prior.position) / reach) ** 2)
+    cost *= applies(model, Rule.NEARBY)
     if model.dimensions == 3 and height_and_up(model, position)[0] < model.lowest_height:
-        cost += _UNDERGROUND_COST
+        cost += _LOW_COST
     return cost
 
 
@@ -109,14 +140,14 @@ def _propose(heard: Heard, model: Record, prior: Prior, room: Record) -> int:
         _pick_subset(room, len(heard), size, number * _STRIDE % subsets)
         for root in (1.0, -1.0):
             position, reach = minimal_fix(heard, room.subset, model, prior.altitude, root)
-            if not -3 * model.sigma < reach < 30 * model.extent:
+            if not -_ROUGH_VARIANCE * model.sigma < reach < _FURTHEST * model.extent:
                 continue
             emission = heard[room.subset[0]].arrival - reach
             cost, limit = 0.0, least + _CONTENDERS
             for reception in heard:
                 error = reception.arrival - emission - distance(position, vector(reception.place))
                 most = _LATE_COST if error > 0 else _EARLY_COST
-                cost += min(error * error / (6 * reception.variance), most)
+                cost += min(error * error / (2 * _ROUGH_VARIANCE * reception.variance), most)
                 if cost > limit:
                     break
             if cost <= limit:
@@ -132,24 +163,16 @@ def refine(heard: Heard, model: Record, prior: Prior, start: Vector, emission: f
     """Solve robustly, trusting at first the arrivals that agree with `start`."""
     nearest = linearise(heard, model, start)
     for reception in heard:
-        agrees = (reception.residual - emission) ** 2 < 20 * reception.noise
+        agrees = (reception.residual - emission) ** 2 < _ROUGH_GATE * reception.noise
         reception.weight = 1.0 if agrees else LEAST_WEIGHT
         reception.precision = reception.weight / reception.noise
     return solve(heard, model, prior, start, nearest)
 
 
 @step
-def refine_fix(heard: Heard, model: Record, altitude: float, fit: Fit) -> Fit:
-    """Solve again from a fix, with no memory of the paths, which leaves its weights in `heard`."""
-    for reception in heard:
-        reception.blocked = usual_blocked(model)
-    return refine(heard, model, _vague_prior(heard, model, altitude), fit.position, fit.emission)
-
-
-@step
-def misfit(heard: Heard, model: Record, fit: Fit) -> float:
-    """Return minus the log-likelihood of the arrivals at a fit, with no memory of the paths."""
-    cost, blocked = 0.0, usual_blocked(model)
+def misfit(heard: Heard, model: Record, fit: Fit, blocked: float) -> float:
+    """Return minus the log-likelihood of the arrivals at a fit, if that share is blocked."""
+    cost = 0.0
     for reception in heard:
         error = reception.arrival - fit.emission - distance(fit.position, vector(reception.place))
         causes = explanations(model, blocked, error, np.sqrt(reception.noise))
@@ -162,24 +185,25 @@ def _apart(one: Fit, other: Fit) -> float:
     """Return the squared horizontal distance between two fits, or 0 if noise explains it."""
     gap = (one.position[0] - other.position[0], one.position[1] - other.position[1], 0.0)
     xx, xy, _, yy, _, _ = one.covariance
-    distinct = quadratic(inverse((xx, xy, 0.0, yy, 0.0, 1.0)), gap) > 16
+    distinct = quadratic(inverse((xx, xy, 0.0, yy, 0.0, 1.0)), gap) > _SAME_PLACE
     return gap[0] ** 2 + gap[1] ** 2 if distinct else 0.0
 
 
 @step
-def first_fix(heard: Heard, model: Record, altitude: float, room: Record) -> FirstFix:
-    """Return the best fix, and leave its weights in `heard`."""
+def first_fix(
+    heard: Heard, model: Record, altitude: float, blocked: float, room: Record
+) -> FirstFix:
+    """Return the best fix, and write its weights in `heard`. `blocked` is the usual share."""
     prior = _vague_prior(heard, model, altitude)
     for reception in heard:
-        reception.blocked = usual_blocked(model)
+        reception.blocked = blocked
     count = _propose(heard, model, prior, room)
-    best = rival = Fit(ZERO, NOTHING, 0.0, Evidence(ZERO, NOTHING, ZERO))
+    best = rival = NO_FIT
     best_cost = rival_cost = rough_limit = np.inf
     for _ in range(MAX_REFINED):
         chosen, rough = -1, rough_limit
         for index in range(count):
-            # The slack keeps rounding from choosing between equal candidates.
-            if room.cost[index] < rough - 1e-6:
+            if room.cost[index] < rough - _TIE:
                 chosen, rough = index, room.cost[index]
         if chosen < 0:
             break
@@ -187,19 +211,23 @@ def first_fix(heard: Heard, model: Record, altitude: float, room: Record) -> Fir
         fit = refine(heard, model, prior, vector(room.position[chosen]), room.emission[chosen])
         information = added(fit.evidence.information, prior.information, 1.0)
         for index in range(count):
-            if quadratic(information, minus(vector(room.position[index]), fit.position)) < 50:
+            if (
+                quadratic(information, minus(vector(room.position[index]), fit.position))
+                < _SAME_CANDIDATE
+            ):
                 room.cost[index] = np.inf
         # Minus the log of the probability mass around this fit, by Laplace's approximation.
-        cost = misfit(heard, model, fit) + _place_cost(model, prior, fit.position)
+        cost = misfit(heard, model, fit, blocked) + _place_cost(model, prior, fit.position)
         cost -= np.log(determinant(fit.covariance)) / 2
-        if cost < best_cost - 1e-6:
+        if cost < best_cost - _TIE:
             if best_cost < np.inf and _apart(fit, best):
                 rival, rival_cost = best, best_cost
             best, best_cost = fit, cost
         elif cost < rival_cost and _apart(best, fit):
             rival, rival_cost = fit, cost
     if not np.isfinite(best_cost):
-        return FirstFix(False, best, 0.0)
-    best = refine_fix(heard, model, altitude, best)
-    ambiguity = _apart(best, rival) if rival_cost < best_cost + MARGIN else 0.0
-    return FirstFix(np.isfinite(determinant(best.covariance) + best.emission), best, ambiguity)
+        return NO_FIX
+    best = refine(heard, model, prior, best.position, best.emission)
+    ambiguity = _apart(best, rival)
+    found = np.isfinite(determinant(best.covariance) + best.emission)
+    return FirstFix(found, best, rival_cost - best_cost if ambiguity else np.inf, ambiguity)

@@ -6,11 +6,12 @@ import numpy as np
 
 from mlat_ros.base.data import Floats
 from mlat_ros.base.jit import array_step
+from mlat_ros.base.records import Record
 from mlat_ros.estimation.closed_form import difference_equation, height_equation, minimal_fix
 from mlat_ros.estimation.dense import least_squares, product, whitener
 from mlat_ros.estimation.differences import differences
 from mlat_ros.estimation.geometry import stations_needed
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.records import Heard
 from mlat_ros.estimation.vectors import NOTHING, Symmetric, Vector, along, distance, dot, vector
 
 MAX_ITERATIONS = 30

@@ -4,10 +4,11 @@ import numpy as np
 
 from mlat_ros.base.data import Floats
 from mlat_ros.base.jit import array_step, step
+from mlat_ros.base.records import Record
 from mlat_ros.estimation import ekf
 from mlat_ros.estimation.dense import least_squares, product, whitener
 from mlat_ros.estimation.differences import differences
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.records import Heard
 from mlat_ros.estimation.vectors import vector
 
 MAX_ITERATIONS = 20

@@ -7,8 +7,9 @@ Noise levels are multiples of the site's typical acceleration.
 import numpy as np
 
 from mlat_ros.base.jit import step
-from mlat_ros.estimation.records import MODES, Record
-from mlat_ros.estimation.robust import Evidence
+from mlat_ros.base.records import Record, record
+from mlat_ros.estimation.records import SUMMARY, Evidence
+from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
     NOTHING,
     ZERO,
@@ -27,13 +28,29 @@ from mlat_ros.estimation.vectors import (
     times,
 )
 
+MODES = 3
 HOLDING, STEADY, MANOEUVRING = range(MODES)
+
+MOTION = record(
+    [
+        *SUMMARY,
+        ("chance", "f8", MODES),
+        ("state", "f8", (MODES, 9)),
+        ("covariance", "f8", (MODES, 9, 9)),
+    ]
+)
 
 _SWITCHES = np.array([[0.0, 0.005, 0.03], [0.005, 0.0, 0.06], [0.04, 0.08, 0.0]])
 """How often a second a target goes from the row's mode to the column's."""
-# Spectral densities: of position when holding, of velocity in the other two, and of acceleration.
-_CREEP, _STEADY_DRIFT, _MANOEUVRE_DRIFT, _JERK = 0.003, 0.02, 0.5, 0.4
-_ACCELERATION_SECONDS = 15.0
+_SWITCH_SECONDS = 5.0  # Longer gaps count as about this long, so that no chance exceeds 1.
+# Spectral densities, in the site's typical acceleration squared.
+_CREEP = 0.003  # s^3, of position when holding: an antenna sways and echoes shift.
+_STEADY_DRIFT = 0.02  # s, of velocity: taxiing at an even speed on a straight.
+_MANOEUVRE_DRIFT = 0.5  # s, of velocity: the start of a turn or of braking.
+_JERK = 0.4  # 1/s, of acceleration: a turn is entered within two or three seconds.
+_ACCELERATION_SECONDS = 15.0  # How long a turn or a take-off run lasts.
+_STOPPING_SECONDS = 0.1  # A holding target loses at once what speed it was handed.
+_LEAST_CHANCE = 1e-30  # Keeps a mode that foresaw nothing from dividing by zero.
 
 
 @step
@@ -95,20 +112,9 @@ def start(track: Record, model: Record, position: Vector, covariance: Symmetric)
 
 
 @step
-def widen(track: Record, gap: Vector) -> None:
-    """Admit that the position may be off by `gap`, and the velocity by that in a second or two."""
-    for mode in range(MODES):
-        for row in range(3):
-            for column in range(3):
-                track.covariance[mode, 3 * row, 3 * column] += gap[row] * gap[column]
-                track.covariance[mode, 3 * row + 1, 3 * column + 1] += gap[row] * gap[column] / 4
-    _summarise(track)
-
-
-@step
 def _mix(track: Record, mixed: Record, size: int, elapsed: float) -> None:
     """Give each mode, in `mixed`, the blend of the modes that it may have come from."""
-    window = elapsed / (1 + 0.2 * elapsed)  # Saturates, so that no chance exceeds 1.
+    window = elapsed / (1 + elapsed / _SWITCH_SECONDS)
     for mode in range(MODES):
         leaving = window * (_SWITCHES[mode, 0] + _SWITCHES[mode, 1] + _SWITCHES[mode, 2])
         other, third = (mode + 1) % MODES, (mode + 2) % MODES
@@ -136,7 +142,7 @@ def _mix(track: Record, mixed: Record, size: int, elapsed: float) -> None:
 def _transition(mode: int, t: float) -> tuple[float, float, float, float, float]:
     """Return one axis's transition: p from v, p from a, v from v, v from a, and a from a."""
     if mode == HOLDING:
-        kept = 1 / (1 + 10 * t) ** 2
+        kept = 1 / (1 + t / _STOPPING_SECONDS) ** 2
         return t * kept, 0.0, kept, 0.0, 0.0
     if mode == STEADY:
         return t, 0.0, 1.0, 0.0, 0.0
@@ -219,9 +225,11 @@ def correct(track: Record, model: Record, evidence: Evidence, spare: Record) -> 
     likelihoods, best, total = spare.chance, -np.inf, 0.0
     for mode in range(MODES):
         likelihoods[mode] = _correct_mode(track, mode, 3 * model.dimensions, evidence, spare)
+        if not (mode == MANOEUVRING or applies(model, Rule.MOTION_MODELS)):
+            likelihoods[mode] = -np.inf
         best = max(best, likelihoods[mode])
     for mode in range(MODES):
-        track.chance[mode] = track.chance[mode] * np.exp(likelihoods[mode] - best) + 1e-30
+        track.chance[mode] = track.chance[mode] * np.exp(likelihoods[mode] - best) + _LEAST_CHANCE
         total += track.chance[mode]
     for mode in range(MODES):
         track.chance[mode] /= total

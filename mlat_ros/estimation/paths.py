@@ -3,12 +3,28 @@
 import numpy as np
 
 from mlat_ros.base.jit import step
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.base.records import Record, blank, record
+from mlat_ros.estimation.rules import Rule, applies
 
+GARBLED_SHARE = 0.01
+"""Of all arrivals. It is set high, so that one early arrival cannot outvote several good ones."""
 MEMORY_SECONDS = 10.0
-MAX_NOISE_FACTOR = 25.0
+"""After this long unheard, half of what was known of a path is forgotten."""
 
 _GAUSSIAN_PEAK = 1 / np.sqrt(2 * np.pi)
+_GAUSSIAN_REACH = 10.0  # Sigmas, beyond which its density is not worth computing.
+_EDGE_WIDTH = 5.0  # Sigmas over which noise blurs the edge of the delays, at zero.
+_BLUR = 1.25  # Sigmas added to the delays' scale, which keeps their blurred area at 1.
+_FAR_GARBLE = 5.0  # Delay scales: a time taken from the wrong pulse is further off than an echo.
+_NEAR_GARBLE = 3.0  # Sigmas: the width of the heavy tail that real timing noise has.
+
+BLOCKING = record([("onset", "f8"), ("persistence", "f8")])
+"""The chances that a clear path is blocked at the next transmission, and that a blocked one is."""
+
+_ON_THE_GROUND, _IN_THE_AIR = (0.06, 0.8), (0.01, 0.1)  # Aloft, little stands in the way.
+_LEARNING_RATE = 0.002  # For each path: a few hundred are needed to see a rare onset.
+_LEAST_ONSET, _MOST_PERSISTENCE = 0.003, 0.97  # A path must always be able to change.
+_MOST_BLOCKED = 0.5  # A prior above this would prefer to call every arrival late.
 
 
 @step
@@ -16,15 +32,17 @@ def densities(model: Record, error: float, sigma: float) -> tuple[float, float, 
     """Return the density of an error on a direct path, a blocked one, and a garbled time.
 
     A delay is positive with a heavy (Lomax) tail, and noise blurs its edge at zero. A garbled
-    time falls on either side: mostly far off, but sometimes just beyond the Gaussian's reach.
+    time falls on either side: half of them far off, and half just beyond the Gaussian's reach.
     """
-    square = (error / sigma) ** 2
-    direct = _GAUSSIAN_PEAK / sigma * np.exp(-0.5 * square) if square < 100 else 0.0
-    scale = model.delay_scale + 1.25 * sigma
-    edge = min(max(0.5 + error / sigma / 5, 0.0), 1.0)
-    delayed = scale / (scale + abs(error)) ** 2 * edge * edge * (3 - 2 * edge)
-    garbled = 2.5 * scale / (5 * scale + abs(error)) ** 2 + 16 / (sigma * (9 + square) ** 2)
-    return direct, delayed, garbled
+    sigmas = error / sigma
+    square = sigmas * sigmas
+    direct = _GAUSSIAN_PEAK / sigma * np.exp(-0.5 * square) if square < _GAUSSIAN_REACH**2 else 0.0
+    scale = model.delay_scale + _BLUR * sigma
+    edge = min(max(0.5 + sigmas / _EDGE_WIDTH, 0.0), 1.0)
+    side = edge * edge * (3 - 2 * edge) if applies(model, Rule.ONE_SIDED) else 0.5
+    far = _FAR_GARBLE * scale / 2 / (_FAR_GARBLE * scale + abs(error)) ** 2
+    near = 2 / np.pi * _NEAR_GARBLE**3 / (sigma * (_NEAR_GARBLE**2 + square) ** 2)
+    return direct, side * scale / (scale + abs(error)) ** 2, (far + near) / 2
 
 
 @step
@@ -33,42 +51,39 @@ def explanations(
 ) -> tuple[float, float, float]:
     """Return the densities of the three causes, each times its prior chance."""
     direct, delayed, garbled = densities(model, error, sigma)
-    return (1 - blocked) * direct, blocked * delayed, model.garbled * garbled
+    return (1 - blocked) * direct, blocked * delayed, GARBLED_SHARE * garbled
+
+
+def new_blocking(wide_area: bool) -> Record:
+    blocking = blank(BLOCKING)
+    blocking.onset, blocking.persistence = _IN_THE_AIR if wide_area else _ON_THE_GROUND
+    return blocking
 
 
 @step
-def usual_blocked(model: Record) -> float:
+def usual_blocked(blocking: Record) -> float:
     """Return the share of paths that are blocked in the long run."""
-    return min(model.onset / (model.onset + 1 - model.persistence), 0.5)
+    return min(blocking.onset / (blocking.onset + 1 - blocking.persistence), _MOST_BLOCKED)
 
 
 @step
-def blocked_now(model: Record, blocked_before: float, elapsed: float) -> float:
+def blocked_now(blocking: Record, blocked_before: float, elapsed: float) -> float:
     """Carry the chance that a path is blocked from its last reception to this one."""
-    carried = model.onset + blocked_before * (model.persistence - model.onset)
+    carried = blocking.onset + blocked_before * (blocking.persistence - blocking.onset)
     forgotten = elapsed * elapsed / (elapsed * elapsed + MEMORY_SECONDS**2)
-    return carried + forgotten * (usual_blocked(model) - carried)
+    return carried + forgotten * (usual_blocked(blocking) - carried)
 
 
 @step
 def learn_blocking(
-    model: Record, clear: float, onsets: float, blocked: float, stays: float
+    blocking: Record, clear: float, onsets: float, blocked: float, stays: float
 ) -> None:
     """Follow how often a clear path becomes blocked, and how often a blocked one stays so.
 
     The arguments count one transmission's paths: those that were clear and how many of them are
     now blocked, and the same for those that were blocked.
     """
-    rate = 0.002
-    model.onset = min(max(model.onset + rate * (onsets - clear * model.onset), 0.003), 0.5)
-    persistence = model.persistence + rate * (stays - blocked * model.persistence)
-    model.persistence = min(max(persistence, model.onset), 0.97)
-
-
-@step
-def learn_noise(model: Record, heard: Heard) -> None:
-    """Raise the stations' variance if the direct paths scatter more than the site says."""
-    excess = 0.0
-    for reception in heard:
-        excess += reception.weight * (min((reception.error / reception.spread) ** 2, 9.0) - 1)
-    model.noise_factor = min(max(model.noise_factor * (1 + 0.002 * excess), 1.0), MAX_NOISE_FACTOR)
+    onset = blocking.onset + _LEARNING_RATE * (onsets - clear * blocking.onset)
+    blocking.onset = min(max(onset, _LEAST_ONSET), _MOST_BLOCKED)
+    persistence = blocking.persistence + _LEARNING_RATE * (stays - blocked * blocking.persistence)
+    blocking.persistence = min(max(persistence, blocking.onset), _MOST_PERSISTENCE)

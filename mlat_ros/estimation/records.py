@@ -1,29 +1,15 @@
-"""The records that compiled estimators work on. Lengths are metres, and so are arrival times."""
+"""What all estimators work on. Lengths are metres, and so are arrival times."""
 
-from operator import itemgetter
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
+from mlat_ros.base.jit import step
+from mlat_ros.base.records import Record, record
+from mlat_ros.estimation.vectors import NOTHING, ZERO, Symmetric, Vector, symmetric, vector
 
-Record = Any
-"""One element of a structured array, whose fields read as attributes."""
 Heard = Any
 """The `RECEPTION` records of one transmission. The first is the sender's reference."""
 
 MAX_RECEPTIONS = 64
-MODES = 3
-MAX_SUBSETS = 160
-
-
-def record(fields: list[Any]) -> np.dtype[Any]:
-    """Return a dtype whose fields read as attributes, also uncompiled. `np.record` is slower."""
-
-    def attribute(name: str) -> property:
-        return property(itemgetter(name), lambda own, value: own.__setitem__(name, value))
-
-    scalar = type("Record", (np.void,), {field[0]: attribute(field[0]) for field in fields})
-    return np.dtype((scalar, np.dtype(fields, align=True)))
-
 
 RECEPTION = record(
     [
@@ -50,21 +36,19 @@ MODEL = record(
     [
         # The site.
         ("dimensions", "i8"),
+        ("wide_area", "i8"),
+        ("signal_speed", "f8"),
         ("sigma", "f8"),
         ("extent", "f8"),
         ("antenna_height", "f8"),
         ("antenna_variance", "f8"),
         ("altitude_variance", "f8"),
-        ("lowest_height", "f8"),
+        ("lowest_height", "f8"),  # Targets are seldom below this,
+        ("ground_height", "f8"),  # and never below this.
         ("curved", "i8"),
         ("earth_origin", "f8", 3),
         ("earth_axes", "f8", (3, 3)),
-        # Paths. The last three are learned from the traffic.
-        ("delay_scale", "f8"),
-        ("garbled", "f8"),
-        ("noise_factor", "f8"),
-        ("onset", "f8"),
-        ("persistence", "f8"),
+        ("delay_scale", "f8"),  # The median delay of a blocked path.
         # Motion.
         ("speed_variance", "f8"),
         ("acceleration", "f8"),
@@ -73,44 +57,51 @@ MODEL = record(
         ("huber", "f8"),
         ("cutoff", "f8"),
         ("adaptation", "f8"),
+        ("switched_off", "i8"),  # A bit for each `Rule`.
     ]
 )
+"""What follows from the site and the settings. Compiled code only reads it."""
 
-ESTIMATE = [
+SUMMARY = [
     ("time_ns", "i8"),
-    # What every filter leaves for the report.
     ("position", "f8", 3),
     ("velocity", "f8", 3),
     ("position_covariance", "f8", (3, 3)),
     ("velocity_covariance", "f8", (3, 3)),
-    # The filter's own. `m_ekf` has a row for each mode; the others use the first.
-    ("acceleration_variance", "f8"),
-    ("chance", "f8", MODES),
-    ("state", "f8", (MODES, 9)),
-    ("covariance", "f8", (MODES, 9, 9)),
 ]
-"""The fields of a track that belong to its filter."""
+"""The fields in which a record keeps an `Estimate`."""
 
-MEMORY = record(
-    [
-        ("time_ns", "i8"),
-        ("known", "i8"),
-        ("variance", "f8"),
-        ("value", "f8"),
-        ("rate", "f8"),
-        ("cross_variance", "f8"),
-        ("rate_variance", "f8"),
-    ]
-)
-"""What `chan_ekf` and `adaptive_ekf` keep for each target and station."""
 
-SEARCH = record(
-    [
-        ("order", "i8", MAX_RECEPTIONS),
-        ("subset", "i8", 4),
-        ("position", "f8", (2 * MAX_SUBSETS, 3)),
-        ("emission", "f8", 2 * MAX_SUBSETS),
-        ("cost", "f8", 2 * MAX_SUBSETS),
-    ]
-)
-"""Working room for a first fix."""
+class Estimate(NamedTuple):
+    position: Vector
+    velocity: Vector
+    position_covariance: Symmetric
+    velocity_covariance: Symmetric
+
+
+@step
+def estimate_of(own: Record) -> Estimate:
+    return Estimate(
+        vector(own.position),
+        vector(own.velocity),
+        symmetric(own.position_covariance),
+        symmetric(own.velocity_covariance),
+    )
+
+
+class Evidence(NamedTuple):
+    """A transmission's log-likelihood at `point` + d, which is pull.d - d'(information)d / 2."""
+
+    point: Vector
+    information: Symmetric
+    pull: Vector
+
+
+class Fit(NamedTuple):
+    position: Vector
+    covariance: Symmetric
+    emission: float
+    evidence: Evidence
+
+
+NO_FIT = Fit(ZERO, NOTHING, 0.0, Evidence(ZERO, NOTHING, ZERO))

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mlat_ros.base.jit import step
+from mlat_ros.base.records import Record
 from mlat_ros.estimation.geometry import height_and_up, linearise
-from mlat_ros.estimation.paths import densities, explanations
-from mlat_ros.estimation.records import Heard, Record
+from mlat_ros.estimation.paths import GARBLED_SHARE, densities, explanations
+from mlat_ros.estimation.records import Evidence, Fit, Heard
 from mlat_ros.estimation.vectors import (
     NOTHING,
     ZERO,
@@ -31,7 +32,17 @@ from mlat_ros.estimation.vectors import (
 )
 
 MAX_PASSES = 16
+"""Most transmissions settle in two or three."""
 LEAST_WEIGHT = 1e-6
+"""Above zero, so that the time of emission is defined even if every arrival is rejected."""
+
+_SETTLED = 0.05  # A change of weight that moves the solution by a small part of the noise.
+_UNDAMPED_PASSES, _DAMPING = 2, 0.5  # Two stations that disagree would take turns for ever.
+_BEND = 0.1  # Sigmas by which a distance may bend over a step before it is linearised again.
+_LONGEST_STEP = 1 / 8  # Of the site, beyond half the way to the nearest station.
+_GROUP_GATE = 3.0  # Sigmas within which arrivals count as agreeing on a time of emission.
+_MAJORITY = 0.55  # Votes for each arrival with which no other group could win.
+_BLOCKED_VOTE, _EARLY_VOTE = 0.2, -0.6  # In that vote a path known to be clear counts 1 more.
 
 
 class Prior(NamedTuple):
@@ -41,21 +52,6 @@ class Prior(NamedTuple):
     information: Symmetric
     altitude: float
     """As reported with the transmission, or NaN."""
-
-
-class Evidence(NamedTuple):
-    """A transmission's log-likelihood at `point` + d, which is pull.d - d'(information)d / 2."""
-
-    point: Vector
-    information: Symmetric
-    pull: Vector
-
-
-class Fit(NamedTuple):
-    position: Vector
-    covariance: Symmetric
-    emission: float
-    evidence: Evidence
 
 
 class _Centre(NamedTuple):
@@ -116,10 +112,7 @@ def _reweigh(heard: Heard, model: Record, fit: Fit, centre: _Centre, damping: fl
         reception.late = (delayed + garbled * reception.blocked) * share
         step_size = (max(direct * share, LEAST_WEIGHT) - reception.weight) * (1 - damping)
         reception.weight += step_size
-        # An arrival that is direct with chance w should move the solution by w of its full pull.
-        # Where the others leave the position loose, that takes far less than w of its precision.
-        loose = min(leverage * without, 25 * reception.noise) * (1 - reception.weight) ** 2
-        reception.precision = reception.weight / (reception.noise + loose)
+        reception.precision = reception.weight / reception.noise
         change = max(change, abs(step_size))
     return change
 
@@ -132,31 +125,44 @@ def solve(heard: Heard, model: Record, prior: Prior, point: Vector, nearest: flo
         fit, centre = _regress(heard, model, prior, point)
         shift = minus(fit.position, point)
         length = np.sqrt(dot(shift, shift))
-        if length * length > 0.2 * model.sigma * nearest and number < MAX_PASSES - 2:
+        if length * length > 2 * _BEND * model.sigma * nearest and number < MAX_PASSES - 2:
             # The distances bend too much over this step to trust the straight-line model.
-            point = along(point, shift, min(1.0, (nearest + model.extent / 4) / (2 * length)))
+            point = along(
+                point, shift, min(1.0, (nearest / 2 + _LONGEST_STEP * model.extent) / length)
+            )
             nearest = linearise(heard, model, point)
-        elif change < 0.05 or number == MAX_PASSES:
+        elif change < _SETTLED or number == MAX_PASSES:
             break
         else:
-            # Two stations that contradict each other would otherwise take turns for ever.
-            change = _reweigh(heard, model, fit, centre, 0.0 if reweighed < 2 else 0.5)
+            damping = 0.0 if reweighed < _UNDAMPED_PASSES else _DAMPING
+            change = _reweigh(heard, model, fit, centre, damping)
             reweighed += 1
     return fit
 
 
 @step
+def _votes(heard: Heard, emission: float, gate: float) -> float:
+    votes, scale = 0.0, 1 / gate
+    for reception in heard:
+        gap = (reception.residual - emission) * scale
+        vote = (1 + _BLOCKED_VOTE - reception.blocked) * max(1 - gap * gap, 0.0)
+        votes += vote + _EARLY_VOTE * (gap < -1)
+    return votes
+
+
+@step
 def _weigh_largest_group(heard: Heard, variance: float) -> None:
     """Start from the arrivals that agree on one time of emission, with few before them."""
-    gate = 3 * np.sqrt(variance)
-    best, emission = -np.inf, 0.0
-    for candidate in heard:
-        support = 0.0
-        for reception in heard:
-            gap = (reception.residual - candidate.residual) / gate
-            support += (1.2 - reception.blocked) * max(1 - gap * gap, 0.0) - 0.6 * (gap < -1)
-        if support > best:
-            best, emission = support, candidate.residual
+    gate, clearest = _GROUP_GATE * np.sqrt(variance), heard[0]
+    for reception in heard:
+        if (reception.blocked, reception.station) < (clearest.blocked, clearest.station):
+            clearest = reception
+    emission = clearest.residual
+    best = _votes(heard, emission, gate)
+    for candidate in heard[: 0 if best > _MAJORITY * len(heard) else len(heard)]:
+        votes = _votes(heard, candidate.residual, gate)
+        if votes > best:
+            best, emission = votes, candidate.residual
     for reception in heard:
         inside = abs(reception.residual - emission) < gate
         reception.weight = 1 - reception.blocked if inside else LEAST_WEIGHT
@@ -176,7 +182,7 @@ def _solve_pair(heard: Heard, model: Record, prior: Prior, covariance: Symmetric
     first_late *= first.blocked * (1 - second.blocked)
     second_late *= second.blocked * (1 - first.blocked)
     both_late = garbled * first.blocked * second.blocked
-    garbled *= 2 * model.garbled
+    garbled *= 2 * GARBLED_SHARE
     total = direct + first_late + second_late + both_late + garbled
     first.late = (first_late + both_late + garbled * first.blocked) / total
     second.late = (second_late + both_late + garbled * second.blocked) / total
@@ -196,6 +202,8 @@ def solve_near(
     nearest = linearise(heard, model, position)
     if len(heard) == 2:
         return _solve_pair(heard, model, prior, covariance)
-    variance = 2 * model.sigma**2 * model.noise_factor + covariance[0] + covariance[3]
-    _weigh_largest_group(heard, variance)
+    least = np.inf
+    for reception in heard:
+        least = min(least, reception.variance)
+    _weigh_largest_group(heard, 2 * least + covariance[0] + covariance[3])
     return solve(heard, model, prior, position, nearest)

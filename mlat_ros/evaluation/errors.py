@@ -21,6 +21,7 @@ ERROR = np.dtype(
         ("truth", "f8", 3),
         ("error", "f8", 3),  # East, north and up at the target.
         ("horizontal", "f8"),
+        ("sigma", "f8"),  # The report's own, along the long axis of its ellipse.
         ("in_ellipse", "f8"),  # 1 or 0; NaN if the report has no covariance.
     ]
 )
@@ -68,6 +69,8 @@ def match(reports: Rows, truth: Rows, site: Site | None) -> Rows:
         np.where(area > 0, spread <= CHI_SQUARE_95 * area, np.nan),
         error,
     )
+    middle = (c[:, 0, 0] + c[:, 1, 1]) / 2
+    rows["sigma"] = np.sqrt(np.abs(middle + np.hypot(c[:, 0, 0] - middle, c[:, 0, 1])))
     rows = rows[~np.isnan(x)]
     if site and site.origin and site.wide_area and len(rows):
         rows["error"] = np.einsum("nij,nj->ni", site.origin.axes_at(rows["truth"]), rows["error"])

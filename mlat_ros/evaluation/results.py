@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from mlat_ros.base.data import Rows
+from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS, WINDOW, Evaluation, evaluate
 from mlat_ros.evaluation.scorecard import ED117A_P95, THRESHOLDS
 from mlat_ros.files.output import write_text
 from mlat_ros.files.tracks import write_tracks
 from mlat_ros.site.model import Site
-from mlat_ros.tracking.status import HealthLog
 
 FORMAT = 1
 

@@ -13,11 +13,11 @@ from transforms3d.euler import euler2quat
 
 from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.calibration import status
+from mlat_ros.calibration.health import Fault
 from mlat_ros.files.messages import stamp_ns
 from mlat_ros.msg import StationStatus, Tdoa, TdoaArray, Track, TrackArray
 from mlat_ros.site.model import Site
-from mlat_ros.tracking import status
-from mlat_ros.tracking.health import Fault
 
 LATEST_NS = 2**31 * NANOSECONDS - 1
 TILT_VARIANCE = 0.1**2

@@ -8,9 +8,9 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from mlat_ros.base.errors import quoted
+from mlat_ros.calibration.status import StationStatus
 from mlat_ros.nodes.feed import Feed
-from mlat_ros.tracking.book import PROBLEMS
-from mlat_ros.tracking.status import StationStatus
+from mlat_ros.tracking.problems import PROBLEMS
 
 SILENCE = 6.0
 """Seconds without input that count as none. A parked aircraft transmits every 5 s."""

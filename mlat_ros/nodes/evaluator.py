@@ -10,6 +10,7 @@ import numpy as np
 
 from mlat_ros.base.data import TRUTH, Rows
 from mlat_ros.base.errors import InputError
+from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation import results
 from mlat_ros.evaluation.live import LiveErrors, Stream
 from mlat_ros.evaluation.metrics import WINDOW, rms
@@ -20,7 +21,6 @@ from mlat_ros.msg import StationStatusArray, TrackArray, TrackErrors, TrackError
 from mlat_ros.nodes.base import STREAM, SiteNode, checked_topic
 from mlat_ros.nodes.conversion import header, sound_reports, station_status
 from mlat_ros.nodes.process import run
-from mlat_ros.tracking.status import HealthLog
 
 
 class EvaluatorNode(SiteNode):

@@ -10,6 +10,7 @@ from std_srvs.srv import Trigger
 
 from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.calibration.status import HealthLog
 from mlat_ros.files.node_settings import TrackerNodeSettings
 from mlat_ros.msg import StationStatusArray, TrackArray
 from mlat_ros.nodes.base import STREAM, SiteNode
@@ -20,7 +21,6 @@ from mlat_ros.nodes.process import run
 from mlat_ros.nodes.standard_outputs import Followers, Overview
 from mlat_ros.tracking.sequencer import Sequencer
 from mlat_ros.tracking.settings import TrackerSettings
-from mlat_ros.tracking.status import HealthLog
 from mlat_ros.tracking.tracker import Tracker
 
 PERIOD = 0.025

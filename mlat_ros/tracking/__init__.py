@@ -1,1 +1,1 @@
-"""Many targets: start, coast and end; clocks; station health."""
+"""Many targets: which track a transmission belongs to, and how far to trust it."""

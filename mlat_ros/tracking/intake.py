@@ -1,41 +1,62 @@
 """From a row of a batch to the receptions that a filter may use."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mlat_ros.base.data import Rows, Transmissions
-from mlat_ros.base.jit import step
-from mlat_ros.estimation.records import MAX_RECEPTIONS, Heard, Record
-from mlat_ros.estimation.vectors import dot, minus, store_vector, vector
-from mlat_ros.tracking.book import Book
-from mlat_ros.tracking.clocks import clock_error
+from mlat_ros.base.data import Integers, Rows, Transmissions
+from mlat_ros.base.jit import inline_step, step
+from mlat_ros.base.records import Record
+from mlat_ros.estimation.records import MAX_RECEPTIONS, RECEPTION, Heard
+from mlat_ros.estimation.vectors import dot, minus, vector
+from mlat_ros.tracking.contract import Signal
 
 BASELINE_MARGIN = 100.0
 """By how many standard deviations a delay may stretch a difference beyond its baseline."""
 
+_HIGHEST = 1e6  # Metres: a larger altitude is no altitude.
 
-@step
-def load(book: Book, batch: Transmissions, number: int) -> int:
-    """Fill `book.receptions` with a transmission's sound ones, and return how many."""
-    ledger, model, count = book.ledger, book.model, 0
+
+class Intake(NamedTuple):
+    receptions: Rows
+    """The transmission at hand. The last row is room for swapping."""
+    listed: Integers
+    """For each station, whether that transmission has listed it."""
+
+
+def new_intake(stations: int) -> Intake:
+    return Intake(np.zeros(MAX_RECEPTIONS + 1, RECEPTION), np.zeros(stations, np.int64))
+
+
+@inline_step
+def signal_of(batch: Transmissions, number: int, model: Record) -> Signal:
+    altitude = batch.altitude[number]
+    usable = model.dimensions == 3 and abs(altitude) < _HIGHEST
+    return Signal(
+        number, batch.time_ns[number], batch.address[number], altitude if usable else np.nan
+    )
+
+
+@inline_step
+def load(intake: Intake, batch: Transmissions, number: int, model: Record, counts: Record) -> int:
+    """Load a transmission's sound receptions, as the stations timed them. Return how many."""
+    count = 0
     for index in range(batch.bounds[number], batch.bounds[number + 1]):
-        which, arrival = batch.station[index], batch.tdoa[index] * ledger.signal_speed
-        if not 0 <= which < len(book.stations):
-            ledger.unknown_station += 1
+        station, arrival = batch.station[index], batch.tdoa[index] * model.signal_speed
+        if not 0 <= station < len(intake.listed):
+            counts.unknown_station += 1
         elif not abs(arrival) < np.inf:
-            ledger.not_finite += 1
-        elif book.stations[which].serial == ledger.transmissions:
-            ledger.repeated_station += 1
+            counts.not_finite += 1
+        elif intake.listed[station]:
+            counts.repeated_station += 1
         elif count == MAX_RECEPTIONS:
-            ledger.surplus += 1
+            counts.surplus += 1
         else:
-            station, reception = book.stations[which], book.receptions[count]
-            station.serial, station.heard_ns = ledger.transmissions, batch.time_ns[number]
-            station.receptions += 1
-            offset, variance = clock_error(station, ledger, batch.time_ns[number])
-            reception.station, reception.index, reception.arrival = which, index, arrival - offset
-            reception.variance = model.sigma**2 * model.noise_factor + variance
-            store_vector(reception.place, vector(station.place))
+            reception, intake.listed[station] = intake.receptions[count], 1
+            reception.station, reception.index, reception.arrival = station, index, arrival
             count += 1
+    for reception in intake.receptions[:count]:
+        intake.listed[reception.station] = 0
     return count
 
 
@@ -47,15 +68,15 @@ def _too_far_apart(one: Record, other: Record, margin: float) -> bool:
 
 
 @step
-def _move_to_end(heard: Heard, index: int, room: Heard) -> None:
-    room[0] = heard[index]
-    for later in range(index + 1, len(heard)):
-        heard[later - 1] = heard[later]
-    heard[len(heard) - 1] = room[0]
+def _move_to_end(receptions: Rows, index: int, count: int) -> None:
+    receptions[MAX_RECEPTIONS] = receptions[index]
+    for later in range(index + 1, count):
+        receptions[later - 1] = receptions[later]
+    receptions[count - 1] = receptions[MAX_RECEPTIONS]
 
 
 @step
-def drop_impossible(receptions: Rows, count: int, model: Record, ledger: Record) -> int:
+def drop_impossible(receptions: Rows, count: int, model: Record, counts: Record) -> int:
     """Drop arrivals that no position could cause, and return how many are left."""
     margin = BASELINE_MARGIN * model.sigma
     while count >= 2:
@@ -74,24 +95,24 @@ def drop_impossible(receptions: Rows, count: int, model: Record, ledger: Record)
                 conflicts += _too_far_apart(receptions[index], other, margin)
             if (conflicts, receptions[index].arrival) > most:
                 worst, most = index, (conflicts, receptions[index].arrival)
-        _move_to_end(receptions[:count], worst, receptions[MAX_RECEPTIONS:])
-        ledger.impossible += 1
+        _move_to_end(receptions, worst, count)
+        counts.impossible += 1
         count -= 1
     return count
 
 
 @step
-def put_faulty_last(receptions: Rows, count: int, stations: Rows) -> int:
+def put_faulty_last(receptions: Rows, count: int, health: Rows) -> int:
     """Move the receptions of stations that are set aside to the end. Return how many are not."""
     usable = count
     for index in range(count - 1, -1, -1):
-        if stations[receptions[index].station].set_aside:
-            _move_to_end(receptions[:usable], index, receptions[MAX_RECEPTIONS:])
+        if health[receptions[index].station].set_aside:
+            _move_to_end(receptions, index, usable)
             usable -= 1
     return usable
 
 
-@step
+@inline_step
 def fingerprint(heard: Heard, batch: Transmissions) -> float:
     """Return a number that tells two transmissions with one address and time apart."""
     total = 0.0

@@ -1,81 +1,159 @@
 """The compiled loop over a batch. It runs on the data's time alone, so batch sizes never matter."""
 
-from collections.abc import Callable
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from mlat_ros.base.data import Transmissions
-from mlat_ros.base.jit import kernel, step
+from mlat_ros.base.jit import inline_step, step
+from mlat_ros.base.records import Record
 from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS
-from mlat_ros.estimation.records import Heard
-from mlat_ros.tracking import classic_tracks, clocks, intake, robust_tracks
-from mlat_ros.tracking.book import SPARE, Book, Output, Signal, Taken
-from mlat_ros.tracking.lifecycle import admit, catch_up, conclude
+from mlat_ros.calibration import network
+from mlat_ros.calibration.lesson import Target
+from mlat_ros.calibration.network import Network
+from mlat_ros.tracking import intake, lifecycle
+from mlat_ros.tracking.contract import Foresee, Signal, Take, Taken
+from mlat_ros.tracking.intake import Intake
+from mlat_ros.tracking.reports import ENDED, Output, room_left, write_report
+from mlat_ros.tracking.table import NO_TRACK, Table, close_track
 
-Filter = Callable[[Book, int, Heard, Heard, Signal], Taken]
-"""Given the address's oldest track, the usable receptions and those set aside, updates a track."""
-Loop = Callable[[Book, Transmissions, int, int, Output], int]
+LATEST_NS = 2**63 - 2**43
+"""Times end two hours short of what 64 bits hold, so that adding a timeout cannot overflow."""
 
-CLOCK_WAIT_NS = 2 * NANOSECONDS
-"""How long traffic waits, at the start, for a reference transponder to set the clocks."""
+_IDLE_SECONDS = 30  # Ticks done after a silence with no tracks: enough for the rates to decay.
+_MOST_REPORTS = 8  # That one transmission can cause: its own, and the ends of tracks in its way.
+
+
+class Core(NamedTuple):
+    """Everything that the tracker remembers. Only the loop sees all of it."""
+
+    model: Record
+    counts: Record
+    intake: Intake
+    network: Network
+    table: Table
+    memory: Any
+    """The filter's own."""
 
 
 @step
-def _is_traffic(book: Book, heard: Heard, signal: Signal) -> bool:
-    """Give a reference transponder's transmission to the clocks, and tell if this is not one."""
-    ledger = book.ledger
-    for reference in book.references:
-        if reference.address == signal.address:
-            clocks.synchronise(heard, book.stations, book.model, ledger, signal, reference.place)
+def _tick_due(header: Record, time_ns: int) -> bool:
+    """Tell whether a whole second up to `time_ns` has not had its work done."""
+    second_ns = time_ns - time_ns % NANOSECONDS
+    if not header.ticking or time_ns < header.next_tick_ns - header.timeout_ns - NANOSECONDS:
+        header.ticking, header.next_tick_ns = 1, second_ns + NANOSECONDS
+    if not header.live:
+        header.next_tick_ns = max(header.next_tick_ns, second_ns - _IDLE_SECONDS * NANOSECONDS)
+    return header.next_tick_ns <= time_ns
+
+
+@inline_step
+def _receive(core: Core, batch: Transmissions, signal: Signal) -> tuple[int, int]:
+    """Load and correct the receptions. Return how many the filter may use, and how many in all."""
+    count = intake.load(core.intake, batch, signal.number, core.model, core.counts)
+    heard = core.intake.receptions[:count]
+    network.correct(core.network, core.model, heard, signal.time_ns)
+    if len(heard) >= 2:
+        if network.take_reference(core.network, core.model, heard, signal.address, signal.time_ns):
+            return 0, 0
+        if network.awaits_reference(core.network, signal.time_ns):
+            core.counts.no_clocks += 1
+            return 0, 0
+    count = intake.drop_impossible(core.intake.receptions, len(heard), core.model, core.counts)
+    if count < 2 or not 0 <= signal.address <= MAX_ADDRESS:
+        core.counts.malformed += 1
+        return 0, 0
+    return intake.put_faulty_last(core.intake.receptions, count, core.network.health), count
+
+
+@step
+def _report_unheard(
+    foresee: Foresee, core: Core, output: Output, slot: int, now_ns: int, state: int
+) -> None:
+    track = core.table.tracks[slot]
+    if track.reported:
+        ahead = lifecycle.seconds_ahead(core.table.header, track, now_ns)
+        estimate = foresee(core.memory, core.model, slot, ahead)
+        write_report(output, core.table, core.model, slot, estimate, (now_ns, -1), state)
+    if state == ENDED:
+        network.forget(core.network, core.model, slot)
+        close_track(core.table, slot)
+
+
+@inline_step
+def _catch_up(foresee: Foresee, core: Core, output: Output, time_ns: int) -> bool:
+    """Do the work of each whole second up to `time_ns`. False means the output is full."""
+    header = core.table.header
+    while _tick_due(header, time_ns):
+        if room_left(output) < header.live:
             return False
-    waiting = len(book.references) > 0 and not ledger.clocks_set
-    waiting = waiting and signal.time_ns - ledger.first_ns < CLOCK_WAIT_NS
-    ledger.no_clocks += waiting
-    return not waiting
+        now_ns = header.next_tick_ns
+        for slot in range(1, header.used + 1):
+            state = lifecycle.state_when_unheard(header, core.table.tracks[slot], now_ns)
+            if state != lifecycle.STILL_HEARD:
+                _report_unheard(foresee, core, output, slot, now_ns, state)
+        network.review(core.network, core.model, header.used, now_ns)
+        header.next_tick_ns += NANOSECONDS
+    return room_left(output) >= _MOST_REPORTS
 
 
-def _loop_around(take: Filter) -> Loop:
-    """Make a loop for one family of filters, so that only those in use are ever compiled."""
-
-    def run(book: Book, batch: Transmissions, start: int, until_ns: int, output: Output) -> int:
-        """Track from transmission `start` on, then let time pass to `until_ns`.
-
-        Return -1 when done, or where to start again if the output filled up.
-        """
-        ledger, receptions = book.ledger, book.receptions
-        for number in range(start, len(batch.time_ns)):
-            altitude = batch.altitude[number]
-            if book.model.dimensions == 2 or not abs(altitude) < 1e6:
-                altitude = np.nan
-            signal = Signal(number, batch.time_ns[number], batch.address[number], altitude)
-            if not catch_up(book, output, signal.time_ns):
-                return number
-            ledger.transmissions += 1
-            count = intake.load(book, batch, number)
-            if count >= 2 and not _is_traffic(book, receptions[:count], signal):
-                continue
-            count = intake.drop_impossible(receptions, count, book.model, ledger)
-            usable = intake.put_faulty_last(receptions, count, book.stations)
-            if usable < 2 or not 0 <= signal.address <= MAX_ADDRESS:
-                ledger.malformed += count < 2 or usable >= 2
-                continue
-            heard = receptions[:usable]
-            first = admit(book, output, signal, intake.fingerprint(heard, batch))
-            if first != SPARE:
-                slot, used = take(book, first, heard, receptions[usable:count], signal)
-                for reception in heard:
-                    output.weights[reception.index] = reception.weight if used else 0.0
-                conclude(book, output, first, slot, used, signal)
-        idle = not ledger.transmissions or until_ns < ledger.next_tick_ns
-        return -1 if idle or catch_up(book, output, until_ns) else len(batch.time_ns)
-
-    run.__name__ = run.__qualname__ = f"run_{take.__name__}"  # Names its file in the cache.
-    return kernel(run)
+@inline_step
+def _make_way(foresee: Foresee, core: Core, output: Output, signal: Signal) -> None:
+    while True:
+        slot = lifecycle.in_the_way(core.table, signal)
+        if slot == NO_TRACK:
+            return
+        _report_unheard(foresee, core, output, slot, signal.time_ns, ENDED)
 
 
-_KALMAN, _FIX = _loop_around(classic_tracks.take_kalman), _loop_around(classic_tracks.take_fix)
-LOOPS = {
-    "m_ekf": _loop_around(robust_tracks.take),
-    **dict.fromkeys(("ekf", "m_ekf_paper", "adaptive_ekf"), _KALMAN),
-    **dict.fromkeys(("chan", "taylor", "chan_ekf"), _FIX),
-}
+@inline_step
+def _conclude(
+    core: Core, output: Output, taken: Taken, usable: int, count: int, signal: Signal
+) -> None:
+    """Report what the filter made of a transmission, and let the calibration learn from it."""
+    heard, track = core.intake.receptions[:usable], core.table.tracks[taken.slot]
+    for reception in heard:
+        output.weights[reception.index] = reception.weight if taken.located else 0.0
+    if not lifecycle.conclude(core.table, output, core.model, taken, heard, signal):
+        core.counts.no_fix += 1
+        return
+    target = Target(
+        taken.slot, signal.time_ns, taken.estimate.position, track.interval, track.confirmed != 0
+    )
+    network.learn(
+        core.network, core.model, target, taken.lesson, core.intake.receptions[:count], usable
+    )
+
+
+@step
+def run(
+    take: Take,
+    foresee: Foresee,
+    core: Core,
+    batch: Transmissions,
+    start: int,
+    stop: int,
+    until_ns: int,
+    output: Output,
+) -> int:
+    """Track transmissions `start` to `stop - 1`, then let time pass to `until_ns`.
+
+    Return -1 when done, or where to start again if the output filled up.
+    """
+    table = core.table
+    for number in range(start, stop):
+        signal = intake.signal_of(batch, number, core.model)
+        if not -LATEST_NS <= signal.time_ns <= LATEST_NS:
+            core.counts.malformed += 1
+            continue
+        if not _catch_up(foresee, core, output, signal.time_ns):
+            return number
+        usable, count = _receive(core, batch, signal)
+        if usable < 2:
+            continue
+        _make_way(foresee, core, output, signal)
+        heard = core.intake.receptions[:usable]
+        slot = lifecycle.admit(table, core.counts, signal, intake.fingerprint(heard, batch))
+        if slot != NO_TRACK:
+            taken = take(core.memory, table, core.model, slot, heard, signal)
+            _conclude(core, output, taken, usable, count, signal)
+    idle = not table.header.ticking or until_ns < table.header.next_tick_ns
+    return -1 if idle or _catch_up(foresee, core, output, until_ns) else stop

@@ -6,7 +6,6 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.base.settings import Settings, setting
 
 FILTERS = ("m_ekf", "ekf", "m_ekf_paper", "adaptive_ekf", "chan", "taylor", "chan_ekf")
-M_EKF, EKF, M_EKF_PAPER, ADAPTIVE_EKF, CHAN, TAYLOR, CHAN_EKF = range(len(FILTERS))
 
 
 @dataclass(frozen=True, kw_only=True)

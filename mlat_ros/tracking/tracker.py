@@ -1,19 +1,29 @@
 """The tracker that the node, the command and library users share."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from mlat_ros.base.data import REPORT, Floats, Rows, Transmissions
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.records import blank
+from mlat_ros.calibration.network import new_network, tune_network
+from mlat_ros.calibration.status import StationStatus, station_statuses
+from mlat_ros.estimation.rules import Rule
 from mlat_ros.site.model import Site
-from mlat_ros.tracking.book import PROBLEMS, Output, apply_settings, new_book
-from mlat_ros.tracking.loop import LOOPS
+from mlat_ros.tracking import filters
+from mlat_ros.tracking.intake import new_intake
+from mlat_ros.tracking.loop import LATEST_NS, Core
+from mlat_ros.tracking.model import new_model, tune_model
+from mlat_ros.tracking.problems import COUNTS, PROBLEMS
+from mlat_ros.tracking.reports import Output
 from mlat_ros.tracking.settings import TrackerSettings
-from mlat_ros.tracking.status import StationStatus, station_statuses
+from mlat_ros.tracking.table import new_table, tune_table
 
 _NOTHING = Transmissions.join([])
-_NEVER = -(2**62)
+_NEVER = -LATEST_NS - 1
+_STRIDE = 20_000  # Transmissions for each compiled call, during which Ctrl-C has to wait.
 _AS_REPORTED = (
     *("time_ns", "address", "track_id", "position", "velocity"),
     *("position_covariance", "velocity_covariance", "heading", "heading_variance"),
@@ -33,8 +43,9 @@ class Tracker:
     def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
         self.site = site
         self._settings = settings or TrackerSettings()
-        self._book = new_book(site, self._settings)
-        self.update(_NOTHING)  # Compiles, or loads the cache, before any data waits on it.
+        self._filter = filters.BY_NAME[self._settings.filter]
+        self._begin(0)
+        self._loop = filters.loop_with(self._filter, self._core)
 
     @property
     def settings(self) -> TrackerSettings:
@@ -42,13 +53,11 @@ class Tracker:
 
     @property
     def live_tracks(self) -> int:
-        return int(self._book.ledger.live)
+        return int(self._core.table.header.live)
 
     def reset(self) -> None:
         """Forget all tracks, clocks, station health and counts. No track id is used again."""
-        last_track_id = self._book.ledger.last_track_id
-        self._book = new_book(self.site, self._settings)
-        self._book.ledger.last_track_id = last_track_id
+        self._begin(self._core.table.header.last_track_id)
 
     def tune(self, settings: TrackerSettings) -> None:
         """Change the settings that may change while tracks are running."""
@@ -56,7 +65,11 @@ class Tracker:
             if not spec.tunable and getattr(settings, name) != getattr(self._settings, name):
                 raise InputError(f"parameter '{name}' cannot change while the tracker runs")
         self._settings = settings
-        apply_settings(self._book, self.site, settings)
+        tune_model(self._core.model, settings)
+        tune_table(self._core.table.header, settings)
+        set_aside = settings.set_aside_faulty and self._filter.judges_stations
+        wander = settings.clock_wander_ns * 1e-9 * self.site.signal_speed
+        tune_network(self._core.network, set_aside, wander)
 
     def update(self, transmissions: Transmissions) -> Update:
         """Track a batch. Unusable transmissions and receptions are counted and skipped."""
@@ -64,14 +77,15 @@ class Tracker:
 
     def advance(self, time_ns: int) -> Rows:
         """Let time pass with nothing heard. Return reports of the tracks that coast or end."""
-        return self._run(_NOTHING, int(time_ns)).reports
+        return self._run(_NOTHING, _within_range(time_ns)).reports
 
     def current(self, time_ns: int) -> Rows:
         """Return a `REPORT` row for each live track, moved on at its velocity to `time_ns`.
 
-        The covariances are those of the filter at its last update.
+        The covariances are those of its last transmission.
         """
-        tracks = self._book.tracks[1 : self._book.ledger.used + 1]
+        time_ns, table = _within_range(time_ns), self._core.table
+        tracks = table.tracks[1 : table.header.used + 1]
         shown = np.flatnonzero(tracks["live"] & tracks["reported"])
         rows = np.zeros(len(shown), REPORT)
         for name in _AS_REPORTED:
@@ -88,20 +102,56 @@ class Tracker:
         return rows
 
     def stations(self) -> list[StationStatus]:
-        return station_statuses(self._book, self.site)
+        return station_statuses(self._core.network, self.site)
 
     def problems(self) -> dict[str, int]:
         """Return how much input was skipped, for each cause that occurred."""
-        ledger = self._book.ledger
-        return {name: int(ledger[name]) for name in PROBLEMS if ledger[name]}
+        counts = self._core.counts
+        return {name: int(counts[name]) for name in PROBLEMS if counts[name]}
+
+    def _begin(self, last_track_id: int) -> None:
+        site, settings, slots = self.site, self._settings, self._settings.max_tracks + 1
+        self._core = Core(
+            new_model(site, settings),
+            blank(COUNTS),
+            new_intake(len(site.station_ids)),
+            new_network(site, slots, settings.learn_offsets),
+            new_table(settings, last_track_id),
+            self._filter.new_memory(site, slots),
+        )
+        self.tune(settings)
 
     def _run(self, batch: Transmissions, until_ns: int) -> Update:
-        ledger, weights = self._book.ledger, np.zeros(len(batch.station))
-        parts, start = [], 0
-        while start >= 0:
-            ledger["written"] = 0
-            room = (batch.size - start) * 9 // 8 + ledger["live"] + 16
-            output = Output(np.empty(room, REPORT), weights)
-            start = LOOPS[self._settings.filter](self._book, batch, start, until_ns, output)
-            parts.append(output.reports[: ledger["written"]])
+        weights = np.zeros(len(batch.station))
+        parts, start, done = [], 0, False
+        while not done:
+            room = (batch.size - start) * 9 // 8 + self.live_tracks + 16
+            output, full = Output(np.empty(room, REPORT), np.zeros(1, np.int64), weights), False
+            while not (done or full):
+                stop = min(start + _STRIDE, batch.size)
+                last = stop == batch.size
+                resume = self._loop(
+                    self._core,
+                    batch,
+                    start,
+                    stop,
+                    until_ns if last else _NEVER,
+                    output,
+                )
+                full, start = resume >= 0, resume if resume >= 0 else stop
+                done = last and not full
+            parts.append(output.reports[: output.written[0]])
         return Update(parts[0] if len(parts) == 1 else np.concatenate(parts), weights)
+
+
+def _within_range(time_ns: int) -> int:
+    return int(min(max(time_ns, -LATEST_NS), LATEST_NS))
+
+
+def tracker_without(
+    rules: Iterable[Rule], site: Site, settings: TrackerSettings | None = None
+) -> Tracker:
+    """Return a tracker with some rules switched off, to measure what they are worth."""
+    tracker = Tracker(site, settings)
+    tracker._core.model.switched_off = sum(1 << rule for rule in set(rules))
+    return tracker

@@ -6,9 +6,9 @@ from enum import IntEnum
 
 import numpy as np
 
+from mlat_ros.calibration.health import Fault
+from mlat_ros.calibration.network import Network
 from mlat_ros.site.model import Site
-from mlat_ros.tracking.book import Book
-from mlat_ros.tracking.health import Fault
 
 _HOLDOVER_NS = 10_000_000_000
 
@@ -51,15 +51,15 @@ def _cause(fault: Fault, size: float, speed: float) -> str:
     }[fault]
 
 
-def station_statuses(book: Book, site: Site) -> list[StationStatus]:
-    stations, speed = book.stations, site.signal_speed
-    synchronised = stations["synchronised"] > 0
-    stale = book.ledger.next_tick_ns - stations["clock_ns"] > _HOLDOVER_NS
+def station_statuses(network: Network, site: Site) -> list[StationStatus]:
+    clocks, speed = network.clocks, site.signal_speed
+    synchronised = clocks["synchronised"] > 0
+    stale = network.common.latest_ns - clocks["clock_ns"] > _HOLDOVER_NS
     clock_states = synchronised * (1 + stale)
     # Only differences between clocks can be known, so they are given against the median clock.
     offsets, drifts = (
         (column - synchronised * (np.median(column[synchronised]) if synchronised.any() else 0))
-        for column in (stations["offset"], stations["drift"])
+        for column in (clocks["offset"] + network.delays.stations["delay"], clocks["drift"])
     )
     return [
         StationStatus(
@@ -75,9 +75,9 @@ def station_statuses(book: Book, site: Site) -> list[StationStatus]:
             clock_state=ClockState(clock_states[index]),
             clock_offset=float(offsets[index] / speed),
             clock_drift=float(drifts[index] / speed),
-            clock_steps=int(station.steps),
+            clock_steps=int(clocks["steps"][index]),
         )
-        for index, (name, station) in enumerate(zip(site.station_ids, stations, strict=True))
+        for index, (name, station) in enumerate(zip(site.station_ids, network.health, strict=True))
     ]
 
 

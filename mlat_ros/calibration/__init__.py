@@ -1,0 +1,1 @@
+"""What is learned about each station: its clock, fixed delay, noise and health."""

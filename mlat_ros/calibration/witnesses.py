@@ -1,0 +1,133 @@
+"""What the tracks say about a station: whether it hears them, and with what error."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlat_ros.base.data import Rows
+from mlat_ros.base.jit import step
+from mlat_ros.base.records import Record, floats, integers, record
+from mlat_ros.estimation.vectors import Vector, distance, store_vector, vector
+
+TOLERANCE = 2.0
+"""Timing sigmas within which a station's usual error for a target counts as none."""
+GATE = 4.0
+"""Sigmas beyond which one arrival is no longer noise."""
+WIDE_AREA_REACH = 50_000.0
+"""Metres within which a station should hear an aircraft in flight."""
+
+_MAX_WITNESSES = 32  # Bounds the work of explaining their errors, which grows with the cube.
+_JUMP = 1.5  # Gates between two successive errors, which both have noise.
+_USUAL_RATE = 0.25  # The newest error's share in the usual one.
+_LEAST_HITS, _LEAST_SAMPLES = 5, 4  # Before a track has settled, and a usual error has.
+_FRESH_NS = 6_000_000_000  # A parked aircraft transmits every 5 s.
+_NEIGHBOURS = 0.05  # Site extents within which one building may shadow two aircraft.
+_MISSED, _LEAST_INTERVAL = 8, 0.25  # Transmissions, and seconds: random loss never takes so many.
+_QUIET, _LONG_QUIET = (5.0, 3), (20.0, 2)  # Seconds of silence, and the aircraft missed in them.
+
+_TARGET = record(
+    [
+        *integers("live", "hits", "trusted", "first_ns", "heard_ns"),
+        ("interval", "f8"),
+        ("position", "f8", 3),
+    ]
+)
+_SIGHTING = record([*integers("time_ns", "samples"), *floats("last_error", "usual_error")])
+_WITNESS = record([("position", "f8", 3), *floats("east", "north", "error")])
+
+
+class Witnesses(NamedTuple):
+    targets: Rows
+    """For each slot, its track if that is confirmed."""
+    sightings: Rows
+    """For each slot and station."""
+    called: Rows
+
+
+def new_witnesses(stations: int, slots: int) -> Witnesses:
+    sightings = np.zeros((slots, stations), _SIGHTING)
+    return Witnesses(np.zeros(slots, _TARGET), sightings, np.zeros(_MAX_WITNESSES, _WITNESS))
+
+
+@step
+def forget(witnesses: Witnesses, slot: int) -> None:
+    if witnesses.targets[slot].live:
+        witnesses.targets[slot].live = witnesses.targets[slot].hits = 0
+        for sighting in witnesses.sightings[slot]:
+            sighting.samples = 0
+
+
+@step
+def note_target(
+    target: Record, position: Vector, interval: float, time_ns: int, trusted: bool
+) -> None:
+    if not target.live:
+        target.live, target.first_ns = 1, time_ns
+    target.heard_ns, target.interval, target.trusted = time_ns, interval, trusted
+    target.hits += trusted
+    store_vector(target.position, position)
+
+
+@step
+def observe(sighting: Record, reception: Record, time_ns: int) -> bool:
+    """Note a station's error against a trusted track, and tell whether it has jumped."""
+    error, limit = reception.error, GATE * reception.spread
+    jumped = sighting.samples > 0 and abs(error - sighting.last_error) > _JUMP * limit
+    # A median of sorts: a lasting change takes over, a passing delay does not.
+    if not sighting.samples or (abs(error - sighting.usual_error) > limit and not jumped):
+        sighting.usual_error = error
+    elif not jumped:
+        sighting.usual_error += _USUAL_RATE * (error - sighting.usual_error)
+    sighting.last_error, sighting.time_ns = error, time_ns
+    sighting.samples += 1
+    return jumped
+
+
+@step
+def is_silent(targets: Rows, model: Record, place: Vector, since_ns: int, now_ns: int) -> bool:
+    """Tell whether a station has missed more aircraft than shadows could hide."""
+    quiet, missed = (now_ns - since_ns) * 1e-9, 0
+    if quiet <= _QUIET[0]:
+        return False
+    for target in targets:
+        unheard = (target.heard_ns - max(since_ns, target.first_ns)) * 1e-9
+        if target.live and unheard > _MISSED * max(target.interval, _LEAST_INTERVAL):
+            missed += (
+                not model.wide_area or distance(vector(target.position), place) < WIDE_AREA_REACH
+            )
+    return missed >= (_LONG_QUIET[1] if quiet > _LONG_QUIET[0] else _QUIET[1])
+
+
+@step
+def call(
+    witnesses: Witnesses,
+    model: Record,
+    slots: int,
+    index: int,
+    place: Vector,
+    anchor: Vector,
+    now_ns: int,
+    tolerance: float,
+) -> int:
+    """Fill `called` with a station's errors for aircraft at different places. Return how many."""
+    count = 0
+    for slot in range(1, slots + 1):
+        target, sighting = witnesses.targets[slot], witnesses.sightings[slot, index]
+        settled = target.hits >= _LEAST_HITS and sighting.samples >= _LEAST_SAMPLES
+        if not (settled and target.trusted and now_ns - sighting.time_ns < _FRESH_NS):
+            continue
+        position, wanted = vector(target.position), True
+        for other in witnesses.called[:count]:
+            # Neighbours with the same delay are probably behind the same building.
+            if other.error > tolerance and abs(other.error - sighting.usual_error) < 2 * tolerance:
+                wanted &= distance(vector(other.position), position) > _NEIGHBOURS * model.extent
+        if wanted:
+            witness, away = witnesses.called[count], distance(position, place) + 1e-9
+            store_vector(witness.position, position)
+            witness.east = (position[0] - place[0]) / away - anchor[0]
+            witness.north = (position[1] - place[1]) / away - anchor[1]
+            witness.error = sighting.usual_error
+            count += 1
+            if count == len(witnesses.called):
+                break
+    return count

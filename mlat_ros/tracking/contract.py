@@ -1,0 +1,49 @@
+"""What passes between the loop and a filter."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from mlat_ros.base.records import Record
+from mlat_ros.calibration.lesson import Lesson
+from mlat_ros.estimation.records import Estimate, Heard
+from mlat_ros.site.model import Site
+from mlat_ros.tracking.table import Table
+
+
+class Signal(NamedTuple):
+    """A transmission, apart from its receptions."""
+
+    number: int
+    time_ns: int
+    address: int
+    altitude: float
+
+
+class Taken(NamedTuple):
+    """What a filter made of a transmission."""
+
+    slot: int
+    """The track that it was given to."""
+    located: bool
+    """Whether there is an estimate at the transmission's time."""
+    estimate: Estimate
+    verified: bool
+    """Whether it counts toward confirming the track."""
+    reliable: bool
+    """False makes a confirmed track's report a coasting one."""
+    lesson: Lesson
+
+
+Take = Callable[[Any, Table, Record, int, Heard, Signal], Taken]
+"""Given the filter's memory and the address's oldest slot, updates a track and weights `heard`."""
+Foresee = Callable[[Any, Record, int, float], Estimate]
+"""Returns where a slot's track should be after some seconds, and leaves it as it is."""
+
+
+class Filter(NamedTuple):
+    new_memory: Callable[[Site, int], Any]
+    """Returns what the filter remembers, for a site and a number of slots."""
+    take: Take
+    foresee: Foresee
+    judges_stations: bool = False
+    """Whether its lessons go on measuring a station that is set aside, so that it can return."""

@@ -1,0 +1,54 @@
+"""What the estimators assume, as it follows from the site and the settings."""
+
+from mlat_ros.base.records import Record, blank
+from mlat_ros.estimation.geometry import height_and_up
+from mlat_ros.estimation.records import MODEL
+from mlat_ros.site.model import Site
+from mlat_ros.tracking.settings import TrackerSettings
+
+# Motion scales with the site: from a walk in a room, by way of a landing, to the cruise.
+_AIRPORT_EXTENT = 4000.0  # Metres, where the typical acceleration is 1 m/s^2.
+_ACCELERATION_POWER, _MOST_ACCELERATION = 0.2, 2.0  # 0.3 m/s^2 in a room; a standard turn at most.
+_SPEED_FACTOR, _MOST_SPEED = 0.7, 200.0  # m/s for each root metre of extent, and m/s.
+_ONE_MODEL_FACTOR = 2.0  # A filter with a single model needs more noise to follow turns.
+
+_DELAY_SCALE = 30.0  # Timing sigmas: 60 m at an airport, the way round a hangar.
+_RELIEF, _MOST_RELIEF = 0.02, 500.0  # How far the land falls below the stations: slope, metres.
+_LEAST_DEPTH = 10.0  # Metres: indoors, stations may hang a few storeys above their targets.
+_RADIO_SPEED = 1e8  # m/s. A slower signal is sound, which also reaches under water.
+
+
+def new_model(site: Site, settings: TrackerSettings) -> Record:
+    model = blank(MODEL)
+    model.dimensions = 3 if site.antenna_height is None else 2
+    model.wide_area, model.signal_speed = site.wide_area, site.signal_speed
+    model.sigma, model.extent = site.range_sigma, site.extent
+    model.antenna_height = site.antenna_height or 0.0
+    if site.origin:
+        model.curved = 1
+        model.earth_origin, model.earth_axes = site.origin.centred, site.origin.axes
+    _find_ground(model, site)
+    model.speed_variance = min(_SPEED_FACTOR * site.extent**0.5, _MOST_SPEED) ** 2
+    model.delay_scale = _DELAY_SCALE * site.range_sigma
+    tune_model(model, settings)
+    return model
+
+
+def _find_ground(model: Record, site: Site) -> None:
+    lowest = min(height_and_up(model, tuple(place))[0] for place in site.station_positions)
+    relief = min(_RELIEF * site.extent, _MOST_RELIEF)
+    model.lowest_height = lowest - relief
+    if not site.wide_area:  # Masts and roofs stand above the frame's own level.
+        lowest = min(lowest, height_and_up(model, (0.0, 0.0, 0.0))[0])
+    is_radio = site.signal_speed > _RADIO_SPEED
+    model.ground_height = lowest - max(relief, _LEAST_DEPTH) if is_radio else -float("inf")
+
+
+def tune_model(model: Record, settings: TrackerSettings) -> None:
+    usual = min((model.extent / _AIRPORT_EXTENT) ** _ACCELERATION_POWER, _MOST_ACCELERATION)
+    model.acceleration = settings.acceleration_sigma or usual
+    model.acceleration_sigma = settings.acceleration_sigma or _ONE_MODEL_FACTOR * usual
+    model.antenna_variance = settings.antenna_height_sigma**2
+    model.altitude_variance = settings.altitude_sigma**2
+    model.huber, model.cutoff = settings.huber_threshold, settings.rejection_threshold
+    model.adaptation = settings.adaptation_rate

@@ -1,0 +1,81 @@
+"""What `m_ekf` tells users of a track: an ellipse that owns up to what the filter cannot know."""
+
+from mlat_ros.base.jit import step
+from mlat_ros.base.records import Record
+from mlat_ros.estimation import motion
+from mlat_ros.estimation.records import Estimate, Heard, estimate_of
+from mlat_ros.estimation.rules import Rule, applies
+from mlat_ros.estimation.vectors import added, diagonal, horizontal_variances
+from mlat_ros.tracking.robust.memory import Memory
+from mlat_ros.tracking.robust.odds import is_underground
+from mlat_ros.tracking.robust.trust import Trust
+from mlat_ros.tracking.table import NO_TRACK
+
+CORRELATION_SECONDS = 0.015
+"""Real errors change little in this time, so faster samples must not shrink the ellipse."""
+WIDEST_CONFIRMED = 6.0
+"""A confirmed report's largest standard deviation, in those of one station's range."""
+
+_MOST_REPEATS = 20.0  # Bounds the widening when transmissions share a stamp.
+_HEAD_START = 0.5  # Seconds: it may have been going astray before the trust ran out.
+_FURTHEST_STRAY = 0.25  # Site extents: a lost track is still somewhere near.
+_LONGEST_DELAY = 100.0  # Timing sigmas. An arrival that is further off was garbled.
+
+
+@step
+def repeats(model: Record, interval: float) -> float:
+    """Return how many successive transmissions share one error."""
+    if not (interval and applies(model, Rule.CORRELATED)):
+        return 1.0
+    return min(max(CORRELATION_SECONDS / interval, 1.0), _MOST_REPEATS)
+
+
+@step
+def guess_variance(heard: Heard, model: Record, ambiguity: float) -> float:
+    """Trusting the wrong stations moves a fix about as far as their paths are delayed."""
+    delays = 0.0
+    for reception in heard:
+        delay = min(abs(reception.error), _LONGEST_DELAY * model.sigma)
+        delays += (1 - reception.weight) * delay * delay
+    return max(ambiguity, delays / len(heard), model.sigma**2)
+
+
+@step
+def _doubt(belief: Record, model: Record, time_ns: int) -> float:
+    """Return the variance of how far a track may have strayed, whatever its filter believes."""
+    if belief.trust == Trust.TRUSTED.value or not applies(model, Rule.DOUBT):
+        return 0.0
+    if belief.trust == Trust.GUESSED.value:
+        return belief.guess_variance
+    t = (time_ns - belief.trusted_ns) * 1e-9 + _HEAD_START
+    return min(model.acceleration * t * t, _FURTHEST_STRAY * model.extent) ** 2
+
+
+@step
+def widened(own: Record, belief: Record, model: Record, more: float) -> Estimate:
+    """Return the estimate for users. `more` is a further variance of the position."""
+    position, velocity, spread, speeds = estimate_of(own)
+    doubt = _doubt(belief, model, own.time_ns) + more
+    return Estimate(
+        position, velocity, added(diagonal(doubt, doubt), spread, belief.repeats), speeds
+    )
+
+
+@step
+def is_reliable(estimate: Estimate, model: Record, heard: Heard) -> bool:
+    noise = 0.0
+    for reception in heard:
+        noise += reception.variance / len(heard)
+    precise = horizontal_variances(estimate.position_covariance)[1] <= WIDEST_CONFIRMED**2 * noise
+    return (precise or not applies(model, Rule.PRECISE)) and not is_underground(
+        model, estimate.position
+    )
+
+
+@step
+def foresee(memory: Memory, model: Record, slot: int, seconds: float) -> Estimate:
+    memory.motions[NO_TRACK] = memory.motions[slot]
+    ahead = memory.motions[NO_TRACK]
+    motion.predict(ahead, model, seconds, memory.room)
+    ahead.time_ns += round(seconds * 1e9)
+    return widened(ahead, memory.beliefs[slot], model, 0.0)
