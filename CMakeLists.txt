@@ -9,12 +9,16 @@ find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/Reply.msg
+  msg/ReplyArray.msg
   msg/StationStatus.msg
   msg/StationStatusArray.msg
   msg/Tdoa.msg
   msg/TdoaArray.msg
   msg/Track.msg
   msg/TrackArray.msg
+  msg/TrackDetails.msg
+  msg/TrackDetailsArray.msg
   msg/TrackErrors.msg
   msg/TrackErrorsArray.msg
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs

@@ -25,7 +25,7 @@ from mlat_ros.evaluation.errors import match
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS, rms
 from mlat_ros.tracking.tracker import tracker_without
 
-SEEDS = range(100, 110)
+SEEDS = range(100, 106)
 """Not those of docs/accuracy.md, nor those on which any number was tuned."""
 WRONG_SIGMAS = 24.0
 """Timing sigmas: 50 m at an airport."""
@@ -40,6 +40,11 @@ CASES = {
     "stations in a line": scenes.in_a_line,
     "three stations": scenes.three_stations,
     "noisier than stated": functools.partial(scenes.wrong_sigma, 1 / 3),
+    "flying": scenes.flying,
+    "flying, no altitude": functools.partial(scenes.flying, altitudes=False),
+    "cables of 10 ns": functools.partial(scenes.cabled, 10),
+    "cables of 300 ns": functools.partial(scenes.cabled, 300),
+    "echoing": scenes.echoing,
     "wrong lock": scenes.wrong_lock,
     "shared addresses": scenes.shared_addresses,
     "garbled addresses": scenes.garbled_addresses,
@@ -64,6 +69,7 @@ def all_scenes():
     found = {name: list(map(case, SEEDS)) for name, case in CASES.items()}
     if recordings.FOLDER.is_dir():
         found |= {name: [Scene(*recordings.load(name))] for name in recordings.BASELINES}
+        found["field/flying"] = [Scene(*recordings.load("field/flying"))]
         sets = sorted(path.name for path in (recordings.FOLDER / "locards").iterdir())
         found["locards"] = [Scene(*recordings.load(f"locards/{name}")) for name in sets]
         metal = found["uwb/metal"][0]
@@ -82,11 +88,9 @@ def tracked(scene, rules):
         reports["address"] = scene.senders[reports["transmission"]]
     ghosts = ((reports["address"] == 0) & (reports["state"] == TrackState.CONFIRMED)).sum()
     errors = match(reports, scene.truth, site)
-    length = (
-        np.linalg.norm(errors["error"], axis=1)
-        if site.antenna_height is None
-        else errors["horizontal"]
-    )
+    # Where the height is estimated, it counts.
+    three = (site.antenna_height is None) | site.is_aloft(errors["truth"])
+    length = np.where(three, np.linalg.norm(errors["error"], axis=1), errors["horizontal"])
     limit = WRONG_SIGMAS * site.range_sigma
     # Over a wide area, good reports have large ellipses too.
     wrong = errors["horizontal"] > np.maximum(limit, 4 * errors["sigma"] * site.wide_area)

@@ -41,7 +41,9 @@ def main():
     for axes, stations in zip(panels, (16, 8), strict=True):
         site, curves = airport(stations), {name: [] for name in (*FILTERS, "oracle")}
         for percent in PERCENTS:
-            scene = SimulatorSettings(blocked_share=percent / 100, building_shadows=False, parked=0)
+            scene = SimulatorSettings(
+                blocked_share=percent / 100, building_shadows=False, parked=0, flight=False
+            )
             runs = [simulate(site, scene.changed({"seed": seed})) for seed in SEEDS]
             found = {name: best(site, runs, name) for name in curves}
             for name, rows in found.items():

@@ -16,6 +16,8 @@ from mlat_ros import (
 )
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import by_address
+from mlat_ros.evaluation.metrics import rms
+from mlat_ros.tracking.hindsight import smoothed
 
 FOLDER = Path(os.environ.get("MLAT_RECORDINGS", Path(__file__).parents[2] / "shared/data"))
 BASELINES = {
@@ -24,6 +26,10 @@ BASELINES = {
     "surface/shadowed": 1.44,
     "surface/sparse": 1.29,
     "surface/clocks": 1.08,
+    "field/apron": 2.20,
+    "field/echoing": 1.79,
+    "field/sloping": 1.04,
+    "field/cabled": 0.99,
     "uwb/clear": 0.204,
     "uwb/spikes": 0.110,
     "uwb/metal": 0.395,
@@ -63,7 +69,42 @@ def score(name, **settings):
         "prompt": np.mean(prompt),
         "worst_confirmed": errors["horizontal"][errors["state"] == TrackState.CONFIRMED].max(),
         "in_ellipse": metrics["settled"]["ellipse_coverage"],
+        "wrong": confidently_wrong(errors),
         "alarms": len(alarms),
+        "after 90 s": rms(errors["horizontal"][errors["time_ns"] > heard.time_ns[0] + 90e9])
+        if name == "field/cabled"
+        else np.nan,
+    }
+
+
+def confidently_wrong(errors):
+    far = errors["horizontal"] > np.maximum(50, 4 * errors["sigma"])
+    return (far & (errors["state"] == TrackState.CONFIRMED)).sum()
+
+
+def score_flying(altitudes=True):
+    site, heard, truth = load("field/flying")
+    heard = heard if altitudes else heard._replace(pressure_altitude=None)
+    reports, errors, _ = evaluate(Tracker(site).update(heard).reports, truth, site)
+    rows = errors[errors["age"] >= 5]
+    air = rows[rows["truth"][:, 2] >= 9]
+    return {
+        "air": rms(air["horizontal"]),
+        "height": rms(air["error"][:, 2]),
+        "ground": rms(rows["horizontal"][rows["truth"][:, 2] < 9]),
+        "reported": len(reports) / heard.size,
+        "tracks each": len(set(reports["track_id"])) / len(set(truth["address"])),
+        "in_ellipse": air["in_ellipse"].mean(),
+        "wrong": confidently_wrong(errors),
+    }
+
+
+def score_smoothed(name):
+    site, heard, truth = load(name)
+    found = evaluate(smoothed(heard, site, TrackerSettings(), lambda *_: None), truth, site)
+    return {
+        "smoothed": found.metrics["settled"]["rmse"],
+        "smoothed in_ellipse": found.metrics["settled"]["ellipse_coverage"],
     }
 
 
@@ -88,14 +129,18 @@ def after_gaps(name, starts):
 
 
 def score_wide_area(**settings):
-    """Return the share of messages located, and the median, 95% and worst horizontal error."""
+    """Return the share of messages located, percentiles of the error, and the ellipse's share."""
     runs = [
         run(f"locards/{path.name}", **settings)
         for path in sorted((FOLDER / "locards").glob("set*"))
     ]
-    errors = np.concatenate([result.errors["horizontal"] for _, _, result, _ in runs])
-    return len(errors) / sum(heard.size for heard, *_ in runs), *np.percentile(
-        errors, [50, 95, 100]
+    rows = np.concatenate([result.errors for _, _, result, _ in runs])
+    located = len(rows) / sum(heard.size for heard, *_ in runs)
+    return (
+        located,
+        *np.percentile(rows["horizontal"], [50, 95, 100]),
+        rows["in_ellipse"].mean(),
+        confidently_wrong(rows),
     )
 
 
@@ -104,10 +149,17 @@ if __name__ == "__main__":
         others = {f: score(name, filter=f)["rmse"] for f in ("ekf", "m_ekf_paper")}
         if name.startswith("uwb"):
             others["without learn_offsets"] = score(name, learn_offsets=False)["rmse"]
-            others["worst after a gap"], others["longest wait"] = after_gaps(name, range(1, 200))
+            others["worst after a gap"], others["longest wait"] = after_gaps(name, range(1, 200, 2))
+        else:
+            others |= score_smoothed(name)
         print(
             name, ", ".join(f"{key} {value:.4g}" for key, value in (score(name) | others).items())
         )
+    for altitudes in (True, False):
+        print(
+            f"field/flying, altitudes {altitudes}:",
+            ", ".join(f"{key} {value:.4g}" for key, value in score_flying(altitudes).items()),
+        )
     for learn in (True, False):
-        line = "locards, learn_offsets {}: located {:.1%}, median {:.1f}, 95% {:.0f}, worst {:.0f}"
+        line = "locards, learn_offsets {}: located {:.1%}, median {:.1f}, 95% {:.0f}, worst {:.0f}, in ellipse {:.1%}, wrong {}"
         print(line.format(learn, *score_wide_area(learn_offsets=learn)))

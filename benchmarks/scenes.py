@@ -11,7 +11,7 @@ from mlat_ros.simulation.simulator import START_NS
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.placement import place_stations
 
-OPEN = SimulatorSettings(aircraft=4, parked=0, duration=90, building_shadows=False)
+OPEN = SimulatorSettings(aircraft=4, parked=0, duration=90, building_shadows=False, flight=False)
 TROUBLE_STARTS = 30.0
 
 
@@ -31,7 +31,9 @@ def airport(stations=16):
 
 def traffic(targets, seconds):
     """The default scenario's noise and blocked paths, with every target at 2 Hz."""
-    return simulate(airport(), SimulatorSettings(aircraft=targets, parked=0, duration=seconds))
+    return simulate(
+        airport(), SimulatorSettings(aircraft=targets, parked=0, duration=seconds, flight=False)
+    )
 
 
 def seconds(rows_or_batch):
@@ -45,7 +47,9 @@ def simulated(site, settings, seed, **changes):
 
 
 def blocked(stations, share, seed):
-    settings = SimulatorSettings(blocked_share=share, building_shadows=False, parked=0)
+    settings = SimulatorSettings(
+        blocked_share=share, building_shadows=False, parked=0, flight=False
+    )
     return simulated(airport(stations), settings, seed)
 
 
@@ -56,16 +60,22 @@ def interrupted(seed):
 
 
 def with_parked(seed):
-    return simulated(airport(), SimulatorSettings(aircraft=4, parked=12, blocked_share=0.2), seed)
+    return simulated(
+        airport(), SimulatorSettings(aircraft=4, parked=12, flight=False, blocked_share=0.2), seed
+    )
 
 
 def two_direct_paths(seed):
     """Six of eight paths turn late, and stay so. Only the time after that has truth."""
     site, heard, truth, _ = simulated(airport(8), OPEN, seed, blocked_share=0)
+    # Each aircraft has delays of its own. If all shared them, they would be learned as cables.
     random = np.random.default_rng(seed)
-    delays = random.permutation([0, 0, *random.uniform(15, 200, 6)])
-    during = np.repeat(seconds(heard) > TROUBLE_STARTS, np.diff(heard.bounds))
-    heard = heard._replace(tdoa=heard.tdoa + during * delays[heard.station] / site.signal_speed)
+    delays = np.array([random.permutation([0, 0, *random.uniform(15, 200, 6)]) for _ in range(64)])
+    owner = np.repeat(np.arange(heard.size), np.diff(heard.bounds))
+    late = (
+        delays[heard.address[owner] % 64, heard.station] * (seconds(heard) > TROUBLE_STARTS)[owner]
+    )
+    heard = heard._replace(tdoa=heard.tdoa + late / site.signal_speed)
     return Scene(site, heard, truth[seconds(truth) > TROUBLE_STARTS + 3])
 
 
@@ -142,3 +152,31 @@ def wide_area(seed, altitudes=True):
     return Scene(
         site, heard._replace(altitude=heard.altitude + (garbled if altitudes else np.nan)), truth
     )
+
+
+def flying(seed, altitudes=True):
+    """Aircraft land, take off, go around, hover and pass overhead."""
+    shares = {"go_around_share": 0.25, "helicopter_share": 0.15, "overflight_share": 0.15}
+    scene = SimulatorSettings(aircraft=10, duration=150, pressure_share=0.5 * altitudes, **shares)
+    return simulated(airport(), scene, seed)
+
+
+def cabled(delay_ns, seed, stations=16):
+    """Each station has a fixed delay, of this standard deviation, that the site does not know."""
+    site = airport(stations)
+    delays = np.random.default_rng(seed).normal(0, delay_ns, stations).tolist()
+    true = dataclasses.replace(
+        site, station_delays_ns=dict(zip(site.station_ids, delays, strict=True))
+    )
+    return simulated(true, SimulatorSettings(flight=False, duration=180), seed)._replace(site=site)
+
+
+def echoing(seed):
+    """Half the stations are twice as noisy as stated, and each path has an error that lasts."""
+    site, random = airport(), np.random.default_rng(seed)
+    true = dataclasses.replace(site, station_sigmas_ns=dict.fromkeys(site.station_ids[::2], 14.0))
+    _, heard, truth, _ = simulated(true, OPEN, seed, aircraft=8)
+    owner = np.repeat(np.arange(heard.size), np.diff(heard.bounds))
+    phases = random.uniform(0, 2 * np.pi, (64, 16))[heard.address[owner] % 64, heard.station]
+    echoes_ns = 7 * np.sin(seconds(heard)[owner] / 4 * (1 + phases / 6) + phases)
+    return Scene(site, heard._replace(tdoa=heard.tdoa + echoes_ns * 1e-9), truth)

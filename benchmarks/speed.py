@@ -13,10 +13,13 @@ from pathlib import Path
 
 import numpy as np
 import peers
+from release import seconds_for
 from scenes import airport, traffic
 
-from mlat_ros import Tracker, write_site
+from mlat_ros import write_site
 from mlat_ros.files.recordings import write_arrivals
+
+RELEASE, ROUNDS = "08579ac", 7
 
 
 def best_of(repeats, work, clock=time.process_time):
@@ -29,12 +32,26 @@ def best_of(repeats, work, clock=time.process_time):
 
 
 def in_memory(batch):
-    def work():
-        tracker = Tracker(airport())
-        for first in range(0, batch.size, 2000):
-            tracker.update(batch.between(first, first + 2000))
+    return min(seconds_for(airport(), batch) for _ in range(3))
 
-    return best_of(5, work)
+
+def start_release(batch, folder):
+    """Start release 1.0, from this repository's history. It times the batch for each line sent."""
+    here = Path(__file__).parent
+    archive = subprocess.run(
+        ["git", "archive", RELEASE], cwd=here.parent, check=True, capture_output=True
+    )
+    subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
+    write_site(folder / "site.yaml", airport())
+    np.savez(folder / "batch.npz", *batch)
+    command, pipes = [sys.executable, here / "release.py", folder], {"stdin": -1, "stdout": -1}
+    return subprocess.Popen(
+        command, env=os.environ | {"PYTHONPATH": str(folder)}, text=True, bufsize=1, **pipes
+    )
+
+
+def spread(values, digits):
+    return "{1:.{0}f} ({2:.{0}f} to {3:.{0}f})".format(digits, *np.percentile(values, [50, 0, 100]))
 
 
 def file_to_file(batch, folder):
@@ -64,8 +81,20 @@ def main():
     batch, (rows, starts) = run.transmissions, peers.prepare(airport(), run)
     one, other = peers.filterpy_ekf(rows[:2000], starts), peers.stone_soup_ekf(rows[:2000], starts)
     assert all(np.allclose(one[address], other[address], atol=0.01) for address in one)
-    ours = in_memory(batch)
-    filterpy = best_of(3, lambda: peers.filterpy_ekf(rows, starts))
+    with tempfile.TemporaryDirectory() as folder, start_release(batch, Path(folder)) as release:
+        rounds = []
+        for _ in range(ROUNDS):  # In turn, since a shared machine's speed varies.
+            print(file=release.stdin)
+            old = float(release.stdout.readline())
+            rounds.append(
+                (in_memory(batch), old, best_of(1, lambda: peers.filterpy_ekf(rows, starts)))
+            )
+    ours, old, filterpy = np.array(rounds).T
+    print(f"m_ekf takes {spread(ours / batch.size * 1e6, 1)} us")
+    print(
+        f"release 1.0 takes {spread(old / ours, 2)} times that, FilterPy {spread(filterpy / ours, 1)}"
+    )
+    ours, filterpy = np.median(ours), np.median(filterpy)
     stone_soup = best_of(1, lambda: peers.stone_soup_ekf(rows, starts))
     with tempfile.TemporaryDirectory() as folder:
         short, long = (file_to_file(heard, Path(folder)) for heard in (batch, longer))

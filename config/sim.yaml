@@ -13,6 +13,18 @@
     aircraft: 8
     # Aircraft that stay parked, and transmit every 5 s.
     parked: 2
+    # Whether aircraft fly in and out. Otherwise they stay on the ground.
+    flight: true
+    # Arrivals that climb away instead of landing.
+    go_around_share: 0.1
+    # Aircraft that are helicopters.
+    helicopter_share: 0.08
+    # Aircraft that pass overhead.
+    overflight_share: 0.08
+    # Transmissions in flight that have a pressure altitude.
+    pressure_share: 0.5
+    # Pressure altitude minus height at the ground. It gains 2% of the height.
+    pressure_bias: -60.0  # m
     # Mean time between an aircraft's transmissions.
     interval: 0.5  # s
     # Timing noise, as a multiple of the site's timing_sigma_ns.
@@ -33,6 +45,8 @@
     least_delay: 7.0  # timing sigmas
     # The longest delay of a blocked path.
     greatest_delay: 95.0  # timing sigmas
+    # By what share of itself such a delay changes in a second.
+    delay_wander: 0.0
     # Whether the site's buildings block paths.
     building_shadows: true
     # Receptions behind a building that are lost rather than delayed.

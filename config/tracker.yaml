@@ -20,8 +20,7 @@
     max_tracks: 10000
     # Whether m_ekf leaves out the stations that it finds faulty.
     set_aside_faulty: true
-    # Whether m_ekf learns the stations' fixed delays from the traffic, at a site with neither
-    # antenna_height nor reference transponders.
+    # Whether m_ekf learns the stations' fixed delays from the traffic.
     learn_offsets: true
     # How much a station's clock drift, in ns/s, changes in a second.
     clock_wander_ns: 0.1  # ns/s

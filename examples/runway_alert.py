@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """Warns when a track enters a runway: runway_alert.py [site.yaml]
 
-It reads the point cloud, so it needs none of our messages.
+It reads the cloud of tracks on the ground, so it needs none of our messages, and overflights raise
+no alert.
 """
 
 import contextlib
@@ -30,7 +31,7 @@ class RunwayAlert(Node):
             for way in site.layout.runways
         ]
         self.occupants = set()
-        self.create_subscription(PointCloud2, "tracks/cloud", self.on_cloud, 10)
+        self.create_subscription(PointCloud2, "tracks/ground_cloud", self.on_cloud, 10)
 
     def on_cloud(self, cloud):
         occupants = {

@@ -45,6 +45,8 @@
     <param name="use_sim_time" value="$(var use_sim_time)"/>
     <remap from="tracks" to="ekf/tracks"/>
     <remap from="tracks/cloud" to="ekf/tracks/cloud"/>
+    <remap from="tracks/details" to="ekf/tracks/details"/>
+    <remap from="tracks/ground_cloud" to="ekf/tracks/ground_cloud"/>
     <remap from="tracks/poses" to="ekf/tracks/poses"/>
     <remap from="stations" to="ekf/stations"/>
   </node>

@@ -18,5 +18,5 @@ float64[] differences
 # Whether the transmission reported an altitude.
 bool has_altitude
 
-# Metres above WGS 84 if the site has an origin, else z. Unused if it has an antenna_height.
+# Metres above WGS 84 if the site has an origin, else z. A pressure altitude goes in a Reply.
 float64 altitude

@@ -16,6 +16,7 @@ from mlat_ros import (
     simulate,
 )
 from mlat_ros.base.data import TRUTH
+from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import match
 
 ROOT = Path(__file__).parent.parent
@@ -97,7 +98,8 @@ def rmse(rows, after=5.0):
 
 
 def simulated(site=AIRPORT, **settings):
-    return simulate(site, SimulatorSettings(**settings))
+    """Return a run that stays on the ground, unless `flight` is given."""
+    return simulate(site, SimulatorSettings(**{"flight": False} | settings))
 
 
 def flight_in_a_room(offsets, count=12_000):
@@ -113,3 +115,12 @@ def flight_in_a_room(offsets, count=12_000):
 
 def confirmed(rows):
     return rows[rows["state"] == TrackState.CONFIRMED]
+
+
+def health(site, batch):
+    tracker, log = Tracker(site), HealthLog()
+    for first in range(0, batch.size, 20):
+        part = batch.between(first, first + 20)
+        tracker.update(part)
+        log.note(int(part.time_ns[-1]), tracker.stations())
+    return log

@@ -69,14 +69,19 @@ def test_bad_input_gets_one_line_and_a_failing_status(
 
 @pytest.mark.parametrize("storage", [StoragePlugin.MCAP, StoragePlugin.SQLITE3])
 def test_a_bag_gives_the_same_tracks(mlat, tmp_path, storage):
-    store, batch = get_typestore(Stores.ROS2_JAZZY), simulated(duration=5).transmissions
-    for name in ("Tdoa", "TdoaArray"):
+    store, batch = (
+        get_typestore(Stores.ROS2_JAZZY),
+        simulated(duration=5, flight=True).transmissions,
+    )
+    assert np.isfinite(batch.pressure_altitude).any()
+    for name in ("Tdoa", "TdoaArray", "Reply", "ReplyArray"):
         store.register(
             get_types_from_msg((ROOT / f"msg/{name}.msg").read_text(), f"mlat_ros/msg/{name}")
         )
     kinds = {name.rsplit("/", 1)[1]: kind for name, kind in store.types.items()}
     with Writer(tmp_path / "bag", version=8, storage_plugin=storage) as writer:
         topic = writer.add_connection("/north/tdoa", "mlat_ros/msg/TdoaArray", typestore=store)
+        said = writer.add_connection("/north/replies", "mlat_ros/msg/ReplyArray", typestore=store)
         for number, time_ns in enumerate(batch.time_ns.tolist()):
             one, stamp = batch.between(number, number + 1), kinds["Time"](*divmod(time_ns, SECOND))
             names = [AIRPORT.station_ids[index] for index in one.station]
@@ -85,6 +90,10 @@ def test_a_bag_gives_the_same_tracks(mlat, tmp_path, storage):
             )
             array = kinds["TdoaArray"](kinds["Header"](stamp, ""), [tdoa])
             writer.write(topic, time_ns, store.serialize_cdr(array, topic.msgtype))
+            if np.isfinite(altitude := float(one.pressure_altitude[0])):
+                reply = kinds["Reply"](stamp, tdoa.address, True, altitude)
+                array = kinds["ReplyArray"](array.header, [reply])
+                writer.write(said, time_ns, store.serialize_cdr(array, said.msgtype))
     mlat("track", tmp_path / "bag", "--output", tmp_path / "tracks.csv")
     assert read_tracks(tmp_path / "tracks.csv")["position"] == pytest.approx(
         track(AIRPORT, batch)["position"], abs=1e-4
@@ -114,7 +123,7 @@ def test_the_wheel_works_outside_the_checkout_and_without_numba(tmp_path):
     assert done.stderr.count("Numba is not installed") == 1
     assert "Warning" not in done.stderr
     for name, file in (("m_ekf", "tracks.csv"), ("ekf", "tracks_ekf.csv")):
-        compiled = track(AIRPORT, simulated(duration=4).transmissions, filter=name)
+        compiled = track(AIRPORT, simulated(duration=4, flight=True).transmissions, filter=name)
         assert (
             np.abs(read_tracks(tmp_path / "out" / file)["position"] - compiled["position"]).max()
             < 1e-3

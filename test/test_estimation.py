@@ -9,7 +9,17 @@ from scipy.stats import multivariate_normal
 from helpers import AIRPORT, hear, ring, room, simulated, straight, track
 from mlat_ros import TrackerSettings
 from mlat_ros.base.records import blank
-from mlat_ros.estimation import dense, ekf, m_ekf_paper, motion, paths, robust, vectors
+from mlat_ros.estimation import (
+    dense,
+    ekf,
+    extras,
+    flight,
+    m_ekf_paper,
+    motion,
+    paths,
+    robust,
+    vectors,
+)
 from mlat_ros.estimation.closed_form import minimal_fix
 from mlat_ros.estimation.geometry import linearise
 from mlat_ros.estimation.records import RECEPTION, Evidence
@@ -111,7 +121,7 @@ def test_both_regressions_with_unit_weights_equal_the_ekf(seed):
     linearise(heard, model, tuple(position))
     heard["precision"] = 1 / heard["noise"]
     information = vectors.symmetric(np.linalg.inv(block_diag(prior[:2, :2], 1)))
-    fit = robust._regress(heard, model, robust.Prior(position, information, np.nan), position)[0]
+    fit = robust.regress(heard, model, robust.Prior(position, information, np.nan), position)[0]
     assert (fit.position - position)[:2] == pytest.approx(shift[:2])
     assert fit.covariance == pytest.approx(vectors.symmetric(block_diag(covariance[:2, :2], 1)))
 
@@ -147,7 +157,9 @@ def test_the_reference_station_changes_nothing(name, seed):
     tdoa = batch.tdoa[order] - batch.tdoa[order][batch.bounds[:-1]][owner]
     shuffled = batch._replace(station=batch.station[order], tdoa=tdoa)
     expected = track(AIRPORT, batch, filter=name)["position"]
-    assert track(AIRPORT, shuffled, filter=name)["position"] == pytest.approx(expected, abs=1e-6)
+    # What m_ekf learns are running means, which take the receptions in their order.
+    near = pytest.approx(expected, abs=0.01 if name == "m_ekf" else 1e-6)
+    assert track(AIRPORT, shuffled, filter=name)["position"] == near
 
 
 @pytest.mark.parametrize("site", [ring(), room()], ids=["2-D", "3-D"])
@@ -200,9 +212,15 @@ def test_the_interacting_models_equal_the_textbook_steps(seed):
     model = new_model(room(), TrackerSettings(acceleration_sigma=typical))
     state, spare = np.zeros(2, motion.MOTION)
     state.chance = chances = random.dirichlet([1, 1, 1])
-    state.state = means = random.normal(size=(3, 9))
-    state.covariance = covariances = np.array([positive_definite(random, 9) for _ in range(3)])
+    state.axes, own = 3, slice(motion.X, None)
+    state.state[:, own] = means = random.normal(size=(3, 9))
+    state.covariance[:, own, own] = covariances = np.array(
+        [positive_definite(random, 9) for _ in range(3)]
+    )
     switches = np.array([[0, 0.005, 0.03], [0.005, 0, 0.06], [0.04, 0.08, 0]]) * t / (1 + t / 5)
+    for source in (1, 2):  # Only a slow target can stop.
+        reach = covariances[source, 1, 1] + covariances[source, 4, 4] + (2 * typical * (t + 1)) ** 2
+        switches[source, 0] *= 2 / (1 + np.sum(means[source, 1::3] ** 2) / reach) ** 3
     joint = chances[:, None] * (switches + np.diag(1 - switches.sum(axis=1)))
     measured, noise, matrix = random.normal(size=3), positive_definite(random, 3), np.eye(9)[::3]
     information = np.linalg.inv(noise)
@@ -220,8 +238,55 @@ def test_the_interacting_models_equal_the_textbook_steps(seed):
         innovation_covariance = matrix @ covariance @ matrix.T + noise
         gain = covariance @ matrix.T @ np.linalg.inv(innovation_covariance)
         likelihoods.append(multivariate_normal.pdf(measured, matrix @ mean, innovation_covariance))
-        assert state.state[mode] == pytest.approx(mean + gain @ (measured - matrix @ mean))
-        assert state.covariance[mode] == pytest.approx(covariance - gain @ matrix @ covariance)
+        assert state.state[mode, own] == pytest.approx(mean + gain @ (measured - matrix @ mean))
+        assert state.covariance[mode, own, own] == pytest.approx(
+            covariance - gain @ matrix @ covariance
+        )
     posterior = joint.sum(axis=0) * likelihoods
     assert state.chance == pytest.approx(posterior / posterior.sum())
-    assert state.position == pytest.approx(state.chance @ state.state[:, ::3])
+    assert state.position == pytest.approx(state.chance @ state.state[:, motion.X :: 3])
+
+
+@seeds
+def test_a_lasting_delay_is_one_more_state_of_a_plain_kalman_filter(seed):
+    random, model = np.random.default_rng(seed), new_model(ring(), TrackerSettings())
+    state, spare = np.zeros(2, motion.MOTION)
+    motion.start(state, model, (0.0, 0.0, 4.0), (1, 0, 0, 1, 0, 1), 2)
+    own, mean, covariance = (
+        slice(motion.X, motion.Z),
+        random.normal(size=6),
+        positive_definite(random, 6),
+    )
+    state.state[:, own], state.covariance[:, own, own] = mean, covariance
+    extras.add(state, 5, 3.0)  # Removed below, so that the delay has to move.
+    shared, slopes = extras.add(state, extras.EMISSION, 0.7), random.normal(size=(2, 2))
+    readings = [
+        extras.Reading((0, 0, 4), (*s, 0), 30.0 + n, 2.0, shared) for n, s in enumerate(slopes)
+    ]
+    extras.add_from(state, 1, readings[0], spare)
+    extras.observe(state, model, readings[1], extras.find(state, 1), spare)
+    extras.remove(state, extras.find(state, 5))
+    mean, covariance = np.append(mean, (0, 0)), block_diag(covariance, 0.7, 1e8)
+    for reading in readings:
+        row = np.array([reading.slope[0], 0, 0, reading.slope[1], 0, 0, 1, 1])
+        gain = covariance @ row / (row @ covariance @ row + 2.0)
+        mean, covariance = (
+            mean + gain * (reading.value - row @ mean),
+            covariance - np.outer(gain, row @ covariance),
+        )
+    order = [*range(motion.X, motion.Z), extras.find(state, extras.EMISSION), extras.find(state, 1)]
+    assert state.state[1, order] == pytest.approx(mean, abs=1e-4)
+    assert state.covariance[1][np.ix_(order, order)] == pytest.approx(covariance, abs=1e-4)
+
+
+@pytest.mark.parametrize("height", [0.0, 60.0, 150.0])
+def test_a_solution_on_the_ground_gives_the_square_of_the_height(height):
+    site, at = ring(), np.array([900.0, 500.0, 23.5])
+    model, heard = received(site, at + np.array([0, 0, height]), np.random.default_rng(0), noise=0)
+    linearise(heard, model, tuple(at))
+    heard["precision"] = 1 / heard["noise"]
+    prior = robust.Prior(at, (1e-9, 0, 0, 1e-9, 0, 1), np.nan)
+    precision, pull = flight.squared_height(
+        heard, model, robust.regress(heard, model, prior, at)[0].evidence
+    )
+    assert pull / precision == pytest.approx(height**2, rel=0.12, abs=1)

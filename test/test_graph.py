@@ -178,7 +178,8 @@ def test_the_examples_feed_the_tracker_and_warn_of_a_runway_entry(graph):
     alert = graph.run(sys.executable, ROOT / "examples/runway_alert.py")
     graph.until(
         lambda: (
-            graph.node.count_subscribers("/tdoa") and graph.node.count_subscribers("/tracks/cloud")
+            graph.node.count_subscribers("/tdoa")
+            and graph.node.count_subscribers("/tracks/ground_cloud")
         )
     )
     graph.run(sys.executable, ROOT / "examples/arrival_driver.py", "arrivals.csv").wait()

@@ -34,8 +34,49 @@ def test_real_flights_beat_the_cauchy_baseline():
 
 
 def test_real_mode_s_messages_are_located():
-    share, median, p95, worst = script["score_wide_area"]()
+    share, median, p95, worst, in_ellipse, wrong = script["score_wide_area"]()
     assert share >= 0.97
     assert median <= 52
     assert p95 <= 285
     assert worst <= 2000
+    assert in_ellipse >= 0.9
+    assert wrong <= 4
+
+
+@pytest.mark.parametrize("name", ["clear", "sporadic", "shadowed", "sparse", "clocks"])
+def test_smoothing_takes_off_two_fifths_of_the_error(name):
+    share = 0.7 if name == "shadowed" else 0.6  # There, one aircraft is metres off for 20 s.
+    found = script["score_smoothed"](f"surface/{name}")
+    assert found["smoothed"] <= share * script["score"](f"surface/{name}")["rmse"]
+    assert found["smoothed in_ellipse"] >= 0.9
+
+
+@pytest.mark.parametrize(("name", "limit"), [("apron", 1.2), ("echoing", 1.0), ("sloping", 1.0)])
+def test_field_conditions_are_met(name, limit):
+    found = script["score"](f"field/{name}")
+    assert found["ratio"] <= limit
+    assert 0.92 <= found["in_ellipse"] <= 0.99
+    assert not found["wrong"] + found["alarms"]
+
+
+def test_cables_are_learned():
+    found = script["score"]("field/cabled")
+    assert found["after 90 s"] <= 1.2 * 0.99
+    assert found["in_ellipse"] >= 0.9
+    assert not found["wrong"] + found["alarms"]
+
+
+@pytest.mark.parametrize("altitudes", [True, False])
+def test_flights_are_tracked(altitudes):
+    found = script["score_flying"](altitudes)
+    assert (found["wrong"], found["tracks each"]) == (0, 1)
+    assert found["reported"] >= 0.99
+    assert found["in_ellipse"] >= 0.9
+    assert found["ground"] <= 0.9
+    assert not altitudes or (found["air"] <= 1.3 * 5.6 and found["height"] <= 1.5 * 8.5)
+
+
+@pytest.mark.parametrize("name", ["clear", "spikes", "metal"])
+def test_a_real_flight_is_not_confirmed_at_a_wrong_place_after_a_gap(name):
+    assert script["after_gaps"](f"uwb/{name}", [12, 25, 40, 51.85])[0] <= 1.5
+    assert script["score"](f"uwb/{name}")["in_ellipse"] >= 0.9

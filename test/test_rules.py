@@ -95,7 +95,7 @@ def error_of_a_holding_aircraft(run):
     return rmse(run(RING, straight(SECONDS, velocity=(0, 0, 0))))
 
 
-@shows(Rule.PATH_MEMORY, 0.1)
+@shows(Rule.PATH_MEMORY, 0.4)
 def weight_of_a_blocked_path_whose_delay_dips_into_the_noise(run):
     delays = np.zeros((120, 8))
     delays[:, 2] = np.where(np.arange(120) % 10 == 9, 7.5, 40)
@@ -135,10 +135,10 @@ def worst_error_of_a_parked_aircraft_in_passing_shadows(run):
     return run(ring(12), truth, delays)["horizontal"].max()
 
 
-@shows(Rule.ALTITUDE_GATE, 100)
+@shows(Rule.ALTITUDE_GATE, 60)
 def error_in_height_after_a_garbled_altitude(run):
     truth = straight(SECONDS, (5e3, 5e3, 9000), (200, 0, 0))
-    batch = hear(WIDE, truth)._replace(altitude=np.where(SECONDS == 30, 3000.0, 9000.0))
+    batch = hear(WIDE, truth)._replace(altitude=np.where(SECONDS == 30, 7500.0, 9000.0))
     return np.abs(run.reports(WIDE, batch)["position"][:, 2] - 9000).max()
 
 
@@ -166,7 +166,7 @@ def confirmed_reports_that_one_late_station_holds_in_place(run):
     return (confirmed(rows)["horizontal"] > 20).sum()
 
 
-@shows(Rule.AMBIGUITY, 20)
+@shows(Rule.AMBIGUITY, 6)
 def believed_mirror_images_from_three_stations(run):
     site = site_of([(-500, -300, 25), (-100, 0, 25), (-500, 400, 25)], antenna_height=4.0)
     places = np.random.default_rng(0).uniform((-100, -200), (600, 200), (40, 2))
@@ -259,6 +259,109 @@ def error_of_aircraft_heard_once_by_stations_with_fixed_delays(run):
         altitude=truth["position"][:, 2]
     )
     return np.median(match(run.reports(WIDE, batch), truth, WIDE)["horizontal"][200:])
+
+
+@shows(Rule.NO_SUDDEN_STOP, 1.3)
+def speed_that_a_landing_run_loses_by_coasting(run):
+    truth, tracker = (
+        straight(SECONDS[:30], (-900, 0, 4), (70, 0, 0)),
+        tracker_without(run.without, RING),
+    )
+    tracker.update(hear(RING, truth))
+    return abs(tracker.advance(truth["time_ns"][-1] + 3 * 10**9)["velocity"][-1, 0] - 70)
+
+
+@shows(Rule.LASTING_DELAYS, 8)
+def worst_error_in_a_turn_with_two_direct_paths(run):
+    truth = straight(SECONDS)
+    truth["position"][:, 1] += 60 * np.sin(np.maximum(SECONDS - 30, 0) / 8) ** 2
+    onsets = np.array([99, 20, 22, 24, 99, 26, 27, 28])
+    return run(RING, truth, (SECONDS[:, None] > onsets) * np.linspace(25, 60, 8))[
+        "horizontal"
+    ].max()
+
+
+@shows(Rule.SOFT_PULL, 3.05)
+def pull_of_doubtful_arrivals_on_a_loose_prediction(run):
+    truth, random = straight(np.arange(400) * 3.0, velocity=(0.6, 0.2, 0)), np.random.default_rng(0)
+    delays = (random.random((400, 6)) < 0.2) * random.uniform(10, 40, (400, 6))
+    return rmse(run(ring(6), truth, delays))
+
+
+@shows(Rule.OWN_NOISE, 1.25)
+def error_with_half_the_stations_three_times_as_noisy(run):
+    truth = straight(np.arange(1600) / 2, velocity=(1, 0.5, 0))
+    return rmse(run(RING, truth, noise=np.tile([1, 3], 4)), after=300)
+
+
+@shows(Rule.ECHOES, 0.18)
+def share_outside_the_ellipse_when_errors_last(run):
+    phases, seconds = np.random.default_rng(0).uniform(0, 6, 8), np.arange(1200) / 2
+    echoes = 2.5 * np.sin(seconds[:, None] / (3 + phases) + phases)
+    return 1 - run(RING, straight(seconds, velocity=(1, 0.5, 0)), echoes)["in_ellipse"][200:].mean()
+
+
+def with_cables(run, sigma, targets):
+    site, delays = ring(12), np.random.default_rng(0).normal(0, sigma, 12)
+    starts = np.random.default_rng(1).uniform(-800, 800, (targets, 2))
+    truths = [
+        straight(SECONDS + n / 50, (*start, 4), address=64 << n) for n, start in enumerate(starts)
+    ]
+    batch = merged(*(hear(site, truth, delays, seed=n) for n, truth in enumerate(truths)))
+    return match(run.reports(site, batch), np.concatenate(truths), site)
+
+
+@shows(Rule.DELAY_SEARCH, 3)
+def error_with_cables_of_300_ns(run):
+    return rmse(with_cables(run, 90, 8), after=20)
+
+
+@shows(Rule.UNSETTLED, 0.15)
+def share_outside_the_ellipse_while_one_aircraft_cannot_settle_the_delays(run):
+    return 1 - with_cables(run, 2.5, 1)["in_ellipse"][20:].mean()
+
+
+@shows(Rule.FLIGHT, 20)
+def error_of_an_overflight(run):
+    return rmse(run(ring(12), straight(SECONDS, (-2000, 200, 1500), (70, 0, 0))))
+
+
+@shows(Rule.SQUARED_HEIGHT, 30)
+def error_in_height_of_a_helicopter_that_rises_with_no_altitude(run):
+    truth = straight(SECONDS * 2, (1100, 500, 4), (0, 0, 0))
+    truth["position"][:, 2] += np.clip(3 * (SECONDS * 2 - 20), 0, 140)
+    return np.abs(run(ring(12), truth)["error"][-30:, 2]).mean()
+
+
+@shows(Rule.WEATHER, 10)
+def error_in_height_of_a_distant_aircraft_once_another_has_passed_overhead(run):
+    truths = (
+        straight(SECONDS, (-2000, 0, 600), (70, 0, 0)),
+        straight(SECONDS[:8] + 60, (16e3, 0, 500), (-70, 0, 0), 5),
+    )
+    parts = (
+        hear(ring(12), t)._replace(pressure_altitude=t["position"][:, 2] - 150) for t in truths
+    )
+    return np.abs(run.reports(ring(12), merged(*parts))["position"][-6:, 2] - 500).mean()
+
+
+@shows(Rule.VOUCHERS, 10)
+def right_guesses_that_are_given_up_when_their_direct_paths_turn_late(run):
+    wrong = 0
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        onsets = random.permutation([0, 0, 0, 5, 6, 7, 99, 99])
+        delays = (SECONDS[:24, None] >= onsets) * random.uniform(20, 200, 8)
+        wrong += run(RING, straight(SECONDS[:24]), delays, seed=seed)["horizontal"][-8:].max() > 20
+    return wrong
+
+
+@shows(Rule.ON_TRIAL, 10)
+def error_when_the_one_station_that_gives_the_range_is_late_from_the_start(run):
+    fan = [(-1500 - 300 * (n % 2), 400 * n - 800, 20) for n in range(5)]
+    site = site_of([*fan, (1500, 100, 20)], antenna_height=4.0)
+    rows = run(site, straight(SECONDS, velocity=(0, 0, 0)), np.array([0, 0, 0, 0, 0, 70.0]))
+    return rows["horizontal"][-40:].mean()
 
 
 def test_every_rule_has_a_case():

@@ -8,6 +8,7 @@ from helpers import (
     SECOND,
     dense_airport,
     errors,
+    health,
     hear,
     merged,
     ring,
@@ -18,20 +19,11 @@ from helpers import (
 )
 from mlat_ros import Tracker
 from mlat_ros.calibration.health import Fault
-from mlat_ros.calibration.status import ClockState, HealthLog
+from mlat_ros.calibration.status import ClockState
 from mlat_ros.simulation.simulator import START_NS
 
 REFERENCES = {0xF00001: np.array([-900.0, 250, 20]), 0xF00002: np.array([900.0, -250, 20])}
 seeds = pytest.mark.parametrize("seed", range(3))
-
-
-def health(site, batch):
-    tracker, log = Tracker(site), HealthLog()
-    for first in range(0, batch.size, 20):
-        part = batch.between(first, first + 20)
-        tracker.update(part)
-        log.note(int(part.time_ns[-1]), tracker.stations())
-    return log
 
 
 @seeds

@@ -20,6 +20,7 @@ from sensor_msgs.msg import NavSatFix, PointCloud2
 from std_srvs.srv import Trigger
 
 from mlat_ros.nodes.conversion import tdoa_array, to_stamp
+from mlat_ros.nodes.replies import reply_array
 
 TRUTH = straight(np.arange(40) / 2, velocity=(0, 10, 0), address=0x123E45)
 GOOD = hear(AIRPORT, TRUTH)
@@ -59,6 +60,24 @@ def test_standard_messages_carry_the_tracks(graph):
     assert np.frombuffer(clouds[-1].data, "<f4", 1, offsets["vy"]) == pytest.approx(10, abs=1)
     assert poses[-1].poses[0].position.x == pytest.approx(100, abs=10)
     process.interrupt()
+
+
+def test_pressure_altitudes_go_in_and_flight_comes_out(graph):
+    graph.start("tracker")
+    details = graph.listen(msg.TrackDetailsArray, "/tracks/details")
+    clouds = [graph.listen(PointCloud2, f"/tracks/{name}") for name in ("cloud", "ground_cloud")]
+    replies, probe = graph.publisher(msg.ReplyArray, "/replies", 10), TrackerProbe(graph)
+    above = hear(AIRPORT, straight(np.arange(40) / 2 + 0.1, (-600, 0, 900), (70, 0, 0), address=7))
+    batch = merged(GOOD, above)
+    batch = batch._replace(pressure_altitude=np.where(batch.address == 7, 950.0, np.nan))
+    replies.publish(reply_array(batch, "airport"))
+    probe.send(batch)
+    expected = track(AIRPORT, batch)
+    assert np.array_equal(probe.measured(len(expected))["position"], expected["position"])
+    graph.until(lambda: details and all(own and own[-1].width for own in clouds))
+    on_ground = {own.address: own.on_ground for array in details for own in array.details}
+    assert on_ground == {0x123E45: True, 7: False}
+    assert [own[-1].width for own in clouds] == [2, 1]
 
 
 def test_a_followed_aircraft_has_a_frame(graph):
@@ -117,7 +136,10 @@ def test_a_bad_start_gives_one_message(graph, parameters, message):
 
 
 def test_malformed_and_wild_messages_are_counted_and_change_nothing(graph):
-    process, probe = graph.start("tracker", reorder_window=1), TrackerProbe(graph)
+    process, probe = (
+        graph.start("tracker", reorder_window=1, learn_offsets=False),
+        TrackerProbe(graph),
+    )
     probe.send(GOOD.between(0, 20))
     bad = tdoa_array(
         hear(AIRPORT, straight(np.linspace(9, 9.4, 8), address=np.arange(8) + 1)), AIRPORT, ""
@@ -146,7 +168,8 @@ def test_malformed_and_wild_messages_are_counted_and_change_nothing(graph):
     assert (probe.status.level, "'RX99'" in probe.status.message) == (probe.status.WARN, True)
     reports = probe.measured(44)
     assert np.array_equal(
-        reports[reports["address"] == 0x123E45]["position"], track(AIRPORT, GOOD)["position"]
+        reports[reports["address"] == 0x123E45]["position"],
+        track(AIRPORT, GOOD, learn_offsets=False)["position"],
     )
     process.interrupt()
 

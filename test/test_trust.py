@@ -21,7 +21,7 @@ EITHER = (False, True)
 EVIDENCE = [
     Evidence(*values)
     for values in itertools.product(
-        (0.0, 0.2, 1.0), (-9, 2), EITHER, EITHER, EITHER, Fix, (-3, 3), (0, 5, 40), Rival
+        (0.0, 0.2, 1.0), (-9, 2), EITHER, EITHER, EITHER, Fix, (-3, 3), (0, 5, 9, 40), Rival
     )
 ]
 STANDINGS = [Standing(Trust.NEW, 0.0), Standing(Trust.TRUSTED, 0.5), Standing(Trust.TRUSTED, 8.0)]
@@ -59,23 +59,26 @@ def test_trust_is_gained_only_by_a_sound_fix_and_held_only_on_good_odds():
                 assert evidence.fix_odds >= 0
 
 
-def test_a_track_that_was_ever_trusted_moves_only_to_a_sound_fix_with_a_clear_lead():
-    moves = [e for s, e, d in STEPS if d.action == Action.RESTART and s.trust >= Trust.TRUSTED]
-    assert {(evidence.fix, evidence.fix_odds, evidence.lead) for evidence in moves} == {
-        (Fix.ELSEWHERE, 3, 40)
+def test_a_track_with_nothing_against_it_moves_only_to_a_sound_fix_with_a_clear_lead():
+    held = [(e, d) for s, e, d in STEPS if s.trust >= Trust.TRUSTED and not (e.loose or e.refuted)]
+    moves = {
+        (e.fix, e.fix_odds, e.lead) for e, decision in held if decision.action == Action.RESTART
     }
+    assert moves == {(Fix.ELSEWHERE, 3, 40)}
 
 
 @pytest.mark.parametrize(
-    ("young", "fix_odds", "lead", "action"),
-    [
-        (True, -3, 5, Action.RESTART),
-        (False, 3, 5, Action.RESTART),
-        (False, -3, 5, Action.UPDATE),
-        (False, -3, 40, Action.RESTART),
-        (True, 3, 0, Action.UPDATE),
-    ],
+    ("trust", "loose", "refuted"),
+    [(Trust.GUESSED, False, False), (Trust.LOST, True, False), (Trust.LOST, False, True)],
 )
-def test_a_guess_gives_way_easily_only_while_young_or_to_a_sound_fix(young, fix_odds, lead, action):
-    evidence = Evidence(0.2, 0, False, False, young, Fix.ELSEWHERE, fix_odds, lead, Rival.UNPROVEN)
-    assert decide(Standing(Trust.GUESSED, -2.0), evidence).action == action
+@pytest.mark.parametrize(
+    ("fix_odds", "lead", "moves"), [(3, 0, False), (3, 5, True), (-3, 5, False), (-3, 9, True)]
+)
+def test_a_guess_gives_way_more_easily_and_is_still_a_guess(
+    trust, loose, refuted, fix_odds, lead, moves
+):
+    evidence = Evidence(
+        1.0, 0, False, loose, refuted, Fix.ELSEWHERE, fix_odds, lead, Rival.UNPROVEN
+    )
+    action, standing = decide(Standing(trust, -2.0), evidence)
+    assert (action == Action.RESTART, standing.trust) == (moves, Trust.GUESSED)

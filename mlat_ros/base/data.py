@@ -35,18 +35,14 @@ REPORT = np.dtype(
         ("heading_variance", "f8"),
         ("state", "i8"),
         ("duplicate_address", "i8"),
+        ("on_ground", "i8"),
     ]
 )
 
 TRUTH = np.dtype([("time_ns", "i8"), ("address", "i8"), ("position", "f8", 3)])
 
 
-class Transmissions(NamedTuple):
-    """A batch of transmissions as flat arrays.
-
-    Transmission `i` owns receptions `bounds[i]` to `bounds[i + 1]`; the first is its reference.
-    """
-
+class _Arrays(NamedTuple):
     time_ns: Integers
     address: Integers
     altitude: Floats
@@ -57,18 +53,54 @@ class Transmissions(NamedTuple):
     tdoa: Floats
     """For each reception, its arrival time minus the reference's, in seconds."""
 
+
+class Transmissions(_Arrays):
+    """A batch of transmissions as flat arrays.
+
+    Transmission `i` owns receptions `bounds[i]` to `bounds[i + 1]`; the first is its reference.
+    It unpacks as a tuple of six. `pressure_altitude` is not among them, and is given by name.
+    """
+
+    _pressure_altitude: Floats | None = None
+
+    def __new__(cls, *arrays: Any, pressure_altitude: Any = None, **named: Any) -> "Transmissions":
+        batch = super().__new__(cls, *arrays, **named)
+        batch._pressure_altitude = pressure_altitude
+        return batch
+
+    def _replace(self, **changes: Any) -> "Transmissions":
+        kept = {"pressure_altitude": self._pressure_altitude, **self._asdict()}
+        if len(changes.get("time_ns", self.time_ns)) != self.size:
+            kept["pressure_altitude"] = None
+        return Transmissions(**kept | changes)
+
+    @property
+    def pressure_altitude(self) -> Floats:
+        """Reported pressure altitude in metres, or NaN."""
+        given = self._pressure_altitude
+        return np.full(self.size, np.nan) if given is None else np.asarray(given)
+
     @property
     def size(self) -> int:
         return len(self.time_ns)
 
     @classmethod
     def from_counts(
-        cls, time_ns: Any, address: Any, altitude: Any, counts: Any, station: Any, tdoa: Any
+        cls,
+        time_ns: Any,
+        address: Any,
+        altitude: Any,
+        counts: Any,
+        station: Any,
+        tdoa: Any,
+        pressure_altitude: Any = None,
     ) -> "Transmissions":
         """Build a batch from sequences; `counts` holds each transmission's receptions."""
         bounds = np.zeros(len(counts) + 1, np.int64)
         np.cumsum(counts, out=bounds[1:])
-        return cls(time_ns, address, altitude, bounds, station, tdoa).checked()
+        return cls(
+            time_ns, address, altitude, bounds, station, tdoa, pressure_altitude=pressure_altitude
+        ).checked()
 
     @classmethod
     def from_arrivals(
@@ -93,17 +125,26 @@ class Transmissions(NamedTuple):
             return batches[0]
         if not batches:
             return cls.from_counts([], [], [], [], [], [])
-        parts = (batch._replace(bounds=np.diff(batch.bounds)) for batch in batches)
+        parts = (
+            (*batch._replace(bounds=np.diff(batch.bounds)), batch.pressure_altitude)
+            for batch in batches
+        )
         return cls.from_counts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
 
     def checked(self) -> "Transmissions":
         """Return the batch in the exact layout that kernels, which check no index, rely on."""
-        types = (np.int64, np.int64, np.float64, np.int64, np.int64, np.float64)
-        columns = (np.ascontiguousarray(*pair) for pair in zip(self, types, strict=True))
-        batch = Transmissions(*(c if c.flags.writeable else c.copy() for c in columns))
+        types = (np.int64, np.int64, np.float64, np.int64, np.int64, np.float64, np.float64)
+        given = (*self, self.pressure_altitude)
+        columns = (np.ascontiguousarray(*pair) for pair in zip(given, types, strict=True))
+        *arrays, pressure = (c if c.flags.writeable else c.copy() for c in columns)
+        batch = Transmissions(*arrays, pressure_altitude=pressure)
         bounds = batch.bounds
         if not (
-            batch.size == len(batch.address) == len(batch.altitude) == len(bounds) - 1
+            batch.size
+            == len(batch.address)
+            == len(batch.altitude)
+            == len(pressure)
+            == len(bounds) - 1
             and bounds[0] == 0
             and bounds[-1] == len(batch.station) == len(batch.tdoa)
             and (bounds[1:] >= bounds[:-1]).all()
@@ -122,6 +163,7 @@ class Transmissions(NamedTuple):
             self.bounds[first : last + 1] - self.bounds[first],
             self.station[receptions],
             self.tdoa[receptions],
+            pressure_altitude=self.pressure_altitude[rows],
         )
 
     def take(self, chosen: Integers | Booleans) -> "Transmissions":
@@ -136,6 +178,7 @@ class Transmissions(NamedTuple):
             counts,
             self.station[receptions],
             self.tdoa[receptions],
+            self.pressure_altitude[chosen],
         )
 
     def keep_receptions(self, kept: Booleans) -> "Transmissions":

@@ -1,8 +1,17 @@
-"""Stations' clocks: a Kalman filter on offset and drift, fed by reference transponders."""
+"""Stations' clocks: a Kalman filter on offset and drift, fed by reference transponders.
+
+With clocks that drift by 100 ppm, a microsecond's error in a transmission's stamp is 3 cm. So it
+matters whether stamps come from one clock, or each from that of its own reference station. A bank
+of filters runs for each reading, and the one that foresees the references better is used.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
 
 from mlat_ros.base.data import Rows
 from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record, floats, integers, record
+from mlat_ros.base.records import Record, blank, floats, integers, record
 from mlat_ros.estimation.geometry import linearise
 from mlat_ros.estimation.records import Heard
 from mlat_ros.estimation.vectors import along, minus, store_vector, vector
@@ -14,7 +23,10 @@ STEP_EVIDENCE = 3
 LONGEST_GAP = 600.0
 """Seconds without a reference after which the drift is no longer extrapolated."""
 
-_DRIFT_SIGMA = 3e-7  # Seconds a second: a free-running oscillator.
+_DRIFT_SIGMA = 1e-4  # Seconds a second: a plain crystal.
+_FIRST_REFERENCE_NS = 3_000_000_000  # How long a clock waits for the reference that first set it.
+_BANK_RATE, _BANK_MARGIN = 0.1, 1.0  # For the mean squared miss, in sigmas, that picks a bank.
+_COMMON_STAMPS, _OWN_STAMPS = range(2)
 _MOST_MISFITS = 8  # Receptions in a row that miss and agree on no step: the clock starts anew.
 _UNSET_VOTE = 1e-6  # Clocks that are not set choose the emission only if there are no others.
 _ANCHOR_RATE = 0.1  # The newest direction's share in the mean.
@@ -23,7 +35,7 @@ _CALMING = 0.93  # What is left of the unrest after a second: a step is forgotte
 
 CLOCK = record(
     [
-        *integers("synchronised", "clock_ns", "steps", "step_ns"),
+        *integers("synchronised", "fits", "first_address", "clock_ns", "steps", "step_ns"),
         *floats("offset", "drift", "offset_variance", "cross_variance", "drift_variance"),
         *integers("suspect_address", "suspect_count", "misfits"),
         *floats("suspect_step", "unrest"),
@@ -31,6 +43,18 @@ CLOCK = record(
     ]
 )
 """One station's clock as of `clock_ns`, in metres."""
+
+
+_COMMON = record([*integers("bank", "locked"), ("misses", "f8", 2)])
+
+
+class Clocks(NamedTuple):
+    common: Record
+    banks: Rows
+
+
+def new_clocks(stations: int) -> Clocks:
+    return Clocks(blank(_COMMON), np.zeros((2, stations), CLOCK))
 
 
 @step
@@ -48,12 +72,39 @@ def _predicted(clock: Record, wander: float, time_ns: int) -> tuple[float, float
 
 
 @step
-def error_at(clock: Record, wander: float, time_ns: int) -> tuple[float, float]:
-    """Return how far ahead the station's clock is, and the variance of that."""
-    if not clock.synchronised:
-        return 0.0, 0.0
-    offset, variance, _, _ = _predicted(clock, wander, time_ns)
-    return offset, variance
+def _moment(clocks: Rows, bank: int, model: Record, heard: Heard, time_ns: int) -> int:
+    """Return when a transmission was heard, by the bank's reading of its stamp."""
+    clock = clocks[heard[0].station]
+    if bank == _COMMON_STAMPS or not clock.synchronised:
+        return time_ns
+    return time_ns - round(
+        _predicted(clock, 0.0, time_ns)[0] / (model.signal_speed + clock.drift) * 1e9
+    )
+
+
+@step
+def _apply(clocks: Rows, model: Record, heard: Heard, time_ns: int, wander: float) -> None:
+    """Take the clocks out of the arrivals, and add their variances."""
+    first = 0.0
+    for position in range(len(heard)):
+        reception = heard[position]
+        clock, rate = (
+            clocks[reception.station],
+            clocks[reception.station].drift / model.signal_speed,
+        )
+        offset, variance = (
+            _predicted(clock, wander, time_ns)[:2] if clock.synchronised else (0.0, 0.0)
+        )
+        first = first if position else reception.arrival - offset
+        # A fast clock also stretches the time by which its station hears after the first.
+        reception.arrival = first + (reception.arrival - offset - first) / (1 + rate)
+        reception.variance += variance
+
+
+@step
+def take_out(clocks: Clocks, model: Record, heard: Heard, time_ns: int, wander: float) -> None:
+    own = clocks.banks[clocks.common.bank]
+    _apply(own, model, heard, _moment(own, clocks.common.bank, model, heard, time_ns), wander)
 
 
 @step
@@ -79,7 +130,11 @@ def _restart(clock: Record, model: Record, noise: float, keep_drift: bool) -> No
     clock.offset_variance, clock.cross_variance = noise, 0.0
     clock.suspect_count = clock.misfits = 0
     if not keep_drift:
-        clock.drift, clock.drift_variance = 0.0, (_DRIFT_SIGMA * model.signal_speed) ** 2
+        clock.fits, clock.drift, clock.drift_variance = (
+            1,
+            0.0,
+            (_DRIFT_SIGMA * model.signal_speed) ** 2,
+        )
 
 
 @step
@@ -102,7 +157,7 @@ def _correct(clock: Record, error: float, noise: float, address: int) -> None:
     clock.drift_variance -= clock.cross_variance**2 / total
     clock.cross_variance *= noise / total
     clock.offset_variance *= noise / total
-    clock.misfits = 0
+    clock.misfits, clock.fits = 0, clock.fits + 1
     # A reference that arrives late may be shadowed, so any other that fits overrules it. One that
     # arrives early shows that the others were shadowed, and only it can withdraw that.
     if clock.suspect_step > 0 or address == clock.suspect_address:
@@ -110,46 +165,84 @@ def _correct(clock: Record, error: float, noise: float, address: int) -> None:
 
 
 @step
-def calm_down(clock: Record) -> None:
+def calm_down(clocks: Clocks) -> None:
     """Let a second pass."""
-    clock.unrest *= _CALMING
+    for bank in range(2):
+        for clock in clocks.banks[bank]:
+            clock.unrest *= _CALMING
+
+
+@step
+def _update(
+    clock: Record,
+    model: Record,
+    reception: Record,
+    error: float,
+    noise: float,
+    address: int,
+    time_ns: int,
+) -> None:
+    direction = vector(reception.direction)
+    if not clock.synchronised or clock.misfits >= _MOST_MISFITS:
+        clock.unrest += clock.synchronised
+        clock.synchronised, clock.step_ns, clock.first_address = 1, time_ns, address
+        clock.offset += error
+        store_vector(clock.anchor, direction)
+        _restart(clock, model, noise, False)
+    elif error * error < GATE**2 * reception.variance:
+        _correct(clock, error, noise, address)
+        anchor = vector(clock.anchor)
+        store_vector(clock.anchor, along(anchor, minus(direction, anchor), _ANCHOR_RATE))
+    elif _is_step(clock, error, reception.variance, address):
+        settled = abs(time_ns - clock.step_ns) > _SETTLING_NS
+        clock.offset += clock.suspect_step if settled else error
+        clock.step_ns, clock.steps, clock.first_address = time_ns, clock.steps + settled, address
+        clock.unrest += 1
+        _restart(clock, model, noise, settled)
+
+
+@step
+def _synchronise_bank(
+    clocks: Rows, model: Record, heard: Heard, reference: Record, time_ns: int, wander: float
+) -> float:
+    """Update one bank, and return its mean squared miss in sigmas."""
+    for reception in heard:  # These fields are free here, and keep the arrival for the next bank.
+        reception.delay, reception.delay_variance = reception.arrival, reception.variance
+    _apply(clocks, model, heard, time_ns, wander)
+    linearise(heard, model, vector(reference.place))
+    emission, misses = _emission(heard, clocks), 0.0
+    for reception in heard:
+        clock, error = clocks[reception.station], reception.residual - emission
+        # The drift is first measured on one reference, since another's path may be shadowed.
+        waits = clock.fits == 1 and reference.address != clock.first_address
+        waits = waits and abs(time_ns - clock.step_ns) < _FIRST_REFERENCE_NS
+        if abs(error) < model.signal_speed and not waits:
+            if clock.synchronised:
+                misses += min(error * error / reception.variance, GATE**2) / len(heard)
+                state = _predicted(clock, wander, time_ns)
+                clock.offset, clock.offset_variance, clock.cross_variance, clock.drift_variance = (
+                    state
+                )
+            clock.clock_ns = time_ns
+            _update(
+                clock, model, reception, error, reception.delay_variance, reference.address, time_ns
+            )
+        reception.arrival, reception.variance = reception.delay, reception.delay_variance
+    return misses
 
 
 @step
 def synchronise(
-    clocks: Rows,
-    model: Record,
-    heard: Heard,
-    reference: Record,
-    time_ns: int,
-    noise: float,
-    wander: float,
+    clocks: Clocks, model: Record, heard: Heard, reference: Record, time_ns: int, wander: float
 ) -> None:
     """Update the clocks from one transmission of a reference transponder."""
-    linearise(heard, model, vector(reference.place))
-    emission = _emission(heard, clocks)
+    common = clocks.common
+    for bank in range(2):
+        own = clocks.banks[bank]
+        moment_ns = _moment(own, bank, model, heard, time_ns)
+        misses = _synchronise_bank(own, model, heard, reference, moment_ns, wander)
+        common.misses[bank] += _BANK_RATE * (misses - common.misses[bank])
+    if common.misses[1 - common.bank] + _BANK_MARGIN < common.misses[common.bank]:
+        common.bank = 1 - common.bank
     for reception in heard:
-        clock, error = clocks[reception.station], reception.residual - emission
-        if not abs(error) < model.signal_speed:
-            continue
-        if clock.synchronised:
-            state = _predicted(clock, wander, time_ns)
-            clock.offset, clock.offset_variance = state[0], state[1]
-            clock.cross_variance, clock.drift_variance = state[2], state[3]
-        clock.clock_ns, direction = time_ns, vector(reception.direction)
-        if not clock.synchronised or clock.misfits >= _MOST_MISFITS:
-            clock.unrest += clock.synchronised
-            clock.synchronised, clock.step_ns = 1, time_ns
-            clock.offset += error
-            store_vector(clock.anchor, direction)
-            _restart(clock, model, noise, False)
-        elif error * error < GATE**2 * reception.variance:
-            _correct(clock, error, noise, reference.address)
-            anchor = vector(clock.anchor)
-            store_vector(clock.anchor, along(anchor, minus(direction, anchor), _ANCHOR_RATE))
-        elif _is_step(clock, error, reception.variance, reference.address):
-            settled = abs(time_ns - clock.step_ns) > _SETTLING_NS
-            clock.offset += clock.suspect_step
-            clock.step_ns, clock.steps = time_ns, clock.steps + settled
-            clock.unrest += 1
-            _restart(clock, model, noise, settled)
+        common.locked |= clocks.banks[common.bank, reception.station].fits > 1

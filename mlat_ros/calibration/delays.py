@@ -1,6 +1,6 @@
-"""Learns the stations' fixed delays from the traffic, at sites with no reference transponder.
+"""Gathers what trusted tracks say of the stations' fixed delays. `refit.py` solves for them.
 
-It is least squares on the offsets and all positions at once. Each position is eliminated from the
+It is least squares on the delays and all positions at once. Each position is eliminated from the
 normal equations as soon as enough arrivals have been gathered for it.
 """
 
@@ -30,14 +30,9 @@ from mlat_ros.estimation.vectors import (
 
 WINDOW_NS = 250_000_000
 """Pairs within this time count as seeing the same error of position."""
-PRIOR_SIGMAS = 0.5
-"""How large offsets are expected to be, against one arrival's noise."""
-RIDGE = 0.012
-"""Errors that vary with the place never average out, so some doubt stays however much is heard."""
 
-_ITERATIONS = 30
 _WHOLE = 4  # Receptions that fix a position by themselves.
-_STATION = record(floats("delay", "pull", "heard", "gradient", "search", "image"))
+_STATION = record(floats("given", "base", "delay", "pull", "heard"))
 _WINDOW = record(
     [("open", "i8"), ("time_ns", "i8"), ("information", "f8", (3, 3)), ("pull", "f8", 3)]
 )
@@ -45,7 +40,9 @@ _WINDOW = record(
 
 class Delays(NamedTuple):
     stations: Rows
-    """Each one's delay, its row of the equations, and room to solve them."""
+    """Each one's delay, as the sum of what the site has `given`, a `base` that a search or a step
+    gave, and a `delay` that these equations give; and its part of their right-hand side.
+    """
     information: Floats
     windows: Rows
     """For each slot, the normal equations of the position that is being gathered."""
@@ -53,13 +50,16 @@ class Delays(NamedTuple):
     """For each slot and station, between that position and the station's delay."""
 
 
-def new_delays(stations: int, slots: int) -> Delays:
-    return Delays(
+def new_delays(given: Floats, slots: int) -> Delays:
+    stations = len(given)
+    delays = Delays(
         np.zeros(stations, _STATION),
         np.zeros((stations, stations)),
         np.zeros(slots, _WINDOW),
         np.zeros((slots, stations, 3)),
     )
+    delays.stations["given"] = given
+    return delays
 
 
 @step
@@ -119,38 +119,3 @@ def gather(
     store_vector(window.pull, pull)
     if len(heard) >= _WHOLE or time_ns - window.time_ns > WINDOW_NS:
         _eliminate_position(delays, model, slot)
-
-
-@step
-def _apply_equations(delays: Delays, model: Record) -> None:
-    """Multiply the stations' `search` by the normal matrix, into their `image`."""
-    for row in range(len(delays.stations)):
-        station = delays.stations[row]
-        image = ((PRIOR_SIGMAS * model.sigma) ** -2 + RIDGE * station.heard) * station.search
-        for column in range(len(delays.stations) if station.heard else 0):
-            image += delays.information[row, column] * delays.stations[column].search
-        station.image = image
-
-
-@step
-def solve(delays: Delays, model: Record) -> None:
-    """Solve the normal equations by conjugate gradients, which need no room but three vectors."""
-    square = 0.0
-    for station in delays.stations:
-        station.delay, station.gradient = 0.0, station.pull
-        station.search = station.gradient
-        square += station.gradient**2
-    enough = 1e-12 * square
-    for _ in range(_ITERATIONS):
-        _apply_equations(delays, model)
-        curvature, before, square = 0.0, square, 0.0
-        for station in delays.stations:
-            curvature += station.search * station.image
-        if not (before > enough and 0 < curvature < np.inf):
-            break
-        for station in delays.stations:
-            station.delay += before / curvature * station.search
-            station.gradient -= before / curvature * station.image
-            square += station.gradient**2
-        for station in delays.stations:
-            station.search = station.gradient + square / before * station.search

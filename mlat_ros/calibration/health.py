@@ -6,12 +6,13 @@ arrivals are early, or errors all over the site follow one pattern, or nothing i
 
 from enum import IntEnum
 
-import numpy as np
-
 from mlat_ros.base.data import Rows
 from mlat_ros.base.jit import step
 from mlat_ros.base.records import Record, floats, integers, record
-from mlat_ros.calibration.witnesses import GATE
+from mlat_ros.calibration.theories import OFFSET, SURVEY, explain
+from mlat_ros.estimation.paths import is_early
+from mlat_ros.estimation.records import Heard
+from mlat_ros.estimation.vectors import ZERO, Vector
 
 
 class Fault(IntEnum):
@@ -27,17 +28,26 @@ _NONE, _SILENT, _MISSURVEYED, _CLOCK_OFFSET, _UNSTABLE = map(int, Fault)
 PATIENCE = 5
 """Seconds for which evidence must last, to raise an alarm and to withdraw it."""
 
+PROVEN = 60
+"""Accepted arrivals that show a station's delay to have been right. A later change is a fault."""
+
 HEALTH = record(
     [
-        *integers("heard_ns", "receptions", "receptions_at_tick"),
+        *integers("receptions", "receptions_at_tick"),
         ("rate", "f8"),
-        ("judged", "i8"),  # Receptions in the running means that follow.
+        ("heard_ns", "i8"),  # When it last heard a transmission together with others,
+        ("stray_ns", "i8"),  # when at a time that fitted no others,
+        ("lag", "f8"),  # and how much later that was.
+        *floats("offered", "turned_down", "early"),  # Fading counts, over all tracks.
+        *integers("accepted", "judged"),  # Over trusted tracks, as are the running means:
         *floats("rejected", "erratic", "mean_error", "mean_square_error"),
-        *integers("fault", "set_aside", "strikes"),
-        ("fault_size", "f8"),
+        *integers("fault", "unusable", "set_aside", "strikes"),
+        *floats("offset", "east", "north"),  # The size of its fault.
+        ("jump", "f8"),  # How far its delay has stepped since it was proven.
     ]
 )
 
+_OUT = 2  # For `unusable`, where 1 means that its arrivals are wrong: there are none to use.
 _MEMORY = 150  # Receptions in a running mean: some ten seconds of light traffic.
 _RATE_SECONDS = 3.0  # In the mean rate of receptions.
 _LEAST_JUDGED = 60  # Receptions before the share of erratic ones means anything.
@@ -46,23 +56,32 @@ _ERRATIC = (0.1, 0.03)  # The share of arrivals that jump early. Garbling makes 
 _UNREST = (2.5, 1.0)  # Recent steps of the clock. One is corrected, and is no fault.
 _EVIDENCE = (2.2, 1.0)  # Cost saved by a theory, in late witnesses.
 _EVIDENCE_EACH = 1 / 8  # More for each witness, since that many fit any theory by chance.
-_LATE_COST, _EARLY_COST = 1.0, 3.0  # A shadow explains a late witness, and nothing an early one.
-_OFFSET_COST, _SURVEY_COST = 1.5, 2.0  # A theory pays for the witnesses that it was fitted to.
-_PARTNERS = 8  # Others with which a witness is paired to place a mast. Some are shadowed.
-_RIDGE = 0.01  # Keeps two witnesses in one direction from placing a mast far to the side.
+_STRAY_NS = 6_000_000_000  # A station that had a stray reception this lately is not silent.
+_SURVEY_RATE = 0.2  # The share of each second's estimate in the reported survey error.
 
 
 @step
-def note_heard(station: Record, time_ns: int) -> None:
-    station.heard_ns = time_ns
-    station.receptions += 1
+def note_stray(station: Record, lag: float, time_ns: int) -> None:
+    station.stray_ns, station.lag = time_ns, lag
 
 
 @step
-def observe(station: Record, reception: Record, jumped: bool) -> None:
+def note_verdicts(stations: Rows, heard: Heard) -> None:
+    """Count how a solution judged its arrivals, whether or not its track is trusted."""
+    for reception in heard:
+        station = stations[reception.station]
+        station.offered += 1
+        if reception.weight < 0.5:
+            station.turned_down += 1
+            station.early += is_early(reception)
+
+
+@step
+def observe(station: Record, reception: Record, limit: float, jumped: bool) -> None:
     """Note the station's error against a trusted track."""
-    error, limit = reception.error, GATE * reception.spread
+    error = reception.error
     station.judged += 1
+    station.accepted += reception.weight >= 0.5
     rate = 1 / min(station.judged, _MEMORY)
     station.rejected += rate * ((reception.weight < 0.5) - station.rejected)
     station.erratic += rate * ((jumped and error < -limit) - station.erratic)
@@ -72,98 +91,82 @@ def observe(station: Record, reception: Record, jumped: bool) -> None:
 
 
 @step
-def count_second(station: Record, running: float) -> int:
-    """Return the receptions of the last second, and follow their rate."""
+def count_second(station: Record, running: float) -> None:
+    """Follow the rate of receptions."""
     recent = station.receptions - station.receptions_at_tick
     station.receptions_at_tick = station.receptions
     station.rate += (recent - station.rate) / min(running + 1, _RATE_SECONDS)
-    return recent
 
 
 @step
-def fall_silent(station: Record) -> None:
-    station.fault, station.strikes = _SILENT, 0
-
-
-@step
-def _misfit(witnesses: Rows, offset: float, east: float, north: float, tolerance: float) -> float:
-    """Score the theory that the clock is ahead by `offset`, and the mast further east and north."""
-    cost = 0.0
-    for witness in witnesses:
-        error = witness.error - offset + witness.east * east + witness.north * north
-        cost += min((error / tolerance) ** 2, _LATE_COST if error > 0 else _EARLY_COST)
-    return cost
-
-
-@step
-def _explain(witnesses: Rows, tolerance: float, needed: float) -> tuple[int, float, float]:
-    """Return the fault that best explains the errors, its size, and the evidence for it."""
-    healthy = _misfit(witnesses, 0.0, 0.0, 0.0, tolerance)
-    fault, size, best = _NONE, 0.0, healthy
-    for index in range(len(witnesses) if healthy > _OFFSET_COST + needed else 0):
-        one = witnesses[index]
-        if abs(one.error) < tolerance:
-            continue
-        cost = _misfit(witnesses, one.error, 0.0, 0.0, tolerance) + _OFFSET_COST
-        if cost < best and abs(one.error) > 2 * tolerance:
-            fault, size, best = _CLOCK_OFFSET, one.error, cost
-        for step_size in range(1, min(len(witnesses), _PARTNERS + 1)):
-            other = witnesses[(index + step_size) % len(witnesses)]
-            xx = one.east**2 + other.east**2 + _RIDGE
-            xy = one.east * one.north + other.east * other.north
-            yy = one.north**2 + other.north**2 + _RIDGE
-            x = -one.east * one.error - other.east * other.error
-            y = -one.north * one.error - other.north * other.error
-            area = xx * yy - xy * xy
-            east, north = (yy * x - xy * y) / area, (xx * y - xy * x) / area
-            cost = _misfit(witnesses, 0.0, east, north, tolerance) + _SURVEY_COST
-            moved = np.sqrt(east * east + north * north)
-            if cost < best and moved > 2 * tolerance:
-                fault, size, best = _MISSURVEYED, moved, cost
-    return fault, size, healthy - best
+def fall_silent(station: Record, now_ns: int) -> None:
+    """It adds nothing: it hears nothing, or its clock is so far off that nothing matches."""
+    strays = station.stray_ns != 0 and abs(now_ns - station.stray_ns) < _STRAY_NS
+    station.fault, station.offset = (_CLOCK_OFFSET, station.lag) if strays else (_SILENT, 0.0)
+    station.strikes, station.unusable = 0, _OUT
 
 
 @step
 def _diagnose(
     station: Record, unrest: float, witnesses: Rows, tolerance: float
-) -> tuple[int, float]:
-    """Return what this second's evidence says. A fault needs less to stay than to be found."""
+) -> tuple[int, Vector]:
+    """Return this second's fault, and its offset, east and north. One needs less to stay."""
     unstable = int(station.fault == _UNSTABLE)
     erratic = station.judged > _LEAST_JUDGED and station.erratic > _ERRATIC[unstable]
     if erratic or unrest > _UNREST[unstable]:
-        return _UNSTABLE, 0.0
-    biased = station.fault in (_MISSURVEYED, _CLOCK_OFFSET)
+        return _UNSTABLE, ZERO
+    biased = station.unusable and station.fault in (_MISSURVEYED, _CLOCK_OFFSET)
     needed = _EVIDENCE[1] if biased else _EVIDENCE[0] + _EVIDENCE_EACH * len(witnesses)
-    fault, size, evidence = _explain(witnesses, tolerance, needed)
-    if evidence > needed:
-        return fault, size
+    theory, size = explain(witnesses, tolerance, needed)
+    if theory in (OFFSET, SURVEY):
+        return _CLOCK_OFFSET if theory == OFFSET else _MISSURVEYED, size
     clear = 0
     for witness in witnesses:
         clear += abs(witness.error) < tolerance
     if biased and clear < max(len(witnesses) / 2, 1):
-        return station.fault, station.fault_size
-    return _NONE, 0.0
+        return station.fault, (station.offset, station.east, station.north)
+    return _NONE, ZERO
 
 
 @step
-def judge(station: Record, unrest: float, witnesses: Rows, tolerance: float) -> None:
-    """Raise or withdraw the alarm of a station that has been heard in this second."""
-    if station.fault == _SILENT:
-        station.fault = _NONE
-        return
-    fault, size = _diagnose(station, unrest, witnesses, tolerance)
-    agrees = (fault == _NONE) == (station.fault == _NONE)
+def judge(
+    station: Record, unrest: float, witnesses: Rows, tolerance: float, learning: bool
+) -> float:
+    """Raise or withdraw the alarm of a station that has been heard in this second.
+
+    If `learning`, return an offset that is to be taken out of its arrivals from now on, or 0.
+    """
+    station.unusable *= station.unusable != _OUT
+    fault, (offset, east, north) = _diagnose(station, unrest, witnesses, tolerance)
+    agrees = (fault != _NONE) == (station.unusable != 0)
     station.strikes = 0 if agrees else station.strikes + 1
+    taken_out = 0.0
     if agrees or station.strikes >= PATIENCE:
-        station.fault, station.fault_size, station.strikes = fault, size, 0
+        if learning and fault == _CLOCK_OFFSET and station.fault != _MISSURVEYED:
+            station.jump += offset * (station.accepted >= PROVEN)
+            fault, taken_out = _NONE, offset
+        rate = _SURVEY_RATE if fault == station.fault == _MISSURVEYED else 1.0
+        station.east += rate * (east - station.east)
+        station.north += rate * (north - station.north)
+        station.fault, station.offset, station.unusable, station.strikes = (
+            fault,
+            offset,
+            fault != _NONE,
+            0,
+        )
+    if not station.unusable:
+        # A step is corrected, but someone should look at the cable.
+        station.fault = _CLOCK_OFFSET if abs(station.jump) > 2 * tolerance else _NONE
+        station.offset = station.jump
+    return taken_out
 
 
 @step
 def choose_aside(stations: Rows, model: Record, allowed: bool) -> None:
     healthy = 0
     for station in stations:
-        healthy += station.fault == _NONE
+        healthy += not station.unusable
     # With too few stations left, a doubtful one is better than none.
     allowed = allowed and healthy >= model.dimensions + 2
     for station in stations:
-        station.set_aside = allowed and station.fault not in (_NONE, _SILENT)
+        station.set_aside = allowed and station.unusable == 1

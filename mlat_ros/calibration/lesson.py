@@ -1,9 +1,10 @@
 """What tracking hands to the calibration."""
 
+import math
 from typing import NamedTuple
 
 from mlat_ros.estimation.records import NO_FIT, Fit
-from mlat_ros.estimation.vectors import Vector
+from mlat_ros.estimation.vectors import NOTHING, Symmetric, Vector
 
 
 class Lesson(NamedTuple):
@@ -15,16 +16,30 @@ class Lesson(NamedTuple):
     anew: bool
     """Whether the track began again here, so that nothing links it to its past."""
     fit: Fit
+    lasting: Symmetric
+    """The part of the position's covariance that more transmissions would not shrink."""
+    repeats: float
+    """How many successive transmissions share their errors."""
+    height: tuple[float, float]
+    """What a pressure altitude was taken to mean, or NaN, and the variance of that.
+
+    On the ground, the variance is that of the target's being in the air after all.
+    """
 
 
-NO_LESSON = Lesson(False, False, False, NO_FIT)
+NO_LESSON = Lesson(False, False, False, NO_FIT, NOTHING, 1.0, (math.nan, 0.0))
 
 
 class Target(NamedTuple):
     """The track that a lesson comes from."""
 
     slot: int
+    address: int
     time_ns: int
     position: Vector
     interval: float
     confirmed: bool
+    moving: bool
+    axes: int
+    z_variance: float
+    pressure_altitude: float

@@ -1,11 +1,13 @@
 """A station's health as users see it."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 
 import numpy as np
 
+from mlat_ros.base.records import Record
 from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.network import Network
 from mlat_ros.site.model import Site
@@ -38,35 +40,67 @@ class StationStatus:
     clock_steps: int
 
 
-def _cause(fault: Fault, size: float, speed: float) -> str:
+_COMPASS = (
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+)
+
+
+def displacement(east: float, north: float) -> str:
+    """Word how far a station stands from where its site says."""
+    bearing = math.degrees(math.atan2(east, north)) % 360
+    way = _COMPASS[round(bearing / 45) % 8]
+    return f"about {math.hypot(east, north):.3g} m further {way} (bearing {bearing:.0f} degrees)"
+
+
+def _cause(station: Record, speed: float) -> str:
+    lag_ns = station.offset / speed * 1e9
+    lag = f"{lag_ns:+.0f} ns" if abs(lag_ns) < 1e4 else f"{lag_ns / 1e6:+.3g} ms"
+    if station.fault == Fault.MISSURVEYED:
+        return f"mis-surveyed: it seems to stand {displacement(station.east, station.north)}"
+    if station.fault == Fault.CLOCK_OFFSET and not station.unusable:
+        return f"clock offset: its times stepped by {lag}, which is corrected; check its cable"
+    if station.fault == Fault.CLOCK_OFFSET and abs(lag_ns) >= 1e4:
+        return (
+            f"clock offset: its times are about {lag} off, so they match no others; check its clock"
+        )
     return {
         Fault.NONE: "",
         Fault.SILENT: "silent: hears none of the traffic; check its power, antenna and link",
-        Fault.MISSURVEYED: f"mis-surveyed: its position seems about {size:.0f} m off",
         Fault.CLOCK_OFFSET: (
-            f"clock offset: its times are about {size / speed * 1e9:+.0f} ns off for all traffic; "
+            f"clock offset: its times are about {lag} off for all traffic; "
             "check its cable delay, or its survey if all traffic lies in one direction"
         ),
         Fault.UNSTABLE: "unstable: its times jump about; check its clock",
-    }[fault]
+    }[Fault(station.fault)]
 
 
 def station_statuses(network: Network, site: Site) -> list[StationStatus]:
-    clocks, speed = network.clocks, site.signal_speed
+    clocks, speed = network.clocks.banks[network.clocks.common.bank], site.signal_speed
+    delays = network.delays.stations
     synchronised = clocks["synchronised"] > 0
     stale = network.common.latest_ns - clocks["clock_ns"] > _HOLDOVER_NS
     clock_states = synchronised * (1 + stale)
     # Only differences between clocks can be known, so they are given against the median clock.
     offsets, drifts = (
         (column - synchronised * (np.median(column[synchronised]) if synchronised.any() else 0))
-        for column in (clocks["offset"] + network.delays.stations["delay"], clocks["drift"])
+        for column in (
+            clocks["offset"] + delays["given"] + delays["base"] + delays["delay"],
+            clocks["drift"],
+        )
     )
     return [
         StationStatus(
             id=name,
             fault=Fault(station.fault),
-            cause=_cause(Fault(station.fault), station.fault_size, speed),
-            set_aside=bool(station.set_aside or station.fault == Fault.SILENT),
+            cause=_cause(station, speed),
+            set_aside=bool(station.set_aside or station.unusable > 1),
             receptions=int(station.receptions),
             reception_rate=float(station.rate),
             residual_mean=float(station.mean_error),

@@ -27,7 +27,7 @@ _QUIET, _LONG_QUIET = (5.0, 3), (20.0, 2)  # Seconds of silence, and the aircraf
 
 _TARGET = record(
     [
-        *integers("live", "hits", "trusted", "first_ns", "heard_ns"),
+        *integers("live", "hits", "trusted", "flying", "watched", "first_ns", "heard_ns"),
         ("interval", "f8"),
         ("position", "f8", 3),
     ]
@@ -53,25 +53,26 @@ def new_witnesses(stations: int, slots: int) -> Witnesses:
 def forget(witnesses: Witnesses, slot: int) -> None:
     if witnesses.targets[slot].live:
         witnesses.targets[slot].live = witnesses.targets[slot].hits = 0
+        witnesses.targets[slot].watched = 0
         for sighting in witnesses.sightings[slot]:
             sighting.samples = 0
 
 
 @step
 def note_target(
-    target: Record, position: Vector, interval: float, time_ns: int, trusted: bool
+    target: Record, position: Vector, interval: float, time_ns: int, trusted: bool, flying: bool
 ) -> None:
+    """`flying` is for an airport, whose stations are judged by the ground that they watch."""
     if not target.live:
         target.live, target.first_ns = 1, time_ns
     target.heard_ns, target.interval, target.trusted = time_ns, interval, trusted
-    target.hits += trusted
+    target.hits, target.flying = target.hits + trusted, flying
     store_vector(target.position, position)
 
 
 @step
-def observe(sighting: Record, reception: Record, time_ns: int) -> bool:
+def observe(sighting: Record, error: float, limit: float, time_ns: int) -> bool:
     """Note a station's error against a trusted track, and tell whether it has jumped."""
-    error, limit = reception.error, GATE * reception.spread
     jumped = sighting.samples > 0 and abs(error - sighting.last_error) > _JUMP * limit
     # A median of sorts: a lasting change takes over, a passing delay does not.
     if not sighting.samples or (abs(error - sighting.usual_error) > limit and not jumped):
@@ -91,7 +92,11 @@ def is_silent(targets: Rows, model: Record, place: Vector, since_ns: int, now_ns
         return False
     for target in targets:
         unheard = (target.heard_ns - max(since_ns, target.first_ns)) * 1e-9
-        if target.live and unheard > _MISSED * max(target.interval, _LEAST_INTERVAL):
+        if (
+            target.live
+            and not target.flying
+            and unheard > _MISSED * max(target.interval, _LEAST_INTERVAL)
+        ):
             missed += (
                 not model.wide_area or distance(vector(target.position), place) < WIDE_AREA_REACH
             )
@@ -113,8 +118,15 @@ def call(
     count = 0
     for slot in range(1, slots + 1):
         target, sighting = witnesses.targets[slot], witnesses.sightings[slot, index]
+        if not target.watched:
+            continue
         settled = target.hits >= _LEAST_HITS and sighting.samples >= _LEAST_SAMPLES
-        if not (settled and target.trusted and now_ns - sighting.time_ns < _FRESH_NS):
+        if not (
+            settled
+            and target.trusted
+            and not target.flying
+            and now_ns - sighting.time_ns < _FRESH_NS
+        ):
             continue
         position, wanted = vector(target.position), True
         for other in witnesses.called[:count]:

@@ -44,15 +44,31 @@ def build_parser() -> argparse.ArgumentParser:
 
     track = command("track", "recordings", "turn a recording into tracks", "--site", "--params")
     track.add_argument(
-        "recording", type=Path, help="table of arrivals or differences, or a rosbag2"
-    )
-    track.add_argument(
         "--output", type=Path, metavar="TRACKS", required=True, help="CSV file to write"
     )
     track.add_argument(
         "--filter", choices=FILTERS, metavar="NAME", help=f"{', '.join(FILTERS)} (default: m_ekf)"
     )
-    track.add_argument("--topic", default="", help="the topic to read from a bag that has several")
+    track.add_argument(
+        "--smooth", action="store_true", help="compute each row from the whole recording"
+    )
+
+    calibrate = command(
+        "calibrate", "calibration", "learn a site's delays, noise and survey errors", "--params"
+    )
+    calibrate.add_argument(
+        "--site", type=Path, metavar="FILE", required=True, help="site file to start from"
+    )
+    calibrate.add_argument(
+        "--output", type=Path, metavar="FILE", required=True, help="site file to write"
+    )
+    for reader in (track, calibrate):
+        reader.add_argument(
+            "recording", type=Path, help="table of arrivals or differences, or a rosbag2"
+        )
+        reader.add_argument(
+            "--topic", default="", help="the topic to read from a bag that has several"
+        )
 
     evaluate = command("evaluate", "recordings", "score tracks against truth", "--output")
     evaluate.add_argument(

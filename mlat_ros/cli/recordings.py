@@ -4,7 +4,7 @@ import logging
 from argparse import Namespace
 from collections.abc import Iterator
 
-from mlat_ros.base.data import Rows
+from mlat_ros.base.data import Rows, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.cli.shared import configure, progress_bar
 from mlat_ros.files.output import check_outputs
@@ -20,6 +20,7 @@ _log = logging.getLogger(__name__)
 
 def track(options: Namespace) -> None:
     from mlat_ros.calibration.status import HealthLog
+    from mlat_ros.tracking.hindsight import smoothed
     from mlat_ros.tracking.problems import PROBLEMS
     from mlat_ros.tracking.tracker import Tracker
 
@@ -30,21 +31,30 @@ def track(options: Namespace) -> None:
     check_outputs([options.output], [options.recording, given.values["site"], options.params])
     with progress_bar("reading") as progress:
         heard = read_recording(options.recording, site, topic=options.topic, progress=progress)
-    tracker, health, rows = Tracker(site, given.get(TrackerSettings)), HealthLog(), 0
+    settings, health, rows, done = given.get(TrackerSettings), HealthLog(), 0, 0
+    problems: dict[str, int] = {}
 
-    def batches() -> Iterator[Rows]:
+    def watch(tracker: Tracker, batch: Transmissions) -> None:
+        nonlocal done
+        health.note(int(batch.time_ns[-1]), tracker.stations())
+        problems.update(tracker.problems())
+        progress(done := done + batch.size, heard.size * (1 + options.smooth))
+
+    def live() -> Iterator[Rows]:
+        tracker = Tracker(site, settings)
+        for first in range(0, heard.size, _BATCH):
+            yield tracker.update(batch := heard.between(first, first + _BATCH)).reports
+            watch(tracker, batch)
+
+    def counted() -> Iterator[Rows]:
         nonlocal rows
-        with progress_bar("tracking") as progress:
-            for first in range(0, heard.size, _BATCH):
-                batch = heard.between(first, first + _BATCH)
-                reports = tracker.update(batch).reports
-                health.note(int(batch.time_ns[-1]), tracker.stations())
-                rows += int((reports["transmission"] >= 0).sum())
-                progress(first, heard.size)
-                yield reports
+        for reports in [smoothed(heard, site, settings, watch)] if options.smooth else live():
+            rows += int((reports["transmission"] >= 0).sum())
+            yield reports
 
-    write_tracks(options.output, batches(), site)
-    for name, count in tracker.problems().items():
+    with progress_bar("tracking") as progress:
+        write_tracks(options.output, counted(), site)
+    for name, count in problems.items():
         _log.info("skipped %d %s", count, PROBLEMS[name])
     for alarm in health.alarms:
         _log.warning(

@@ -16,7 +16,7 @@ from mlat_ros.estimation.closed_form import minimal_fix
 from mlat_ros.estimation.geometry import height_and_up, linearise, stations_needed
 from mlat_ros.estimation.paths import explanations
 from mlat_ros.estimation.records import MAX_RECEPTIONS, NO_FIT, Fit, Heard
-from mlat_ros.estimation.robust import LEAST_WEIGHT, Prior, solve
+from mlat_ros.estimation.robust import LEAST_WEIGHT, Prior, set_precision, solve
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
     ZERO,
@@ -50,10 +50,12 @@ _LATE_COST, _EARLY_COST = 3.0, 7.0  # Log-likelihood: about the odds against eac
 _SAME_CANDIDATE = 50.0  # Squared sigmas within which a rough candidate refines to the same fit.
 _SAME_PLACE = 16.0  # Squared sigmas within which two fits are one place.
 # Where a target may be, before any arrival is looked at.
-_VAGUE_ACROSS, _VAGUE_UP = 5.0, 0.5  # Site extents: only keeps the equations regular.
+_VAGUE_ACROSS = 5.0  # Site extents: only keeps the equations regular.
 _FURTHEST = 30.0  # Site extents: beyond it, stations give a bearing and no place.
 _RADIO_REACH = 400_000.0  # Metres to the horizon of an aircraft in the cruise.
 _OUTSIDE_COST = 8.0  # Log-likelihood for each e-fold of the squared distance outside the site.
+_HORIZON, _HILLTOP = 4120.0, 40.0  # Metres for each root of a metre's height, and a station's root.
+_OVER_HORIZON_COST = 4.0  # Log-likelihood: ducts do carry signals further, but seldom.
 _LOW_COST = 10.0  # Log-likelihood: settles the mirror image below stations on one level.
 
 SEARCH = record(
@@ -71,13 +73,15 @@ SEARCH = record(
 class FirstFix(NamedTuple):
     found: bool
     fit: Fit
+    cost: float
+    """Minus the log of its probability, which compares it with a fix under another model."""
     margin: float
     """By how much of a log-likelihood it beats the next best place."""
     ambiguity: float
     """The squared distance to that place."""
 
 
-NO_FIX = FirstFix(False, NO_FIT, 0.0, 0.0)
+NO_FIX = FirstFix(False, NO_FIT, 0.0, 0.0, 0.0)
 
 
 @step
@@ -114,14 +118,19 @@ def _vague_prior(heard: Heard, model: Record, altitude: float) -> Prior:
     if model.dimensions == 2:
         centre = (centre[0], centre[1], model.antenna_height)
         return Prior(centre, diagonal(information, 1.0), altitude)
-    return Prior(centre, diagonal(information, (_VAGUE_UP * model.extent) ** -2), altitude)
+    return Prior(centre, diagonal(information, model.ceiling**-2), altitude)
 
 
 @step
 def _place_cost(model: Record, prior: Prior, position: Vector) -> float:
     """Rank a place before any arrival is looked at: far outside the stations is unlikely."""
-    reach = min(model.extent, _RADIO_REACH)
-    cost = _OUTSIDE_COST * np.log1p((distance(position, prior.position) / reach) ** 2)
+    reach, away = min(model.extent, _RADIO_REACH), distance(position, prior.position)
+    if not model.wide_area:
+        reach = max(reach, model.airfield_radius)
+        away = max(distance(position, vector(model.centre)) - model.airfield_radius, 0.0)
+    cost = _OUTSIDE_COST * np.log1p((away / reach) ** 2)
+    if model.wide_area and away > _HORIZON * (np.sqrt(abs(prior.altitude)) + _HILLTOP):
+        cost += _OVER_HORIZON_COST
     cost *= applies(model, Rule.NEARBY)
     if model.dimensions == 3 and height_and_up(model, position)[0] < model.lowest_height:
         cost += _LOW_COST
@@ -159,14 +168,23 @@ def _propose(heard: Heard, model: Record, prior: Prior, room: Record) -> int:
 
 
 @step
-def refine(heard: Heard, model: Record, prior: Prior, start: Vector, emission: float) -> Fit:
+def _refine(heard: Heard, model: Record, prior: Prior, start: Vector, emission: float) -> Fit:
     """Solve robustly, trusting at first the arrivals that agree with `start`."""
     nearest = linearise(heard, model, start)
     for reception in heard:
         agrees = (reception.residual - emission) ** 2 < _ROUGH_GATE * reception.noise
         reception.weight = 1.0 if agrees else LEAST_WEIGHT
-        reception.precision = reception.weight / reception.noise
+        reception.lasting = reception.same = 0.0
+        set_precision(reception, 1.0)
     return solve(heard, model, prior, start, nearest)
+
+
+@step
+def refit(heard: Heard, model: Record, altitude: float, fix: FirstFix) -> FirstFix:
+    """Write a fix's weights in `heard` again, after another search has used it."""
+    prior = _vague_prior(heard, model, altitude)
+    fit = _refine(heard, model, prior, fix.fit.position, fix.fit.emission)
+    return FirstFix(fix.found, fit, fix.cost, fix.margin, fix.ambiguity)
 
 
 @step
@@ -208,7 +226,7 @@ def first_fix(
         if chosen < 0:
             break
         rough_limit, room.cost[chosen] = min(rough_limit, rough + _CONTENDERS), np.inf
-        fit = refine(heard, model, prior, vector(room.position[chosen]), room.emission[chosen])
+        fit = _refine(heard, model, prior, vector(room.position[chosen]), room.emission[chosen])
         information = added(fit.evidence.information, prior.information, 1.0)
         for index in range(count):
             if (
@@ -219,6 +237,10 @@ def first_fix(
         # Minus the log of the probability mass around this fit, by Laplace's approximation.
         cost = misfit(heard, model, fit, blocked) + _place_cost(model, prior, fit.position)
         cost -= np.log(determinant(fit.covariance)) / 2
+        if not np.isnan(altitude):
+            cost += (altitude - height_and_up(model, fit.position)[0]) ** 2 / (
+                2 * model.altitude_variance
+            )
         if cost < best_cost - _TIE:
             if best_cost < np.inf and _apart(fit, best):
                 rival, rival_cost = best, best_cost
@@ -227,7 +249,9 @@ def first_fix(
             rival, rival_cost = fit, cost
     if not np.isfinite(best_cost):
         return NO_FIX
-    best = refine(heard, model, prior, best.position, best.emission)
+    best = _refine(heard, model, prior, best.position, best.emission)
     ambiguity = _apart(best, rival)
     found = np.isfinite(determinant(best.covariance) + best.emission)
-    return FirstFix(found, best, rival_cost - best_cost if ambiguity else np.inf, ambiguity)
+    return FirstFix(
+        found, best, best_cost, rival_cost - best_cost if ambiguity else np.inf, ambiguity
+    )

@@ -19,6 +19,9 @@ from mlat_ros.estimation.vectors import (
 EQUATORIAL_RADIUS = 6_378_137.0
 POLAR_RADIUS = 6_356_752.314245
 
+_GRADIENT = 0.005  # Of an airfield, from its middle. Runways may slope by twice this.
+_LEAST_VARIANCE = 0.01  # m^2.
+
 
 @step
 def height_and_up(model: Record, position: Vector) -> tuple[float, Vector]:
@@ -35,6 +38,14 @@ def height_and_up(model: Record, position: Vector) -> tuple[float, Vector]:
     height = np.sqrt(dot(point, point)) * (1.0 - 1.0 / np.sqrt(dot(point, normal)))
     normal = scaled(normal, 1.0 / np.sqrt(dot(normal, normal)))
     return height, (dot(east, normal), dot(north, normal), dot(up, normal))
+
+
+@step
+def ground_at(model: Record, position: Vector) -> tuple[float, float]:
+    """Return the z of an antenna on the ground at an airport, and its variance."""
+    square = (position[0] - model.centre[0]) ** 2 + (position[1] - model.centre[1]) ** 2
+    relief = _GRADIENT**2 * min(square, model.airfield_radius**2)
+    return model.antenna_height, model.antenna_variance + relief + _LEAST_VARIANCE
 
 
 @step
@@ -58,6 +69,8 @@ def linearise(heard: Heard, model: Record, position: Vector) -> float:
             # Close to a mast, an antenna above or below its nominal height looks like noise.
             reception.noise += z * z * model.antenna_variance
             z = 0.0
+        else:  # Level with a station, the distance changes with the square of the height.
+            reception.noise += (model.z_variance / max(length, model.sigma)) ** 2 / 2
         store_vector(reception.direction, (x, y, z))
         nearest = min(nearest, length)
     return nearest

@@ -1,13 +1,15 @@
 """The motion of `m_ekf`: three interacting models (IMM).
 
-A state holds position, velocity and acceleration for x, then for y, then for z if it is estimated.
-Noise levels are multiples of the site's typical acceleration.
+From index `X` on, a state holds position, velocity and acceleration for x, then for y, then for z
+if it is estimated. The `extras` before `X` are lasting errors of measurement: see `extras.py`.
 """
 
 import numpy as np
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record, record
+from mlat_ros.base.jit import inline_step, step
+from mlat_ros.base.records import Record, integers, record
+from mlat_ros.estimation import dynamics
+from mlat_ros.estimation.dynamics import HOLDING, MANOEUVRING, MODES, STEADY, SWITCHES, moved
 from mlat_ros.estimation.records import SUMMARY, Evidence
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
@@ -26,42 +28,52 @@ from mlat_ros.estimation.vectors import (
     store_symmetric,
     store_vector,
     times,
+    vector,
 )
 
-MODES = 3
-HOLDING, STEADY, MANOEUVRING = range(MODES)
+X = 8
+Y, Z, SIZE = X + 3, X + 6, X + 9
 
 MOTION = record(
     [
         *SUMMARY,
+        *integers("axes", "extras"),
+        ("owners", "i8", X),  # What each extra stands for.
         ("chance", "f8", MODES),
-        ("state", "f8", (MODES, 9)),
-        ("covariance", "f8", (MODES, 9, 9)),
+        ("state", "f8", (MODES, SIZE)),
+        ("covariance", "f8", (MODES, SIZE, SIZE)),
     ]
 )
 
-_SWITCHES = np.array([[0.0, 0.005, 0.03], [0.005, 0.0, 0.06], [0.04, 0.08, 0.0]])
-"""How often a second a target goes from the row's mode to the column's."""
-_SWITCH_SECONDS = 5.0  # Longer gaps count as about this long, so that no chance exceeds 1.
-# Spectral densities, in the site's typical acceleration squared.
-_CREEP = 0.003  # s^3, of position when holding: an antenna sways and echoes shift.
-_STEADY_DRIFT = 0.02  # s, of velocity: taxiing at an even speed on a straight.
-_MANOEUVRE_DRIFT = 0.5  # s, of velocity: the start of a turn or of braking.
-_JERK = 0.4  # 1/s, of acceleration: a turn is entered within two or three seconds.
-_ACCELERATION_SECONDS = 15.0  # How long a turn or a take-off run lasts.
-_STOPPING_SECONDS = 0.1  # A holding target loses at once what speed it was handed.
-_LEAST_CHANCE = 1e-30  # Keeps a mode that foresaw nothing from dividing by zero.
+LEAST_CHANCE = 1e-30
+"""Keeps a mode that foresaw nothing from dividing by zero."""
+
+FLYING_CHANCES = (0.01, 0.94, 0.05)
+"""Of the modes, for an aircraft that is first heard in flight."""
+
+_CALM_IN_FLIGHT = 0.1  # Of the steady mode's noise and changes: approaches are flown straight.
+_BRAKING = 2.0  # Typical accelerations, for a second and the gap: what speed can be lost at once.
+_STOPPING = 2.0  # Times the mean rate of stopping, for a target that is that slow.
+_FLIGHT_SPEED = 120.0  # m/s, along each axis: from a helicopter to an airliner overhead.
+_CLIMB = 6.0  # m/s: half of a brisk climb-out, and twice the sink on a glide path.
+
+
+@step
+def span(track: Record) -> tuple[int, int]:
+    """Return the first index of the state that is in use, and the one after the last."""
+    # Bounded, so that compiled loops over it need not allow for negative indices.
+    return max(X - track.extras, 0), SIZE if track.axes == 3 else Z
 
 
 @step
 def _mode_mean(track: Record, mode: int, derivative: int) -> Vector:
     state = track.state
-    return state[mode, derivative], state[mode, 3 + derivative], state[mode, 6 + derivative]
+    return state[mode, X + derivative], state[mode, Y + derivative], state[mode, Z + derivative]
 
 
 @step
 def _mode_covariance(track: Record, mode: int, derivative: int) -> Symmetric:
-    c, x, y, z = track.covariance[mode], derivative, 3 + derivative, 6 + derivative
+    c, x, y, z = track.covariance[mode], X + derivative, Y + derivative, Z + derivative
     return c[x, x], c[x, y], c[x, z], c[y, y], c[y, z], c[z, z]
 
 
@@ -85,7 +97,7 @@ def _blend(track: Record, derivative: int) -> tuple[Vector, Symmetric]:
 
 
 @step
-def _summarise(track: Record) -> None:
+def summarise(track: Record) -> None:
     position, covariance = _blend(track, 0)
     store_vector(track.position, position)
     store_symmetric(track.position_covariance, covariance)
@@ -95,40 +107,62 @@ def _summarise(track: Record) -> None:
 
 
 @step
-def start(track: Record, model: Record, position: Vector, covariance: Symmetric) -> None:
+def start(track: Record, model: Record, position: Vector, covariance: Symmetric, axes: int) -> None:
     """Begin at a fix, knowing nothing of the motion. In 2-D, z stays as given."""
+    track.axes, track.extras = axes, 0
     for mode in range(MODES):
-        track.chance[mode] = 1 / MODES
-        for row in range(9):
+        track.chance[mode] = FLYING_CHANCES[mode] if axes > model.dimensions else 1 / MODES
+        for row in range(X, SIZE):
             track.state[mode, row] = 0.0
-            for column in range(9):
+            for column in range(X, SIZE):
                 track.covariance[mode, row, column] = 0.0
-        store_vector(track.state[mode, ::3], position)
-        store_symmetric(track.covariance[mode, ::3, ::3], covariance)
-        for row in range(0, 3 * model.dimensions, 3):
-            track.covariance[mode, row + 1, row + 1] = model.speed_variance * (mode != HOLDING)
+        store_vector(track.state[mode, X::3], position)
+        store_symmetric(track.covariance[mode, X::3, X::3], covariance)
+        for row in range(X, X + 3 * track.axes, 3):
+            speeds = model.speed_variance
+            if axes > model.dimensions:
+                speeds = _CLIMB**2 if row == Z else _FLIGHT_SPEED**2
+            track.covariance[mode, row + 1, row + 1] = speeds * (mode != HOLDING)
             track.covariance[mode, row + 2, row + 2] = model.acceleration**2
-    _summarise(track)
+    summarise(track)
 
 
 @step
-def _mix(track: Record, mixed: Record, size: int, elapsed: float) -> None:
+def _switch_rates(track: Record, model: Record, source: int, elapsed: float) -> Vector:
+    """Return how often a second a target goes from one mode to each."""
+    hold, steady, manoeuvre = vector(SWITCHES[source])
+    if source != HOLDING and applies(model, Rule.NO_SUDDEN_STOP):
+        velocity, spread = _mode_mean(track, source, 1), _mode_covariance(track, source, 1)
+        reach = spread[0] + spread[3] + (model.acceleration * _BRAKING * (elapsed + 1)) ** 2
+        hold *= _STOPPING / (1 + dot(velocity, velocity) / reach) ** 3
+    calm = _CALM_IN_FLIGHT if source == STEADY and track.axes > model.dimensions else 1.0
+    return hold * calm, steady, manoeuvre * calm
+
+
+@inline_step
+def _mix(
+    track: Record,
+    rates: tuple[Vector, Vector, Vector],
+    elapsed: float,
+    mixed: Record,
+    first: int,
+    end: int,
+) -> None:
     """Give each mode, in `mixed`, the blend of the modes that it may have come from."""
-    window = elapsed / (1 + elapsed / _SWITCH_SECONDS)
+    window = elapsed / (1 + elapsed / dynamics.SWITCH_SECONDS)
     for mode in range(MODES):
-        leaving = window * (_SWITCHES[mode, 0] + _SWITCHES[mode, 1] + _SWITCHES[mode, 2])
         other, third = (mode + 1) % MODES, (mode + 2) % MODES
-        stays = track.chance[mode] * (1 - leaving)
-        from_other = track.chance[other] * window * _SWITCHES[other, mode]
-        from_third = track.chance[third] * window * _SWITCHES[third, mode]
+        stays = track.chance[mode] * (1 - window * (rates[mode][other] + rates[mode][third]))
+        from_other = track.chance[other] * window * rates[other][mode]
+        from_third = track.chance[third] * window * rates[third][mode]
         mixed.chance[mode] = total = stays + from_other + from_third
         a, b, c = stays / total, from_other / total, from_third / total
         state, covariance = track.state, track.covariance
-        for row in range(size):
+        for row in range(first, end):
             u, v = state[other, row] - state[mode, row], state[third, row] - state[mode, row]
             shift = b * u + c * v
             mixed.state[mode, row] = state[mode, row] + shift
-            for column in range(size):
+            for column in range(first, end):
                 mixed.covariance[mode, row, column] = (
                     a * covariance[mode, row, column]
                     + b * covariance[other, row, column]
@@ -138,65 +172,74 @@ def _mix(track: Record, mixed: Record, size: int, elapsed: float) -> None:
                 )
 
 
-@step
-def _transition(mode: int, t: float) -> tuple[float, float, float, float, float]:
-    """Return one axis's transition: p from v, p from a, v from v, v from a, and a from a."""
-    if mode == HOLDING:
-        kept = 1 / (1 + t / _STOPPING_SECONDS) ** 2
-        return t * kept, 0.0, kept, 0.0, 0.0
-    if mode == STEADY:
-        return t, 0.0, 1.0, 0.0, 0.0
-    kept = 1 / (1 + t / _ACCELERATION_SECONDS)
-    return t, t * t / 2 * kept, 1.0, t * kept, kept
-
-
-@step
-def _noise(mode: int, t: float) -> Symmetric:
-    """Return one axis's process noise over position, velocity and acceleration."""
-    # The calm modes keep a variance of acceleration, to hand over when a manoeuvre begins.
-    if mode == HOLDING:
-        return _CREEP * t, 0.0, 0.0, _CREEP * t, 0.0, 1.0
-    drift = (t**3 / 3, t * t / 2, 0.0, t, 0.0, 0.0)
-    if mode == STEADY:
-        return added((0.0, 0.0, 0.0, 0.0, 0.0, 1.0), drift, _STEADY_DRIFT)
-    jerk = (t**5 / 20, t**4 / 8, t**3 / 6, t**3 / 3, t * t / 2, t)
-    return added(added(NOTHING, drift, _MANOEUVRE_DRIFT), jerk, _JERK)
-
-
-@step
-def _moved(f: tuple[float, float, float, float, float], x: Vector) -> Vector:
-    return x[0] + f[0] * x[1] + f[1] * x[2], f[2] * x[1] + f[3] * x[2], f[4] * x[2]
+@inline_step
+def _move_mode(
+    track: Record, mode: int, model: Record, elapsed: float, mixed: Record, first: int, end: int
+) -> None:
+    f = dynamics.transition(mode, elapsed)
+    q = added(NOTHING, dynamics.noise(mode, elapsed), model.acceleration**2)
+    if track.axes > model.dimensions and mode == STEADY:
+        q = (
+            q[0] * _CALM_IN_FLIGHT,
+            q[1] * _CALM_IN_FLIGHT,
+            q[2],
+            q[3] * _CALM_IN_FLIGHT,
+            q[4],
+            q[5],
+        )
+    noise = ((q[0], q[1], q[2]), (q[1], q[3], q[4]), (q[2], q[4], q[5]))
+    x, p, state, out = (
+        mixed.state[mode],
+        mixed.covariance[mode],
+        track.state[mode],
+        track.covariance[mode],
+    )
+    for e in range(first, X):
+        state[e] = x[e]
+        for other in range(first, X):
+            out[e, other] = p[e, other]
+    for i in range(X, end, 3):
+        state[i], state[i + 1], state[i + 2] = moved(f, (x[i], x[i + 1], x[i + 2]))
+        for e in range(first, X):
+            row = moved(f, (p[i, e], p[i + 1, e], p[i + 2, e]))
+            out[i, e], out[i + 1, e], out[i + 2, e] = row
+            out[e, i], out[e, i + 1], out[e, i + 2] = row
+        for j in range(i, end, 3):
+            # F P F' for the block that joins two axes.
+            one = moved(f, (p[i, j], p[i + 1, j], p[i + 2, j]))
+            two = moved(f, (p[i, j + 1], p[i + 1, j + 1], p[i + 2, j + 1]))
+            three = moved(f, (p[i, j + 2], p[i + 1, j + 2], p[i + 2, j + 2]))
+            for k in range(3):
+                row = along(moved(f, (one[k], two[k], three[k])), noise[k], 1.0 if i == j else 0.0)
+                out[i + k, j], out[i + k, j + 1], out[i + k, j + 2] = row
+                out[j, i + k], out[j + 1, i + k], out[j + 2, i + k] = row
 
 
 @step
 def predict(track: Record, model: Record, elapsed: float, spare: Record) -> None:
     """Mix the modes and move each on. `spare` is working room."""
-    size = 3 * model.dimensions
-    _mix(track, spare, size, elapsed)
-    for mode in range(MODES):
-        f = _transition(mode, elapsed)
-        q = added(NOTHING, _noise(mode, elapsed), model.acceleration**2)
-        track.chance[mode] = spare.chance[mode]
-        x, p, out = spare.state[mode], spare.covariance[mode], track.covariance[mode]
-        for i in range(0, size, 3):
-            moved = _moved(f, (x[i], x[i + 1], x[i + 2]))
-            track.state[mode, i], track.state[mode, i + 1], track.state[mode, i + 2] = moved
-            for j in range(i, size, 3):
-                # F P F' for the block that joins two axes.
-                first = _moved(f, (p[i, j], p[i + 1, j], p[i + 2, j]))
-                second = _moved(f, (p[i, j + 1], p[i + 1, j + 1], p[i + 2, j + 1]))
-                third = _moved(f, (p[i, j + 2], p[i + 1, j + 2], p[i + 2, j + 2]))
-                noise = ((q[0], q[1], q[2]), (q[1], q[3], q[4]), (q[2], q[4], q[5]))
-                for k in range(3):
-                    row = _moved(f, (first[k], second[k], third[k]))
-                    row = along(row, noise[k], 1.0 if i == j else 0.0)
-                    out[i + k, j], out[i + k, j + 1], out[i + k, j + 2] = row
-                    out[j, i + k], out[j + 1, i + k], out[j + 2, i + k] = row
-    _summarise(track)
+    rates = (
+        _switch_rates(track, model, HOLDING, elapsed),
+        _switch_rates(track, model, STEADY, elapsed),
+        _switch_rates(track, model, MANOEUVRING, elapsed),
+    )
+    first, end = span(track)
+    if (first, end) == (X, Z):  # The usual case, whose loops the compiler can unroll.
+        _mix(track, rates, elapsed, spare, X, Z)
+        for mode in range(MODES):
+            _move_mode(track, mode, model, elapsed, spare, X, Z)
+    else:
+        _mix(track, rates, elapsed, spare, first, end)
+        for mode in range(MODES):
+            _move_mode(track, mode, model, elapsed, spare, first, end)
+    store_vector(track.chance, vector(spare.chance))
+    summarise(track)
 
 
-@step
-def _correct_mode(track: Record, mode: int, size: int, evidence: Evidence, spare: Record) -> float:
+@inline_step
+def _correct_mode(
+    track: Record, mode: int, evidence: Evidence, spare: Record, first: int, end: int
+) -> float:
     """Do one mode's Kalman update in information form. Return its log-likelihood."""
     before = _mode_covariance(track, mode, 0)
     prior_information = inverse(before)
@@ -204,15 +247,15 @@ def _correct_mode(track: Record, mode: int, size: int, evidence: Evidence, spare
     offset = minus(_mode_mean(track, mode, 0), evidence.point)
     pull = minus(evidence.pull, times(evidence.information, offset))
     shift, gained = times(after, pull), added(before, after, -1.0)
-    # Velocity and acceleration follow the position by their regression on it.
+    # The rest of the state follows the position by its regression on it.
     p, slopes = track.covariance[mode], spare.covariance[0]
-    for row in range(size):
-        slope = times(prior_information, (p[row, 0], p[row, 3], p[row, 6]))
+    for row in range(first, end):
+        slope = times(prior_information, (p[row, X], p[row, Y], p[row, Z] if end > Z else 0.0))
         slopes[row, 0], slopes[row, 1], slopes[row, 2] = slope
         track.state[mode, row] += dot(slope, shift)
-    for row in range(size):
+    for row in range(first, end):
         x, y, z = times(gained, (slopes[row, 0], slopes[row, 1], slopes[row, 2]))
-        for column in range(row + 1):
+        for column in range(first, row + 1):
             p[row, column] -= x * slopes[column, 0] + y * slopes[column, 1] + z * slopes[column, 2]
             p[column, row] = p[row, column]
     at_offset = dot(evidence.pull, offset) - quadratic(evidence.information, offset) / 2
@@ -220,17 +263,26 @@ def _correct_mode(track: Record, mode: int, size: int, evidence: Evidence, spare
 
 
 @step
-def correct(track: Record, model: Record, evidence: Evidence, spare: Record) -> None:
-    """Update every mode with the same evidence, and their chances by how well they foresaw it."""
-    likelihoods, best, total = spare.chance, -np.inf, 0.0
+def weigh_modes(track: Record, model: Record, likelihoods: Vector) -> None:
+    """Multiply each mode's chance by how well it foresaw something, given as a logarithm."""
+    if not applies(model, Rule.MOTION_MODELS):
+        likelihoods = (-np.inf, -np.inf, 0.0)
+    best, total = max(likelihoods), 0.0
     for mode in range(MODES):
-        likelihoods[mode] = _correct_mode(track, mode, 3 * model.dimensions, evidence, spare)
-        if not (mode == MANOEUVRING or applies(model, Rule.MOTION_MODELS)):
-            likelihoods[mode] = -np.inf
-        best = max(best, likelihoods[mode])
-    for mode in range(MODES):
-        track.chance[mode] = track.chance[mode] * np.exp(likelihoods[mode] - best) + _LEAST_CHANCE
+        track.chance[mode] = track.chance[mode] * np.exp(likelihoods[mode] - best) + LEAST_CHANCE
         total += track.chance[mode]
     for mode in range(MODES):
         track.chance[mode] /= total
-    _summarise(track)
+
+
+@step
+def correct(track: Record, model: Record, evidence: Evidence, spare: Record) -> None:
+    """Update every mode with the same evidence, and their chances by how well they foresaw it."""
+    first, end = span(track)
+    for mode in range(MODES):
+        if (first, end) == (X, Z):  # As in `predict`.
+            spare.chance[mode] = _correct_mode(track, mode, evidence, spare, X, Z)
+        else:
+            spare.chance[mode] = _correct_mode(track, mode, evidence, spare, first, end)
+    weigh_modes(track, model, vector(spare.chance))
+    summarise(track)

@@ -13,6 +13,7 @@ MEMORY_SECONDS = 10.0
 
 _GAUSSIAN_PEAK = 1 / np.sqrt(2 * np.pi)
 _GAUSSIAN_REACH = 10.0  # Sigmas, beyond which its density is not worth computing.
+_EARLY_SIGMAS = 3.0  # Noise alone makes one arrival in 700 earlier.
 _EDGE_WIDTH = 5.0  # Sigmas over which noise blurs the edge of the delays, at zero.
 _BLUR = 1.25  # Sigmas added to the delays' scale, which keeps their blurred area at 1.
 _FAR_GARBLE = 5.0  # Delay scales: a time taken from the wrong pulse is further off than an echo.
@@ -52,6 +53,19 @@ def explanations(
     """Return the densities of the three causes, each times its prior chance."""
     direct, delayed, garbled = densities(model, error, sigma)
     return (1 - blocked) * direct, blocked * delayed, GARBLED_SHARE * garbled
+
+
+@step
+def same_delay(reception: Record) -> float:
+    """Return the density of a reception's error if its path kept its delay, times that chance."""
+    variance = reception.spread**2 + reception.delay_variance
+    density = _GAUSSIAN_PEAK * np.exp(-0.5 * (reception.error - reception.delay) ** 2 / variance)
+    return reception.blocked * reception.lasting * density / np.sqrt(variance)
+
+
+@step
+def is_early(reception: Record) -> bool:
+    return reception.weight <= 0.5 and reception.error < -_EARLY_SIGMAS * reception.spread
 
 
 def new_blocking(wide_area: bool) -> Record:

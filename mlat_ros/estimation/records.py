@@ -19,6 +19,9 @@ RECEPTION = record(
         ("arrival", "f8"),  # Corrected for the station's clock. Only differences mean anything.
         ("variance", "f8"),
         ("blocked", "f8"),  # The chance of a blocked path, before this arrival is looked at.
+        ("lasting", "f8"),  # If it is blocked, the chance that its delay is this, as before:
+        ("delay", "f8"),
+        ("delay_variance", "f8"),
         # At the point of linearisation:
         ("direction", "f8", 3),  # From the station to the target.
         ("residual", "f8"),  # Arrival minus distance. Holds the unknown time of emission.
@@ -27,6 +30,9 @@ RECEPTION = record(
         ("weight", "f8"),  # The chance that the arrival came by the direct path.
         ("precision", "f8"),  # What the arrival counts for in the least squares.
         ("late", "f8"),  # The chance that it was delayed. What remains is a garbled time.
+        ("same", "f8"),  # Of `late`, the chance that the delay was as before.
+        ("softness", "f8"),  # What is left of a doubted arrival's precision.
+        ("taken_off", "f8"),  # The part of that delay by which the least squares corrects it.
         ("error", "f8"),  # Against the solution that the other stations give.
         ("spread", "f8"),  # That error's standard deviation on a direct path.
     ]
@@ -43,6 +49,11 @@ MODEL = record(
         ("antenna_height", "f8"),
         ("antenna_variance", "f8"),
         ("altitude_variance", "f8"),
+        ("z_variance", "f8"),  # Of the height at which distances are linearised.
+        ("centre", "f8", 3),
+        ("airfield_radius", "f8"),  # Around the centre, where targets on the ground are.
+        ("station_level", "f8"),  # The stations' mean z.
+        ("ceiling", "f8"),  # About as high as targets go.
         ("lowest_height", "f8"),  # Targets are seldom below this,
         ("ground_height", "f8"),  # and never below this.
         ("curved", "i8"),
@@ -77,15 +88,18 @@ class Estimate(NamedTuple):
     velocity: Vector
     position_covariance: Symmetric
     velocity_covariance: Symmetric
+    axes: int
+    """How many were estimated. With 2, z is the site's antenna height."""
 
 
 @step
-def estimate_of(own: Record) -> Estimate:
+def estimate_of(own: Record, axes: int) -> Estimate:
     return Estimate(
         vector(own.position),
         vector(own.velocity),
         symmetric(own.position_covariance),
         symmetric(own.velocity_covariance),
+        axes,
     )
 
 

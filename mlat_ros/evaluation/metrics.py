@@ -50,13 +50,17 @@ def evaluate(reports: Rows, truth: Rows, site: Site | None = None) -> Evaluation
     reports = reports[reports["transmission"] >= 0]
     errors = match(reports, truth, site)
     targets = np.unique(truth["address"])
+    settled = errors["age"] >= SETTLING_SECONDS
+    aloft = site.is_aloft(errors["truth"]) if site else np.zeros(len(errors), bool)
     metrics = {
         "reports": len(reports),
         "targets": len(targets),
         "targets_tracked": int(np.isin(targets, errors["address"]).sum()),
         **_accuracy(errors),
-        "settled": _accuracy(errors[errors["age"] >= SETTLING_SECONDS]),
+        "settled": _accuracy(errors[settled]),
         "confirmed": _accuracy(errors[errors["state"] == TrackState.CONFIRMED]),
+        "on_ground": _accuracy(errors[settled & ~aloft]),
+        "in_the_air": _accuracy(errors[settled & aloft]),
         "scorecard": scorecard(reports, errors, truth, site),
     }
     return Evaluation(reports, errors, metrics)

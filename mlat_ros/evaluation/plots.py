@@ -28,7 +28,11 @@ def track_map(results: Mapping[str, Evaluation], truth: Rows, site: Site | None)
         (np.diff(path["address"]) != 0) | (np.diff(path["time_ns"]) > LONGEST_GAP_NS)
     )
     line = np.insert(path["position"][:, :2], breaks + 1, np.nan, axis=0)
+    ground = axes.dataLim.frozen()
     axes.plot(*line.T, color="k", linewidth=0.6, label="truth", zorder=4)
+    if site and site.is_aloft(truth["position"]).any():  # Flights leave the map.
+        axes.dataLim = ground
+        axes.update_datalim(truth["position"][~site.is_aloft(truth["position"]), :2])
     axes.autoscale_view()
     limits = axes.dataLim.frozen()  # A filter that ran away must not shrink the airport to a dot.
     for order, ((name, result), colour) in enumerate(zip(results.items(), cycle(COLOURS))):

@@ -28,13 +28,13 @@ ED117A_P95 = {"manoeuvring": 12.0, "apron": 20.0, "stands": 25.0}
 
 
 def _presence(errors: Rows, truth: Rows) -> tuple[Floats, Floats]:
-    """Return (x, y, updated) for each second of each target, and (x, y, wait) for each target.
+    """Return (x, y, z, updated) for each second of each target, and (x, y, z, wait) for each.
 
     A target that was never reported within `FALSE_DISTANCE` has an infinite wait.
     """
     good = errors[errors["horizontal"] <= FALSE_DISTANCE]
     reported = {address: good["time_ns"][own] for address, own in by_address(good)}
-    seconds, starts = [np.empty((0, 3))], [np.empty((0, 3))]
+    seconds, starts = [np.empty((0, 4))], [np.empty((0, 4))]
     for address, own in by_address(truth):
         path_ns, path = truth["time_ns"][own], truth["position"][own]
         first_ns = path_ns[0] - SAME_MOMENT_NS
@@ -43,9 +43,9 @@ def _presence(errors: Rows, truth: Rows) -> tuple[Floats, Floats]:
         slots = np.unique((path_ns - first_ns) // NANOSECONDS + np.arange(10)[:, None])
         places = truth_at(first_ns + slots * NANOSECONDS + NANOSECONDS // 2, path_ns, path)
         updated = np.isin(slots, (times_ns - first_ns) // NANOSECONDS)
-        seconds.append(np.column_stack([places[:, :2], updated])[~np.isnan(places[:, 0])])
+        seconds.append(np.column_stack([places, updated])[~np.isnan(places[:, 0])])
         wait = max((times_ns[0] - path_ns[0]) * 1e-9, 0.0) if len(times_ns) else np.inf
-        starts.append(np.array([[*path[0, :2], wait]]))
+        starts.append(np.array([[*path[0], wait]]))
     return np.concatenate(seconds), np.concatenate(starts)
 
 
@@ -80,18 +80,21 @@ def _meets(name: str, value: float, limit: float) -> bool:
 
 
 def scorecard(reports: Rows, errors: Rows, truth: Rows, site: Site | None) -> dict[str, Any]:
-    """Return the figures and verdicts of each kind of area that saw traffic."""
+    """Return the figures and verdicts of each kind of area that saw traffic on the ground."""
     layout = site.layout if site else Layout()
     is_ghost = ~np.isin(reports["address"], truth["address"])
     ghosts = reports["position"][is_ghost & (reports["state"] != TrackState.TENTATIVE)]
     seconds, starts = _presence(errors, truth)
-    kinds = [classify(layout, points) for points in (errors["truth"], ghosts, seconds, starts)]
+    kinds = [
+        np.where(site.is_aloft(points) if site else False, -1, classify(layout, points))
+        for points in (errors["truth"], ghosts, seconds, starts)
+    ]
     card = {}
     for kind, area in enumerate(AREAS):
         here = [column == kind for column in kinds]
         if any(mask.any() for mask in here):
             figures = _figures(
-                errors[here[0]], int(here[1].sum()), seconds[here[2], 2], starts[here[3], 2]
+                errors[here[0]], int(here[1].sum()), seconds[here[2], 3], starts[here[3], 3]
             )
             meets = {
                 name: _meets(name, figures[name], limit)

@@ -1,7 +1,7 @@
-"""Unpacks `Tdoa` messages, whether rclpy or a bag reader decoded them."""
+"""Unpacks `Tdoa` and `Reply` messages, whether rclpy or a bag reader decoded them."""
 
 import math
-from collections import Counter
+from collections import Counter, OrderedDict
 from collections.abc import Iterable, Mapping
 from itertools import repeat
 from typing import Any
@@ -36,3 +36,25 @@ def unpack_transmissions(
         tdoas.extend(differences)
     indices = list(map(station_index.get, names, repeat(-1)))
     return Transmissions.from_counts(times, addresses, altitudes, counts, indices, tdoas)
+
+
+class ReplyBook:
+    """Holds `Reply` messages until their transmissions come."""
+
+    def __init__(self, most: float = math.inf) -> None:
+        self._most, self._altitudes = most, OrderedDict[tuple[int, int], float]()
+
+    def note(self, replies: Iterable[Any]) -> None:
+        for reply in replies:
+            if reply.has_pressure_altitude:
+                self._altitudes[stamp_ns(reply.stamp), reply.address] = reply.pressure_altitude
+        while len(self._altitudes) > self._most:
+            self._altitudes.popitem(last=False)
+
+    def completed(self, batch: Transmissions) -> Transmissions:
+        if not self._altitudes:
+            return batch
+        keys = zip(batch.time_ns.tolist(), batch.address.tolist(), strict=True)
+        return batch._replace(
+            pressure_altitude=[self._altitudes.pop(key, math.nan) for key in keys]
+        )

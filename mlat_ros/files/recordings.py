@@ -8,6 +8,7 @@ import numpy as np
 from mlat_ros.base.data import Booleans, Floats, Integers, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.files import columns
+from mlat_ros.files.alignment import clock_leads
 from mlat_ros.files.bags import is_bag, read_bag
 from mlat_ros.files.output import write_text
 from mlat_ros.files.table import Progress, Table, read_table
@@ -17,6 +18,8 @@ RADIO_HORIZON = 600_000.0
 """Metres. No two stations that hear one transmission differ by more in range."""
 CLOCK_MARGIN_NS = 50_000
 """Room for delays and clock offsets, and less than the 64 µs that a Mode S reply lasts."""
+
+_ALTITUDES = ("altitude", "pressure_altitude")
 
 
 def read_recording(
@@ -37,7 +40,9 @@ def read_recording(
             "tdoa_ns": columns.Numbers(),
         },
     }
-    table = read_table(path, kinds, {"altitude": columns.Numbers(1e6, blank=True)}, progress)
+    table = read_table(
+        path, kinds, dict.fromkeys(_ALTITUDES, columns.Numbers(1e6, blank=True)), progress
+    )
     if not len(table.lines):
         raise InputError(f"{path}: there are no rows below the header")
     if table.kind == "arrivals":
@@ -54,32 +59,35 @@ def _changes(*keys: Integers) -> Booleans:
     return changed
 
 
-def _altitudes(table: Table, order: Integers, starts: Integers) -> Floats:
-    if "altitude" not in table.columns:
+def _altitudes(table: Table, name: str, order: Integers, starts: Integers) -> Floats:
+    if name not in table.columns:
         return np.full(len(starts), np.nan)
-    return np.fmax.reduceat(table["altitude"][order], starts)
+    return np.fmax.reduceat(table[name][order], starts)
 
 
 def _group_arrivals(table: Table, site: Site) -> Transmissions:
     """Join an address's receptions that lie within the signal's time across the site."""
     toa_ns = table["toa_ns"]
     _refuse_rounded(table, toa_ns)
-    order = np.lexsort((table["station"], toa_ns, table["address"]))
+    aligned_ns = toa_ns - clock_leads(toa_ns, table["station"], table["address"], site)
+    order = np.lexsort((table["station"], aligned_ns, table["address"]))
+    aligned_ns = aligned_ns[order]
     toa_ns, address, station = toa_ns[order], table["address"][order], table["station"][order]
     window_ns = min(site.extent, RADIO_HORIZON) / site.signal_speed * 1e9 + CLOCK_MARGIN_NS
     first = _changes(address)
-    first[1:] |= np.diff(toa_ns) > window_ns
+    first[1:] |= np.diff(aligned_ns) > window_ns
     group = np.cumsum(first) - 1
     # A station's second reception is a repeated row or an echo: the earliest is the direct one.
     kept = np.sort(np.unique(group * len(site.station_ids) + station, return_index=True)[1])
     starts = np.flatnonzero(first)
     return Transmissions.from_counts(
-        toa_ns[starts],
+        aligned_ns[starts],
         address[starts],
-        _altitudes(table, order, starts),
+        _altitudes(table, "altitude", order, starts),
         np.bincount(group[kept]),
         station[kept],
         (toa_ns[kept] - toa_ns[starts][group[kept]]) * 1e-9,
+        _altitudes(table, "pressure_altitude", order, starts),
     )
 
 
@@ -106,10 +114,11 @@ def _group_differences(table: Table) -> Transmissions:
     return Transmissions.from_counts(
         time_ns[starts],
         address[starts],
-        _altitudes(table, order, starts),
+        _altitudes(table, "altitude", order, starts),
         np.diff(starts, append=len(order)) + 1,
         np.insert(station, starts, reference[starts]),
         np.insert(table["tdoa_ns"][order] * 1e-9, starts, 0.0),
+        _altitudes(table, "pressure_altitude", order, starts),
     )
 
 
@@ -118,19 +127,20 @@ def write_arrivals(path: Path, batches: Iterable[Transmissions], site: Site) -> 
     names = [columns.to_text_cell(name) for name in site.station_ids]
 
     def pieces() -> Iterator[str]:
-        yield "toa_ns,station,address" + (",altitude\n" if site.wide_area else "\n")
+        yield f"toa_ns,station,address,{'altitude' if site.wide_area else 'pressure_altitude'}\n"
         for batch in filter(lambda batch: batch.size, batches):
             owner = np.repeat(np.arange(batch.size), np.diff(batch.bounds))
             earliest = np.minimum.reduceat(batch.tdoa, batch.bounds[:-1])[owner]
             toa_ns = batch.time_ns[owner] + np.rint((batch.tdoa - earliest) * 1e9).astype(np.int64)
+            heights = (batch.altitude if site.wide_area else batch.pressure_altitude).tolist()
+            cells = np.array([f"{h:.1f}" if h == h else "" for h in heights], object)
             rows = zip(
                 toa_ns.tolist(),
                 batch.station.tolist(),
                 batch.address[owner].tolist(),
-                batch.altitude[owner].tolist(),
+                cells[owner].tolist(),
                 strict=True,
             )
-            row = "{},{},{:06X}" + (",{:.1f}\n" if site.wide_area else "\n")
-            yield "".join(row.format(t, names[s], a, h) for t, s, a, h in rows)
+            yield "".join(f"{t},{names[s]},{a:06X},{h}\n" for t, s, a, h in rows)
 
     write_text(path, pieces())

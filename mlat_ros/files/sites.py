@@ -27,8 +27,10 @@ from mlat_ros.site.model import (
     Way,
 )
 
-FORMAT = 1
+FORMAT = 2
+"""Format 2 adds `_CALIBRATION`. A site without it is still written as format 1."""
 
+_CALIBRATION = {"delay_ns": (-1e9, 1e9), "timing_sigma_ns": (1e-3, 1e7)}
 _KEYS = (
     *("format", "name", "origin", "antenna_height", "signal_speed", "reference_transponders"),
     *("credit", "runways", "taxiways", "aprons", "buildings", "stands"),
@@ -45,7 +47,7 @@ def read_site(path: Path | str | None = None) -> Site:
     if version and version.number() > FORMAT:
         raise version.error(f"written by a newer mlat_ros; this one reads up to format {FORMAT}")
     top = document.fields(("stations", "timing_sigma_ns"), _KEYS)
-    stations = [_surveyed(entry, "id") for entry in top["stations"].items()]
+    stations = [_surveyed(entry, "id", *_CALIBRATION) for entry in top["stations"].items()]
     if len(stations) < 3:
         raise top["stations"].error(f"{len(stations)} stations; a position needs at least 3")
     origin = _origin(top["origin"]) if "origin" in top else None
@@ -63,10 +65,23 @@ def read_site(path: Path | str | None = None) -> Site:
         origin=origin,
         reference_transponders=_references(_listed(top, "reference_transponders"), origin),
         layout=_layout(top),
+        station_delays_ns=_by_station(top["stations"], stations, "delay_ns"),
+        station_sigmas_ns=_by_station(top["stations"], stations, "timing_sigma_ns"),
     )
     if not np.ptp(site.station_positions[:, :2], axis=0).any():
         raise top["stations"].error("all stations stand at the same place")
     return site
+
+
+def _by_station(listed: Entry, stations: list[Surveyed], key: str) -> dict[str, float]:
+    rows = (
+        entry.fields((), ("id", "name", *LOCAL, *GEODETIC, *_CALIBRATION))
+        for entry in listed.items()
+    )
+    pairs = zip(stations, rows, strict=True)
+    return {
+        station.name: own[key].number(*_CALIBRATION[key]) for station, own in pairs if key in own
+    }
 
 
 def _listed(fields: dict[str, Entry], key: str) -> list[Entry]:
@@ -79,10 +94,10 @@ def _origin(entry: Entry) -> Origin:
     return Origin(fields["latitude"].number(-90, 90), fields["longitude"].number(-360, 360), height)
 
 
-def _surveyed(entry: Entry, key: str) -> Surveyed:
+def _surveyed(entry: Entry, key: str, *more: str) -> Surveyed:
     geodetic = any(name.lower() in GEODETIC[:2] for name in entry.mapping())
     axes = GEODETIC if geodetic else LOCAL
-    fields = entry.fields((key, *axes), ("name",))
+    fields = entry.fields((key, *axes), ("name", *more))
     if not fields[key].text():
         raise fields[key].error("must not be empty")
     coordinates = tuple(fields[axis].number() for axis in axes)
@@ -174,11 +189,15 @@ def write_site(path: Path | str, site: Site) -> None:
     def drawn(part: Way | Area, **more: float) -> dict[str, Any]:
         return {"name": _Quoted(part.name), **more, "points": part.points.round(2).tolist()}
 
+    def calibrated(name: str) -> dict[str, float]:
+        tables = zip(_CALIBRATION, (site.station_delays_ns, site.station_sigmas_ns), strict=True)
+        return {key: float(table[name]) for key, table in tables if name in table}
+
     layout = site.layout
     stations = zip(site.station_ids, site.station_positions, strict=True)
     references = site.reference_transponders.items()
     top: dict[str, Any] = {
-        "format": FORMAT,
+        "format": FORMAT if site.station_delays_ns or site.station_sigmas_ns else 1,
         "name": _Quoted(site.name),
         "credit": _Quoted(layout.credit),
         "origin": dataclasses.asdict(site.origin) if site.origin else None,
@@ -187,7 +206,7 @@ def write_site(path: Path | str, site: Site) -> None:
         "signal_speed": None if site.signal_speed == SPEED_IN_AIR else site.signal_speed,
     }
     lists: dict[str, list[dict[str, Any]]] = {
-        "stations": [placed("id", *station) for station in stations],
+        "stations": [placed("id", *station) | calibrated(station[0]) for station in stations],
         "reference_transponders": [placed("address", format_address(a), p) for a, p in references],
         "runways": [drawn(way, width=way.width) for way in layout.runways],
         "taxiways": [drawn(way, width=way.width) for way in layout.taxiways],

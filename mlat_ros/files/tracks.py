@@ -24,20 +24,37 @@ def write_tracks(
     origin = site.origin if site else None
     geodetic = ["latitude", "longitude"] if origin else []
     header = ["time_ns,address,x,y,z,vx,vy,vz,var_x,cov_xy,var_y", *geodetic]
-    row = "%d,%06X" + ",%.4f" * 6 + ",%.7g" * 3 + ",%.9f" * len(geodetic) + ",%s,%d,%d\n"
+    row = (
+        "%d,%06X"
+        + ",%.4f" * 6
+        + ",%.7g" * 3
+        + ",%.9f" * len(geodetic)
+        + ",%s,%d,%d,%d"
+        + ",%.3f" * bool(origin)
+        + "\n"
+    )
 
     def pieces() -> Iterator[str]:
-        yield ",".join([*header, "state,track_id,duplicate_address\n"])
+        yield (
+            ",".join([*header, "state,track_id,duplicate_address,on_ground"])
+            + ",altitude" * bool(origin)
+            + "\n"
+        )
         for batch in [batches] if isinstance(batches, np.ndarray) else batches:
             reports = batch[batch["transmission"] >= 0]
             covariance = reports["position_covariance"]
             values = [reports["time_ns"], reports["address"]]
             values += [*reports["position"].T, *reports["velocity"].T]
             values += [covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1]]
-            if origin:
-                values += list(origin.to_geodetic(reports["position"]).T[:2])
+            places = list(origin.to_geodetic(reports["position"]).T) if origin else []
+            values += places[:2]
             values += [_STATE_NAMES[reports["state"]]]
-            values += [reports["track_id"], reports["duplicate_address"]]
+            values += [
+                reports["track_id"],
+                reports["duplicate_address"],
+                reports["on_ground"],
+                *places[2:],
+            ]
             yield "".join(map(row.__mod__, zip(*(v.tolist() for v in values), strict=True)))
 
     write_text(Path(path), pieces())
@@ -54,14 +71,14 @@ def read_tracks(path: Path | str, progress: Progress | None = None) -> Rows:
     number = columns.Numbers(1e30)
     optional: dict[str, columns.Converter] = {"state": columns.Words(_parse_state)}
     optional |= dict.fromkeys(("vx", "vy", "vz", "var_x", "cov_xy", "var_y"), number)
-    optional |= dict.fromkeys(("track_id", "duplicate_address"), columns.Numbers())
+    optional |= dict.fromkeys(("track_id", "duplicate_address", "on_ground"), columns.Numbers())
     table = read_table(
         Path(path), {"tracks": _KEYS | dict.fromkeys("xyz", number)}, optional, progress
     )
     reports = np.zeros(len(table.lines), REPORT)
-    reports["state"] = TrackState.CONFIRMED
+    reports["state"], reports["on_ground"] = TrackState.CONFIRMED, 1
     reports["position"] = table.stacked("x", "y", "z")
-    for name in ("time_ns", "address", "state", "track_id", "duplicate_address"):
+    for name in ("time_ns", "address", "state", "track_id", "duplicate_address", "on_ground"):
         reports[name] = table.columns.get(name, reports[name])
     for axis, name in enumerate(("vx", "vy", "vz")):
         reports["velocity"][:, axis] = table.columns.get(name, 0.0)

@@ -61,6 +61,7 @@ class EvaluatorNode(SiteNode):
 
     def _on_tracks(self, index: int, message: TrackArray, info: dict[str, Any]) -> None:
         rows, self._sources[index] = self._rows(message, info), message.source
+        rows["on_ground"] = self.site.is_on_ground(rows["position"])
         self._streams[index].add(rows[rows["transmission"] >= 0])
 
     def _on_truth(self, message: TrackArray, info: dict[str, Any]) -> None:

@@ -11,7 +11,14 @@ from mlat_ros.nodes.station_simulator import SimulatorNode
 from mlat_ros.nodes.tracker import TrackerNode
 from mlat_ros.nodes.visualizer import VisualizerNode
 
-EKF_TOPICS = ("tracks", "tracks/cloud", "tracks/poses", "stations")
+EKF_TOPICS = (
+    "tracks",
+    "tracks/cloud",
+    "tracks/details",
+    "tracks/ground_cloud",
+    "tracks/poses",
+    "stations",
+)
 
 
 def _nodes(options: argparse.Namespace) -> list[SiteNode]:

@@ -9,9 +9,10 @@ from rosgraph_msgs.msg import Clock
 
 from mlat_ros.base.data import TRUTH, Rows, Transmissions
 from mlat_ros.files.node_settings import SourceSettings
-from mlat_ros.msg import TdoaArray, TrackArray
+from mlat_ros.msg import ReplyArray, TdoaArray, TrackArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import TrackPublisher, tdoa_array, to_stamp, truth_reports
+from mlat_ros.nodes.replies import reply_array
 
 PERIOD = 0.02
 LINGER = 1.5
@@ -31,6 +32,7 @@ class SourceNode(SiteNode):
         self._settings = self.configuration.get(SourceSettings)
         self.drives_clock = self.use_sim_time and self._settings.publish_clock
         self._tdoa = self.create_publisher(TdoaArray, "tdoa", STREAM)
+        self._replies = self.create_publisher(ReplyArray, "replies", STREAM)
         truth = self.create_publisher(TrackArray, "truth", STREAM)
         self._truth_topic = truth.topic_name
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
@@ -133,6 +135,9 @@ class SourceNode(SiteNode):
             self._truth.publish(truth_reports(self._true[:count]))
             self._true, self._published_at = self._true[count:], time.monotonic()
         if count := int(np.searchsorted(self._heard.time_ns, until_ns, "right")):
-            self._tdoa.publish(tdoa_array(self._heard.between(0, count), self.site, self.frame_id))
+            batch = self._heard.between(0, count)
+            if (replies := reply_array(batch, self.frame_id)).replies:
+                self._replies.publish(replies)
+            self._tdoa.publish(tdoa_array(batch, self.site, self.frame_id))
             self._heard = self._heard.between(count, self._heard.size)
             self._published_at = time.monotonic()

@@ -33,16 +33,21 @@ class Overview:
     def __init__(self, node: SiteNode) -> None:
         self._node = node
         self._cloud = node.create_publisher(PointCloud2, "tracks/cloud", 5)
+        self._ground = node.create_publisher(PointCloud2, "tracks/ground_cloud", 5)
         self._poses = node.create_publisher(PoseArray, "tracks/poses", 5)
 
     def publish(self, tracker: Tracker, time_ns: int) -> None:
-        cloud, poses = self._cloud.get_subscription_count(), self._poses.get_subscription_count()
-        if not (cloud or poses):
+        cloud, ground, poses = (
+            p.get_subscription_count() for p in (self._cloud, self._ground, self._poses)
+        )
+        if not (cloud or ground or poses):
             return
         tracks = _believed(tracker.current(time_ns), self._node.site.wide_area)
         stamped = header(time_ns, self._node.frame_id)
         if cloud:
             self._cloud.publish(_point_cloud(tracks, stamped))
+        if ground:
+            self._ground.publish(_point_cloud(tracks[tracks["on_ground"] > 0], stamped))
         if poses:
             self._poses.publish(PoseArray(header=stamped, poses=[_pose(track) for track in tracks]))
 

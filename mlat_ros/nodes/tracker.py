@@ -12,9 +12,10 @@ from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.files.node_settings import TrackerNodeSettings
-from mlat_ros.msg import StationStatusArray, TrackArray
+from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray
+from mlat_ros.nodes import replies
 from mlat_ros.nodes.base import STREAM, SiteNode
-from mlat_ros.nodes.conversion import TrackPublisher, header, status_message
+from mlat_ros.nodes.conversion import TrackPublisher, details_array, header, status_message
 from mlat_ros.nodes.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
 from mlat_ros.nodes.feed import Feed
 from mlat_ros.nodes.process import run
@@ -40,11 +41,13 @@ class TrackerNode(SiteNode):
             tracks, self.site, self.frame_id, self._tracker.settings.filter
         )
         self._overview, self._followers = Overview(self), Followers(self)
+        self._details = self.create_publisher(TrackDetailsArray, "tracks/details", STREAM)
         self._stations = self.create_publisher(StationStatusArray, "stations", 10)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._diagnosis = TrackerDiagnosis(self.get_fully_qualified_name()[1:], self.site.name)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._overview_timer = self.every(1.0, self._publish_overview)
+        self._replies = replies.listen(self)
         self._feed = Feed(self, 1.0)  # Last, so that sources wait until all is ready.
         self.on_parameters()
         self.every(PERIOD, self._step)
@@ -79,7 +82,7 @@ class TrackerNode(SiteNode):
     def _reset(self, why: str) -> int:
         ended = self._tracker.current(self._time_ns)
         ended["state"] = TrackState.ENDED
-        self._tracks.publish(ended)
+        self._publish(ended)
         self._earlier_problems.update(self._tracker.problems())
         self._tracker.reset()
         self._health = HealthLog()
@@ -97,7 +100,7 @@ class TrackerNode(SiteNode):
             if jumped_back:
                 self._reset("the stamps jumped back")
             if batch.size:
-                reports, weights = self._tracker.update(batch)
+                reports, weights = self._tracker.update(self._replies.completed(batch))
                 self._time_ns = int(batch.time_ns[-1])
                 self._reported += int((reports["transmission"] >= 0).sum())
                 self._publish(reports, batch, weights)
@@ -110,6 +113,8 @@ class TrackerNode(SiteNode):
     def _publish(
         self, reports: Rows, heard: Transmissions | None = None, weights: Floats | None = None
     ) -> None:
+        if len(reports) and self._details.get_subscription_count():
+            self._details.publish(details_array(reports, self.frame_id))
         self._tracks.publish(reports, heard, weights)
         self._followers.publish(reports)
 

@@ -1,13 +1,15 @@
 """What one aircraft does, from its first transmission to its last."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
+from mlat_ros.simulation import flights
+from mlat_ros.simulation.flights import Mission
 from mlat_ros.simulation.network import Network, Strip
+from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.trajectory import Leg, Trajectory, drive
 from mlat_ros.site.model import Site
 
@@ -18,16 +20,15 @@ _TAXI_ACCELERATION, _RUNWAY_ACCELERATION = 0.7, 2.1
 _LIFT_OFF_SPEED, _TOUCH_DOWN_SPEED = 80.0, 68.0
 
 
-class Mission(NamedTuple):
-    trajectory: Trajectory
-    parked_from: float = math.inf
-
-
 class Planner:
     """Draws missions along the taxiways, or among the stations if the site has none."""
 
-    def __init__(self, site: Site, random: np.random.Generator) -> None:
+    def __init__(
+        self, site: Site, settings: SimulatorSettings, random: np.random.Generator
+    ) -> None:
         self._site, self._random = site, random
+        # Flight has draws of its own, so that switching it off changes nothing on the ground.
+        self._settings, self._aloft = settings, np.random.default_rng([settings.seed, 1])
         routable = site.layout.runways and site.layout.taxiways
         network = Network(site.layout) if routable else None
         self._network = network if network and network.strips and network.stands else None
@@ -38,7 +39,20 @@ class Planner:
         if self._network is None:
             return Mission(self._wander())
         strip = self._network.strips[(number + 1) // 2 % len(self._network.strips)]
-        return (self._arrive if number % 2 else self._depart)(self._network, strip)
+        mission = (self._arrive if number % 2 else self._depart)(self._network, strip)
+        if not self._settings.flight or self._site.antenna_height is None:
+            return mission
+        # The first two take off and land, so that every run shows both.
+        settings, draw = self._settings, self._aloft.random() if number >= 2 else 1.0
+        if draw < settings.overflight_share:
+            return flights.overflight(self._site.centre, self._aloft)
+        if draw < settings.overflight_share + settings.helicopter_share:
+            pad = mission.trajectory.points[-(number % 2)]
+            return flights.helicopter(pad, (strip.start + strip.end) / 2, self._aloft)
+        if not number % 2:
+            return flights.with_climb_out(mission)
+        goes_around = number >= 2 and self._aloft.random() < settings.go_around_share
+        return (flights.go_around if goes_around else flights.with_approach)(mission)
 
     def parked(self) -> Mission:
         place = self._stand(self._network)[0] if self._network else self._somewhere()

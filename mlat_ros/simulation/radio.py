@@ -39,6 +39,7 @@ class Radio:
         shape = (settings.aircraft + settings.parked + 1, count)
         self._blocked = random.random(shape) < settings.blocked_share
         self._delays = random.uniform(settings.least_delay, settings.greatest_delay, shape)
+        self._wander = np.random.default_rng([settings.seed, 2])
         self._faults = [parse_fault(text) for text in settings.faults]
         for fault in self._faults:
             if fault.station not in site.station_ids:
@@ -51,6 +52,8 @@ class Radio:
         blocking = clearing * settings.blocked_share / (1 - settings.blocked_share)
         changes = self._random.random(shape) < np.where(self._blocked, clearing, blocking)
         fresh = self._random.uniform(settings.least_delay, settings.greatest_delay, shape)
+        if settings.delay_wander:
+            self._delays *= np.exp(settings.delay_wander * self._wander.standard_normal(shape))
         self._delays = np.where(changes, fresh, self._delays)
         self._blocked ^= changes
         self._blocked[-1] = False
@@ -68,14 +71,16 @@ class Radio:
         if self._shadows:
             shadowed = self._shadows.blocked(emissions.position, site.station_positions) & traffic
         blocked = self._blocked[emissions.seat] | shadowed
-        sigmas = noise * settings.noise_scale
+        sigmas = noise * settings.noise_scale * (site.sigmas_ns() / site.timing_sigma_ns)
         sigmas += blocked * self._delays[emissions.seat] * np.abs(1 + 0.03 * jitter)
         is_garbled = garbled < settings.garbled_share
         sigmas += is_garbled * (2 * garble - 1) * GARBLE_SIGMAS
         nlos_ns = (delayed < settings.nlos_share) * traffic * settings.nlos_ns * (1 + excess) / 2
         nlos_ns[:, 0] = 0.0  # The paper delays the differences to station 1.
         delay_ns = distances / site.signal_speed * 1e9 + sigmas * site.timing_sigma_ns + nlos_ns
-        delay_ns += self._offsets_ns + np.outer(emissions.seconds, self._drifts_ns)
+        delay_ns += (
+            site.delays_ns() + self._offsets_ns + np.outer(emissions.seconds, self._drifts_ns)
+        )
         heard = (missed >= settings.missed_share) & site.within_horizon(emissions.position)
         heard &= ~(shadowed & (lost < settings.shadow_loss_share))
         direct = ~(blocked | is_garbled | (nlos_ns > site.timing_sigma_ns))

@@ -48,6 +48,23 @@ class SimulatorSettings(Settings):
     )
     aircraft: int = setting(8, "Aircraft under way at any time.", limits=(0, 20_000))
     parked: int = setting(2, "Aircraft that stay parked, and transmit every 5 s.", limits=(0, 5000))
+    flight: bool = setting(
+        True, "Whether aircraft fly in and out. Otherwise they stay on the ground."
+    )
+    go_around_share: float = setting(
+        0.1, "Arrivals that climb away instead of landing.", limits=_SHARE
+    )
+    helicopter_share: float = setting(0.08, "Aircraft that are helicopters.", limits=_SHARE)
+    overflight_share: float = setting(0.08, "Aircraft that pass overhead.", limits=_SHARE)
+    pressure_share: float = setting(
+        0.5, "Transmissions in flight that have a pressure altitude.", limits=_SHARE
+    )
+    pressure_bias: float = setting(
+        -60.0,
+        "Pressure altitude minus height at the ground. It gains 2% of the height.",
+        "m",
+        limits=(-2000.0, 2000.0),
+    )
     interval: float = setting(
         0.5, "Mean time between an aircraft's transmissions.", "s", limits=(0.001, 10.0)
     )
@@ -81,6 +98,9 @@ class SimulatorSettings(Settings):
     greatest_delay: float = setting(
         95.0, "The longest delay of a blocked path.", "timing sigmas", limits=(0.0, 1e4)
     )
+    delay_wander: float = setting(
+        0.0, "By what share of itself such a delay changes in a second.", limits=_SHARE
+    )
     building_shadows: bool = setting(True, "Whether the site's buildings block paths.")
     shadow_loss_share: float = setting(
         0.3, "Receptions behind a building that are lost rather than delayed.", limits=_SHARE
@@ -89,7 +109,7 @@ class SimulatorSettings(Settings):
         0.0, "Each station's clock starts off by up to this.", "ns", limits=(0.0, 20_000.0)
     )
     clock_drift_ns: float = setting(
-        0.0, "Each station's clock drifts by up to this.", "ns/s", limits=(0.0, 1000.0)
+        0.0, "Each station's clock drifts by up to this.", "ns/s", limits=(0.0, 200_000.0)
     )
     faults: tuple[str, ...] = setting(
         (),

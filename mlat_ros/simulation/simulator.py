@@ -19,6 +19,9 @@ START_NS = 1000 * NANOSECONDS
 ALTITUDE_STEP = 7.62
 """Mode S reports altitude in steps of 25 ft."""
 
+_LAPSE, _ALTIMETER_ERROR = 0.02, 8.0  # Of the height; and metres either way, for each aircraft.
+_STEADY_DRIFT_NS = 1000.0  # Beyond this drift, a stamp must be a reading of its station's clock.
+
 
 class Simulation(NamedTuple):
     transmissions: Transmissions
@@ -40,6 +43,7 @@ class Simulator:
     def __init__(self, site: Site, settings: SimulatorSettings) -> None:
         self._site, self._settings = site, settings
         traffic, radio = map(np.random.default_rng, np.random.SeedSequence(settings.seed).spawn(2))
+        self._reports = np.random.default_rng([settings.seed, 3])
         self._traffic, self._radio = Traffic(site, settings, traffic), Radio(site, settings, radio)
 
     def seconds(self, start_ns: int = START_NS) -> Iterator[Simulation]:
@@ -63,22 +67,41 @@ class Simulator:
         delay_ns, heard, direct = (
             np.take_along_axis(a, order, 1) for a in (delay_ns, heard, direct)
         )
+        drifting = self._settings.clock_drift_ns > _STEADY_DRIFT_NS
         transmissions = Transmissions.from_counts(
-            time_ns[usable],
+            time_ns[usable] + delay_ns[:, 0].astype(np.int64) * drifting,
             emissions.address[usable],
             self._altitudes(emissions.position[usable]),
             heard.sum(axis=1),
             order[heard],
             (delay_ns - delay_ns[:, :1])[heard] * 1e-9,
+            self._pressure_altitudes(emissions)[usable],
         )
         return Simulation(transmissions, truth[emissions.seat >= 0], direct[heard])
 
-    def _altitudes(self, positions: Floats) -> Floats:
+    def _heights(self, positions: Floats) -> Floats:
         origin = self._site.origin
-        if not (self._site.wide_area and len(positions)):
+        return (origin.to_geodetic(positions) if origin and len(positions) else positions)[:, 2]
+
+    def _altitudes(self, positions: Floats) -> Floats:
+        if not self._site.wide_area:
             return np.full(len(positions), np.nan)
-        heights = (origin.to_geodetic(positions) if origin else positions)[:, 2]
-        return np.round(np.rint(heights / ALTITUDE_STEP) * ALTITUDE_STEP, 1)
+        return _in_steps(self._heights(positions))
+
+    def _pressure_altitudes(self, emissions: Emissions) -> Floats:
+        said = emissions.flying & (
+            self._reports.random(len(emissions.flying)) < self._settings.pressure_share
+        )
+        altitudes, position = np.full(len(said), np.nan), emissions.position[said]
+        own = _ALTIMETER_ERROR * np.sin(emissions.address[said])
+        altitudes[said] = _in_steps(
+            self._heights(position) + self._settings.pressure_bias + _LAPSE * position[:, 2] + own
+        )
+        return altitudes
+
+
+def _in_steps(altitudes: Floats) -> Floats:
+    return np.round(np.rint(altitudes / ALTITUDE_STEP) * ALTITUDE_STEP, 1)
 
 
 def timed_seconds(site: Site, settings: SimulatorSettings) -> Iterator[Simulation]:

@@ -1,12 +1,14 @@
 """Who transmits when, and from where."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Integers
-from mlat_ros.simulation.missions import Mission, Planner
+from mlat_ros.base.data import Booleans, Floats, Integers
+from mlat_ros.simulation.flights import Mission
+from mlat_ros.simulation.missions import Planner
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.site.model import Site
 
@@ -14,6 +16,7 @@ PARKED_INTERVAL = 5.0
 REFERENCE_INTERVAL = 0.5
 
 _FIRST_ADDRESS = 0x3C0001
+_ON_FINAL = 0.15  # Of its mission: an arrival that is less far on has not landed yet.
 
 
 class Emissions(NamedTuple):
@@ -23,6 +26,7 @@ class Emissions(NamedTuple):
     address: Integers
     seat: Integers
     position: Floats
+    flying: Booleans
 
 
 @dataclass
@@ -42,7 +46,7 @@ class Traffic:
     ) -> None:
         self._site, self._settings, self._random = site, settings, random
         self._paper = settings.scenario == "paper"
-        self._planner, self._created = Planner(site, random), 0
+        self._planner, self._created = Planner(site, settings, random), 0
         self._seats = [self._new(0.0, under_way=True) for _ in range(settings.aircraft)]
         for _ in range(settings.parked):
             self._seats.append(self._named(self._planner.parked(), 0.0, random.uniform(0, 5)))
@@ -63,7 +67,11 @@ class Traffic:
         if under_way:
             # Spread evenly through their missions, from a departure that is about to take off.
             progress = (0.93 + 0.1545 * self._created) % 1 * 0.95
-            behind = progress * min(mission.trajectory.duration, mission.parked_from)
+            lands, lifts = mission.on_ground if mission.on_ground[1] > 0 else (0.0, math.inf)
+            end = min(mission.trajectory.duration, mission.parked_from, lifts)
+            behind = lands + progress * (end - lands)
+            if lands and progress < _ON_FINAL:
+                behind = lands * (1 + progress / _ON_FINAL) / 2
         return self._named(
             mission, now - behind, now + self._random.uniform(0, self._settings.interval)
         )
@@ -87,25 +95,25 @@ class Traffic:
 
     def until(self, seconds: float) -> Emissions:
         """Return the transmissions since the last call."""
-        rows: list[tuple[float, int, int, float]] = []
+        rows: list[tuple[float, int, int, float, float]] = []
         places = [np.empty((0, 2))]
         for seat in range(len(self._seats)):
             while (aircraft := self._seats[seat]).next_time < seconds - 1e-7:
                 if times := self._fly(aircraft, seconds):
-                    rows += [(t, aircraft.address, seat, aircraft.height_offset) for t in times]
-                    places.append(
-                        aircraft.mission.trajectory.at(np.array(times) - aircraft.started)
-                    )
+                    since = np.array(times) - aircraft.started
+                    own = zip(times, aircraft.mission.heights(since).tolist(), strict=True)
+                    rows += [(t, aircraft.address, seat, aircraft.height_offset, h) for t, h in own]
+                    places.append(aircraft.mission.trajectory.at(since))
                 else:
                     self._seats[seat] = self._new(aircraft.next_time)
         positions = list(self._site.at_nominal_height(np.concatenate(places)))
         for address, position in self._site.reference_transponders.items():
             while self._reference_times[address] < seconds - 1e-7:
-                rows.append((self._reference_times[address], address, -1, 0.0))
+                rows.append((self._reference_times[address], address, -1, 0.0, 0.0))
                 positions.append(position)
                 self._reference_times[address] += self._gap(REFERENCE_INTERVAL)
-        table = np.array(rows).reshape(-1, 4)
-        lifted = np.reshape(positions, (-1, 3)) + np.outer(table[:, 3], (0, 0, 1))
+        table = np.array(rows).reshape(-1, 5)
+        lifted = np.reshape(positions, (-1, 3)) + np.outer(table[:, 3] + table[:, 4], (0, 0, 1))
         order = np.argsort(table[:, 0], kind="stable")
         address, seat = table[order, 1:3].T.astype(np.int64)
-        return Emissions(table[order, 0], address, seat, lifted[order])
+        return Emissions(table[order, 0], address, seat, lifted[order], table[order, 4] > 0)

@@ -11,6 +11,8 @@ from mlat_ros.site.geodesy import Origin
 SPEED_IN_AIR = 299_792_458.0 / 1.0003
 RUNWAY_WIDTH, TAXIWAY_WIDTH, BUILDING_HEIGHT = 45.0, 23.0, 15.0
 """Metres, where a site or a map does not say."""
+TALLEST_ANTENNA, STEEPEST_AIRFIELD = 10.0, 0.01
+"""Metres above the usual antenna, and the slope, within which a target may be on the ground."""
 WIDE_AREA_EXTENT = 30_000.0
 """Metres across beyond which a site without an antenna height is taken to watch airspace."""
 
@@ -68,6 +70,17 @@ class Site:
     origin: Origin | None = None
     reference_transponders: dict[int, Floats] = field(default_factory=dict)
     layout: Layout = field(default_factory=Layout)
+    station_delays_ns: dict[str, float] = field(default_factory=dict)
+    """By station id: how much too late it times every arrival."""
+    station_sigmas_ns: dict[str, float] = field(default_factory=dict)
+    """By station id, where its noise is not `timing_sigma_ns`."""
+
+    def delays_ns(self) -> Floats:
+        return np.array([self.station_delays_ns.get(name, 0.0) for name in self.station_ids])
+
+    def sigmas_ns(self) -> Floats:
+        own, usual = self.station_sigmas_ns, self.timing_sigma_ns
+        return np.array([own.get(name, usual) for name in self.station_ids], np.float64)
 
     @property
     def range_sigma(self) -> float:
@@ -97,6 +110,18 @@ class Site:
             for _ in range(3):
                 lifted[:, 2] += self.nominal_height - self.origin.to_geodetic(lifted)[:, 2]
         return lifted
+
+    def is_on_ground(self, points: Floats) -> Booleans:
+        """Tell which estimates have the z that is assumed on the ground."""
+        ground = np.nan if self.antenna_height is None else self.antenna_height
+        return np.abs(points[:, 2] - ground) < 1e-6
+
+    def is_aloft(self, points: Floats) -> Booleans:
+        """Tell which true positions are in the air above an airport."""
+        if self.antenna_height is None:
+            return np.zeros(len(points), bool)
+        relief = STEEPEST_AIRFIELD * np.linalg.norm(points[:, :2] - self.centre, axis=1)
+        return points[:, 2] > self.antenna_height + TALLEST_ANTENNA + relief
 
     def within_horizon(self, points: Floats) -> Booleans:
         """Tell, for each point and station, whether the Earth leaves the path open."""

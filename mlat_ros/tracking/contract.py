@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from mlat_ros.base.records import Record
 from mlat_ros.calibration.lesson import Lesson
+from mlat_ros.calibration.pressure import Barometer
 from mlat_ros.estimation.records import Estimate, Heard
 from mlat_ros.site.model import Site
 from mlat_ros.tracking.table import Table
@@ -17,6 +18,12 @@ class Signal(NamedTuple):
     time_ns: int
     address: int
     altitude: float
+    pressure_altitude: float
+    barometer: Barometer
+    systematic: float
+    """The variance of each arrival's error that will not average out, against that of its noise."""
+    epoch: int
+    """Changes when the stations' delays have, so that earlier positions are of no use."""
 
 
 class Taken(NamedTuple):
@@ -27,6 +34,7 @@ class Taken(NamedTuple):
     located: bool
     """Whether there is an estimate at the transmission's time."""
     estimate: Estimate
+    on_ground: bool
     verified: bool
     """Whether it counts toward confirming the track."""
     reliable: bool

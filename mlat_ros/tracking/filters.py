@@ -8,12 +8,14 @@ import numpy as np
 from mlat_ros.base.data import REPORT, Transmissions
 from mlat_ros.base.jit import kernel, plug
 from mlat_ros.calibration.lesson import NO_LESSON
+from mlat_ros.calibration.pressure import Barometer
 from mlat_ros.estimation.records import Estimate
 from mlat_ros.estimation.vectors import NOTHING, ZERO
 from mlat_ros.tracking import published
 from mlat_ros.tracking.contract import Filter, Signal, Taken
+from mlat_ros.tracking.intake import Batch
 from mlat_ros.tracking.loop import Core, run
-from mlat_ros.tracking.reports import Output
+from mlat_ros.tracking.reports import HISTORY, Output
 from mlat_ros.tracking.robust import memory, outlook, take
 
 BY_NAME = {
@@ -27,15 +29,31 @@ BY_NAME = {
 }
 
 
+_loops: dict[Filter, Callable[..., int]] = {}
+
+
 def loop_with(chosen: Filter, core: Core) -> Callable[..., int]:
-    """Return `loop.run` with a filter plugged in. This compiles both, or loads them."""
-    estimate, heard = Estimate(ZERO, ZERO, NOTHING, NOTHING), core.intake.receptions
-    given = (core.memory, core.table, core.model, 0, heard, Signal(0, 0, 0, 0.0))
+    """Return `loop.run` with a filter plugged in. The first call compiles both, or loads them."""
+    if chosen not in _loops:
+        _loops[chosen] = _compiled(chosen, core)
+    return _loops[chosen]
+
+
+def _compiled(chosen: Filter, core: Core) -> Callable[..., int]:
+    estimate, heard = Estimate(ZERO, ZERO, NOTHING, NOTHING, 0), core.intake.receptions
+    given = (
+        core.memory,
+        core.table,
+        core.model,
+        0,
+        heard,
+        Signal(0, 0, 0, 0.0, 0.0, Barometer(0.0, 0.0, 0.0), 0.0, 0),
+    )
     steps = (
-        plug(chosen.take, given, Taken(0, False, estimate, False, False, NO_LESSON)),
+        plug(chosen.take, given, Taken(0, False, estimate, False, False, False, NO_LESSON)),
         plug(chosen.foresee, (core.memory, core.model, 0, 0.0), estimate),
     )
-    output = Output(np.empty(0, REPORT), np.zeros(1, np.int64), np.zeros(0))
+    output = Output(np.empty(0, REPORT), np.zeros(1, np.int64), np.zeros(0), np.zeros(0, HISTORY))
     return functools.partial(
-        kernel(run, (*steps, core, Transmissions.join([]), 0, 0, 0, output)), *steps
+        kernel(run, (*steps, core, Batch.of(Transmissions.join([])), 0, 0, 0, output)), *steps
     )

@@ -4,9 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Integers, Rows, Transmissions
+from mlat_ros.base.data import Floats, Integers, Rows, Transmissions
 from mlat_ros.base.jit import inline_step, step
 from mlat_ros.base.records import Record
+from mlat_ros.calibration.network import Network
+from mlat_ros.calibration.pressure import barometer_at
 from mlat_ros.estimation.records import MAX_RECEPTIONS, RECEPTION, Heard
 from mlat_ros.estimation.vectors import dot, minus, vector
 from mlat_ros.tracking.contract import Signal
@@ -15,6 +17,23 @@ BASELINE_MARGIN = 100.0
 """By how many standard deviations a delay may stretch a difference beyond its baseline."""
 
 _HIGHEST = 1e6  # Metres: a larger altitude is no altitude.
+
+
+class Batch(NamedTuple):
+    """`Transmissions` as compiled code takes them."""
+
+    time_ns: Integers
+    address: Integers
+    altitude: Floats
+    bounds: Integers
+    station: Integers
+    tdoa: Floats
+    pressure_altitude: Floats
+
+    @classmethod
+    def of(cls, transmissions: Transmissions) -> "Batch":
+        checked = transmissions.checked()
+        return cls(*checked, checked.pressure_altitude)
 
 
 class Intake(NamedTuple):
@@ -29,16 +48,22 @@ def new_intake(stations: int) -> Intake:
 
 
 @inline_step
-def signal_of(batch: Transmissions, number: int, model: Record) -> Signal:
-    altitude = batch.altitude[number]
-    usable = model.dimensions == 3 and abs(altitude) < _HIGHEST
+def signal_of(batch: Batch, number: int, network: Network) -> Signal:
+    altitude, pressure = batch.altitude[number], batch.pressure_altitude[number]
     return Signal(
-        number, batch.time_ns[number], batch.address[number], altitude if usable else np.nan
+        number,
+        batch.time_ns[number],
+        batch.address[number],
+        altitude if abs(altitude) < _HIGHEST else np.nan,
+        pressure if abs(pressure) < _HIGHEST else np.nan,
+        barometer_at(network.weather.solution, pressure),
+        network.common.systematic,
+        network.common.epoch,
     )
 
 
 @inline_step
-def load(intake: Intake, batch: Transmissions, number: int, model: Record, counts: Record) -> int:
+def load(intake: Intake, batch: Batch, number: int, model: Record, counts: Record) -> int:
     """Load a transmission's sound receptions, as the stations timed them. Return how many."""
     count = 0
     for index in range(batch.bounds[number], batch.bounds[number + 1]):
@@ -102,6 +127,16 @@ def drop_impossible(receptions: Rows, count: int, model: Record, counts: Record)
 
 
 @step
+def put_unset_last(receptions: Rows, count: int, model: Record) -> int:
+    """Move those whose clocks are too little known to the end. Return how many are not."""
+    for index in range(count - 1, -1, -1):
+        if receptions[index].variance > (BASELINE_MARGIN * model.sigma) ** 2:
+            _move_to_end(receptions, index, count)
+            count -= 1
+    return count
+
+
+@step
 def put_faulty_last(receptions: Rows, count: int, health: Rows) -> int:
     """Move the receptions of stations that are set aside to the end. Return how many are not."""
     usable = count
@@ -113,9 +148,10 @@ def put_faulty_last(receptions: Rows, count: int, health: Rows) -> int:
 
 
 @inline_step
-def fingerprint(heard: Heard, batch: Transmissions) -> float:
+def fingerprint(heard: Heard, batch: Batch) -> float:
     """Return a number that tells two transmissions with one address and time apart."""
     total = 0.0
     for reception in heard:
-        total += (reception.station + 1) ** 3 + 1e6 * batch.tdoa[reception.index]
+        number = reception.station + 1.0
+        total += number * number * number + 1e6 * batch.tdoa[reception.index]
     return total

@@ -134,7 +134,7 @@ def conclude(
         track.started = track.hits = track.reported = track.verified = 0
         return False
     _keep(track, taken.estimate, signal.time_ns)
-    track.hits += taken.verified
+    track.hits, track.on_ground = track.hits + taken.verified, taken.on_ground
     due = track.hits >= table.header.confirm_hits and signal.time_ns > track.born_ns
     if due and taken.verified and not track.confirmed:
         track.confirmed = not (

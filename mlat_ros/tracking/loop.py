@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-from mlat_ros.base.data import Transmissions
 from mlat_ros.base.jit import inline_step, step
 from mlat_ros.base.records import Record
 from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS
@@ -11,9 +10,16 @@ from mlat_ros.calibration.lesson import Target
 from mlat_ros.calibration.network import Network
 from mlat_ros.tracking import intake, lifecycle
 from mlat_ros.tracking.contract import Foresee, Signal, Take, Taken
-from mlat_ros.tracking.intake import Intake
-from mlat_ros.tracking.reports import ENDED, Output, room_left, write_report
-from mlat_ros.tracking.table import NO_TRACK, Table, close_track
+from mlat_ros.tracking.intake import Batch, Intake
+from mlat_ros.tracking.reports import (
+    ENDED,
+    Output,
+    is_moving,
+    room_left,
+    write_history,
+    write_report,
+)
+from mlat_ros.tracking.table import NO_TRACK, Table, close_track, first_track
 
 LATEST_NS = 2**63 - 2**43
 """Times end two hours short of what 64 bits hold, so that adding a timeout cannot overflow."""
@@ -46,22 +52,51 @@ def _tick_due(header: Record, time_ns: int) -> bool:
 
 
 @inline_step
-def _receive(core: Core, batch: Transmissions, signal: Signal) -> tuple[int, int]:
+def _note_lone(core: Core, station: int, signal: Signal) -> None:
+    """A station whose clock has jumped hears a known target by itself, a little early or late."""
+    slot = first_track(core.table, signal.address)
+    if slot != NO_TRACK:
+        lag = (signal.time_ns - core.table.tracks[slot].heard_ns) * 1e-9 * core.model.signal_speed
+        network.note_lone(
+            core.network.common, core.network.health, station, lag, signal.address, signal.time_ns
+        )
+
+
+@inline_step
+def _receive(core: Core, batch: Batch, signal: Signal) -> tuple[int, int]:
     """Load and correct the receptions. Return how many the filter may use, and how many in all."""
     count = intake.load(core.intake, batch, signal.number, core.model, core.counts)
     heard = core.intake.receptions[:count]
-    network.correct(core.network, core.model, heard, signal.time_ns)
-    if len(heard) >= 2:
-        if network.take_reference(core.network, core.model, heard, signal.address, signal.time_ns):
-            return 0, 0
-        if network.awaits_reference(core.network, signal.time_ns):
-            core.counts.no_clocks += 1
-            return 0, 0
-    count = intake.drop_impossible(core.intake.receptions, len(heard), core.model, core.counts)
-    if count < 2 or not 0 <= signal.address <= MAX_ADDRESS:
-        core.counts.malformed += 1
+    stations, counts, (address, time_ns) = (
+        core.network,
+        core.counts,
+        (signal.address, signal.time_ns),
+    )
+    network.correct(stations, heard, time_ns)
+    if count == 1:
+        _note_lone(core, heard[0].station, signal)
+    if count < 2 or not 0 <= address <= MAX_ADDRESS:
+        counts.malformed += 1
         return 0, 0
-    return intake.put_faulty_last(core.intake.receptions, count, core.network.health), count
+    if network.take_reference(stations, core.model, heard, address, time_ns):
+        return 0, 0
+    ready = network.set_clocks_right(stations, core.model, heard, time_ns)
+    if len(stations.references):
+        count = intake.put_unset_last(core.intake.receptions, count, core.model)
+    if count < 2 or not ready:
+        counts.no_clocks += 1
+        return 0, 0
+    heard, count = (
+        heard[:count],
+        intake.drop_impossible(core.intake.receptions, count, core.model, counts),
+    )
+    if count < 2:
+        counts.malformed += 1
+        return 0, 0
+    network.note_joined(
+        stations.common, stations.health, core.model, heard, count, address, time_ns
+    )
+    return intake.put_faulty_last(core.intake.receptions, count, stations.health), count
 
 
 @step
@@ -80,7 +115,7 @@ def _report_unheard(
 
 @inline_step
 def _catch_up(foresee: Foresee, core: Core, output: Output, time_ns: int) -> bool:
-    """Do the work of each whole second up to `time_ns`. False means the output is full."""
+    """Do the work of each whole second up to `time_ns`. False means that it was interrupted."""
     header = core.table.header
     while _tick_due(header, time_ns):
         if room_left(output) < header.live:
@@ -92,6 +127,8 @@ def _catch_up(foresee: Foresee, core: Core, output: Output, time_ns: int) -> boo
                 _report_unheard(foresee, core, output, slot, now_ns, state)
         network.review(core.network, core.model, header.used, now_ns)
         header.next_tick_ns += NANOSECONDS
+        if core.network.common.due:
+            return False
     return room_left(output) >= _MOST_REPORTS
 
 
@@ -112,11 +149,23 @@ def _conclude(
     heard, track = core.intake.receptions[:usable], core.table.tracks[taken.slot]
     for reception in heard:
         output.weights[reception.index] = reception.weight if taken.located else 0.0
+    if len(output.history):
+        write_history(output.history[output.written[0]], core.model, taken.estimate, taken.lesson)
     if not lifecycle.conclude(core.table, output, core.model, taken, heard, signal):
         core.counts.no_fix += 1
         return
+    position, velocity, spread, speeds, axes = taken.estimate
     target = Target(
-        taken.slot, signal.time_ns, taken.estimate.position, track.interval, track.confirmed != 0
+        taken.slot,
+        signal.address,
+        signal.time_ns,
+        position,
+        track.interval,
+        track.confirmed != 0,
+        is_moving(velocity, speeds, core.model),
+        axes,
+        spread[5],
+        signal.pressure_altitude,
     )
     network.learn(
         core.network, core.model, target, taken.lesson, core.intake.receptions[:count], usable
@@ -128,7 +177,7 @@ def run(
     take: Take,
     foresee: Foresee,
     core: Core,
-    batch: Transmissions,
+    batch: Batch,
     start: int,
     stop: int,
     until_ns: int,
@@ -136,11 +185,11 @@ def run(
 ) -> int:
     """Track transmissions `start` to `stop - 1`, then let time pass to `until_ns`.
 
-    Return -1 when done, or where to start again if the output filled up.
+    Return -1 when done, or where to start again if the output filled up or a refit is due.
     """
     table = core.table
     for number in range(start, stop):
-        signal = intake.signal_of(batch, number, core.model)
+        signal = intake.signal_of(batch, number, core.network)
         if not -LATEST_NS <= signal.time_ns <= LATEST_NS:
             core.counts.malformed += 1
             continue

@@ -1,5 +1,7 @@
 """What the estimators assume, as it follows from the site and the settings."""
 
+import numpy as np
+
 from mlat_ros.base.records import Record, blank
 from mlat_ros.estimation.geometry import height_and_up
 from mlat_ros.estimation.records import MODEL
@@ -15,6 +17,7 @@ _ONE_MODEL_FACTOR = 2.0  # A filter with a single model needs more noise to foll
 _DELAY_SCALE = 30.0  # Timing sigmas: 60 m at an airport, the way round a hangar.
 _RELIEF, _MOST_RELIEF = 0.02, 500.0  # How far the land falls below the stations: slope, metres.
 _LEAST_DEPTH = 10.0  # Metres: indoors, stations may hang a few storeys above their targets.
+_CRUISE = 10_000.0  # Metres.
 _RADIO_SPEED = 1e8  # m/s. A slower signal is sound, which also reaches under water.
 
 
@@ -27,6 +30,12 @@ def new_model(site: Site, settings: TrackerSettings) -> Record:
     if site.origin:
         model.curved = 1
         model.earth_origin, model.earth_axes = site.origin.centred, site.origin.axes
+    model.centre = (*site.centre, model.antenna_height)
+    model.airfield_radius = max(
+        float(np.linalg.norm(site.bounds[1] - site.centre)), site.range_sigma
+    )
+    model.station_level = site.station_positions[:, 2].mean()
+    model.ceiling = site.extent / 2 if site.antenna_height is None else _CRUISE
     _find_ground(model, site)
     model.speed_variance = min(_SPEED_FACTOR * site.extent**0.5, _MOST_SPEED) ** 2
     model.delay_scale = _DELAY_SCALE * site.range_sigma
@@ -37,7 +46,7 @@ def new_model(site: Site, settings: TrackerSettings) -> Record:
 def _find_ground(model: Record, site: Site) -> None:
     lowest = min(height_and_up(model, tuple(place))[0] for place in site.station_positions)
     relief = min(_RELIEF * site.extent, _MOST_RELIEF)
-    model.lowest_height = lowest - relief
+    model.lowest_height = lowest - (relief if site.antenna_height is None else _LEAST_DEPTH)
     if not site.wide_area:  # Masts and roofs stand above the frame's own level.
         lowest = min(lowest, height_and_up(model, (0.0, 0.0, 0.0))[0])
     is_radio = site.signal_speed > _RADIO_SPEED

@@ -44,14 +44,23 @@ def new_memory(site: Site, slots: int) -> Memory:
 def foresee(memory: Memory, model: Record, slot: int, seconds: float) -> Estimate:
     memory.filters[NO_TRACK] = memory.filters[slot]
     ekf.predict(memory.filters[NO_TRACK], model, seconds)
-    return estimate_of(memory.filters[NO_TRACK])
+    return estimate_of(memory.filters[NO_TRACK], model.dimensions)
 
 
 @step
-def _taken(memory: Memory, slot: int, signal: Signal, found: bool) -> Taken:
+def _taken(memory: Memory, model: Record, slot: int, signal: Signal, found: bool) -> Taken:
     if found:
         memory.filters[slot].time_ns = signal.time_ns
-    return Taken(slot, found, estimate_of(memory.filters[slot]), found, found, NO_LESSON)
+    estimate = estimate_of(memory.filters[slot], model.dimensions)
+    return Taken(slot, found, estimate, model.dimensions == 2, found, found, NO_LESSON)
+
+
+@step
+def _altitude(signal: Signal, model: Record) -> float:
+    """At an airport these filters stay on the ground. Elsewhere any altitude is taken as it is."""
+    if model.dimensions == 2:
+        return np.nan
+    return signal.pressure_altitude if np.isnan(signal.altitude) else signal.altitude
 
 
 @step
@@ -66,7 +75,7 @@ def _enough(
 ) -> int:
     """Return how many of the assembly's receptions make up a transmission to fix."""
     _trust_all(heard)
-    needed, track_id = stations_needed(model, signal.altitude), table.tracks[slot].track_id
+    needed, track_id = stations_needed(model, _altitude(signal, model)), table.tracks[slot].track_id
     return complete(memory.assembly, slot, track_id, heard, signal.time_ns, needed)
 
 
@@ -77,13 +86,13 @@ def _start(
     """Begin a Kalman filter at the same first fix as `m_ekf`."""
     joined = memory.assembly.joined[: _enough(memory, table, model, slot, heard, signal)]
     if not len(joined):
-        return _taken(memory, slot, signal, False)
+        return _taken(memory, model, slot, signal, False)
     blocked = paths.usual_blocked(memory.blocking)
-    fix = first_fix(joined, model, signal.altitude, blocked, memory.search)
+    fix = first_fix(joined, model, _altitude(signal, model), blocked, memory.search)
     adopt_weights(heard, joined)
     if fix.found:
         ekf.start(memory.filters[slot], model, fix.fit.position, fix.fit.covariance)
-    return _taken(memory, slot, signal, fix.found)
+    return _taken(memory, model, slot, signal, fix.found)
 
 
 @step
@@ -101,8 +110,10 @@ def take_ekf(
 ) -> Taken:
     if not table.tracks[slot].started:
         return _start(memory, table, model, slot, heard, signal)
-    ekf.update(_predicted(memory, model, slot, heard, signal), heard, model, signal.altitude)
-    return _taken(memory, slot, signal, True)
+    ekf.update(
+        _predicted(memory, model, slot, heard, signal), heard, model, _altitude(signal, model)
+    )
+    return _taken(memory, model, slot, signal, True)
 
 
 @array_step
@@ -112,8 +123,8 @@ def take_m_ekf_paper(
     if not table.tracks[slot].started:
         return _start(memory, table, model, slot, heard, signal)
     own = _predicted(memory, model, slot, heard, signal)
-    m_ekf_paper.update(own, heard, model, signal.altitude)
-    return _taken(memory, slot, signal, True)
+    m_ekf_paper.update(own, heard, model, _altitude(signal, model))
+    return _taken(memory, model, slot, signal, True)
 
 
 @array_step
@@ -129,10 +140,10 @@ def take_adaptive_ekf(
     adaptive_ekf.apply_variances(heard, adapted)
     ekf.predict(own, model, elapsed)
     before = adaptive_ekf.velocity_before(own, model)
-    ekf.update(own, heard, model, signal.altitude)
+    ekf.update(own, heard, model, _altitude(signal, model))
     adaptive_ekf.adapt_measurement_noise(own, heard, model, adapted)
     adaptive_ekf.adapt_process_noise(own, model, before, elapsed)
-    return _taken(memory, slot, signal, True)
+    return _taken(memory, model, slot, signal, True)
 
 
 @step
@@ -140,7 +151,7 @@ def _at_fix(memory: Memory, model: Record, slot: int, signal: Signal, fix: fixes
     """For the methods whose track is just their latest fix."""
     if fix.found:
         ekf.start(memory.filters[slot], model, fix.position, fix.covariance)
-    return _taken(memory, slot, signal, fix.found)
+    return _taken(memory, model, slot, signal, fix.found)
 
 
 @array_step
@@ -148,7 +159,7 @@ def take_chan(
     memory: Memory, table: Table, model: Record, slot: int, heard: Heard, signal: Signal
 ) -> Taken:
     joined = memory.assembly.joined[: _enough(memory, table, model, slot, heard, signal)]
-    return _at_fix(memory, model, slot, signal, fixes.chan(joined, model, signal.altitude))
+    return _at_fix(memory, model, slot, signal, fixes.chan(joined, model, _altitude(signal, model)))
 
 
 @array_step
@@ -156,7 +167,9 @@ def take_taylor(
     memory: Memory, table: Table, model: Record, slot: int, heard: Heard, signal: Signal
 ) -> Taken:
     joined = memory.assembly.joined[: _enough(memory, table, model, slot, heard, signal)]
-    fix = fixes.taylor(joined, model, signal.altitude, fixes.chan(joined, model, signal.altitude))
+    fix = fixes.taylor(
+        joined, model, _altitude(signal, model), fixes.chan(joined, model, _altitude(signal, model))
+    )
     return _at_fix(memory, model, slot, signal, fix)
 
 
@@ -170,8 +183,8 @@ def take_chan_ekf(
             link.known = 0
     joined = memory.assembly.joined[: _enough(memory, table, model, slot, heard, signal)]
     chan_ekf.smooth(joined, model, ranges, signal.time_ns)
-    fix = fixes.chan(joined, model, signal.altitude)
+    fix = fixes.chan(joined, model, _altitude(signal, model))
     if fix.found:
         ekf.start(own, model, fix.position, fix.covariance)
-        chan_ekf.solve_velocity(own, joined, model, signal.altitude, ranges)
-    return _taken(memory, slot, signal, fix.found)
+        chan_ekf.solve_velocity(own, joined, model, _altitude(signal, model), ranges)
+    return _taken(memory, model, slot, signal, fix.found)

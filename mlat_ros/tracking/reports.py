@@ -6,12 +6,19 @@ import numpy as np
 
 from mlat_ros.base.data import Floats, Integers, Rows, TrackState
 from mlat_ros.base.jit import inline_step, step
-from mlat_ros.base.records import Record
+from mlat_ros.base.records import Record, integers, record
+from mlat_ros.calibration.lesson import Lesson
+from mlat_ros.calibration.pressure import READING_VARIANCE
+from mlat_ros.estimation.geometry import height_and_up
 from mlat_ros.estimation.records import Estimate
 from mlat_ros.estimation.vectors import (
+    Symmetric,
+    Vector,
     added,
+    along,
     diagonal,
     horizontal_variances,
+    outer,
     quadratic,
     store_symmetric,
     store_vector,
@@ -25,11 +32,23 @@ _LEAST_SPEED = 1 / 45  # Of the site's typical speed: above the brief overshoot 
 _LEAST_HEIGHT_VARIANCE, _CLIMB_VARIANCE = 1e-4, 0.01  # m^2, (m/s)^2: consumers invert these.
 
 
+HISTORY = record(
+    [
+        *integers("weighed", "trusted", "anew", "axes"),
+        *[("point", "f8", 3), ("information", "f8", (3, 3)), ("pull", "f8", 3)],
+        *[("lasting", "f8", (3, 3)), ("repeats", "f8")],
+    ]
+)
+"""The `Lesson` behind a report, for smoothing."""
+
+
 class Output(NamedTuple):
     reports: Rows
     written: Integers
     """One number: how many of the reports are filled in."""
     weights: Floats
+    history: Rows
+    """A row for each report, or none at all."""
 
 
 @step
@@ -38,12 +57,17 @@ def room_left(output: Output) -> int:
 
 
 @step
+def is_moving(velocity: Vector, covariance: Symmetric, model: Record) -> bool:
+    noise = _CLEAR_SPEED**2 * horizontal_variances(covariance)[1]
+    return velocity[0] ** 2 + velocity[1] ** 2 > max(noise, _LEAST_SPEED**2 * model.speed_variance)
+
+
+@step
 def turn_heading(track: Record, model: Record, estimate: Estimate) -> None:
     """Follow the velocity while its direction is clear, and hold still otherwise."""
     east, north, _ = estimate.velocity
     square, covariance = east * east + north * north, estimate.velocity_covariance
-    noise = _CLEAR_SPEED**2 * horizontal_variances(covariance)[1]
-    if square > max(noise, _LEAST_SPEED**2 * model.speed_variance):
+    if is_moving(estimate.velocity, covariance, model):
         track.heading = np.arctan2(north, east)
         track.heading_variance = quadratic(covariance, (-north, east, 0.0)) / (square * square)
 
@@ -63,16 +87,36 @@ def write_report(
     output.written[0] += 1
     state = state if track.confirmed or state == ENDED else TENTATIVE
     spread, speeds = estimate.position_covariance, estimate.velocity_covariance
-    if model.dimensions == 2:
+    if estimate.axes == 2:
         height = max(model.antenna_variance, _LEAST_HEIGHT_VARIANCE)
         spread = (spread[0], spread[1], 0.0, spread[3], 0.0, height)
         speeds = added(speeds, diagonal(0.0, _CLIMB_VARIANCE), 1.0)
     report["time_ns"], report["transmission"], report["state"] = cause[0], cause[1], state
     report["address"], report["track_id"] = track.address, track.track_id
     report["duplicate_address"] = count_tracks(table, track.address) > 1
+    report["on_ground"] = track.on_ground
     report["heading"], report["heading_variance"] = track.heading, track.heading_variance
     store_vector(report["position"], estimate.position)
     store_vector(report["velocity"], estimate.velocity)
     store_symmetric(report["position_covariance"], spread)
     store_symmetric(report["velocity_covariance"], speeds)
     track.reported, track.last_state = 1, state
+
+
+@step
+def write_history(row: Record, model: Record, estimate: Estimate, lesson: Lesson) -> None:
+    point, information, pull = lesson.fit.evidence
+    lasting, (height, variance) = lesson.lasting, lesson.height
+    if not np.isnan(height):  # The filter took the pressure altitude apart from the arrivals.
+        own, up = height_and_up(model, point)
+        information = added(information, outer(up), 1 / READING_VARIANCE)
+        pull, lasting = (
+            along(pull, up, (height - own) / READING_VARIANCE),
+            added(lasting, outer(up), variance),
+        )
+    row.weighed, row.trusted, row.anew = lesson.weighed, lesson.trusted, lesson.anew
+    row.axes, row.repeats = estimate.axes, lesson.repeats
+    store_vector(row.point, point if lesson.weighed else estimate.position)
+    store_vector(row.pull, pull)
+    store_symmetric(row.information, information)
+    store_symmetric(row.lasting, lasting)

@@ -55,8 +55,7 @@ class TrackerSettings(Settings):
     )
     learn_offsets: bool = setting(
         True,
-        "Whether m_ekf learns the stations' fixed delays from the traffic, at a site with "
-        "neither antenna_height nor reference transponders.",
+        "Whether m_ekf learns the stations' fixed delays from the traffic.",
     )
     clock_wander_ns: float = setting(
         0.1,

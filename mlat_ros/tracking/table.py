@@ -25,6 +25,7 @@ TRACK = record(
         ("offered_ns", "i8"),  # When its address was last heard, for this track or another.
         *integers("started", "confirmed", "reported"),  # It has a position; was confirmed; shown.
         ("verified", "i8"),  # Its last transmission was.
+        ("on_ground", "i8"),
         ("last_state", "i8"),  # As last reported.
         ("interval", "f8"),  # Seconds between its transmissions.
         ("receptions", "f8"),  # How many stations usually hear them.

@@ -8,25 +8,26 @@ import numpy as np
 from mlat_ros.base.data import REPORT, Floats, Rows, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.records import blank
-from mlat_ros.calibration.network import new_network, tune_network
+from mlat_ros.calibration.network import SAMPLES, new_network, tune_network
+from mlat_ros.calibration.refit import refit
 from mlat_ros.calibration.status import StationStatus, station_statuses
 from mlat_ros.estimation.rules import Rule
 from mlat_ros.site.model import Site
 from mlat_ros.tracking import filters
-from mlat_ros.tracking.intake import new_intake
+from mlat_ros.tracking.intake import Batch, new_intake
 from mlat_ros.tracking.loop import LATEST_NS, Core
 from mlat_ros.tracking.model import new_model, tune_model
 from mlat_ros.tracking.problems import COUNTS, PROBLEMS
-from mlat_ros.tracking.reports import Output
+from mlat_ros.tracking.reports import HISTORY, Output
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.table import new_table, tune_table
 
-_NOTHING = Transmissions.join([])
+_NOTHING = Batch.of(Transmissions.join([]))
 _NEVER = -LATEST_NS - 1
 _STRIDE = 20_000  # Transmissions for each compiled call, during which Ctrl-C has to wait.
 _AS_REPORTED = (
     *("time_ns", "address", "track_id", "position", "velocity"),
-    *("position_covariance", "velocity_covariance", "heading", "heading_variance"),
+    *("position_covariance", "velocity_covariance", "heading", "heading_variance", "on_ground"),
 )
 
 
@@ -39,6 +40,8 @@ class Update(NamedTuple):
 
 class Tracker:
     """Turns transmissions, in time order and in batches of any size, into reports."""
+
+    _samples, _keeps_history = SAMPLES, False
 
     def __init__(self, site: Site, settings: TrackerSettings | None = None) -> None:
         self.site = site
@@ -73,7 +76,7 @@ class Tracker:
 
     def update(self, transmissions: Transmissions) -> Update:
         """Track a batch. Unusable transmissions and receptions are counted and skipped."""
-        return self._run(transmissions.checked(), _NEVER)
+        return self._run(Batch.of(transmissions), _NEVER)
 
     def advance(self, time_ns: int) -> Rows:
         """Let time pass with nothing heard. Return reports of the tracks that coast or end."""
@@ -115,21 +118,22 @@ class Tracker:
             new_model(site, settings),
             blank(COUNTS),
             new_intake(len(site.station_ids)),
-            new_network(site, slots, settings.learn_offsets),
+            new_network(site, slots, settings.learn_offsets, self._samples),
             new_table(settings, last_track_id),
             self._filter.new_memory(site, slots),
         )
         self.tune(settings)
 
-    def _run(self, batch: Transmissions, until_ns: int) -> Update:
+    def _run(self, batch: Batch, until_ns: int) -> Update:
         weights = np.zeros(len(batch.station))
-        parts, start, done = [], 0, False
+        parts, histories, start, size, done = [], [], 0, len(batch.time_ns), False
         while not done:
-            room = (batch.size - start) * 9 // 8 + self.live_tracks + 16
-            output, full = Output(np.empty(room, REPORT), np.zeros(1, np.int64), weights), False
+            room = (size - start) * 9 // 8 + self.live_tracks + 16
+            history, full = np.empty(room * self._keeps_history, HISTORY), False
+            output = Output(np.empty(room, REPORT), np.zeros(1, np.int64), weights, history)
             while not (done or full):
-                stop = min(start + _STRIDE, batch.size)
-                last = stop == batch.size
+                stop = min(start + _STRIDE, size)
+                last = stop == size
                 resume = self._loop(
                     self._core,
                     batch,
@@ -138,9 +142,13 @@ class Tracker:
                     until_ns if last else _NEVER,
                     output,
                 )
-                full, start = resume >= 0, resume if resume >= 0 else stop
-                done = last and not full
+                full = resume >= 0 and not self._core.network.common.due
+                start, done = resume if resume >= 0 else stop, last and resume < 0
+                if self._core.network.common.due:
+                    refit(self._core.network, self._core.model)
             parts.append(output.reports[: output.written[0]])
+            histories.append(history[: output.written[0]])
+        self._history = np.concatenate(histories) if self._keeps_history else history
         return Update(parts[0] if len(parts) == 1 else np.concatenate(parts), weights)
 
 

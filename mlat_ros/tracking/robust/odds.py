@@ -10,6 +10,7 @@ from mlat_ros.base.jit import step
 from mlat_ros.base.records import Record
 from mlat_ros.estimation.first_fix import FirstFix
 from mlat_ros.estimation.geometry import height_and_up
+from mlat_ros.estimation.paths import is_early
 from mlat_ros.estimation.records import Heard
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
@@ -34,7 +35,9 @@ _SURPLUS, _FURTHER_SURPLUS, _REJECTED = 1.0, 0.55, 1.8
 _KEPT = 2.6  # For each clear path beyond those needed: a late one fits about once in 13.
 _EARLY = 3.0  # More against an early arrival, which only a garbled time explains.
 _UNPROVEN = -1.0  # The most for a place that its stations could not have shown to be wrong.
-_EARLY_SIGMAS = 3.0  # Noise alone makes one arrival in 700 earlier.
+_OPEN_SKY = (
+    0.9  # Over a wide area delays are rare, so a fix needs no surplus to count for a little.
+)
 _OFF_LINE = 5.0  # Timing sigmas by which stations must leave a line to tell its sides apart.
 _UNCHECKED = 4.0  # Timing sigmas of spread, beyond which the others cannot check an arrival.
 _COUNTS = 0.1  # The weight from which an unchecked arrival can hold a position.
@@ -64,8 +67,7 @@ def tally(heard: Heard, model: Record) -> Tally:
             kept += reception.blocked < 0.5
             place = minus(vector(reception.place), first)
             total, squares = along(total, place, 1.0), added(squares, outer(place), 1.0)
-        elif reception.error < -_EARLY_SIGMAS * reception.spread:
-            early += 1
+        early += is_early(reception)
     scatter = added(squares, outer(total), -1 / max(accepted, 1))
     in_line = horizontal_variances(scatter)[0] <= (_OFF_LINE * model.sigma) ** 2
     return Tally(
@@ -80,7 +82,7 @@ def tally(heard: Heard, model: Record) -> Tally:
 
 @step
 def is_underground(model: Record, position: Vector) -> bool:
-    if model.dimensions == 2 or not applies(model, Rule.GROUND):
+    if not applies(model, Rule.GROUND):
         return False
     return height_and_up(model, position)[0] < model.ground_height
 
@@ -106,7 +108,7 @@ def of_continuing(count: Tally, needed: int) -> float:
 @step
 def of_fix(fix: FirstFix, heard: Heard, model: Record, needed: int) -> float:
     """Return the odds that a fix is right, against chance and against the next best place."""
-    if is_underground(model, fix.fit.position):
+    if model.dimensions == 3 and is_underground(model, fix.fit.position):
         return -MOST_ODDS
-    odds = of_agreement(tally(heard, model), needed)
+    odds = of_agreement(tally(heard, model), needed) + _OPEN_SKY * model.wide_area
     return min(odds, fix.margin - MARGIN) if applies(model, Rule.AMBIGUITY) else odds

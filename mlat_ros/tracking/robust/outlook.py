@@ -5,17 +5,28 @@ from mlat_ros.base.records import Record
 from mlat_ros.estimation import motion
 from mlat_ros.estimation.records import Estimate, Heard, estimate_of
 from mlat_ros.estimation.rules import Rule, applies
-from mlat_ros.estimation.vectors import added, diagonal, horizontal_variances
+from mlat_ros.estimation.vectors import (
+    NOTHING,
+    Symmetric,
+    added,
+    diagonal,
+    horizontal_variances,
+    inverse,
+    symmetric,
+)
 from mlat_ros.tracking.robust.memory import Memory
 from mlat_ros.tracking.robust.odds import is_underground
 from mlat_ros.tracking.robust.trust import Trust
 from mlat_ros.tracking.table import NO_TRACK
 
-CORRELATION_SECONDS = 0.015
+CORRELATION_SECONDS = 0.025
 """Real errors change little in this time, so faster samples must not shrink the ellipse."""
-WIDEST_CONFIRMED = 6.0
+WIDEST_CONFIRMED, WIDEST_OVER_WIDE_AREA = 6.0, 15.0
 """A confirmed report's largest standard deviation, in those of one station's range."""
 
+# Timing sigmas. Over a wide area, real fixes have errors that show in no residual, as from a wrong
+# altitude or stamp. This covers those of the real messages in docs/accuracy.md.
+_UNSEEN = 2.0
 _MOST_REPEATS = 20.0  # Bounds the widening when transmissions share a stamp.
 _HEAD_START = 0.5  # Seconds: it may have been going astray before the trust ran out.
 _FURTHEST_STRAY = 0.25  # Site extents: a lost track is still somewhere near.
@@ -28,6 +39,15 @@ def repeats(model: Record, interval: float) -> float:
     if not (interval and applies(model, Rule.CORRELATED)):
         return 1.0
     return min(max(CORRELATION_SECONDS / interval, 1.0), _MOST_REPEATS)
+
+
+@step
+def systematic(own: Record, information: Symmetric, share: float) -> Symmetric:
+    """Return the error that lasting errors of the arrivals leave: a share of one fix's."""
+    if not share:
+        return NOTHING
+    bounded = added(information, inverse(symmetric(own.position_covariance)), 1 / _MOST_REPEATS)
+    return added(NOTHING, inverse(bounded), share)
 
 
 @step
@@ -54,11 +74,12 @@ def _doubt(belief: Record, model: Record, time_ns: int) -> float:
 @step
 def widened(own: Record, belief: Record, model: Record, more: float) -> Estimate:
     """Return the estimate for users. `more` is a further variance of the position."""
-    position, velocity, spread, speeds = estimate_of(own)
-    doubt = _doubt(belief, model, own.time_ns) + more
-    return Estimate(
-        position, velocity, added(diagonal(doubt, doubt), spread, belief.repeats), speeds
+    position, velocity, spread, speeds, axes = estimate_of(own, own.axes)
+    doubt = (
+        _doubt(belief, model, own.time_ns) + more + model.wide_area * (_UNSEEN * model.sigma) ** 2
     )
+    spread = added(symmetric(belief.systematic), spread, belief.repeats)
+    return Estimate(position, velocity, added(diagonal(doubt, doubt), spread, 1.0), speeds, axes)
 
 
 @step
@@ -66,9 +87,10 @@ def is_reliable(estimate: Estimate, model: Record, heard: Heard) -> bool:
     noise = 0.0
     for reception in heard:
         noise += reception.variance / len(heard)
-    precise = horizontal_variances(estimate.position_covariance)[1] <= WIDEST_CONFIRMED**2 * noise
-    return (precise or not applies(model, Rule.PRECISE)) and not is_underground(
-        model, estimate.position
+    widest = WIDEST_OVER_WIDE_AREA if model.wide_area else WIDEST_CONFIRMED
+    precise = horizontal_variances(estimate.position_covariance)[1] <= widest**2 * noise
+    return (precise or not applies(model, Rule.PRECISE)) and not (
+        estimate.axes == 3 and is_underground(model, estimate.position)
     )
 
 

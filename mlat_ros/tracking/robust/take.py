@@ -1,24 +1,25 @@
 """One transmission through `m_ekf`: choose a track, gather evidence, decide, and act."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from mlat_ros.base.jit import inline_step, step
+from mlat_ros.base.jit import step
 from mlat_ros.base.records import Record
 from mlat_ros.calibration.lesson import NO_LESSON, Lesson
 from mlat_ros.estimation import motion, paths
-from mlat_ros.estimation.first_fix import NO_FIX, FirstFix, first_fix, misfit
+from mlat_ros.estimation.first_fix import NO_FIX, FirstFix, misfit
 from mlat_ros.estimation.geometry import stations_needed
 from mlat_ros.estimation.records import NO_FIT, Fit, Heard
 from mlat_ros.estimation.robust import solve_near
 from mlat_ros.estimation.rules import Rule, applies
-from mlat_ros.estimation.vectors import distance, symmetric, vector
+from mlat_ros.estimation.vectors import distance, store_symmetric, symmetric, vector
 from mlat_ros.tracking.assembly import adopt_weights, complete
 from mlat_ros.tracking.contract import Signal, Taken
-from mlat_ros.tracking.robust import evidence, links, odds, outlook, rivals
+from mlat_ros.tracking.robust import evidence, height, links, odds, outlook, rivals, search, shadows
 from mlat_ros.tracking.robust.memory import Memory
 from mlat_ros.tracking.robust.trust import (
     Action,
-    Decision,
     Evidence,
     Fix,
     Rival,
@@ -33,68 +34,87 @@ MAX_PER_ADDRESS = 4
 """Bounds the work for one transmission, if many transponders are set to one address."""
 
 
+class Case(NamedTuple):
+    """One transmission against one track."""
+
+    standing: Standing
+    evidence: Evidence
+    fit: Fit
+    """The solution near the track's prediction."""
+    needed: int
+    """The arrivals that a position takes."""
+    altitude: tuple[float, float]
+    """As reported, or NaN, and its variance."""
+
+
+class Found(NamedTuple):
+    """What the search found, from the first `joined` receptions of the assembly."""
+
+    fix: FirstFix
+    axes: int
+    joined: int
+
+
 @step
 def take(
     memory: Memory, table: Table, model: Record, first: int, heard: Heard, signal: Signal
 ) -> Taken:
     """Give a transmission to one of its address's tracks, of which `first` is the oldest."""
     slot = _likeliest(memory, table, model, first, heard, signal)
-    track, belief = table.tracks[slot], memory.beliefs[slot]
-    standing, fit, seen = Standing(Trust.NEW, 0.0), NO_FIT, evidence.NO_EVIDENCE
-    if track.started:
-        standing = Standing(trust_numbered(belief.trust), belief.score)
-        fit, seen = _weigh(memory, model, slot, heard, signal)
-    decision, fix, joined = decide(standing, seen), NO_FIX, heard[:0]
-    if decision.action == Action.SEARCH:
-        needed = stations_needed(model, signal.altitude)
-        count = complete(memory.assembly, slot, track.track_id, heard, signal.time_ns, needed)
-        joined = memory.assembly.joined[:count]
-        fix, seen = _search(
-            memory, model, slot, standing, joined, len(heard) < needed, signal, fit, seen
-        )
-        decision = decide(standing, seen)
-    action = decision.action
+    track, found = table.tracks[slot], Found(NO_FIX, 0, 0)
+    current = track.started and memory.beliefs[slot].epoch == signal.epoch
+    case = _weigh(memory, model, slot, heard, signal) if current else _unweighed(model, signal)
+    seen = case.evidence
+    action, standing = decide(case.standing, seen)
+    if action == Action.SEARCH:
+        found, seen = _search(memory, model, slot, track.track_id, heard, signal, case)
+        action, standing = decide(case.standing, seen)
+
     if action == Action.SPLIT:
         if count_tracks(table, signal.address) < MAX_PER_ADDRESS and not is_full(table):
             memory.rivals[slot].hits = 0
             slot = open_track(table, signal.address, signal.time_ns)
         else:
             action = Action.CHALLENGE
-    if action in (Action.RESTART, Action.SPLIT):
-        fit = _restart(memory, model, slot, joined, signal, fix)
-        adopt_weights(heard, joined)
+    trusted, anew = standing.trust == Trust.TRUSTED, action in (Action.RESTART, Action.SPLIT)
+    fit, reported, contested = found.fix.fit if anew else case.fit, (np.nan, np.inf), 0.0
+    if anew:
+        _restart(memory, model, slot, heard, signal, found)
     elif action == Action.UPDATE:
-        _update(memory, model, slot, heard, signal, fit, decision.standing.trust)
+        reported = _update(memory, model, slot, heard, signal, case, trusted)
     else:
         adopt_weights(heard, heard[:0])
         if action == Action.CHALLENGE:
-            rivals.note(memory.rivals[slot], model, fix.fit, signal.time_ns)
-    return _result(
-        memory,
-        table,
-        model,
-        slot,
-        heard,
-        signal,
-        Decision(action, decision.standing),
-        seen,
-        fit,
-        fix,
-    )
+            rivals.note(memory.rivals[slot], model, found.fix.fit, signal.time_ns)
+            contested = distance(found.fix.fit.position, vector(memory.motions[slot].position))
+
+    own, belief = memory.motions[slot], memory.beliefs[slot]
+    belief.trust, belief.score = standing.trust.value, standing.score
+    belief.judged_ns = signal.time_ns if seen.share else belief.judged_ns
+    belief.repeats = outlook.repeats(model, table.tracks[slot].interval)
+    lesson = NO_LESSON
+    if anew or action == Action.UPDATE:
+        lasting = outlook.systematic(own, fit.evidence.information, signal.systematic)
+        store_symmetric(belief.systematic, lasting)
+        lesson = Lesson(True, trusted, anew, fit, lasting, belief.repeats, reported)
+    estimate = outlook.widened(own, belief, model, contested**2)
+    reliable = lesson.trusted and outlook.is_reliable(estimate, model, heard)
+    located = standing.trust != Trust.NEW
+    return Taken(slot, located, estimate, own.axes == 2, lesson.trusted, reliable, lesson)
 
 
-@inline_step
+@step
 def _likeliest(
     memory: Memory, table: Table, model: Record, first: int, heard: Heard, signal: Signal
 ) -> int:
-    """Return the address's track with which the most arrivals agree."""
+    """Return the address's track with which the most arrivals agree, and least by chance."""
     if next_track(table.tracks, first) == NO_TRACK:
         return first
-    best, most, slot = first, -1.0, first
+    best, most, slot = first, -np.inf, first
     while slot != NO_TRACK:
         if table.tracks[slot].started:
             _weigh(memory, model, slot, heard, signal)
-            agreeing = 0.0
+            agreeing = -evidence.leeway(memory.motions[slot], model)
             for reception in heard:
                 agreeing += reception.weight
             if agreeing > most:
@@ -103,17 +123,48 @@ def _likeliest(
     return best
 
 
-@inline_step
-def _weigh(
-    memory: Memory, model: Record, slot: int, heard: Heard, signal: Signal
-) -> tuple[Fit, Evidence]:
+@step
+def _unweighed(model: Record, signal: Signal) -> Case:
+    altitude = height.reported(signal, model)
+    return Case(
+        Standing(Trust.NEW, 0.0),
+        evidence.NO_EVIDENCE,
+        NO_FIT,
+        stations_needed(model, altitude[0]),
+        altitude,
+    )
+
+
+@step
+def _weigh(memory: Memory, model: Record, slot: int, heard: Heard, signal: Signal) -> Case:
     """Bring a track to the transmission's time, and solve near where it should then be."""
-    own, own_links = memory.motions[slot], memory.links[slot]
+    own, belief, own_links = memory.motions[slot], memory.beliefs[slot], memory.links[slot]
+    standing = Standing(trust_numbered(belief.trust), belief.score)
     if signal.time_ns > own.time_ns:
-        motion.predict(own, model, (signal.time_ns - own.time_ns) * 1e-9, memory.room)
-        own.time_ns = signal.time_ns
+        elapsed, own.time_ns = (signal.time_ns - own.time_ns) * 1e-9, signal.time_ns
+        if model.dimensions == 2 and applies(model, Rule.FLIGHT):
+            height.choose_axes(own, memory.heights[slot], model, signal)
+        motion.predict(own, model, elapsed, memory.room)
+        if own.extras:
+            shadows.let_wander(own, memory.habits, model, elapsed)
+            height.let_wander(own, elapsed)
     links.recall(own_links, memory.blocking, model, heard, signal.time_ns)
-    return evidence.at_prediction(own, memory.beliefs[slot], own_links, model, heard, signal)
+    shadows.expect(own, memory.habits, model, heard)
+    reported = height.believable(own, memory.heights[slot], model, signal)
+    altitude = reported[0] if own.axes == 3 and not np.isnan(signal.altitude) else np.nan
+    local = search.model_for(
+        memory.views,
+        model,
+        own.axes,
+        model.altitude_variance,
+        own.position_covariance[2, 2] * (own.axes > model.dimensions),
+    )
+    # In flight, the height is known from the seconds before, if not from this transmission.
+    needed = stations_needed(model, reported[0])
+    fit, seen = evidence.at_prediction(
+        own, belief, own_links, local, heard, signal.time_ns, altitude, needed
+    )
+    return Case(standing, seen, fit, needed, reported)
 
 
 @step
@@ -121,94 +172,128 @@ def _search(
     memory: Memory,
     model: Record,
     slot: int,
-    standing: Standing,
-    joined: Heard,
-    assembled: bool,
+    track_id: int,
+    heard: Heard,
     signal: Signal,
-    fit: Fit,
-    seen: Evidence,
-) -> tuple[FirstFix, Evidence]:
+    case: Case,
+) -> tuple[Found, Evidence]:
     """Find where the receptions alone point, and compare that with the track."""
-    own, blocked = memory.motions[slot], paths.usual_blocked(memory.blocking)
-    if not len(joined):
+    own, trust, seen, fit = memory.motions[slot], case.standing.trust, case.evidence, case.fit
+    count = complete(memory.assembly, slot, track_id, heard, signal.time_ns, case.needed)
+    if not count:
         # Pairs that are still being joined are no news, except to a trusted track.
-        share = seen.share * (standing.trust == Trust.TRUSTED)
-        return NO_FIX, evidence.with_fix(seen, share, Fix.NOWHERE, 0.0, 0.0, Rival.UNPROVEN)
-    started = standing.trust != Trust.NEW
-    if assembled and started:
-        links.recall(memory.links[slot], memory.blocking, model, joined, signal.time_ns)
-        fit = solve_near(
-            joined, model, vector(own.position), symmetric(own.position_covariance), signal.altitude
+        share = seen.share * (trust == Trust.TRUSTED)
+        return Found(NO_FIX, 0, 0), evidence.with_fix(
+            seen, share, Fix.NOWHERE, 0.0, 0.0, Rival.UNPROVEN
         )
-    fix = first_fix(joined, model, signal.altitude, blocked, memory.search)
+    joined, blocked = memory.assembly.joined[:count], paths.usual_blocked(memory.blocking)
+    altitude, started = case.altitude, trust != Trust.NEW
+    if started and count > len(heard):
+        links.recall(memory.links[slot], memory.blocking, model, joined, signal.time_ns)
+        shadows.expect(own, memory.habits, model, joined)
+        local = search.model_for(memory.views, model, own.axes, altitude[1], 0.0)
+        covariance = symmetric(own.position_covariance)
+        fit = solve_near(
+            joined,
+            local,
+            vector(own.position),
+            covariance,
+            altitude[0] if own.axes == 3 else np.nan,
+        )
+    taxiing = trust in (Trust.TRUSTED, Trust.LOST) and own.axes == 2
+    may_fly = applies(model, Rule.FLIGHT) and not (taxiing and np.isnan(altitude[0]))
+    fix, axes, used = search.anywhere(
+        memory.views, model, joined, altitude, may_fly, blocked, memory.search
+    )
+    found, local = Found(fix, axes, count), memory.views[axes - 2]
     if not fix.found:
-        return fix, evidence.with_fix(seen, seen.share, Fix.NOWHERE, 0.0, 0.0, Rival.UNPROVEN)
-    fix_odds = odds.of_fix(fix, joined, model, stations_needed(model, signal.altitude))
+        return found, evidence.with_fix(seen, seen.share, Fix.NOWHERE, 0.0, 0.0, Rival.UNPROVEN)
+    fix_odds = odds.of_fix(fix, joined, local, stations_needed(local, used))
     where = Fix.NEAR if started and evidence.is_near(fit, fix.fit) else Fix.ELSEWHERE
     lead, rival = np.inf, Rival.REPLACES
     if started and applies(model, Rule.INERTIA):
         lead = misfit(joined, model, fit, blocked) - misfit(joined, model, fix.fit, blocked)
+        if seen.loose and evidence.was_foreseen(own, fix.fit):
+            lead += evidence.FORESEEN_LEAD
+        elif (
+            trust != Trust.TRUSTED
+            and count == len(heard)
+            and not seen.refuted
+            and applies(model, Rule.VOUCHERS)
+        ):
+            lead = evidence.net_lead(memory.links[slot], model, heard, signal.time_ns, lead)
+    if evidence.is_outdone(seen, lead):
+        where = Fix.ELSEWHERE
     if applies(model, Rule.RIVALS):
         rival = rivals.verdict(
             memory.rivals[slot], memory.beliefs[slot], model, fix.fit, signal.time_ns
         )
-    return fix, evidence.with_fix(seen, seen.share, where, fix_odds, lead, rival)
+    return found, evidence.with_fix(seen, seen.share, where, fix_odds, lead, rival)
 
 
 @step
 def _restart(
-    memory: Memory, model: Record, slot: int, joined: Heard, signal: Signal, fix: FirstFix
-) -> Fit:
-    own, belief = memory.motions[slot], memory.beliefs[slot]
-    motion.start(own, model, fix.fit.position, fix.fit.covariance)
+    memory: Memory, model: Record, slot: int, heard: Heard, signal: Signal, found: Found
+) -> None:
+    own, belief, fix = memory.motions[slot], memory.beliefs[slot], found.fix
+    joined = memory.assembly.joined[: found.joined]
+    fit = fix.fit
+    if applies(model, Rule.ON_TRIAL) and len(joined) == len(heard) and found.axes == 2:
+        fit = shadows.without_unchecked(joined, memory.views[0], fit)
+    motion.start(own, model, fit.position, fit.covariance, found.axes)
+    for reception in joined:
+        if reception.lasting:
+            shadows.put_on_trial(own, memory.habits, model, joined, reception, fit, memory.room)
     own.time_ns = belief.trusted_ns = belief.judged_ns = signal.time_ns
-    belief.interval, memory.rivals[slot].hits = 0.0, 0
+    belief.interval, memory.rivals[slot].hits, memory.heights[slot].grounded = 0.0, 0, 0
+    height.forget(memory.heights[slot], signal.time_ns)
+    belief.epoch = signal.epoch
     ambiguity = fix.ambiguity if fix.margin < odds.MARGIN else 0.0
     belief.guess_variance = outlook.guess_variance(joined, model, ambiguity)
     links.forget(memory.links[slot])
-    links.remember(memory.links[slot], joined, signal.time_ns)
-    return fix.fit
+    links.remember(memory.links[slot], model, joined, signal.time_ns)
+    for reception in joined:
+        memory.links[slot, reception.station].on_trial = reception.lasting > 0
+    adopt_weights(heard, joined)
 
 
-@inline_step
+@step
 def _update(
-    memory: Memory, model: Record, slot: int, heard: Heard, signal: Signal, fit: Fit, trust: Trust
-) -> None:
-    belief, own_links = memory.beliefs[slot], memory.links[slot]
-    motion.correct(memory.motions[slot], model, fit.evidence, memory.room)
-    if trust == Trust.TRUSTED:
-        belief.interval = (signal.time_ns - belief.trusted_ns) * 1e-9
-        belief.trusted_ns = signal.time_ns
-        if applies(model, Rule.LEARN_BLOCKING):
-            links.learn_blocking(own_links, memory.blocking, heard, signal.time_ns)
-    links.remember(own_links, heard, signal.time_ns)
-
-
-@inline_step
-def _result(
     memory: Memory,
-    table: Table,
     model: Record,
     slot: int,
     heard: Heard,
     signal: Signal,
-    decision: Decision,
-    seen: Evidence,
-    fit: Fit,
-    fix: FirstFix,
-) -> Taken:
-    own, belief, (action, (trust, score)) = memory.motions[slot], memory.beliefs[slot], decision
-    belief.trust, belief.score = trust.value, score
-    belief.repeats = outlook.repeats(model, table.tracks[slot].interval)
-    if seen.share:
-        belief.judged_ns = signal.time_ns
-    used = action not in (Action.SKIP, Action.CHALLENGE)
-    contested = action == Action.CHALLENGE
-    more = distance(fix.fit.position, vector(own.position)) ** 2 if contested else 0.0
-    estimate = outlook.widened(own, belief, model, more)
-    verified = used and trust == Trust.TRUSTED
-    reliable = verified and outlook.is_reliable(estimate, model, heard)
-    lesson = (
-        Lesson(True, verified, action in (Action.RESTART, Action.SPLIT), fit) if used else NO_LESSON
-    )
-    return Taken(slot, trust != Trust.NEW, estimate, verified, reliable, lesson)
+    case: Case,
+    trusted: bool,
+) -> tuple[float, float]:
+    """Correct a track. Return what its pressure altitude was taken to mean, as a lesson has it."""
+    own, belief, own_links = memory.motions[slot], memory.beliefs[slot], memory.links[slot]
+    motion.correct(own, model, case.fit.evidence, memory.room)
+    if shadows.are_worth_keeping(own, memory.blocking, model, heard, case.needed):
+        shadows.update(own, own_links, memory.habits, model, heard, case.fit, memory.room)
+    elif len(heard) >= case.needed:
+        shadows.forget(own)
+    reported = (np.nan, np.inf)
+    if own.axes == 3 and np.isnan(signal.altitude) and not np.isnan(case.altitude[0]):
+        reported = height.use_pressure(own, memory.heights[slot], model, signal, memory.room)
+    if trusted and own.axes == 2 and len(heard) > case.needed:
+        elapsed = (signal.time_ns - belief.trusted_ns) * 1e-9
+        height.note_squared_height(
+            own, memory.heights[slot], model, heard, case.fit.evidence, elapsed
+        )
+        square, sigma = height.squared_height(memory.heights[slot], signal.systematic)
+        reported = (np.nan, max(square, 0.0) + sigma)
+    if not trusted and len(heard) >= case.needed:
+        belief.guess_variance = max(
+            belief.guess_variance, outlook.guess_variance(heard, model, 0.0)
+        )
+    if trusted:
+        belief.interval, belief.trusted_ns = (
+            (signal.time_ns - belief.trusted_ns) * 1e-9,
+            signal.time_ns,
+        )
+        if applies(model, Rule.LEARN_BLOCKING):
+            links.learn_blocking(own_links, memory.blocking, heard, signal.time_ns)
+    links.remember(own_links, model, heard, signal.time_ns)
+    return reported

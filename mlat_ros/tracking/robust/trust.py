@@ -7,7 +7,7 @@ Odds are natural logarithms throughout.
 from enum import IntEnum
 from typing import NamedTuple
 
-from mlat_ros.base.jit import inline_step, step
+from mlat_ros.base.jit import step
 
 
 class Trust(IntEnum):
@@ -17,7 +17,7 @@ class Trust(IntEnum):
     """It has a position that the stations have not borne out."""
     TRUSTED = 2
     LOST = 3
-    """It was trusted, and goes on from there without enough support."""
+    """It was trusted, and goes on with too little support, but nothing against it."""
 
 
 class Action(IntEnum):
@@ -67,8 +67,8 @@ class Evidence(NamedTuple):
     """So many arrivals fit the track that no search could find a better place."""
     loose: bool
     """The prediction is so wide that late arrivals would fit it too."""
-    young: bool
-    """The track began so lately that it knows little more than one fix does."""
+    refuted: bool
+    """A station has been too early for the track twice in a row, which no delay explains."""
     fix: Fix
     fix_odds: float
     """The odds that the fix is right, and no chance meeting of late arrivals."""
@@ -87,7 +87,8 @@ MOST_ODDS = 8.0
 
 # The lead with which a fix unseats a track. A station that fits is worth about 4.5, and a free
 # position can nearly always fit one or two more than a track that is right.
-_SLIGHT_LEAD, _CLEAR_LEAD = 3.0, 12.0
+_SLIGHT_LEAD, _FAIR_LEAD, _CLEAR_LEAD = 3.0, 8.0, 12.0
+_AFTER_A_MOVE = -0.5  # The most that a score is then: one more sound fix makes up for it.
 
 
 @step
@@ -132,8 +133,7 @@ def _defend(standing: Standing, evidence: Evidence) -> Decision:
 @step
 def _unseats(evidence: Evidence, guessed: bool) -> bool:
     if guessed:
-        easily = evidence.young or evidence.fix_odds >= 0
-        return evidence.lead >= (_SLIGHT_LEAD if easily else _CLEAR_LEAD)
+        return evidence.lead >= (_SLIGHT_LEAD if evidence.fix_odds >= 0 else _FAIR_LEAD)
     # With few direct paths, coasting beats a chance meeting of late ones.
     return evidence.lead >= _CLEAR_LEAD and evidence.fix_odds >= 0
 
@@ -141,7 +141,7 @@ def _unseats(evidence: Evidence, guessed: bool) -> bool:
 @step
 def _prove(standing: Standing, evidence: Evidence) -> Decision:
     """Any other track is trusted once fixes, which owe it nothing, have been sound for a while."""
-    guessed = standing.trust == Trust.GUESSED
+    guessed = standing.trust == Trust.GUESSED or evidence.loose or evidence.refuted
     unproven = Trust.GUESSED if guessed else Trust.LOST
     if evidence.fix == Fix.NOWHERE:
         return Decision(Action.UPDATE, Standing(unproven, _scored(standing, evidence, -MOST_ODDS)))
@@ -151,13 +151,14 @@ def _prove(standing: Standing, evidence: Evidence) -> Decision:
         return Decision(Action.UPDATE, Standing(Trust.TRUSTED if sound else unproven, score))
     if not _unseats(evidence, guessed):
         return Decision(Action.UPDATE, Standing(unproven, score))
-    return Decision(Action.RESTART, Standing(Trust.TRUSTED if sound else Trust.GUESSED, score))
+    # The score was earned at another place, so the next transmission must bear this one out.
+    return Decision(Action.RESTART, Standing(Trust.GUESSED, min(score, _AFTER_A_MOVE)))
 
 
-@inline_step
+@step
 def decide(standing: Standing, evidence: Evidence) -> Decision:
     """Return what to do with a transmission, and the track's standing after that."""
-    trusted = standing.trust == Trust.TRUSTED
+    trusted = standing.trust == Trust.TRUSTED and not evidence.refuted
     if trusted and evidence.conclusive:
         score = _scored(standing, evidence, MOST_ODDS)
         return Decision(Action.UPDATE, Standing(Trust.TRUSTED, score))

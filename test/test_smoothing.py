@@ -1,0 +1,53 @@
+"""`mlat track --smooth`."""
+
+import numpy as np
+import pytest
+
+from helpers import AIRPORT, dense_airport, hear, merged, ring, rmse, simulated, straight, track
+from mlat_ros import TrackerSettings, read_tracks
+from mlat_ros.evaluation.errors import match
+from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.tracking import hindsight
+
+
+def smoothed(site, batch):
+    return hindsight.smoothed(batch, site, TrackerSettings(), lambda *_: None)
+
+
+@pytest.mark.parametrize("flight", [False, True])
+@pytest.mark.parametrize("seed", range(2))
+def test_the_same_rows_come_out_better_and_with_honest_ellipses(seed, flight):
+    site = dense_airport()
+    run = simulated(site, seed=seed, flight=flight, parked=0)
+    live, better = track(site, run.transmissions), smoothed(site, run.transmissions)
+    keys = ["time_ns", "address", "track_id", "transmission"]
+    assert np.array_equal(live[keys], better[keys])
+    before, rows = (match(reports, run.truth, site) for reports in (live, better))
+    assert rmse(rows) < (0.8 if flight else 0.6) * rmse(before)
+    assert 0.9 < rows["in_ellipse"].mean() < 0.995
+    assert np.linalg.eigvalsh(better["position_covariance"]).min() > 0
+
+
+def test_a_wrong_start_is_mended_from_what_came_later():
+    truth, delays = straight(np.arange(60) / 2), np.zeros((60, 8))
+    delays[:8] = (0, 60, 150, 90, 0, 40, 180, 110)
+    batch = hear(ring(), truth, delays)
+    assert match(track(ring(), batch), truth, ring())["horizontal"].max() > 25
+    assert match(smoothed(ring(), batch), truth, ring())["horizontal"].max() < 8
+
+
+def test_a_wrong_lock_is_not_blended_with_what_follows():
+    first, second = straight(np.arange(40) / 2), straight(np.arange(40, 80) / 2, (400, -300, 4))
+    reports = smoothed(ring(), merged(hear(ring(), first), hear(ring(), second)))
+    assert match(reports, np.concatenate([first, second]), ring())["horizontal"].max() < 6
+
+
+def test_the_command_smooths_and_refuses_a_filter_that_cannot(mlat, tmp_path):
+    run = simulated(duration=20)
+    write_arrivals(tmp_path / "a.csv", [run.transmissions], AIRPORT)
+    words = ("track", tmp_path / "a.csv", "--smooth", "--output", tmp_path / "t.csv")
+    assert "use m_ekf" in mlat(*words, "--filter", "ekf", status=1)
+    assert not (tmp_path / "t.csv").exists()
+    mlat(*words)
+    expected = smoothed(AIRPORT, run.transmissions)["position"]
+    assert read_tracks(tmp_path / "t.csv")["position"] == pytest.approx(expected, abs=1e-3)
