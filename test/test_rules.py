@@ -356,12 +356,12 @@ def right_guesses_that_are_given_up_when_their_direct_paths_turn_late(run):
     return wrong
 
 
-@shows(Rule.ON_TRIAL, 10)
-def error_when_the_one_station_that_gives_the_range_is_late_from_the_start(run):
-    fan = [(-1500 - 300 * (n % 2), 400 * n - 800, 20) for n in range(5)]
-    site = site_of([*fan, (1500, 100, 20)], antenna_height=4.0)
-    rows = run(site, straight(SECONDS, velocity=(0, 0, 0)), np.array([0, 0, 0, 0, 0, 70.0]))
-    return rows["horizontal"][-40:].mean()
+@shows(Rule.ON_TRIAL, 50)
+def worst_confirmed_after_a_start_that_hangs_on_one_late_arrival(run):
+    scene = simulated(seed=7, blocked_share=0.2, building_shadows=False, parked=0)
+    reports = run.update(AIRPORT, scene.transmissions).reports
+    rows = match(reports[reports["state"] == TrackState.CONFIRMED], scene.truth, AIRPORT)
+    return rows["horizontal"].max()
 
 
 def test_every_rule_has_a_case():
