@@ -37,7 +37,7 @@ function(add_program name module)
   install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/programs/${name} DESTINATION lib/${PROJECT_NAME})
 endfunction()
 
-foreach(node evaluator graph replay station_simulator tracker viewer visualizer)
+foreach(node evaluator exporter graph receivers replay station_simulator tracker viewer visualizer)
   add_program(${node} mlat_ros.nodes.${node})
 endforeach()
 add_program(mlat mlat_ros.cli.main)

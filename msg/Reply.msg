@@ -11,3 +11,15 @@ bool has_pressure_altitude
 
 # Metres, on the standard 1013.25 hPa setting. The tracker learns what the weather adds.
 float64 pressure_altitude
+
+# Capitals and digits. Empty if this transmission did not say.
+string callsign
+
+# Four octal digits. Empty if this transmission did not say.
+string squawk
+
+# Whether the next field is set.
+bool has_position
+
+# Where its ADS-B claims to be, in the site's frame. It is compared with the track, and never tracked.
+geometry_msgs/Point position

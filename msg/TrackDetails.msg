@@ -11,3 +11,10 @@ uint64 track_id
 
 # It is on the ground, and its z is the site's antenna_height. Otherwise z is estimated.
 bool on_ground
+
+# What it last said on `replies`, as plain text. Empty until it has.
+string callsign
+string squawk
+
+# Its ADS-B positions keep lying far from its track: a bad GPS, or spoofing.
+bool adsb_disagrees

@@ -138,6 +138,18 @@ def test_what_is_written_reads_back(tmp_path):
     )
 
 
+def test_files_of_format_2_still_open():
+    folder = ROOT / "test/stored/2"
+    site = read_site(folder / "site.yaml")
+    assert (site.station_delays_ns, site.station_sigmas_ns) == ({"a": -12.5}, {"b": 16.0})
+    assert (site.station_clocks, site.station_feeds) == ({"c": "gps"}, {"c": "127.0.0.1:30005"})
+    assert read_recording(folder / "arrivals.csv", site).pressure_altitude.tolist() == [304.8]
+    labels = read_tracks(folder / "tracks.csv")[
+        ["on_ground", "callsign", "squawk", "adsb_disagrees"]
+    ]
+    assert labels.tolist() == [(0, b"SIM1", b"0712", 1), (1, b"", b"", 0)]
+
+
 def test_files_stored_by_each_release_still_open():
     folder = ROOT / "test/stored/1"
     site = read_site(folder / "site.yaml")

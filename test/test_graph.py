@@ -3,18 +3,22 @@
 import dataclasses
 import json
 import shutil
+import socket
 import sys
 
 import numpy as np
 import pytest
 
 from helpers import AIRPORT, ROOT, hear, room, straight
+from receiver_helpers import LIAR, free_addresses, on_free_ports, region, saved, streams
 from ros_helpers import PROGRAMS, msg
 
 # isort: split
+from diagnostic_msgs.msg import DiagnosticArray
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mlat_ros import read_tracks, write_site
+from mlat_ros.base.values import parse_endpoint
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.nodes.base import LATCHED
 from mlat_ros.nodes.markers import label_text
@@ -215,3 +219,67 @@ def test_every_launch_file_stops_cleanly_on_ctrl_c(graph, recorded, name):
 @needs_launch
 def test_a_launch_with_a_bad_site_fails_with_one_message(graph):
     assert launch(graph, "sim", site="no such.yaml").wait(status=1).count("cannot be read") == 1
+
+
+def test_receivers_feed_the_tracker_and_the_exporter_feeds_a_display(graph):
+    site, (address,) = on_free_ports(region("mixed")), free_addresses(1)
+    path = saved(graph.folder / "in", site, streams(site, lie=800)) / "site.yaml"
+    write_site(path, site)
+    graph.start("tracker", site=path, max_lag=60)
+    graph.start("exporter", site=path, basestation_listen=address, asterix="out.ast")
+    details = graph.listen(msg.TrackDetailsArray, "/tracks/details")
+    graph.until(
+        lambda: graph.node.count_subscribers("/tracks") and graph.node.count_subscribers("/tdoa")
+    )
+    diagnostics = graph.listen(DiagnosticArray, "/diagnostics")
+
+    def says(words):
+        return any(
+            words in own.message
+            for array in diagnostics
+            for own in array.status
+            if "receiver S1" in own.name
+        )
+
+    with (
+        socket.create_connection(parse_endpoint(address), 60) as display,
+        display.makefile() as lines,
+    ):
+        graph.start("receivers", site=path, receiver_delay=2)
+        graph.until(lambda: says("not connected"))
+        program = "from mlat_ros.cli.main import main; main()"
+        graph.run(sys.executable, "-c", program, "serve", path.parent, "--speed", "5")
+        graph.until(
+            lambda: (
+                says("good")
+                and any(own.adsb_disagrees for array in details for own in array.details)
+            )
+        )
+        assert {
+            own.address for array in details for own in array.details if own.adsb_disagrees
+        } == {LIAR}
+        assert any(",SIM1," in line for line in lines)
+    assert (graph.folder / "out.ast").read_bytes()[0] in (19, 20)
+
+
+def test_replay_of_streams_gives_the_commands_tracks_with_their_labels(graph, mlat):
+    site = region()
+    path = saved(graph.folder / "in", site, streams(site, seconds=25)) / "site.yaml"
+    write_site(path, site)
+    mlat("track", path.parent, "--site", path, "--output", graph.folder / "expected.csv")
+    shared = {"site": path, "use_sim_time": True}
+    first = graph.start(
+        "replay", recording=path.parent, speed=10, wait_for="[tracker,evaluator]", **shared
+    )
+    others = [
+        graph.start("tracker", max_lag=60, **shared),
+        graph.start("evaluator", output="out", **shared),
+    ]
+    first.wait()
+    for process in others:
+        process.interrupt()
+    found, expected = (
+        read_tracks(graph.folder / name) for name in ("out/tracks.csv", "expected.csv")
+    )
+    assert np.array_equal(found["position"], expected["position"])
+    assert set(found["callsign"]) == set(expected["callsign"]) > {b"SIM1"}

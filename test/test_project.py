@@ -29,7 +29,7 @@ def imports(path):
             yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("name", ["sim", "tracker", "replay"])
+@pytest.mark.parametrize("name", ["sim", "tracker", "replay", "live"])
 def test_a_launch_file_names_only_what_exists(name):
     text = (ROOT / f"launch/{name}.launch.xml").read_text()
     launch = ElementTree.fromstring(text)

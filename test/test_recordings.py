@@ -5,7 +5,9 @@ import runpy
 import numpy as np
 import pytest
 
-from helpers import ROOT
+from helpers import AIRPORT, ROOT
+from mlat_ros.receivers.aircraft import Fleet
+from mlat_ros.receivers.stream import Stream
 
 script = runpy.run_path(str(ROOT / "benchmarks/recordings.py"))
 pytestmark = pytest.mark.skipif(
@@ -80,3 +82,26 @@ def test_flights_are_tracked(altitudes):
 def test_a_real_flight_is_not_confirmed_at_a_wrong_place_after_a_gap(name):
     assert script["after_gaps"](f"uwb/{name}", [12, 25, 40, 51.85])[0] <= 1.5
     assert script["score"](f"uwb/{name}")["in_ellipse"] >= 0.9
+
+
+@pytest.mark.parametrize(
+    ("name", "figure", "limit", "covered", "flagged"),
+    [
+        ("airport", "rmse", 1.5, 0.99, 0),
+        ("bangladesh", "median", 46, 0.9, 0),
+        ("cheap", "median", 55, 0.9, 1),
+    ],
+)
+def test_streams_of_receivers_are_tracked(name, figure, limit, covered, flagged):
+    found = runpy.run_path(str(ROOT / "benchmarks/receivers.py"))["score"](name)
+    assert found[figure] <= limit
+    assert (found["covered"] >= covered, found["flagged"]) == (True, flagged)
+    assert found["p95"] < 298
+
+
+@pytest.mark.parametrize(("name", "count"), [("ulss7", 11), ("traffic_dump1090", 3)])
+def test_real_captures_hold_no_invented_aircraft(name, count):
+    data = (script["FOLDER"] / f"receivers/single/{name}.beast").read_bytes()
+    frames = np.concatenate(Stream(0, "").read(data, last=True))
+    kept = set(frames["address"][Fleet(AIRPORT).verify(frames)])
+    assert (len(kept), kept) == (count, set(frames["address"][frames["sure"] > 0]))

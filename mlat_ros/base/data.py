@@ -36,8 +36,23 @@ REPORT = np.dtype(
         ("state", "i8"),
         ("duplicate_address", "i8"),
         ("on_ground", "i8"),
+        # What the aircraft says. The tracker leaves these blank, and a `Labeller` fills them in.
+        ("callsign", "S8"),
+        ("squawk", "S4"),
+        ("adsb_disagrees", "i4"),
     ]
 )
+
+REPLY = np.dtype(
+    [
+        ("time_ns", "i8"),
+        ("address", "i8"),
+        ("callsign", "S8"),
+        ("squawk", "S4"),
+        ("claimed", "f8", 3),  # Its ADS-B position in the site's frame.
+    ]
+)
+"""What one transmission said of its aircraft. What it did not is empty or NaN."""
 
 TRUTH = np.dtype([("time_ns", "i8"), ("address", "i8"), ("position", "f8", 3)])
 

@@ -36,6 +36,21 @@ def format_address(address: int) -> str:
     return f"{address:06X}"
 
 
+def parse_endpoint(text: str) -> tuple[str, int]:
+    """Read host:port, with an IPv6 address in brackets."""
+    match = re.fullmatch(r"(?:\[([0-9A-Fa-f:.]+)\]|([\w.-]{1,253})) *: *([0-9]{1,5})", text.strip())
+    if not match or not 0 < int(match[3]) < 65536:
+        raise ValueError(f"{quoted(text)} is not host:port, as in 127.0.0.1:30005")
+    return match[1] or match[2], int(match[3])
+
+
+def parse_clock(text: str) -> str:
+    kind = text.lower().replace(" ", "")
+    if kind not in ("gps", "12mhz"):
+        raise ValueError(f"{quoted(text)} is not a kind of clock: gps or 12mhz")
+    return kind
+
+
 def parse_number(text: str, decimal_mark: str | None = None) -> float:
     """Read a finite number. Without a known decimal mark, 1,234 is refused as ambiguous."""
     plain = _GROUPING_SPACE.sub("", text.strip().replace("\u2212", "-"))

@@ -38,8 +38,15 @@ def build_parser() -> argparse.ArgumentParser:
         return added
 
     command("demo", "scenario", "simulate, track with m_ekf and ekf, and write a report", *_OPTIONS)
-    command(
+    simulate = command(
         "simulate", "scenario", "write a simulated recording, its truth and its site", *_OPTIONS
+    )
+    simulate.add_argument(
+        "--beast",
+        nargs="?",
+        const="gps",
+        choices=["gps", "12mhz", "mixed"],
+        help="write a stream for each receiver, with such clocks (default: gps)",
     )
 
     track = command("track", "recordings", "turn a recording into tracks", "--site", "--params")
@@ -64,11 +71,44 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for reader in (track, calibrate):
         reader.add_argument(
-            "recording", type=Path, help="table of arrivals or differences, or a rosbag2"
+            "recording", type=Path, help="a table, a rosbag2, or a folder of .beast files"
         )
         reader.add_argument(
             "--topic", default="", help="the topic to read from a bag that has several"
         )
+
+    track.add_argument(
+        "--date", default="", metavar="YYYY-MM-DD", help="UTC day on which GPS times begin"
+    )
+    track.add_argument("--asterix", type=Path, metavar="FILE", help="also write CAT020 and CAT019")
+
+    live = command("live", "live", "track what the site's receivers hear", "--params")
+    live.add_argument(
+        "--site", type=Path, metavar="FILE", required=True, help="site with beast addresses"
+    )
+    live.add_argument("--output", type=Path, metavar="TRACKS", help="new CSV file to write")
+    live.add_argument(
+        "--duration", type=float, default=0.0, metavar="S", help="default: until Ctrl-C"
+    )
+    live.add_argument("--record", metavar="DIR", help="new folder for the raw streams")
+    live.add_argument("--asterix", metavar="FILE", help="add CAT020 and CAT019 to a file")
+    for option, meaning in (
+        ("--asterix-udp", "send CAT020 and CAT019 there"),
+        ("--basestation", "send BaseStation lines there, over TCP"),
+        ("--basestation-listen", "serve BaseStation lines there"),
+    ):
+        live.add_argument(option, metavar="HOST:PORT", help=meaning)
+    for sender in (track, live):
+        sender.add_argument("--sac", metavar="N", help="ASTERIX's area code (default: 0)")
+        sender.add_argument("--sic", metavar="N", help="ASTERIX's system code (default: 1)")
+        sender.add_argument(
+            "--export-period", metavar="S", help="between a track's reports (default: 1)"
+        )
+
+    serve = command("serve", "live", "play a folder of streams on this machine, as receivers")
+    serve.add_argument("recording", type=Path, help="a folder of .beast files")
+    serve.add_argument("--site", type=Path, metavar="FILE", help="default: the folder's site.yaml")
+    serve.add_argument("--speed", type=float, default=1.0, metavar="X", help="default: 1")
 
     evaluate = command("evaluate", "recordings", "score tracks against truth", "--output")
     evaluate.add_argument(
@@ -87,8 +127,8 @@ def build_parser() -> argparse.ArgumentParser:
         "--runs", type=int, default=8, metavar="N", help="seeds for each point (default: 8)"
     )
 
-    site = command("site", "sites", "make a site from an OpenStreetMap export")
-    site.add_argument("layout", type=Path, help="Overpass JSON or GeoJSON")
+    site = command("site", "sites", "make a site from an OpenStreetMap export or a station list")
+    site.add_argument("layout", type=Path, nargs="?", help="Overpass JSON or GeoJSON")
     site.add_argument(
         "--stations",
         metavar="N|CSV",
@@ -100,17 +140,20 @@ def build_parser() -> argparse.ArgumentParser:
     )
     site.add_argument("--name", help="shown in reports (default: from the map or its file name)")
     for option, default, meaning in (
-        ("--mast-height", 25.0, "height of placed stations above the ground, in metres"),
-        ("--antenna-height", 5.0, "height of the targets' antennas, in metres"),
-        ("--timing-sigma-ns", 7.0, "standard deviation of a station's arrival time"),
+        ("--mast-height", "25", "height of placed stations above the ground, in metres"),
+        (
+            "--antenna-height",
+            "5, or none over a wide area",
+            "height of the targets' antennas, in metres",
+        ),
+        (
+            "--timing-sigma-ns",
+            "7, or 75 with no map",
+            "standard deviation of a station's arrival time",
+        ),
     ):
-        site.add_argument(
-            option,
-            type=float,
-            default=default,
-            metavar="X",
-            help=f"{meaning} (default: {default:g})",
-        )
+        site.add_argument(option, type=float, metavar="X", help=f"{meaning} (default: {default})")
+    site.set_defaults(mast_height=25.0)
     site.add_argument(
         "--elevation", type=float, metavar="X", help="height of the ground above WGS 84, in metres"
     )
@@ -123,6 +166,8 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("--output", metavar="DIR", help="a folder that must be writable")
     check.add_argument("--duration", default="", metavar="S")
     check.add_argument("--speed", default="", metavar="X")
+    for option in ("--record", "--asterix_udp", "--basestation"):
+        check.add_argument(option, help="as in live.launch.xml")
     check.add_argument("--filter", default="", metavar="NAME")
     return parser
 

@@ -8,11 +8,13 @@ import numpy as np
 
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.cli.shared import configure, progress_bar
-from mlat_ros.files.output import check_outputs
+from mlat_ros.files.captures import file_name
+from mlat_ros.files.output import check_outputs, write_bytes
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site, write_site
 from mlat_ros.files.tracks import write_truth
+from mlat_ros.simulation.receivers import Receivers, as_receivers
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import START_NS, Simulation, timed_seconds
 from mlat_ros.site.model import Site
@@ -37,8 +39,25 @@ def _scenario(options: Namespace) -> tuple[Site, str, Iterator[Simulation]]:
     return site, given.values["site"], with_progress()
 
 
+def _simulate_receivers(
+    options: Namespace, site: Site, site_file: str, seconds: Iterator[Simulation]
+) -> None:
+    site, folder = as_receivers(site, options.beast), options.output
+    paths = [folder / file_name(name) for name in site.station_ids]
+    check_outputs([*paths, folder / "truth.csv", folder / "site.yaml"], [site_file, options.params])
+    receivers, parts = Receivers(site, 0), list(seconds)
+    for path, pieces in zip(paths, zip(*map(receivers.streams, parts), strict=True), strict=True):
+        write_bytes(path, b"".join(pieces))
+    write_truth(folder / "truth.csv", np.concatenate([part.truth for part in parts]))
+    write_site(folder / "site.yaml", site)
+    print(f"{len(paths)} streams, truth.csv and site.yaml in {folder}")
+
+
 def simulate(options: Namespace) -> None:
     site, site_file, seconds = _scenario(options)
+    if options.beast:
+        _simulate_receivers(options, site, site_file, seconds)
+        return
     paths = [options.output / name for name in ("arrivals.csv", "truth.csv", "site.yaml")]
     site_is_there = site_file and paths[2].exists() and paths[2].samefile(site_file)
     check_outputs(paths[:2] if site_is_there else paths, [site_file, options.params])

@@ -1,6 +1,7 @@
-"""What several commands need: settings, and progress bars."""
+"""What several commands need: settings, warnings and progress bars."""
 
 import contextlib
+import logging
 import sys
 from collections.abc import Iterator
 from pathlib import Path
@@ -9,6 +10,9 @@ from tqdm import tqdm
 
 from mlat_ros.files.parameters import Configuration, typed
 from mlat_ros.files.table import Progress
+from mlat_ros.tracking.labels import Labeller
+
+_log = logging.getLogger(__name__)
 
 
 def configure(kind: str, node: str, *files: Path | None, **flags: object) -> Configuration:
@@ -16,6 +20,11 @@ def configure(kind: str, node: str, *files: Path | None, **flags: object) -> Con
     given = [typed("params", path, "--params") for path in files if path]
     given += [typed(name, value, f"--{name}") for name, value in flags.items()]
     return Configuration(kind, f"/{node}", given)
+
+
+def log_disagreements(labeller: Labeller) -> None:
+    for address, gap in labeller.flagged.items():
+        _log.warning("aircraft %06X: its ADS-B position is %.0f m from its track", address, gap)
 
 
 @contextlib.contextmanager

@@ -4,7 +4,9 @@ import dataclasses
 import logging
 import re
 from argparse import Namespace
+from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from mlat_ros.cli.shared import progress_bar
 from mlat_ros.files.osm import read_features
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.sites import read_site, write_site
-from mlat_ros.files.stations import read_station_list
+from mlat_ros.files.stations import Surveyed, read_station_list
 from mlat_ros.site import mapping
 from mlat_ros.site.coverage import REQUIRED_RADIUS, movement_coverage
 from mlat_ros.site.geodesy import Origin
@@ -21,6 +23,7 @@ from mlat_ros.site.model import Site
 from mlat_ros.site.placement import MOST_PLACED, even_rings, place_stations
 
 _FURTHEST = 50_000.0
+_ANTENNA_HEIGHT, _AIRPORT_SIGMA_NS, _CHEAP_SIGMA_NS = 5.0, 7.0, 75.0
 _LIMITS = {
     "mast_height": (0, 1000),
     "antenna_height": (-100, 1000),
@@ -53,9 +56,52 @@ def _check_flags(options: Namespace) -> int | None:
     return int(options.stations)
 
 
+def _with_stations(stations: Sequence[Surveyed], origin: Origin | None, **more: Any) -> Site:
+    return Site(
+        station_ids=tuple(station.name for station in stations),
+        station_positions=np.reshape([station.in_frame(origin) for station in stations], (-1, 3)),
+        station_clocks={station.name: station.clock for station in stations if station.clock},
+        station_feeds={station.name: station.beast for station in stations if station.beast},
+        origin=origin,
+        **more,
+    )
+
+
+def _site_without_a_map(options: Namespace) -> None:
+    path, origin = Path(options.stations), None
+    stations, geodetic = read_station_list(path, None)
+    if geodetic:
+        latitude, longitude, height = np.array([station.coordinates for station in stations]).T
+        ground = float(height.min()) if options.elevation is None else options.elevation
+        origin = Origin.amid(latitude, longitude, ground)
+    result = _with_stations(
+        stations,
+        origin,
+        name=options.name or path.name.split(".")[0],
+        timing_sigma_ns=options.timing_sigma_ns or _CHEAP_SIGMA_NS,
+        antenna_height=options.antenna_height,
+    )
+    if options.antenna_height is None and not result.wide_area:
+        result = dataclasses.replace(result, antenna_height=_ANTENNA_HEIGHT)
+        if origin and options.elevation is None:
+            _log.warning(
+                "taking the ground to be at a height of %g m; --elevation sets it", origin.height
+            )
+    write_site(options.output, result)
+    kind = "a wide area" if result.wide_area else "an airport"
+    print(
+        f"{options.output}: {len(stations)} stations over {result.extent / 1000:.3g} km, as {kind}"
+    )
+
+
 def site(options: Namespace) -> None:
     count = _check_flags(options)
     check_outputs([options.output], [options.layout, None if count else options.stations])
+    if options.layout is None:
+        if count:
+            raise InputError("placing stations takes a map; without one, give --stations a list")
+        _site_without_a_map(options)
+        return
     features = read_features(options.layout)
     runways = [feature.points for feature in features if feature.kind == "runway"]
     no_runway = InputError(
@@ -84,13 +130,14 @@ def site(options: Namespace) -> None:
             f"{options.layout}: some features lie over {_FURTHEST / 1000:g} km from the runways;"
             " export one airport, and check for swapped latitude and longitude"
         )
-    result = Site(
+    result = _with_stations(
+        stations,
+        origin,
         name=options.name or mapping.airport_name(features) or options.layout.name.split(".")[0],
-        station_ids=tuple(station.name for station in stations),
-        station_positions=np.reshape([station.in_frame(origin) for station in stations], (-1, 3)),
-        timing_sigma_ns=options.timing_sigma_ns,
-        antenna_height=options.antenna_height,
-        origin=origin,
+        timing_sigma_ns=options.timing_sigma_ns or _AIRPORT_SIGMA_NS,
+        antenna_height=_ANTENNA_HEIGHT
+        if options.antenna_height is None
+        else options.antenna_height,
         layout=layout,
     )
     for station, position in zip(stations, result.station_positions, strict=True):

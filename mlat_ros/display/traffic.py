@@ -94,7 +94,9 @@ class Layer:
                 canvas.place(shape, position, self._level + 1, float(report["heading"]))
             self._draw_ellipse(canvas, number, report)
             if labelled:
-                words = [format_address(report["address"])]
+                words = [report["callsign"].decode() or format_address(report["address"])]
+                words += [report["squawk"].decode()] * bool(report["squawk"])
+                words += ["ADS-B disagrees"] * bool(report["adsb_disagrees"])
                 words += [state.name.lower()] * (state != TrackState.CONFIRMED)
                 words += ["duplicate"] * bool(report["duplicate_address"])
                 above = position + np.array([0, 19 * canvas.unit])

@@ -6,7 +6,9 @@ from collections.abc import Iterable, Mapping
 from itertools import repeat
 from typing import Any
 
-from mlat_ros.base.data import Transmissions
+import numpy as np
+
+from mlat_ros.base.data import REPLY, Rows, Transmissions
 from mlat_ros.base.values import NANOSECONDS
 
 
@@ -36,6 +38,27 @@ def unpack_transmissions(
         tdoas.extend(differences)
     indices = list(map(station_index.get, names, repeat(-1)))
     return Transmissions.from_counts(times, addresses, altitudes, counts, indices, tdoas)
+
+
+def plain(text: str) -> bytes:
+    """Return a callsign's or a squawk's letters and digits."""
+    return "".join(c for c in text[:8] if c.isascii() and c.isalnum()).encode()
+
+
+def unpack_replies(messages: Iterable[Any]) -> Rows:
+    """Return `REPLY` rows for the messages that say more than an altitude."""
+    rows = [
+        (
+            stamp_ns(own.stamp),
+            own.address,
+            plain(own.callsign),
+            plain(own.squawk),
+            (own.position.x, own.position.y, own.position.z) if own.has_position else math.nan,
+        )
+        for own in messages
+        if own.callsign or own.squawk or own.has_position
+    ]
+    return np.array(rows, REPLY)
 
 
 class ReplyBook:

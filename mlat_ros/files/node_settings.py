@@ -6,6 +6,8 @@ They are declared apart from the nodes, so that the command can check a paramete
 from dataclasses import dataclass
 
 from mlat_ros.base.settings import Settings, setting
+from mlat_ros.export.settings import ExportSettings
+from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.tracking.settings import TrackerSettings
 
@@ -71,7 +73,10 @@ class SourceSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class ReplaySettings(Settings):
-    recording: str = setting("", "A table of arrivals or differences, or a rosbag2.")
+    recording: str = setting(
+        "", "A table of arrivals or differences, a rosbag2, or a folder of streams."
+    )
+    date: str = setting("", "The UTC day, as YYYY-MM-DD, on which streams with GPS times begin.")
     truth: str = setting("", "A table of truth, if there is one.")
     topic: str = setting("", "The topic to read from a bag that has several.")
     loop: bool = setting(False, "Whether to start again at the end.")
@@ -103,7 +108,9 @@ class VisualizerSettings(Settings):
 NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
     "station_simulator": (CommonSettings, SimulatorSettings, SourceSettings),
     "replay": (CommonSettings, ReplaySettings, SourceSettings),
+    "receivers": (CommonSettings, ReceiverSettings),
     "tracker": (CommonSettings, TrackerSettings, TrackerNodeSettings),
+    "exporter": (CommonSettings, ExportSettings),
     "evaluator": (CommonSettings, EvaluatorSettings),
     "visualizer": (CommonSettings, VisualizerSettings),
 }

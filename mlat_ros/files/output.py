@@ -5,7 +5,7 @@ import gzip
 import os
 import secrets
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -56,6 +56,28 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
+
+
+@contextlib.contextmanager
+def appending(path: Path) -> Iterator[Callable[[bytes], None]]:
+    """Give a function that adds to a file at once, for a run that may never end cleanly."""
+
+    def write(content: bytes) -> None:
+        try:
+            file.write(gzip.compress(content) if content and path.suffix == ".gz" else content)
+            file.flush()
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+    try:
+        file = path.open("ab")
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    try:
+        yield write
+    finally:
+        with contextlib.suppress(OSError):  # `write` has already complained of what is left.
+            file.close()
 
 
 def write_text(path: Path, pieces: str | Iterable[str]) -> None:

@@ -10,8 +10,10 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.files import columns
 from mlat_ros.files.alignment import clock_leads
 from mlat_ros.files.bags import is_bag, read_bag
+from mlat_ros.files.captures import is_capture, read_capture
 from mlat_ros.files.output import write_text
 from mlat_ros.files.table import Progress, Table, read_table
+from mlat_ros.receivers.hub import Hub
 from mlat_ros.site.model import Site
 
 RADIO_HORIZON = 600_000.0
@@ -25,8 +27,11 @@ _ALTITUDES = ("altitude", "pressure_altitude")
 def read_recording(
     path: Path | str, site: Site, *, topic: str = "", progress: Progress | None = None
 ) -> Transmissions:
-    """Read a table of arrivals or differences, or a rosbag2, into time order."""
+    """Read a table of arrivals or differences, a rosbag2 or a folder of streams, in order."""
     path = Path(path)
+    if is_capture(path):
+        pieces = read_capture(path, Hub(site), progress)
+        return Transmissions.join([piece.transmissions for piece in pieces]).in_time_order()
     if is_bag(path):
         return read_bag(path, site, topic)
     stations = columns.stations(site.station_ids)

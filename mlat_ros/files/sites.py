@@ -1,6 +1,7 @@
 """Site files."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ import yaml
 
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.values import format_address, parse_address
+from mlat_ros.base.values import format_address, parse_address, parse_clock, parse_endpoint
 from mlat_ros.files.document import Entry, read_document
 from mlat_ros.files.output import write_text
 from mlat_ros.files.resources import shipped
@@ -28,9 +29,10 @@ from mlat_ros.site.model import (
 )
 
 FORMAT = 2
-"""Format 2 adds `_CALIBRATION`. A site without it is still written as format 1."""
+"""Format 2 adds `_CALIBRATION` and `_RECEIVER`. A site without them is written as format 1."""
 
 _CALIBRATION = {"delay_ns": (-1e9, 1e9), "timing_sigma_ns": (1e-3, 1e7)}
+_RECEIVER = ("clock", "beast")
 _KEYS = (
     *("format", "name", "origin", "antenna_height", "signal_speed", "reference_transponders"),
     *("credit", "runways", "taxiways", "aprons", "buildings", "stands"),
@@ -47,7 +49,9 @@ def read_site(path: Path | str | None = None) -> Site:
     if version and version.number() > FORMAT:
         raise version.error(f"written by a newer mlat_ros; this one reads up to format {FORMAT}")
     top = document.fields(("stations", "timing_sigma_ns"), _KEYS)
-    stations = [_surveyed(entry, "id", *_CALIBRATION) for entry in top["stations"].items()]
+    stations = [
+        _surveyed(entry, "id", *_CALIBRATION, *_RECEIVER) for entry in top["stations"].items()
+    ]
     if len(stations) < 3:
         raise top["stations"].error(f"{len(stations)} stations; a position needs at least 3")
     origin = _origin(top["origin"]) if "origin" in top else None
@@ -55,6 +59,13 @@ def read_site(path: Path | str | None = None) -> Site:
     if origin is None and all(station.geodetic for station in stations):
         latitude, longitude, height = np.array([s.coordinates for s in stations]).T
         origin = Origin.amid(latitude, longitude, float(height.min()))
+    known = ("id", "name", *LOCAL, *GEODETIC, *_CALIBRATION, *_RECEIVER)
+    rows = [entry.fields((), known) for entry in top["stations"].items()]
+
+    def by_station(key: str, read: Callable[[Entry], Any]) -> dict[str, Any]:
+        pairs = zip(stations, rows, strict=True)
+        return {station.name: read(own[key]) for station, own in pairs if key in own}
+
     site = Site(
         name=top["name"].text() if "name" in top else path.stem,
         station_ids=tuple(station.name for station in stations),
@@ -65,23 +76,28 @@ def read_site(path: Path | str | None = None) -> Site:
         origin=origin,
         reference_transponders=_references(_listed(top, "reference_transponders"), origin),
         layout=_layout(top),
-        station_delays_ns=_by_station(top["stations"], stations, "delay_ns"),
-        station_sigmas_ns=_by_station(top["stations"], stations, "timing_sigma_ns"),
+        station_delays_ns=by_station(
+            "delay_ns", lambda entry: entry.number(*_CALIBRATION["delay_ns"])
+        ),
+        station_sigmas_ns=by_station(
+            "timing_sigma_ns", lambda entry: entry.number(*_CALIBRATION["timing_sigma_ns"])
+        ),
+        station_clocks=by_station("clock", lambda entry: _parsed(entry, parse_clock)),
+        station_feeds=by_station(
+            "beast", lambda entry: _parsed(entry, parse_endpoint) and entry.text()
+        ),
     )
     if not np.ptp(site.station_positions[:, :2], axis=0).any():
         raise top["stations"].error("all stations stand at the same place")
     return site
 
 
-def _by_station(listed: Entry, stations: list[Surveyed], key: str) -> dict[str, float]:
-    rows = (
-        entry.fields((), ("id", "name", *LOCAL, *GEODETIC, *_CALIBRATION))
-        for entry in listed.items()
-    )
-    pairs = zip(stations, rows, strict=True)
-    return {
-        station.name: own[key].number(*_CALIBRATION[key]) for station, own in pairs if key in own
-    }
+def _parsed(entry: Entry, parse: Callable[[str], Any]) -> Any:
+    text = entry.text()
+    try:
+        return parse(text)
+    except ValueError as error:
+        raise entry.error(str(error)) from None
 
 
 def _listed(fields: dict[str, Entry], key: str) -> list[Entry]:
@@ -189,15 +205,24 @@ def write_site(path: Path | str, site: Site) -> None:
     def drawn(part: Way | Area, **more: float) -> dict[str, Any]:
         return {"name": _Quoted(part.name), **more, "points": part.points.round(2).tolist()}
 
-    def calibrated(name: str) -> dict[str, float]:
-        tables = zip(_CALIBRATION, (site.station_delays_ns, site.station_sigmas_ns), strict=True)
-        return {key: float(table[name]) for key, table in tables if name in table}
+    numbers, texts = (
+        (site.station_delays_ns, site.station_sigmas_ns),
+        (site.station_clocks, site.station_feeds),
+    )
+
+    def more(name: str) -> dict[str, Any]:
+        own: dict[str, Any] = {
+            key: float(t[name]) for key, t in zip(_CALIBRATION, numbers, strict=True) if name in t
+        }
+        return own | {
+            key: _Quoted(t[name]) for key, t in zip(_RECEIVER, texts, strict=True) if name in t
+        }
 
     layout = site.layout
     stations = zip(site.station_ids, site.station_positions, strict=True)
     references = site.reference_transponders.items()
     top: dict[str, Any] = {
-        "format": FORMAT if site.station_delays_ns or site.station_sigmas_ns else 1,
+        "format": FORMAT if any((*numbers, *texts)) else 1,
         "name": _Quoted(site.name),
         "credit": _Quoted(layout.credit),
         "origin": dataclasses.asdict(site.origin) if site.origin else None,
@@ -206,7 +231,7 @@ def write_site(path: Path | str, site: Site) -> None:
         "signal_speed": None if site.signal_speed == SPEED_IN_AIR else site.signal_speed,
     }
     lists: dict[str, list[dict[str, Any]]] = {
-        "stations": [placed("id", *station) | calibrated(station[0]) for station in stations],
+        "stations": [placed("id", *station) | more(station[0]) for station in stations],
         "reference_transponders": [placed("address", format_address(a), p) for a, p in references],
         "runways": [drawn(way, width=way.width) for way in layout.runways],
         "taxiways": [drawn(way, width=way.width) for way in layout.taxiways],

@@ -8,6 +8,7 @@ import numpy as np
 
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError, quoted
+from mlat_ros.base.values import parse_clock, parse_endpoint
 from mlat_ros.files import columns
 from mlat_ros.files.table import read_table
 from mlat_ros.site.geodesy import Origin, earth_centred
@@ -27,6 +28,8 @@ class Surveyed:
     coordinates: tuple[float, ...]
     geodetic: bool
     error: Callable[[str], InputError]
+    clock: str = ""
+    beast: str = ""
 
     def in_frame(self, origin: Origin | None) -> Floats:
         if not self.geodetic:
@@ -77,12 +80,20 @@ def _check_places(stations: Sequence[Surveyed], origin: Origin | None) -> None:
             )
 
 
-def read_station_list(path: Path, origin: Origin) -> tuple[list[Surveyed], bool]:
+def _checked(parse: Callable[[str], object]) -> columns.Converter:
+    return columns.Words(lambda cell: cell.strip() and parse(cell) and cell.strip(), object)
+
+
+def read_station_list(path: Path, origin: Origin | None) -> tuple[list[Surveyed], bool]:
     """Read a CSV of stations. Also tell whether they are geodetic."""
     number = columns.Numbers(1e8)
     names: dict[str, columns.Converter] = {"id": columns.Words(columns.from_text_cell, object)}
     kinds = {"geodetic": GEODETIC, "local": LOCAL}
-    table = read_table(path, {k: names | dict.fromkeys(axes, number) for k, axes in kinds.items()})
+    required = {kind: names | dict.fromkeys(axes, number) for kind, axes in kinds.items()}
+    table = read_table(
+        path, required, {"clock": _checked(parse_clock), "beast": _checked(parse_endpoint)}
+    )
+    clocks, feeds = (table.columns.get(key, [""] * len(table.lines)) for key in ("clock", "beast"))
     geodetic = table.kind == "geodetic"
 
     def complaint(row: int) -> Callable[[str], InputError]:
@@ -90,7 +101,10 @@ def read_station_list(path: Path, origin: Origin) -> tuple[list[Surveyed], bool]
 
     rows = zip(table["id"], map(tuple, table.stacked(*kinds[table.kind]).tolist()), strict=True)
     distinct = {row: number for number, row in enumerate(rows)}
-    stations = [Surveyed(*row, geodetic, complaint(number)) for row, number in distinct.items()]
+    stations = [
+        Surveyed(*row, geodetic, complaint(n), clocks[n] and parse_clock(clocks[n]), feeds[n])
+        for row, n in distinct.items()
+    ]
     if len(stations) < 3:
         raise InputError(f"{path}: {len(stations)} stations; a position needs at least 3")
     check_stations(stations, origin)

@@ -22,8 +22,6 @@ from mlat_ros.msg import (
     TdoaArray,
     Track,
     TrackArray,
-    TrackDetails,
-    TrackDetailsArray,
 )
 from mlat_ros.site.model import Site
 
@@ -90,20 +88,6 @@ def tdoa_array(batch: Transmissions, site: Site, frame_id: str) -> TdoaArray:
         for time_ns, address, altitude, first, last in rows
     ]
     return TdoaArray(header=header(int(batch.time_ns[-1]), frame_id), transmissions=transmissions)
-
-
-def details_array(reports: Rows, frame_id: str) -> TrackDetailsArray:
-    details = [
-        TrackDetails(
-            stamp=to_stamp(time_ns), address=address, track_id=track_id, on_ground=on_ground > 0
-        )
-        for time_ns, address, track_id, on_ground in reports[
-            ["time_ns", "address", "track_id", "on_ground"]
-        ].tolist()
-    ]
-    return TrackDetailsArray(
-        header=Header(stamp=details[-1].stamp, frame_id=frame_id), details=details
-    )
 
 
 def truth_reports(truth: Rows) -> Rows:

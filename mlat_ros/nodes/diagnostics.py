@@ -1,4 +1,4 @@
-"""The tracker's entries on /diagnostics (REP 107)."""
+"""The nodes' entries on /diagnostics (REP 107)."""
 
 import time
 from collections import Counter, deque
@@ -10,6 +10,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from mlat_ros.base.errors import quoted
 from mlat_ros.calibration.status import StationStatus
 from mlat_ros.nodes.feed import Feed
+from mlat_ros.receivers.status import ReceiverStatus
 from mlat_ros.tracking.problems import PROBLEMS
 
 SILENCE = 6.0
@@ -105,4 +106,32 @@ def station_diagnosis(name: str, station: StationStatus) -> DiagnosticStatus:
                 "clock steps": station.clock_steps,
             }
         ),
+    )
+
+
+def receiver_diagnosis(name: str, receiver: ReceiverStatus) -> DiagnosticStatus:
+    level = DiagnosticStatus.WARN if receiver.cause else DiagnosticStatus.OK
+    values = {
+        "connected": receiver.connected,
+        "frames a second": f"{receiver.rate:.0f}",
+        "clock": receiver.clock or "unknown",
+        "synchronised": receiver.synchronised,
+        "clock uncertainty (ns)": f"{receiver.uncertainty_ns:.0f}" * receiver.synchronised,
+        "clock restarts": receiver.restarts,
+    }
+    return DiagnosticStatus(
+        level=level if receiver.connected else DiagnosticStatus.ERROR,
+        name=f"{name}: receiver {receiver.id}",
+        message=receiver.cause or "good",
+        hardware_id=receiver.id,
+        values=_values(values | receiver.problems),
+    )
+
+
+def export_diagnosis(name: str, problems: Mapping[str, int], lately: bool) -> DiagnosticStatus:
+    return DiagnosticStatus(
+        level=DiagnosticStatus.WARN if lately else DiagnosticStatus.OK,
+        name=f"{name}: export",
+        message=f"could not send {', '.join(problems)}" if lately else "sending",
+        values=_values(problems),
     )

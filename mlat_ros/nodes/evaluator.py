@@ -18,9 +18,11 @@ from mlat_ros.files.messages import stamp_ns
 from mlat_ros.files.node_settings import EvaluatorSettings
 from mlat_ros.files.output import check_outputs
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackErrors, TrackErrorsArray
+from mlat_ros.nodes import replies
 from mlat_ros.nodes.base import STREAM, SiteNode, checked_topic
 from mlat_ros.nodes.conversion import header, sound_reports, station_status
 from mlat_ros.nodes.process import run
+from mlat_ros.tracking.labels import Labeller
 
 
 class EvaluatorNode(SiteNode):
@@ -37,6 +39,8 @@ class EvaluatorNode(SiteNode):
         self._streams = [Stream() for _ in self._topics]
         self._live = LiveErrors(self.site, self._truth, self._streams)
         self._skipped, self._heard_at, self._queued_at, self._printed_at = 0, 0.0, 0.0, 0.0
+        self._labellers = [Labeller() for _ in self._topics]
+        replies.listen(self, self._labellers, book=False)
         self._errors = self.create_publisher(TrackErrorsArray, "errors", 10)
         for index, topic in enumerate(self._topics):
             callback = functools.partial(self._on_tracks, index)
@@ -62,7 +66,7 @@ class EvaluatorNode(SiteNode):
     def _on_tracks(self, index: int, message: TrackArray, info: dict[str, Any]) -> None:
         rows, self._sources[index] = self._rows(message, info), message.source
         rows["on_ground"] = self.site.is_on_ground(rows["position"])
-        self._streams[index].add(rows[rows["transmission"] >= 0])
+        self._streams[index].add(self._labellers[index].label(rows)[rows["transmission"] >= 0])
 
     def _on_truth(self, message: TrackArray, info: dict[str, Any]) -> None:
         restarts = self._truth.restarts

@@ -8,11 +8,12 @@ import numpy as np
 from mlat_ros.base.data import TRUTH, Rows, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.files.node_settings import ReplaySettings
-from mlat_ros.files.recordings import read_recording
+from mlat_ros.files.pieces import Recording
 from mlat_ros.files.tracks import read_truth
 from mlat_ros.nodes.conversion import LATEST_NS
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.source import SourceNode
+from mlat_ros.receivers.hub import Heard
 
 _LEAD_NS = 10_000_000_000  # Truth further than this from all transmissions is of no use.
 
@@ -25,27 +26,43 @@ class ReplayNode(SourceNode):
         self._own = own = self.configuration.get(ReplaySettings)
         if not own.recording:
             raise InputError("parameter 'recording': give the file to replay")
-        self._recording = read_recording(own.recording, self.site, topic=own.topic)
-        times = self._recording.time_ns
-        if not len(times) or times[0] < 0 or times[-1] > LATEST_NS:
+        self._open()
+        self._all_truth = read_truth(own.truth, self.site) if own.truth else np.zeros(0, TRUTH)
+        self._truth_left = self._all_truth
+
+    def _open(self) -> None:
+        own = self._own
+        self._pieces = Recording(own.recording, self.site, own.topic, own.date).pieces(None)
+        self._next, self._opened = self._piece(), True
+        if self._next is None:
+            raise InputError(f"{own.recording}: it holds no transmission")
+
+    def _piece(self) -> Heard | None:
+        piece = next(self._pieces, None)
+        times = piece.transmissions.time_ns if piece else np.zeros(0)
+        if len(times) and (times[0] < 0 or times[-1] > LATEST_NS):
             raise InputError(
-                f"{own.recording}: ROS needs transmissions with times from 1970 to 2038"
+                f"{self._own.recording}: ROS needs transmissions with times from 1970 to 2038"
             )
-        truth = read_truth(own.truth, self.site) if own.truth else np.zeros(0, TRUTH)
-        near = (truth["time_ns"] > times[0] - _LEAD_NS) & (truth["time_ns"] < times[-1] + _LEAD_NS)
-        self._all_truth, self._handed_over = truth[near], False
+        return piece
 
     def begin(self) -> int:
-        self._handed_over = False
+        if not self._opened:
+            self._open()
+        assert self._next
+        first_ns, self._opened = int(self._next.transmissions.time_ns[0]), False
+        self._truth_left = self._all_truth[self._all_truth["time_ns"] > first_ns - _LEAD_NS]
         self.get_logger().info(f"replaying {self._own.recording}")
-        return int(self._recording.time_ns[0])
+        return first_ns
 
     def more(self) -> tuple[Transmissions, Rows, int] | None:
-        if self._handed_over:
+        if self._next is None:
             return None
-        self._handed_over = True
-        last_ns = self._all_truth["time_ns"].max(initial=self._recording.time_ns[-1])
-        return self._recording, self._all_truth, int(last_ns)
+        (batch, said), self._next = self._next, self._piece()
+        self.said, last_ns = np.concatenate([self.said, said]), int(batch.time_ns[-1])
+        due = self._truth_left["time_ns"] <= last_ns + _LEAD_NS * (self._next is None)
+        truth, self._truth_left = self._truth_left[due], self._truth_left[~due]
+        return batch, truth, int(truth["time_ns"].max(initial=last_ns))
 
     def repeats(self) -> bool:
         return self._own.loop

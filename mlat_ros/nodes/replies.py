@@ -1,23 +1,26 @@
 """The topic `replies`, which carries what a transmission said beside its `Tdoa`."""
 
 import math
+from collections.abc import Sequence
 
-from mlat_ros.base.data import Transmissions
-from mlat_ros.files.messages import ReplyBook
+import numpy as np
+from geometry_msgs.msg import Point
+
+from mlat_ros.base.data import REPLY, Rows, Transmissions
+from mlat_ros.files.messages import ReplyBook, unpack_replies
 from mlat_ros.msg import Reply, ReplyArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import header, to_stamp
+from mlat_ros.tracking.labels import Labeller
+
+NOTHING_SAID = np.zeros(0, REPLY)
 
 _MOST_WAITING = 100_000  # Replies whose transmissions have not come. Beyond it, the oldest go.
 
 
-def reply_array(batch: Transmissions, frame_id: str) -> ReplyArray:
-    rows = zip(
-        batch.time_ns.tolist(),
-        batch.address.tolist(),
-        batch.pressure_altitude.tolist(),
-        strict=True,
-    )
+def reply_array(batch: Transmissions, frame_id: str, said: Rows = NOTHING_SAID) -> ReplyArray:
+    """Return the batch's pressure altitudes, and what else its aircraft said."""
+    columns = (batch.time_ns, batch.address, batch.pressure_altitude)
     replies = [
         Reply(
             stamp=to_stamp(time_ns),
@@ -25,14 +28,29 @@ def reply_array(batch: Transmissions, frame_id: str) -> ReplyArray:
             has_pressure_altitude=True,
             pressure_altitude=altitude,
         )
-        for time_ns, address, altitude in rows
+        for time_ns, address, altitude in zip(*(own.tolist() for own in columns), strict=True)
         if not math.isnan(altitude)
     ]
-    return ReplyArray(header=header(int(batch.time_ns[-1]), frame_id), replies=replies)
+    for time_ns, address, callsign, squawk, claimed in said.tolist():
+        reply = Reply(stamp=to_stamp(time_ns), address=address)
+        reply.callsign, reply.squawk = callsign.decode(), squawk.decode()
+        if not math.isnan(claimed[0]):
+            x, y, z = map(float, claimed)
+            reply.has_position, reply.position = True, Point(x=x, y=y, z=z)
+        replies.append(reply)
+    newest_ns = max([0, *batch.time_ns[-1:].tolist(), *said["time_ns"][-1:].tolist()])
+    return ReplyArray(header=header(newest_ns, frame_id), replies=replies)
 
 
-def listen(node: SiteNode) -> ReplyBook:
-    """Return a book that fills with the replies that a node hears."""
-    book = ReplyBook(_MOST_WAITING)
-    node.create_subscription(ReplyArray, "replies", lambda array: book.note(array.replies), STREAM)
-    return book
+def listen(node: SiteNode, labellers: Sequence[Labeller], book: bool = True) -> ReplyBook:
+    """Tell the labellers what a node hears said, and return a book that fills with altitudes."""
+    altitudes = ReplyBook(_MOST_WAITING * book)
+
+    def note(array: ReplyArray) -> None:
+        altitudes.note(array.replies)
+        said = unpack_replies(array.replies)
+        for labeller in labellers:
+            labeller.note(said)
+
+    node.create_subscription(ReplyArray, "replies", note, STREAM)
+    return altitudes

@@ -12,7 +12,7 @@ from mlat_ros.files.node_settings import SourceSettings
 from mlat_ros.msg import ReplyArray, TdoaArray, TrackArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import TrackPublisher, tdoa_array, to_stamp, truth_reports
-from mlat_ros.nodes.replies import reply_array
+from mlat_ros.nodes.replies import NOTHING_SAID, reply_array
 
 PERIOD = 0.02
 LINGER = 1.5
@@ -38,6 +38,8 @@ class SourceNode(SiteNode):
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
         self._heard, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
+        self.said = NOTHING_SAID
+        """`REPLY` rows in time order, which `more` may add to."""
         self._time_ns: int | None = None
         self._created = self._missed_at = self._published_at = time.monotonic()
         self._loaded_ns = self._last_ns = 0
@@ -85,6 +87,7 @@ class SourceNode(SiteNode):
 
     def _start(self) -> None:
         self._time_ns = self._loaded_ns = self.begin()
+        self.said = NOTHING_SAID
         self._heard, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
         self._exhausted, self._last_ns = False, self._pace_ns()
 
@@ -136,7 +139,9 @@ class SourceNode(SiteNode):
             self._true, self._published_at = self._true[count:], time.monotonic()
         if count := int(np.searchsorted(self._heard.time_ns, until_ns, "right")):
             batch = self._heard.between(0, count)
-            if (replies := reply_array(batch, self.frame_id)).replies:
+            due = self.said["time_ns"] <= until_ns
+            replies, self.said = reply_array(batch, self.frame_id, self.said[due]), self.said[~due]
+            if replies.replies:
                 self._replies.publish(replies)
             self._tdoa.publish(tdoa_array(batch, self.site, self.frame_id))
             self._heard = self._heard.between(count, self._heard.size)

@@ -15,11 +15,13 @@ from mlat_ros.files.node_settings import TrackerNodeSettings
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray
 from mlat_ros.nodes import replies
 from mlat_ros.nodes.base import STREAM, SiteNode
-from mlat_ros.nodes.conversion import TrackPublisher, details_array, header, status_message
+from mlat_ros.nodes.conversion import TrackPublisher, header, status_message
+from mlat_ros.nodes.details import details_array
 from mlat_ros.nodes.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
 from mlat_ros.nodes.feed import Feed
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.standard_outputs import Followers, Overview
+from mlat_ros.tracking.labels import Labeller
 from mlat_ros.tracking.sequencer import Sequencer
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.tracker import Tracker
@@ -47,7 +49,8 @@ class TrackerNode(SiteNode):
         self._diagnosis = TrackerDiagnosis(self.get_fully_qualified_name()[1:], self.site.name)
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._overview_timer = self.every(1.0, self._publish_overview)
-        self._replies = replies.listen(self)
+        self._labeller = Labeller()
+        self._replies = replies.listen(self, [self._labeller])
         self._feed = Feed(self, 1.0)  # Last, so that sources wait until all is ready.
         self.on_parameters()
         self.every(PERIOD, self._step)
@@ -113,6 +116,7 @@ class TrackerNode(SiteNode):
     def _publish(
         self, reports: Rows, heard: Transmissions | None = None, weights: Floats | None = None
     ) -> None:
+        self._labeller.label(reports)
         if len(reports) and self._details.get_subscription_count():
             self._details.publish(details_array(reports, self.frame_id))
         self._tracks.publish(reports, heard, weights)

@@ -12,10 +12,11 @@ from mlat_ros.display import airport
 from mlat_ros.display.canvas import Canvas
 from mlat_ros.display.traffic import TRACKER_COLOURS, TRUTH_COLOUR, Layer, draw_legend
 from mlat_ros.files.node_settings import VisualizerSettings
-from mlat_ros.msg import StationStatusArray, TrackArray, TrackErrorsArray
+from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray, TrackErrorsArray
 from mlat_ros.nodes import transforms
 from mlat_ros.nodes.base import LATCHED, SiteNode, checked_topic
 from mlat_ros.nodes.conversion import sound_reports
+from mlat_ros.nodes.details import Details
 from mlat_ros.nodes.markers import MarkerWriter
 from mlat_ros.nodes.process import run
 from mlat_ros.site.model import Site
@@ -68,6 +69,7 @@ class VisualizerNode(SiteNode):
         self._faults: dict[str, str] = {}
         self._sources: dict[str, str] = {}
         self._rmse: dict[str, float] = {}
+        self._details = Details()
         self._watching: list[Any] = []
         transforms.announce_frame(self)
         self.every(PERIOD, self._draw)
@@ -98,6 +100,12 @@ class VisualizerNode(SiteNode):
             self._watching.append(
                 self.create_subscription(TrackErrorsArray, "errors", self._on_errors, 5)
             )
+            self._watching += [
+                self.create_subscription(
+                    TrackDetailsArray, f"{layer.name}/details", self._details.note, 200
+                )
+                for layer in self._trackers[:1]
+            ]
         while self._watching and not wanted:
             self.destroy_subscription(self._watching.pop())
 
@@ -108,7 +116,12 @@ class VisualizerNode(SiteNode):
             [name for name, weight in zip(t.stations, t.weights, strict=False) if weight < 0.5]
             for t in tracks
         ]
-        layer.take(reports, distrusted, self.elapsed_ns(), self._settings.trail_duration * 1e9)
+        layer.take(
+            self._details.fill(reports),
+            distrusted,
+            self.elapsed_ns(),
+            self._settings.trail_duration * 1e9,
+        )
 
     def _on_stations(self, message: StationStatusArray) -> None:
         self._faults = {s.id: s.cause.split(":")[0] for s in message.stations if s.fault}

@@ -74,6 +74,10 @@ class Site:
     """By station id: how much too late it times every arrival."""
     station_sigmas_ns: dict[str, float] = field(default_factory=dict)
     """By station id, where its noise is not `timing_sigma_ns`."""
+    station_clocks: dict[str, str] = field(default_factory=dict)
+    """By station id, `gps` or `12mhz`, where the site says."""
+    station_feeds: dict[str, str] = field(default_factory=dict)
+    """By station id, the `host:port` at which its receiver serves Beast."""
 
     def delays_ns(self) -> Floats:
         return np.array([self.station_delays_ns.get(name, 0.0) for name in self.station_ids])

@@ -130,7 +130,7 @@ class Tracker:
         while not done:
             room = (size - start) * 9 // 8 + self.live_tracks + 16
             history, full = np.empty(room * self._keeps_history, HISTORY), False
-            output = Output(np.empty(room, REPORT), np.zeros(1, np.int64), weights, history)
+            output = Output(np.zeros(room, REPORT), np.zeros(1, np.int64), weights, history)
             while not (done or full):
                 stop = min(start + _STRIDE, size)
                 last = stop == size

@@ -1,0 +1,1 @@
+"""Tracks for surveillance displays: when to send what, and where."""

@@ -1,0 +1,38 @@
+"""BaseStation lines, as readsb and tar1090 take them for results of multilateration."""
+
+import datetime
+import math
+
+from mlat_ros.base.data import Rows
+from mlat_ros.site.geodesy import Origin
+
+_FOOT, _KNOT = 0.3048, 1852 / 3600
+_EPOCH = datetime.datetime(1970, 1, 1)
+
+
+def _plain(text: bytes) -> str:
+    return "".join(c for c in text.decode("ascii", "ignore") if c.isalnum())
+
+
+def lines(reports: Rows, origin: Origin) -> bytes:
+    """Return a line for each report. Its altitude is above WGS 84, and no pressure altitude."""
+    places, axes = origin.to_geodetic(reports["position"]), origin.axes_at(reports["position"])
+    rows = []
+    for report, (latitude, longitude, height), own in zip(reports, places, axes, strict=True):
+        moment = _EPOCH + datetime.timedelta(microseconds=int(report["time_ns"]) // 1000)
+        stamp = f"{moment:%Y/%m/%d,%H:%M:%S}.{moment.microsecond // 1000:03d}"
+        (east, north, up), on_ground = own @ report["velocity"], bool(report["on_ground"])
+        error = max(report["position_covariance"][:2, :2].trace(), 0.0) ** 0.5
+        fields = [
+            f"MSG,3,1,1,{report['address']:06X},1,{stamp},{stamp}",
+            _plain(report["callsign"]),
+            "" if on_ground else f"{height / _FOOT:.0f}",
+            f"{math.hypot(east, north) / _KNOT:.0f}",
+            str(round(math.degrees(math.atan2(east, north))) % 360),
+            f"{latitude:.6f},{longitude:.6f}",
+            "" if on_ground else str(round(up / _FOOT * 60)),
+            _plain(report["squawk"]),
+            f",{error:.0f},,{-on_ground}",
+        ]
+        rows.append(",".join(fields) + "\r\n")
+    return "".join(rows).encode()

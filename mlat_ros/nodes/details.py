@@ -1,0 +1,51 @@
+"""The topic `tracks/details`, which carries what is known of a target beside its `Track`."""
+
+from std_msgs.msg import Header
+
+from mlat_ros.base.data import Rows
+from mlat_ros.files.messages import plain
+from mlat_ros.msg import TrackDetails, TrackDetailsArray
+from mlat_ros.nodes.conversion import to_stamp
+
+_FIELDS = ["time_ns", "address", "track_id", "on_ground", "callsign", "squawk", "adsb_disagrees"]
+_MOST = 20_000  # Aircraft that are remembered.
+
+
+def details_array(reports: Rows, frame_id: str) -> TrackDetailsArray:
+    rows = reports[_FIELDS].tolist()
+    details = [
+        TrackDetails(
+            stamp=to_stamp(time_ns),
+            address=address,
+            track_id=track_id,
+            on_ground=on_ground > 0,
+            callsign=callsign.decode(),
+            squawk=squawk.decode(),
+            adsb_disagrees=disagrees > 0,
+        )
+        for time_ns, address, track_id, on_ground, callsign, squawk, disagrees in rows
+    ]
+    return TrackDetailsArray(
+        header=Header(stamp=details[-1].stamp, frame_id=frame_id), details=details
+    )
+
+
+class Details:
+    """The newest labels of each address."""
+
+    def __init__(self) -> None:
+        self._labels: dict[int, tuple[bytes, bytes, bool]] = {}
+
+    def note(self, message: TrackDetailsArray) -> None:
+        for own in message.details:
+            self._labels.pop(own.address, None)
+            self._labels[own.address] = plain(own.callsign), plain(own.squawk), own.adsb_disagrees
+        while len(self._labels) > _MOST:
+            del self._labels[next(iter(self._labels))]
+
+    def fill(self, reports: Rows) -> Rows:
+        labels = [self._labels.get(a, (b"", b"", False)) for a in reports["address"].tolist()]
+        if labels:
+            columns = zip(*labels, strict=True)
+            reports["callsign"], reports["squawk"], reports["adsb_disagrees"] = columns
+        return reports

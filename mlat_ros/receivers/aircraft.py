@@ -1,0 +1,210 @@
+"""What aircraft say of themselves: who they are, how high, and where they claim to be."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlat_ros.base.data import REPLY, Booleans, Floats, Rows
+from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.files.beast import payload_hex
+from mlat_ros.receivers import decoding
+from mlat_ros.receivers.stream import downlink_format, is_position, type_code
+from mlat_ros.site.model import Site
+
+VERIFIED_NS = 60 * NANOSECONDS
+"""How long an address that a parity bore out vouches for frames that hide theirs."""
+MOST_AIRCRAFT = 20_000
+
+_CLAIM_NS, _VELOCITY_NS = 900_000_000, 5 * NANOSECONDS  # Decoding more often adds only cost.
+_PAIR_NS, _NEAR_NS = 10 * NANOSECONDS, 120 * NANOSECONDS  # To decode with a frame, or a place.
+_ALTITUDE_NS = 15 * NANOSECONDS  # How long an altitude is carried on to frames that have none.
+_CLIMB_NS, _STEEPEST = 8 * NANOSECONDS, 40.0  # The least time to measure a climb over, and m/s.
+_GAP_NS = 900 * NANOSECONDS  # How long one aircraft's gap between altitudes speaks for others.
+_GAP_SLOPE_SIGMA, _GAP_SIGMA = 0.04, 25.0  # Air 12 K off the standard; one aircraft's error in m.
+_SYNC_CODES = (5, 6, 7, 9, 10, 11, 12, 13, 20, 21)  # Positions that claim to be within 1 km.
+
+
+@dataclass
+class _Aircraft:
+    verified_ns: int
+    altitude: tuple[int, float] = (0, math.nan)
+    climb_from: tuple[int, float] = (0, math.nan)
+    climb: float = 0.0
+    halves: tuple[tuple[int, str], tuple[int, str]] = ((0, ""), (0, ""))
+    place: tuple[float, float] | None = None
+    place_ns: int = 0
+    velocity_ns: int = -(2**62)
+
+
+class Fleet:
+    """Every aircraft that is heard. Times are on the receivers' common clock."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._known = site, dict[int, _Aircraft]()
+        self._gaps: dict[int, tuple[int, float, float]] = {}
+        self._line: Floats | None = None
+        self._swept_ns = 0
+        origin = site.origin
+        self._stations = (
+            origin.to_geodetic(site.station_positions)[:, :2].tolist() if origin else []
+        )
+
+    def verify(self, frames: Rows) -> Booleans:
+        """Note the addresses that are sure, and tell which frames have a verified one."""
+        sure = frames[frames["sure"] > 0]
+        for address, time_ns in zip(
+            sure["address"].tolist(), sure["time_ns"].tolist(), strict=True
+        ):
+            if address in self._known:
+                self._known[address].verified_ns = max(time_ns, self._known[address].verified_ns)
+            elif address and len(self._known) < MOST_AIRCRAFT:
+                self._known[address] = _Aircraft(time_ns)
+        addresses, which = np.unique(frames["address"], return_inverse=True)
+        verified_ns = [
+            getattr(self._known.get(a), "verified_ns", -(2**62)) for a in addresses.tolist()
+        ]
+        return frames["time_ns"] - np.array(verified_ns, np.int64)[which] < VERIFIED_NS
+
+    def sweep(self, now_ns: int) -> None:
+        """Forget what is old, and fit the gap between pressure and geometric altitude."""
+        if abs(now_ns - self._swept_ns) > VERIFIED_NS:
+            self._swept_ns = now_ns
+            self._known = {
+                k: v for k, v in self._known.items() if abs(now_ns - v.verified_ns) < _NEAR_NS
+            }
+            self._gaps = {k: v for k, v in self._gaps.items() if abs(now_ns - v[0]) < _GAP_NS}
+        if self._gaps:
+            _, altitudes, gaps = np.array(list(self._gaps.values())).T
+            rows = np.column_stack([np.ones(len(gaps)), altitudes])
+            line, ridge = (
+                np.array([np.median(gaps), 0.0]),
+                np.diag([1e-6, (_GAP_SIGMA / _GAP_SLOPE_SIGMA) ** 2]),
+            )
+            for scale in (8.0, 3.0, 2.0):
+                weighted = rows.T / (1 + ((gaps - rows @ line) / (scale * _GAP_SIGMA)) ** 2)
+                line = np.linalg.solve(weighted @ rows + ridge, weighted @ gaps)
+            self._line = line
+
+    def geometric(self, altitudes: Floats) -> Floats:
+        """Return pressure altitudes as heights above WGS 84, or NaN while the gap is not known."""
+        if self._line is None:
+            return altitudes * np.nan
+        return altitudes + self._line[0] + self._line[1] * altitudes
+
+    def listen(self, frames: Rows) -> tuple[Rows, Floats, Floats]:
+        """Decode verified frames in time order. Return a `REPLY` and two altitudes for each.
+
+        One is the pressure altitude that it gave. The other is carried on to frames with none.
+        """
+        replies, form, code = (
+            np.zeros(len(frames), REPLY),
+            downlink_format(frames),
+            type_code(frames),
+        )
+        replies["time_ns"], replies["address"], replies["claimed"] = (
+            frames["time_ns"],
+            frames["address"],
+            np.nan,
+        )
+        field, twelve = frames["head"] >> 24 & 0x1FFF, frames["head"] >> 4 & 0xFFF
+        # ADS-B leaves out the bit that would say metres.
+        altitude_codes = np.where(
+            (code >= 9) & (code <= 18),
+            twelve >> 6 << 7 | twelve & 63,
+            field * np.isin(form, (0, 4, 16, 20)),
+        )
+        altitudes = np.array(list(map(decoding.altitude_of, altitude_codes.tolist())))
+        squawks = (form == 5) | (form == 21)
+        replies["squawk"][squawks] = list(map(decoding.squawk_of, field[squawks].tolist()))
+        carried = self._carried(frames, altitudes)
+        for index in np.flatnonzero(code).tolist():
+            time_ns, _, kind, head, tail, address, _ = frames[index].tolist()
+            own = self._known[address]
+            if code[index] <= 4:
+                callsign = decoding.content(payload_hex(head, tail, kind)).get("callsign") or ""
+                replies["callsign"][index] = "".join(
+                    c for c in callsign if c.isascii() and c.isalnum()
+                )
+            elif code[index] == 19 and abs(time_ns - own.velocity_ns) > _VELOCITY_NS:
+                own.velocity_ns = time_ns
+                gap = decoding.content(payload_hex(head, tail, kind)).get("geo_minus_baro")
+                if gap is not None and not math.isnan(carried[index]):
+                    self._gaps[address] = time_ns, carried[index], gap * decoding.FOOT
+        self.sweep(int(frames["time_ns"][-1]) if len(frames) else self._swept_ns)
+        return replies, altitudes, carried
+
+    def _carried(self, frames: Rows, altitudes: Floats) -> Floats:
+        carried, columns = [], (frames["time_ns"], frames["address"], altitudes)
+        for time_ns, address, altitude in zip(*(own.tolist() for own in columns), strict=True):
+            own = self._known[address]
+            if altitude == altitude:
+                own.altitude, (then_ns, then) = (time_ns, altitude), own.climb_from
+                if not 0 <= time_ns - then_ns < _CLIMB_NS or then != then:
+                    climb = (altitude - then) / max((time_ns - then_ns) * 1e-9, 1.0)
+                    own.climb, own.climb_from = (
+                        climb if abs(climb) < _STEEPEST else 0.0,
+                        own.altitude,
+                    )
+            since_ns = time_ns - own.altitude[0]
+            carried.append(
+                own.altitude[1] + own.climb * since_ns * 1e-9
+                if 0 <= since_ns < _ALTITUDE_NS
+                else math.nan
+            )
+        return np.array(carried)
+
+    def locate(self, frames: Rows, replies: Rows, altitudes: Floats, wanted: Booleans) -> Booleans:
+        """Fill in the places that the wanted frames claim. Tell which are fit to set clocks by."""
+        origin, found, code = self._site.origin, [], type_code(frames)
+        for index in np.flatnonzero(wanted & is_position(frames)).tolist() if origin else ():
+            time_ns, station, kind, head, tail, address, _ = frames[index].tolist()
+            own, text = self._known[address], payload_hex(head, tail, kind)
+            if own.place and 0 <= time_ns - own.place_ns < _CLAIM_NS:
+                continue
+            place = self._place(
+                own,
+                text,
+                time_ns,
+                head >> 2 & 1,
+                self._stations[station] if code[index] <= 8 else None,
+            )
+            if place:
+                own.place, own.place_ns = place, time_ns
+                found.append((index, *place))
+        if found and origin:
+            indices, latitudes, longitudes = map(np.array, zip(*found, strict=True))
+            pressure = altitudes[indices]
+            heights = (
+                np.nan_to_num(self.geometric(pressure), nan=0.0)
+                if self._line is not None
+                else pressure
+            )
+            ground = origin.height + self._site.nominal_height * (not self._site.wide_area)
+            on_surface = code[indices] <= 8
+            places = origin.to_local(
+                latitudes, longitudes, np.where(on_surface | np.isnan(pressure), ground, heights)
+            )
+            replies["claimed"][indices] = places
+            fit = np.zeros(len(frames), bool)
+            fit[indices] = np.isin(code[indices], _SYNC_CODES) & np.where(
+                on_surface, not self._site.wide_area, ~np.isnan(pressure)
+            )
+            return fit
+        return np.zeros(len(frames), bool)
+
+    @staticmethod
+    def _place(
+        own: _Aircraft, text: str, time_ns: int, odd: int, surface_near: list[float] | None
+    ) -> tuple[float, float] | None:
+        if surface_near:
+            return decoding.position_near(text, (surface_near[0], surface_near[1]))
+        if own.place and abs(time_ns - own.place_ns) < _NEAR_NS:
+            return decoding.position_near(text, own.place)
+        other_ns, other = own.halves[1 - odd]
+        own.halves = (own.halves[0], (time_ns, text)) if odd else ((time_ns, text), own.halves[1])
+        return (
+            decoding.position_of_pair(other, text)
+            if other and abs(time_ns - other_ns) < _PAIR_NS
+            else None
+        )

@@ -1,0 +1,64 @@
+"""What Mode S frames say, as the library rs1090 decodes it."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+from mlat_ros.base.errors import InputError
+
+FOOT = 0.3048
+
+
+@functools.cache
+def library() -> Any:
+    try:
+        import rs1090
+    except ImportError:
+        raise InputError("reading Mode S frames needs an extra: pip install rs1090") from None
+    return rs1090
+
+
+def _decoded(*arguments: Any, **options: Any) -> Any:
+    decode: Callable[..., Any] = library().decode
+    try:
+        return decode(*arguments, **options)
+    except BaseException as error:  # A panic in its Rust is no `Exception`.
+        if isinstance(error, KeyboardInterrupt | SystemExit):
+            raise
+        return None
+
+
+@functools.lru_cache(maxsize=8192)
+def content(frame: str) -> dict[str, Any]:
+    """Return the fields of a frame in hex, or none if it cannot be decoded."""
+    return _decoded(frame) or {}
+
+
+@functools.cache
+def altitude_of(code: int) -> float:
+    """Return the metres in a 13-bit altitude field, or NaN."""
+    feet = (_decoded(f"{4 << 51 | code << 24:014x}") or {}).get("altitude") if code else None
+    return feet * FOOT if feet else math.nan
+
+
+@functools.cache
+def squawk_of(code: int) -> str:
+    """Return the four digits in a 13-bit identity field."""
+    return str((_decoded(f"{5 << 51 | code << 24:014x}") or {}).get("squawk", "")) if code else ""
+
+
+def _place(fields: Any) -> tuple[float, float] | None:
+    if not fields or fields.get("latitude") is None or fields.get("longitude") is None:
+        return None
+    return fields["latitude"], fields["longitude"]
+
+
+def position_near(frame: str, reference: tuple[float, float]) -> tuple[float, float] | None:
+    """Decode a position within 300 km of a latitude and longitude, or 80 km on the surface."""
+    return _place(_decoded(frame, reference=reference))
+
+
+def position_of_pair(earlier: str, frame: str) -> tuple[float, float] | None:
+    """Decode an airborne position anywhere, from an even and an odd frame."""
+    return _place((_decoded([earlier, frame], [1.0, 2.0]) or [None])[-1])

@@ -1,0 +1,98 @@
+"""How each receiver is doing, in words."""
+
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from mlat_ros.receivers import hub, stream
+from mlat_ros.receivers.hub import Hub
+from mlat_ros.receivers.timing import Receiver
+
+_MANY = 0.3  # Of a receiver's frames: this many with one problem are why it is of no use.
+
+_log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class ReceiverStatus:
+    id: str
+    clock: str
+    frames: int
+    synchronised: bool
+    uncertainty_ns: float
+    """Of its clock against the common one."""
+    cause: str
+    """Why it is of no use, or else empty."""
+    restarts: int
+    problems: dict[str, int]
+    connected: bool = False
+    rate: float = 0.0
+    """Frames a second, lately. A recording has neither this nor a connection."""
+
+
+def _cause(own: Receiver, has_origin: bool) -> str:
+    problems, frames = own.stream.problems, own.stream.frames
+    if not frames:
+        return (
+            "it sends neither Beast nor AVR; check the port"
+            if problems["garbage"]
+            else "no Mode S frames yet"
+        )
+    for name, words in (
+        ("untimed", "its frames have no times; use its Beast port, and no feed of MLAT results"),
+        ("untrusted", "it says that its GPS time is not to be trusted"),
+        (
+            "stray_time",
+            "its times jump to and fro; one stream must be one receiver's, with the right 'clock'",
+        ),
+        ("corrupt", "most of its frames are corrupt"),
+    ):
+        if problems[name] > _MANY * frames:
+            return words
+    if own.locked:
+        return ""
+    if own.megahertz != 12:
+        return f"its counter runs at about {own.megahertz:.3g} MHz, and not at 12"
+    if not own.stream.clock:
+        return "its kind of clock is not yet clear; set 'clock' in the site"
+    if not has_origin:
+        return "counters are synchronised by ADS-B, so the site needs latitudes and longitudes"
+    if not own.placed:
+        return "it shares no ADS-B aircraft with a synchronised receiver"
+    return "it shares too few ADS-B aircraft with the others, or its times are too noisy"
+
+
+def receiver_statuses(source: Hub) -> list[ReceiverStatus]:
+    rows = zip(
+        source.site.station_ids,
+        source.receivers,
+        source.timing.uncertainties_ns().tolist(),
+        source.timing.network.steps.tolist(),
+        strict=True,
+    )
+    return [
+        ReceiverStatus(
+            name,
+            own.stream.clock,
+            own.stream.frames,
+            own.locked,
+            uncertainty,
+            _cause(own, source.site.origin is not None),
+            own.stream.restarts + steps,
+            dict(+own.stream.problems),
+        )
+        for name, own, uncertainty, steps in rows
+    ]
+
+
+def log_account(source: Hub, statuses: Sequence[ReceiverStatus]) -> None:
+    """Say at the end of a run what was left out, and why."""
+    for name, count in (+source.problems).items():
+        _log.info("skipped %d %s", count, hub.PROBLEMS[name])
+    for own in statuses:
+        if own.cause:
+            _log.warning("receiver %s: %s", own.id, own.cause)
+        if own.restarts:
+            _log.info("receiver %s: %d restarts or steps of its clock", own.id, own.restarts)
+        if skipped := [f"{count} {stream.PROBLEMS[name]}" for name, count in own.problems.items()]:
+            _log.info("receiver %s: skipped %s", own.id, "; ".join(skipped))

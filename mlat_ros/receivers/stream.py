@@ -1,0 +1,177 @@
+"""One receiver's usable Mode S frames, each with a time on that receiver's own clock."""
+
+from collections import Counter
+
+import numpy as np
+
+from mlat_ros.base.data import Booleans, Integers, Rows
+from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.files.beast import FRAME, LONG, MODE_AC, STATUS, Unframer
+
+GPS, COUNTER = "gps", "12mhz"
+DAY_NS = 86_400 * NANOSECONDS
+
+PROBLEMS = {
+    "garbage": "bytes that are neither Beast nor AVR",
+    "untimed": "frames with no time, or with results of multilateration in its place",
+    "corrupt": "frames with a wrong parity or an unknown format",
+    "rebroadcast": "frames that a ground station rebroadcast",
+    "untrusted": "frames while the receiver said that its GPS time is not to be trusted",
+    "stray_time": "frames whose time does not follow the others",
+    "unsynchronised": "frames while its clock was not synchronised",
+    "late": "frames that came after the other receivers' had been used",
+    "overflow": "frames beyond what one receiver may queue",
+    "flood": "bytes that came faster than they could be read",
+}
+
+RECEIVED = np.dtype(
+    [(name, "i8") for name in ("time_ns", "station", "kind", "head", "tail", "address", "sure")]
+)
+"""`sure` means that the parity bears the address out. Otherwise any corruption has changed it."""
+
+_SYNTHETIC = 0xFF004D4C41  # The upper five bytes of a stamp that marks a made-up frame.
+LONGER_NS = 56_000  # GPS stamps a frame's end, and counters the same point of every frame.
+_JUMP_NS = 2 * NANOSECONDS  # Receivers put frames out of order by far less than this.
+_SILENCE_NS = 60 * NANOSECONDS  # A step forward of more must be borne out by the next frames.
+_WITNESSES = 8  # Frames that show whether a jump lasts.
+_MOST_UNDECIDED, _GAPS = 3000, 6  # Frames to tell the kind of clock by, and gaps that do.
+_GPS_GAP = 1e8  # Positions come twice a second: 6e6 apart on a counter, and 5e8 on GPS.
+_REBROADCASTS = np.isin(np.arange(8), (2, 3, 4, 5, 6, 7))  # By DF18's control field.
+_WITH_PARITY_ADDRESS = np.isin(np.arange(32), (0, 4, 5, 16, 20, 21))
+
+
+def downlink_format(frames: Rows) -> Integers:
+    return frames["head"] >> 51
+
+
+def type_code(frames: Rows) -> Integers:
+    """Return the ADS-B type code, or 0 for other frames."""
+    return np.where(np.isin(downlink_format(frames), (17, 18)), frames["head"] >> 19 & 31, 0)
+
+
+def is_position(frames: Rows) -> Booleans:
+    code = type_code(frames)
+    return (code >= 5) & (code <= 22) & (code != 19)
+
+
+class Stream:
+    def __init__(self, station: int, clock: str) -> None:
+        self.clock, self.frames, self.restarts = clock, 0, 0
+        self.problems: Counter[str] = Counter()
+        self._station, self._unframer = station, Unframer(self.problems)
+        self._undecided, self._held = np.zeros(0, FRAME), np.zeros(0, RECEIVED)
+        self._now_ns: int | None = None
+        self._ahead, self._untrusted = False, False
+
+    def interrupt(self) -> None:
+        self._unframer.restart()
+
+    def read(self, chunk: bytes, last: bool = False) -> list[Rows]:
+        """Return `RECEIVED` rows. Each array after the first follows a restart of the clock."""
+        frames = np.concatenate([self._undecided, self._usable(self._unframer.frames(chunk))])
+        self.clock = self.clock or kind_of_clock(frames, last)
+        self._undecided, frames = (frames[:0], frames) if self.clock else (frames, frames[:0])
+        return self._in_sequence(np.concatenate([self._held, self._received(frames)]), last)
+
+    def _keep(self, frames: Rows, kept: Booleans, cause: str) -> Rows:
+        self.problems[cause] += int(len(kept) - kept.sum())
+        return frames[kept]
+
+    def _usable(self, frames: Rows) -> Rows:
+        frames = self._follow_status(frames[frames["kind"] != MODE_AC])
+        self.frames += len(frames)
+        stamps = frames["stamp"]
+        frames = self._keep(
+            frames, (stamps != 0) & (stamps != 2**48 - 1) & (stamps >> 8 != _SYNTHETIC), "untimed"
+        )
+        form, remainder = downlink_format(frames), frames["remainder"]
+        sound = np.where(form == 11, remainder < 128, _WITH_PARITY_ADDRESS[form])
+        sound |= ((form == 17) | (form == 18)) & (remainder == 0)
+        frames = self._keep(frames, sound & ((form >= 16) == (frames["kind"] == LONG)), "corrupt")
+        relayed = (downlink_format(frames) == 18) & _REBROADCASTS[frames["head"] >> 48 & 7]
+        return self._keep(frames, ~relayed, "rebroadcast")
+
+    def _follow_status(self, frames: Rows) -> Rows:
+        """Apply a Radarcape's status frames to those that follow each, and take them out."""
+        is_status = frames["kind"] == STATUS
+        if not (is_status.any() or self._ahead or self._untrusted):
+            return frames
+        heads, which = frames["head"][is_status], np.cumsum(is_status)
+        by_gps, flags = heads >> 48 & 0x10 > 0, heads >> 32 & 0xFF
+        ahead = np.append(self._ahead, by_gps & (flags & 0x80 == 0))
+        untrusted = np.append(self._untrusted, by_gps & (flags & 0xA0 == 0xA0))
+        self._ahead, self._untrusted = bool(ahead[-1]), bool(untrusted[-1])
+        if len(heads):
+            self.clock = self.clock or (GPS if by_gps[-1] else COUNTER)
+        early = ahead[which] & (frames["stamp"] != 0) & (frames["stamp"] >> 30 <= 86_400)
+        frames["stamp"][early] = (frames["stamp"][early] - (1 << 30)) % (86_400 << 30)
+        return self._keep(frames[~is_status], ~untrusted[which][~is_status], "untrusted")
+
+    def _received(self, frames: Rows) -> Rows:
+        if self.clock == GPS:
+            frames = self._keep(frames, _may_be_gps(frames["stamp"]), "stray_time")
+        rows, stamps, form = (
+            np.zeros(len(frames), RECEIVED),
+            frames["stamp"],
+            downlink_format(frames),
+        )
+        for name in ("kind", "head", "tail"):
+            rows[name] = frames[name]
+        hidden = _WITH_PARITY_ADDRESS[form]
+        rows["address"] = np.where(hidden, frames["remainder"], frames["head"] >> 24 & 0xFFFFFF)
+        rows["station"], rows["sure"] = self._station, ~hidden & (frames["remainder"] == 0)
+        if self.clock != GPS:
+            rows["time_ns"] = (stamps * 1000 + 6) // 12
+        elif len(frames):
+            times = (
+                (stamps >> 30) * NANOSECONDS
+                + (stamps & 2**30 - 1)
+                - LONGER_NS * (frames["kind"] == LONG)
+            )
+            near_ns = int(times[0]) if self._now_ns is None else self._now_ns
+            rows["time_ns"] = times + (near_ns - times + DAY_NS // 2) // DAY_NS * DAY_NS
+        return rows
+
+    def _in_sequence(self, rows: Rows, last: bool) -> list[Rows]:
+        """Drop frames whose time leaves the sequence for a moment, and split where it restarts."""
+        parts, times, self._held = [[rows[:0]]], rows["time_ns"], rows[:0]
+        starts = np.flatnonzero(np.abs(np.diff(times)) > _JUMP_NS) + 1
+        for first, end in zip(
+            [0, *starts], [*starts, len(rows)] if len(rows) else [], strict=False
+        ):
+            if (
+                self._now_ns is not None
+                and abs(jump := int(times[first]) - self._now_ns) > _JUMP_NS
+            ):
+                following = times[first : first + _WITNESSES] - self._now_ns
+                if ((following > -_JUMP_NS) & (np.abs(following) < abs(jump) - _JUMP_NS / 2)).any():
+                    self.problems["stray_time"] += int(end - first)
+                    continue
+                if not 0 < jump < _SILENCE_NS and len(following) < _WITNESSES:
+                    self._held = rows[:0] if last else rows[first:]
+                    self.problems["stray_time"] += int(len(rows) - first) * last
+                    break
+                if jump < 0:
+                    self.restarts += 1
+                    parts.append([])
+            parts[-1].append(rows[first:end])
+            self._now_ns = int(times[end - 1])
+        return [np.concatenate(part) for part in parts]
+
+
+def _may_be_gps(stamps: Integers) -> Booleans:
+    return (stamps >> 30 <= 86_400) & (stamps & 2**30 - 1 < NANOSECONDS)
+
+
+def kind_of_clock(frames: Rows, last: bool) -> str:
+    """Tell a counter from GPS by its values, or by how far apart positions seem. Else return ""."""
+    if (~_may_be_gps(frames["stamp"])).sum() > max(2, len(frames) / 50):
+        return COUNTER
+    positions = frames[is_position(frames)]
+    positions = positions[np.lexsort((positions["stamp"], positions["head"] >> 24))]
+    gaps = np.diff(positions["stamp"])[np.diff(positions["head"] >> 24) == 0]
+    gaps = gaps[gaps > _GPS_GAP / 1000]  # Some receivers send every frame twice.
+    if len(gaps) >= (1 if last else _GAPS):
+        return GPS if np.percentile(gaps, 25) > _GPS_GAP else COUNTER
+    # With no ADS-B at all a counter could not be synchronised, so only GPS is of any use.
+    return GPS if len(frames) > (0 if last else _MOST_UNDECIDED) else ""

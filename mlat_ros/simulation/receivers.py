@@ -1,0 +1,99 @@
+"""A simulated run as the Beast streams of ordinary receivers."""
+
+import dataclasses
+import math
+from collections import Counter
+
+import numpy as np
+
+from mlat_ros.base.errors import InputError
+from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.files import beast
+from mlat_ros.receivers.stream import COUNTER, DAY_NS, GPS, LONGER_NS
+from mlat_ros.simulation import frames
+from mlat_ros.simulation.simulator import Simulation
+from mlat_ros.site.model import Site
+
+FIRST_PORT = 31001
+
+_TICK_SIGMA_NS = 1000 / 12 / 12**0.5  # What a counter's steps add to the noise.
+_RATE_SIGMA = 20e-6  # Of a counter.
+_GAP, _GAP_SHARE = 60.0, 0.03  # Geometric minus pressure altitude over a wide area: m, and of it.
+_ROUND = 10  # Transmissions in which an aircraft says everything once.
+
+
+def as_receivers(site: Site, clocks: str) -> Site:
+    """Give each station a port on this machine, and a clock: gps, 12mhz, or mixed in turn."""
+    if not site.origin:
+        raise InputError(f"site {site.name}: ADS-B needs latitudes, so the site needs an 'origin'")
+    kinds, names = (GPS, COUNTER) if clocks == "mixed" else (clocks,), site.station_ids
+    return dataclasses.replace(
+        site,
+        station_clocks={name: kinds[n % len(kinds)] for n, name in enumerate(names)},
+        station_feeds={name: f"127.0.0.1:{FIRST_PORT + n}" for n, name in enumerate(names)},
+        timing_sigma_ns=round(
+            math.hypot(site.timing_sigma_ns, _TICK_SIGMA_NS * (clocks != GPS)), 1
+        ),
+    )
+
+
+class Receivers:
+    """Aircraft have ADS-B unless three divides their address. The first GPS day is 1970-01-01."""
+
+    def __init__(self, site: Site, seed: int) -> None:
+        random, count = np.random.default_rng([seed, 4]), len(site.station_ids)
+        self._site, self._sent = site, Counter[int]()
+        self._by_gps = [site.station_clocks.get(name) != COUNTER for name in site.station_ids]
+        self._rates = (0.012 * (1 + random.normal(0, _RATE_SIGMA, count))).tolist()
+        self._starts = random.integers(1, 2**44, count).tolist()
+        self._rates[0], self._starts[0] = 0.012, 0  # So that its time is the truth's.
+
+    def streams(self, run: Simulation) -> list[bytes]:
+        """Return what each receiver sends during the next part of a run."""
+        site, heard, truth = self._site, run.transmissions, run.truth
+        points = truth["position"]
+        geodetic = site.origin.to_geodetic(points) if site.origin and len(truth) else points
+        keys = truth[["time_ns", "address"]].tolist()
+        flying = site.is_aloft(points) | site.wide_area
+        known = dict(zip(keys, zip(geodetic.tolist(), flying, strict=True), strict=True))
+        altitudes = np.fmin(heard.pressure_altitude, (heard.altitude - _GAP) / (1 + _GAP_SHARE))
+        arrivals: list[list[tuple[int, bytes]]] = [[] for _ in site.station_ids]
+        for index, key in enumerate(
+            zip(heard.time_ns.tolist(), heard.address.tolist(), strict=True)
+        ):
+            frame = self._frame(key[1], float(altitudes[index]), *known.get(key, (None, False)))
+            own = slice(heard.bounds[index], heard.bounds[index + 1])
+            for station, tdoa in zip(heard.station[own], heard.tdoa[own].tolist(), strict=True):
+                arrivals[station].append((key[0] + round(tdoa * 1e9), frame))
+        return [
+            b"".join(self.stamped(station, *arrival) for arrival in sorted(own))
+            for station, own in enumerate(arrivals)
+        ]
+
+    def stamped(self, station: int, time_ns: int, frame: bytes) -> bytes:
+        long = len(frame) == 14
+        if self._by_gps[station]:
+            seconds, rest = divmod((time_ns + LONGER_NS * long) % DAY_NS, NANOSECONDS)
+            stamp = seconds << 30 | rest
+        else:
+            stamp = (self._starts[station] + round(time_ns * self._rates[station])) % 2**48
+        return beast.encode(beast.LONG if long else beast.SHORT, stamp, frame)
+
+    def _frame(
+        self, address: int, altitude: float, place: list[float] | None, flies: bool
+    ) -> bytes:
+        turn, has_altitude = self._sent[address] % _ROUND, not math.isnan(altitude)
+        self._sent[address] += 1
+        if turn == 0 or place is None:
+            return frames.all_call(address)
+        if turn == 1:
+            return frames.identity_reply(address, f"{address & 0o3777 | 0o1000:04o}")
+        if address % 3 and turn == 2:
+            return frames.identification(address, f"SIM{address & 0xFFF}")
+        if address % 3 and has_altitude and turn == 3:
+            return frames.altitude_gap(address, place[2] - altitude)
+        if address % 3 and has_altitude == flies:
+            return frames.position(address, place[0], place[1], altitude, turn % 2)
+        return (
+            frames.altitude_reply(address, altitude) if has_altitude else frames.all_call(address)
+        )

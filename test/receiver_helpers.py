@@ -1,0 +1,101 @@
+"""Streams of Mode S receivers, made for tests."""
+
+import dataclasses
+import socket
+from collections import Counter
+
+import numpy as np
+
+from helpers import EPOCH, SECOND, hear, site_of, straight
+from mlat_ros import Transmissions
+from mlat_ros.files import beast
+from mlat_ros.files.captures import file_name, read_capture
+from mlat_ros.receivers.hub import Hub
+from mlat_ros.receivers.status import receiver_statuses
+from mlat_ros.simulation.receivers import Receivers, as_receivers
+from mlat_ros.simulation.simulator import Simulation
+from mlat_ros.site.geodesy import Origin
+
+PLACES = [(0, 0, 0), (55e3, 9e3, -90), (-45e3, 35e3, 90), (15e3, -65e3, 50), (-35e3, -35e3, 0)]
+LIAR, QUIET = 0x400001, 0x400002
+"""The first can be made to claim a wrong place. The second has no ADS-B."""
+
+
+def region(clocks="gps", longitude=8.0):
+    site = site_of(PLACES, timing_sigma_ns=40.0, origin=Origin(47.0, longitude, 400.0))
+    return as_receivers(site, clocks)
+
+
+def traffic(site, seconds=40, start_ns=1000 * SECOND, lie=0.0):
+    """Return a run of seven aircraft as they claim to fly, and the truth."""
+    random, flights = np.random.default_rng(5), []
+    for number in range(7):
+        times = np.arange(0, seconds, 0.25) + number * 0.031
+        start = (*random.uniform(-3e4, 3e4, 2), random.uniform(6e3, 11e3))
+        flights.append(straight(times, start, (*random.normal(0, 130, 2), 0), LIAR + number))
+    truth = np.sort(np.concatenate(flights), order="time_ns")
+    heard = hear(dataclasses.replace(site, timing_sigma_ns=40.0), truth)
+    heard = heard._replace(
+        time_ns=heard.time_ns - EPOCH + start_ns,
+        altitude=site.origin.to_geodetic(truth["position"])[:, 2],
+    )
+    truth["time_ns"] = heard.time_ns
+    claimed = truth.copy()
+    claimed["position"][claimed["address"] == LIAR, 0] += lie
+    return Simulation(heard, claimed, None), truth
+
+
+def streams(site, **options):
+    return Receivers(site, 0).streams(traffic(site, **options)[0])
+
+
+def saved(folder, site, contents):
+    folder.mkdir(exist_ok=True)
+    for name, content in zip(site.station_ids, contents, strict=True):
+        (folder / file_name(name)).write_bytes(content)
+    return folder
+
+
+def read(folder, site, contents, day_ns=0):
+    """Return the transmissions in some streams, and each receiver's status."""
+    hub = Hub(site, day_ns)
+    pieces = [piece for piece, _ in read_capture(saved(folder, site, contents), hub)]
+    return Transmissions.join(pieces), receiver_statuses(hub)
+
+
+def split(stream):
+    """Return a stream's frames, each as [kind, stamp, payload]."""
+    rows = beast.Unframer(Counter()).frames(stream).tolist()
+    return [[k, s, bytes.fromhex(beast.payload_hex(head, tail, k))] for s, k, head, tail, _ in rows]
+
+
+def joined(frames):
+    return b"".join(beast.encode(*frame) for frame in frames)
+
+
+def timing_error(site, heard, truth, after=10):
+    """Return the RMS metres by which the differences miss the truth, and the share received."""
+    errors, late = [], truth[truth["time_ns"] > truth["time_ns"][0] + after * SECOND]
+    for row in late:
+        near = (heard.address == row["address"]) & (abs(heard.time_ns - row["time_ns"]) < 1e7)
+        for index in np.flatnonzero(near):
+            one = heard.between(index, index + 1)
+            ranges = np.linalg.norm(site.station_positions[one.station] - row["position"], axis=1)
+            misses = one.tdoa * site.signal_speed - ranges
+            errors += list(misses - misses.mean())
+    return np.sqrt(np.mean(np.square(errors))), len(errors) / len(late) / len(site.station_ids)
+
+
+def free_addresses(count, kind=socket.SOCK_STREAM):
+    sockets = [socket.socket(type=kind) for _ in range(count)]
+    for own in sockets:
+        own.bind(("127.0.0.1", 0))
+    addresses = [f"127.0.0.1:{own.getsockname()[1]}" for own in sockets]
+    for own in sockets:
+        own.close()
+    return addresses
+
+
+def on_free_ports(site):
+    feeds = zip(site.station_ids, free_addresses(len(site.station_ids)), strict=True)
+    return dataclasses.replace(site, station_feeds=dict(feeds))
