@@ -23,7 +23,7 @@ from mlat_ros.files.captures import file_name
 from mlat_ros.simulation.receivers import Receivers, as_receivers
 from mlat_ros.simulation.simulator import Simulator
 
-MLAT = [sys.executable, "-c", "import sys; from mlat_ros.cli.main import main; sys.exit(main())"]
+MLAT = [sys.executable, "-m", "mlat_ros"]
 
 
 def record(folder, site, seconds):

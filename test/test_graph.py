@@ -247,8 +247,7 @@ def test_receivers_feed_the_tracker_and_the_exporter_feeds_a_display(graph):
     ):
         graph.start("receivers", site=path, receiver_delay=2)
         graph.until(lambda: says("not connected"))
-        program = "from mlat_ros.cli.main import main; main()"
-        graph.run(sys.executable, "-c", program, "serve", path.parent, "--speed", "5")
+        graph.run(sys.executable, "-m", "mlat_ros", "serve", path.parent, "--speed", "5")
         graph.until(
             lambda: (
                 says("good")

@@ -13,6 +13,7 @@ from mlat_ros.evaluation.errors import match
 from mlat_ros.files import beast
 from mlat_ros.receivers import decoding
 from mlat_ros.receivers.hub import MOST_PENDING, Hub
+from mlat_ros.receivers.status import receiver_statuses
 from mlat_ros.receivers.stream import DAY_NS
 from mlat_ros.simulation import frames
 from mlat_ros.simulation.receivers import Receivers
@@ -215,6 +216,7 @@ def test_a_flood_of_frames_takes_bounded_memory():
         hub.feed(0, burst)
     own = hub.receivers[0]
     assert (len(own.pending), own.stream.problems["overflow"]) == (MOST_PENDING, 90_000)
+    assert "sends too much" in receiver_statuses(hub)[0].cause
 
 
 def tracked(mlat, folder, site, contents, *flags):

@@ -46,6 +46,8 @@ def _cause(own: Receiver, has_origin: bool) -> str:
             "its times jump to and fro; one stream must be one receiver's, with the right 'clock'",
         ),
         ("corrupt", "most of its frames are corrupt"),
+        ("late", "its frames come too late; check its clock, or raise receiver_delay"),
+        ("overflow", "its times run ahead of the others', or it sends too much"),
     ):
         if problems[name] > _MANY * frames:
             return words
