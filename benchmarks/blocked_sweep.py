@@ -1,6 +1,4 @@
-"""Every filter and the oracle, from 0% to 60% of paths blocked. Draws docs/blocked_sweep.png."""
-
-from pathlib import Path
+"""Every filter and the oracle, from 0% to 60% of paths blocked. Draws blocked_sweep.png."""
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -73,7 +71,7 @@ def main():
         axes.grid(color="#e6e6e6")
     panels[0].set_ylabel("RMSE (m)")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
-    figure.savefig(Path(__file__).parents[1] / "docs/blocked_sweep.png", dpi=100)
+    figure.savefig("blocked_sweep.png", dpi=100)
 
 
 if __name__ == "__main__":
