@@ -210,6 +210,13 @@ def test_damaged_streams_never_raise_or_invent_aircraft(tmp_path, seed):
     assert set(heard.address) == set(TRUTH["address"])
 
 
+def test_streams_too_busy_for_one_step_lose_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr("mlat_ros.receivers.hub.MOST_PENDING", 300)
+    monkeypatch.setattr("mlat_ros.files.captures._CHUNK", 500)
+    heard, statuses = read(tmp_path, GPS, CLEAN)
+    assert (len(heard.station), [own.problems for own in statuses]) == (5 * len(TRUTH), [{}] * 5)
+
+
 def test_a_flood_of_frames_takes_bounded_memory():
     hub, burst = Hub(GPS), beast.encode(beast.SHORT, 5 << 30, frames.all_call(9)) * 30_000
     for _ in range(5):

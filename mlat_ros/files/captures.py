@@ -107,10 +107,14 @@ def read_capture(folder: Path, hub: Hub, progress: Progress | None = None) -> It
             for index in files:
                 while index in streams and not len(hub.receivers[index].pending):
                     read_on(index)
-            until_ns = max(hub.next_time() or 0, hub.time_ns) + hub.step_ns
+            first_ns = max(hub.next_time() or 0, hub.time_ns)
+            until_ns = first_ns + hub.step_ns
             for index in files:
                 while index in streams and hub.wants_more(index, until_ns + _PAST_NS):
                     read_on(index)
+                if index in streams and hub.is_full(index):  # A busy stream shortens the step.
+                    read_ns = (hub.reached(index) or 0) - _PAST_NS
+                    until_ns = min(until_ns, max(read_ns, first_ns + _PAST_NS))
             yield hub.release(until_ns)
             if progress:
                 progress(sum(raw.tell() for raw in raws.values()), size)

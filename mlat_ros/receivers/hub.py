@@ -94,9 +94,12 @@ class Hub:
         own = self.receivers[index]
         return None if own.ahead_ns is None else own.newest_ns - self.timing.lead_ns(index)
 
+    def is_full(self, index: int) -> bool:
+        return len(self.receivers[index].pending) > MOST_PENDING / 2
+
     def wants_more(self, index: int, until_ns: int) -> bool:
         """Tell whether a recording must be read on, before the frames up to a time are all here."""
-        full = self._restarted[index] or len(self.receivers[index].pending) > MOST_PENDING / 2
+        full = self._restarted[index] or self.is_full(index)
         return not full and (self.reached(index) or 0) < until_ns
 
     def next_time(self) -> int | None:
