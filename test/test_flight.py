@@ -33,7 +33,7 @@ def test_the_simulator_flies_every_kind_of_mission_smoothly():
             fast = np.hypot(*velocities[:, :2].T).max() > 50
             signs = {"landing": z[0] > 100 and z[-1] < 7, "take-off": fast and z[0] < 7 < z[-1]}
             signs |= {
-                "go-around": min(z[0], z[-1]) > 150 > z.min() > 40,
+                "go-around": min(z[0] - 20, z[-1] - 200, 100) > z.min() > 40,
                 "overflight": z.min() > 800,
             }
             seen |= {
@@ -135,8 +135,8 @@ def test_altitudes_and_the_ground_survive_the_tables(tmp_path):
     )
     write_tracks(tmp_path / "tracks.csv", reports, SITE)
     header, *lines = (tmp_path / "tracks.csv").read_text().splitlines()
-    assert header.endswith("state,track_id,duplicate_address,on_ground,altitude")
-    altitudes = [float(line.rsplit(",", 1)[1]) for line in lines]
+    assert "state,track_id,duplicate_address,on_ground,altitude," in header
+    altitudes = [float(line.split(",")[-4]) for line in lines]
     assert altitudes == pytest.approx(SITE.origin.to_geodetic(reports["position"])[:, 2], abs=1e-3)
     assert np.array_equal(read_tracks(tmp_path / "tracks.csv")["on_ground"], reports["on_ground"])
 

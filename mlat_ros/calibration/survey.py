@@ -83,9 +83,9 @@ def survey(network: Network, site: Site, fix_places: bool = True) -> Survey:
     # Reference transponders take out a fixed delay along with the clock.
     if judged.any() and not site.reference_transponders:
         delays_ns = delays_ns + (delays - np.median(delays[judged])) / metres * judged
-    sigmas_ns = np.where(
-        judged & (sigmas / metres > _NOISIER * sigmas_ns), sigmas / metres, sigmas_ns
-    )
+    # The scatter of a station that has been moved came from its wrong place.
+    noisy = judged & ~moves.any(axis=1) & (sigmas / metres > _NOISIER * sigmas_ns)
+    sigmas_ns = np.where(noisy, sigmas / metres, sigmas_ns)
     digits = 2 - int(np.floor(np.log10(site.timing_sigma_ns)))
 
     def by_station(values: Floats, usual: float) -> dict[str, float]:
