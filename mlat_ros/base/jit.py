@@ -1,39 +1,40 @@
-"""Compiles the hot path with Numba. Without Numba, the same source runs as Python."""
+"""Marks the hot path for Numba. Without Numba, the same source runs as Python."""
 
-import contextlib
 import functools
-import gc
-import hashlib
-import inspect
 import logging
-import os
-import re
-import sys
-import tempfile
 import warnings
-from collections.abc import Callable, Iterator
-from pathlib import Path
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 try:
     import numba
-    from numba.extending import register_jitable
+    from numba import extending
 except ImportError:
     numba = None  # type: ignore[assignment, unused-ignore]
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-_log = logging.getLogger(__name__)
+GET_NUMBA = "python3 -m pip install --user --break-system-packages numba"
 # NaN keeps its meaning under these flags: it marks a missing altitude and a failed fix.
-_OPTIONS: dict[str, Any] = {
+OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract", "reassoc", "nsz", "arcp"},
 }
-_IMPORT = re.compile(r"^from (mlat_ros[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_allocating: set[Callable[..., Any]] = set()
-_compiled: dict[object, Any] = {}
+ALLOCATES: dict[Callable[..., Any], bool] = {}
+"""Every marked function, and whether it makes arrays."""
+
+_log = logging.getLogger(__name__)
+_compiled: dict["Entry", Any] = {}
+
+
+def _marked(function: F, allocates: bool, **options: Any) -> F:
+    ALLOCATES[function] = allocates
+    if numba:
+        options |= {"_nrt": allocates, "no_cfunc_wrapper": True, **OPTIONS}
+        extending.register_jitable(**options)(function)
+    return function
 
 
 def step(function: F) -> F:
@@ -42,113 +43,107 @@ def step(function: F) -> F:
     Reference counting is switched off in it, since it would cost more than the arithmetic.
     Called from Python it stays a Python function, which is how tests reach it.
     """
-    return cast(F, register_jitable(_nrt=False, **_OPTIONS)(function)) if numba else function
+    return _marked(function, False)
 
 
 def inline_step(function: F) -> F:
     """Mark a step that is handed a large part of the state, which a real call would copy."""
-    options = {"_nrt": False, "forceinline": True, **_OPTIONS}
-    return cast(F, register_jitable(**options)(function)) if numba else function
+    return _marked(function, False, forceinline=True)
 
 
 def array_step(function: F) -> F:
     """Mark a function that kernels call and that makes new arrays."""
-    _allocating.add(function)
-    return cast(F, register_jitable(_nrt=True, **_OPTIONS)(function)) if numba else function
-
-
-def kernel(function: F, arguments: tuple[Any, ...]) -> F:
-    """Compile a step as an entry point, or load it from the cache.
-
-    The result checks no types, which would cost more than a small batch does. It must be given
-    values like these, in the same layout.
-    """
-    if not _compiles():
-        return np.errstate(all="ignore")(function)  # As compiled code: NaN, no warning.
-    key = (function, tuple(map(numba.typeof, arguments)))
-    if key not in _compiled:
-        with _compiling(function) as cache:
-            _compiled[key] = numba.njit(cache=cache, **_OPTIONS)(function)
-            _compiled[key].compile(key[1])
-    return cast(F, _compiled[key].get_overload(key[1]))
-
-
-def plug(function: F, arguments: tuple[Any, ...], result: Any) -> F:
-    """Compile a step by itself, for values like these, so that a kernel can take it as an argument.
-
-    The kernel then calls it by address, and is compiled once for all steps of the same types.
-    """
-    if not _compiles():
-        return function
-    if function not in _compiled:
-        signature = numba.typeof(result)(*map(numba.typeof, arguments))
-        with _compiling(function) as cache:
-            compiler = numba.cfunc(signature, cache=cache, _nrt=function in _allocating, **_OPTIONS)
-            _compiled[function] = compiler(function)
-    return cast(F, _compiled[function])
+    return _marked(function, True)
 
 
 @functools.cache
-def _compiles() -> bool:
+def compiles() -> bool:
     if numba is None:
-        _log.warning("Numba is not installed, so the tracker runs uncompiled and far slower")
+        _log.warning("Numba is missing, so tracking is 400 times slower; get it with: %s", GET_NUMBA)
         return False
     warnings.filterwarnings("ignore", "First-class function type feature is experimental")
     return not cast(Any, numba.config).DISABLE_JIT
 
 
-@contextlib.contextmanager
-def _compiling(function: Callable[..., Any]) -> Iterator[bool]:
-    """Point Numba at the function's cache, and tell whether there is one."""
-    folder, config = _cache_folder(function.__module__), cast(Any, numba.config)
-    if not (folder and any(folder.glob(f"*/*.{function.__name__}-*.nbi"))):
-        _announce()
-    users_folder, config.CACHE_DIR = config.CACHE_DIR, str(folder or "")
-    collecting = gc.isenabled()
-    gc.disable()  # Compiling makes millions of objects, which are costly to search.
-    try:
-        yield folder is not None
-    finally:
-        config.CACHE_DIR = users_folder
-        if collecting:
-            gc.enable()
+class Entry(NamedTuple):
+    """What is compiled as a whole: a kernel, which Python calls, or a plug, which a kernel does."""
+
+    step: Callable[..., Any]
+    arguments: tuple[Any, ...]
+    """Numba's types."""
+    result: Any = None
+    """Only a plug has one."""
+    adapter: Callable[..., Any] | None = None
+    """Is given the step and `state`, and returns the function to compile in its place."""
+    state: Any = None
+
+    def function(self) -> Callable[..., Any]:
+        return self.adapter(self.step, self.state) if self.adapter else self.step
 
 
-@functools.cache
-def _announce() -> None:
-    _log.info("compiling the tracker; this happens once and can take a minute")
+def type_of(value: Any) -> Any:
+    if not compiles():
+        return None
+    if isinstance(value, Entry):
+        return numba.types.FunctionType(value.result(*value.arguments))
+    return numba.typeof(value)
 
 
-def _gather_sources(module: str, sources: dict[str, str]) -> None:
-    """Add a module's source, and that of each of ours that it imports."""
-    if module in sources or module not in sys.modules:
-        return
-    sources[module] = Path(inspect.getfile(sys.modules[module])).read_text(encoding="utf-8")
-    for parent, names in _IMPORT.findall(sources[module]):
-        for name in (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))):
-            _gather_sources(name, sources)
+def compiled(entries: Sequence[Entry]) -> list[Any]:
+    """Load entries from the cache. Those that it lacks are compiled first, side by side.
 
-
-@functools.cache
-def _cache_folder(module: str) -> Path | None:
-    """Return a writable folder, outside the install, that is named after the compiled sources.
-
-    Numba checks only the entry point's file for changes, so the name covers the files it calls.
+    A kernel checks no types, which would cost more than a small batch does. It must be given
+    values like those that it was compiled for, in the same layout.
     """
-    sources: dict[str, str] = {}
-    _gather_sources(module, sources)
-    digest = hashlib.sha256(repr(sorted(sources.items())).encode()).hexdigest()[:16]
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
-        folder = Path(base, "mlat_ros", digest)
-        with contextlib.suppress(OSError):
-            folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
-            return folder
-    _warn_uncached()
-    return None
+    if not compiles():
+        quiet = np.errstate(all="ignore")  # As compiled code: NaN, and no warning.
+        return [own.step if own.adapter else quiet(own.step) for own in entries]
+    if missing := [entry for entry in dict.fromkeys(entries) if entry not in _compiled]:
+        from mlat_ros.base import compiler
+
+        _compiled.update(zip(missing, compiler.load(missing), strict=True))
+    return [_compiled[entry] for entry in entries]
 
 
-@functools.cache
-def _warn_uncached() -> None:
-    _log.warning("no writable cache folder, so every start compiles; set NUMBA_CACHE_DIR")
+def kernel(function: F, arguments: tuple[Any, ...]) -> F:
+    """Return a step compiled for values like these."""
+    return cast(F, compiled([Entry(function, tuple(map(type_of, arguments)))])[0])
+
+
+def _words(state: Any) -> Iterator[int]:
+    if isinstance(state, tuple):
+        for part in state:
+            yield from _words(part)
+    elif isinstance(state, np.ndarray):
+        yield from (0, 0, state.size, state.itemsize, state.ctypes.data)
+        yield from (*state.shape, *state.strides)
+    else:
+        yield np.frombuffer(state, np.uint8).ctypes.data
+
+
+def handle(state: Any) -> Any:
+    """Hide the type of a tuple of arrays and records, so that one kernel can carry any of them.
+
+    The handle lays it out as compiled code does. The caller must keep `state` alive.
+    """
+    return np.array(list(_words(state)), np.intp) if compiles() else state
+
+
+def opened(handle: Any, kind: Any) -> Any:
+    """Return the state behind a handle, given its type."""
+    return handle
+
+
+if numba:
+    _ARRAY = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
+
+    @extending.type_callable(opened)  # type: ignore[untyped-decorator, unused-ignore]
+    def _type_opened(_context: Any) -> Any:
+        return lambda handle, kind: kind.instance_type
+
+    @extending.lower_builtin(opened, numba.types.Array, numba.types.TypeRef)  # type: ignore[untyped-decorator, unused-ignore]
+    def _lower_opened(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        assert context.data_model_manager[signature.args[0]]._fields == _ARRAY
+        words = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        layout = context.get_value_type(signature.return_type)
+        return builder.load(builder.bitcast(words, layout.as_pointer()))

@@ -73,7 +73,7 @@ def simulate(options: Namespace) -> None:
 def demo(options: Namespace) -> None:
     from mlat_ros.calibration.status import HealthLog
     from mlat_ros.evaluation import results
-    from mlat_ros.tracking.tracker import Tracker
+    from mlat_ros.tracking.tracker import Tracker, prepare
 
     site, site_file, seconds = _scenario(options)
     main, rival = (
@@ -83,6 +83,7 @@ def demo(options: Namespace) -> None:
     names = [main.filter, rival.filter + "_2" * (rival.filter == main.filter)]
     outputs = results.track_files(options.output, names) + results.score_files(options.output)
     check_outputs(outputs, [site_file, options.params])
+    prepare(site, [main.filter, rival.filter])
     trackers, health = [Tracker(site, main), Tracker(site, rival)], HealthLog()
     truth, reports = [], []
     for done, second in enumerate(seconds, 1):

@@ -1,22 +1,25 @@
 """Every filter, by the name that users give it."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 
 from mlat_ros.base.data import REPORT, Transmissions
-from mlat_ros.base.jit import kernel, plug
+from mlat_ros.base.jit import Entry, compiled, opened, type_of
+from mlat_ros.base.records import Record
 from mlat_ros.calibration.lesson import NO_LESSON
 from mlat_ros.calibration.pressure import Barometer
-from mlat_ros.estimation.records import Estimate
+from mlat_ros.estimation.records import Estimate, Heard
 from mlat_ros.estimation.vectors import NOTHING, ZERO
 from mlat_ros.tracking import published
-from mlat_ros.tracking.contract import Filter, Signal, Taken
+from mlat_ros.tracking.contract import Filter, Foresee, Signal, Take, Taken
 from mlat_ros.tracking.intake import Batch
 from mlat_ros.tracking.loop import Core, run
 from mlat_ros.tracking.reports import HISTORY, Output
 from mlat_ros.tracking.robust import memory, outlook, take
+from mlat_ros.tracking.table import Table
 
 BY_NAME = {
     "m_ekf": Filter(memory.new_memory, take.take, outlook.foresee, judges_stations=True),
@@ -29,31 +32,43 @@ BY_NAME = {
 }
 
 
-_loops: dict[Filter, Callable[..., int]] = {}
+def _taking(take: Take, kind: Any) -> Take:
+    def by_handle(
+        memory: Any, table: Table, model: Record, slot: int, heard: Heard, signal: Signal
+    ) -> Taken:
+        return take(opened(memory, kind), table, model, slot, heard, signal)
+
+    return by_handle
 
 
-def loop_with(chosen: Filter, core: Core) -> Callable[..., int]:
-    """Return `loop.run` with a filter plugged in. The first call compiles both, or loads them."""
-    if chosen not in _loops:
-        _loops[chosen] = _compiled(chosen, core)
-    return _loops[chosen]
+def _foreseeing(foresee: Foresee, kind: Any) -> Foresee:
+    def by_handle(memory: Any, model: Record, slot: int, seconds: float) -> Estimate:
+        return foresee(opened(memory, kind), model, slot, seconds)
+
+    return by_handle
 
 
-def _compiled(chosen: Filter, core: Core) -> Callable[..., int]:
-    estimate, heard = Estimate(ZERO, ZERO, NOTHING, NOTHING, 0), core.intake.receptions
-    given = (
-        core.memory,
-        core.table,
-        core.model,
-        0,
-        heard,
-        Signal(0, 0, 0, 0.0, 0.0, Barometer(0.0, 0.0, 0.0), 0.0, 0),
-    )
+def entries(chosen: Filter, memory: Any, core: Core) -> list[Entry]:
+    """Return what to compile: the filter's two steps, and the loop, which all filters share."""
+
+    def types(*values: Any) -> tuple[Any, ...]:
+        return tuple(map(type_of, values))
+
+    estimate, kind = Estimate(ZERO, ZERO, NOTHING, NOTHING, 0), type_of(memory)
+    signal = Signal(0, 0, 0, 0.0, 0.0, Barometer(0.0, 0.0, 0.0), 0.0, 0)
+    given = types(core.memory, core.table, core.model, 0, core.intake.receptions, signal)
+    taken = Taken(0, False, estimate, False, False, False, NO_LESSON)
+    ahead = types(core.memory, core.model, 0, 0.0)
     steps = (
-        plug(chosen.take, given, Taken(0, False, estimate, False, False, False, NO_LESSON)),
-        plug(chosen.foresee, (core.memory, core.model, 0, 0.0), estimate),
+        Entry(chosen.take, given, type_of(taken), _taking, kind),
+        Entry(chosen.foresee, ahead, type_of(estimate), _foreseeing, kind),
     )
     output = Output(np.empty(0, REPORT), np.zeros(1, np.int64), np.zeros(0), np.zeros(0, HISTORY))
-    return functools.partial(
-        kernel(run, (*steps, core, Batch.of(Transmissions.join([])), 0, 0, 0, output)), *steps
-    )
+    batch = Batch.of(Transmissions.join([]))
+    return [*steps, Entry(run, types(*steps, core, batch, 0, 0, 0, output))]
+
+
+def loop_of(own: Iterable[Entry]) -> Callable[..., int]:
+    """Return `loop.run` with a filter plugged in. The first call compiles them, or loads them."""
+    *steps, loop = compiled(list(own))
+    return functools.partial(loop, *steps)

@@ -37,7 +37,7 @@ class Core(NamedTuple):
     network: Network
     table: Table
     memory: Any
-    """The filter's own."""
+    """A handle on the filter's own."""
 
 
 @step

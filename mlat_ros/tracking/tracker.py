@@ -1,12 +1,13 @@
 """The tracker that the node, the command and library users share."""
 
 from collections.abc import Iterable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlat_ros.base.data import REPORT, Floats, Rows, Transmissions
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.jit import compiled, handle
 from mlat_ros.base.records import blank
 from mlat_ros.calibration.network import SAMPLES, new_network, tune_network
 from mlat_ros.calibration.refit import refit
@@ -48,7 +49,7 @@ class Tracker:
         self._settings = settings or TrackerSettings()
         self._filter = filters.BY_NAME[self._settings.filter]
         self._begin(0)
-        self._loop = filters.loop_with(self._filter, self._core)
+        self._loop = filters.loop_of(filters.entries(self._filter, self._memory, self._core))
 
     @property
     def settings(self) -> TrackerSettings:
@@ -113,15 +114,9 @@ class Tracker:
         return {name: int(counts[name]) for name in PROBLEMS if counts[name]}
 
     def _begin(self, last_track_id: int) -> None:
-        site, settings, slots = self.site, self._settings, self._settings.max_tracks + 1
-        self._core = Core(
-            new_model(site, settings),
-            blank(COUNTS),
-            new_intake(len(site.station_ids)),
-            new_network(site, slots, settings.learn_offsets, self._samples),
-            new_table(settings, last_track_id),
-            self._filter.new_memory(site, slots),
-        )
+        settings, slots = self._settings, self._settings.max_tracks + 1
+        self._memory = self._filter.new_memory(self.site, slots)
+        self._core = _new_core(self.site, settings, self._memory, self._samples, last_track_id)
         self.tune(settings)
 
     def _run(self, batch: Batch, until_ns: int) -> Update:
@@ -150,6 +145,29 @@ class Tracker:
             histories.append(history[: output.written[0]])
         self._history = np.concatenate(histories) if self._keeps_history else history
         return Update(parts[0] if len(parts) == 1 else np.concatenate(parts), weights)
+
+
+def _new_core(
+    site: Site, settings: TrackerSettings, memory: Any, samples: int, last_track_id: int
+) -> Core:
+    return Core(
+        new_model(site, settings),
+        blank(COUNTS),
+        new_intake(len(site.station_ids)),
+        new_network(site, settings.max_tracks + 1, settings.learn_offsets, samples),
+        new_table(settings, last_track_id),
+        handle(memory),
+    )
+
+
+def prepare(site: Site, names: Iterable[str]) -> None:
+    """Compile several filters side by side, which is quicker than as each is first used."""
+    entries = []
+    for chosen in (filters.BY_NAME[name] for name in names):
+        memory = chosen.new_memory(site, 2)
+        core = _new_core(site, TrackerSettings(max_tracks=1), memory, SAMPLES, 0)
+        entries += filters.entries(chosen, memory, core)
+    compiled(entries)
 
 
 def _within_range(time_ns: int) -> int:

@@ -1,0 +1,86 @@
+"""Has Numba optimise an entry once, as a whole, which takes half of its usual time.
+
+Numba turns every function into machine code, together with all that it calls, and does so again
+at each level above it. Here the functions stay as they were lowered until the entry gathers them.
+They then cannot be called by themselves, so this is only for a worker that compiles one entry.
+"""
+
+import contextlib
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core.codegen import JITCodeLibrary
+from numba.core.registry import cpu_target
+
+_TRIED = ((0, 62), (0, 68))  # Numba's internals may change, so other versions take the slow way.
+
+
+class _Unplaced:
+    """The code generator, for a function that has no address to write its environment to."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def set_env(self, *_: Any) -> None:
+        pass
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+
+class _Library(JITCodeLibrary):
+    entry = ""
+
+    @property
+    def codegen(self) -> Any:
+        return self._codegen if self.name == self.entry else _Unplaced(self._codegen)
+
+    def get_pointer_to_function(self, name: str) -> int:
+        self._ensure_finalized()
+        return int(super().get_pointer_to_function(name)) if self.name == self.entry else 0
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        passes, builder = self._codegen._module_pass_manager(opt=2, loop_vectorize=False)
+        passes.run(self._final_module, builder)
+
+    def finalize(self) -> None:
+        if self.name == self.entry:
+            self._gather()
+            super().finalize()
+        self._finalized = True
+
+    def _gather(self) -> None:
+        called: dict[Any, None] = {}
+        waiting: list[Any] = self._linking_libraries
+        while waiting:
+            if (library := waiting.pop()) not in called:
+                called[library] = None
+                waiting += library._linking_libraries if isinstance(library, _Library) else []
+        own = {function.name for function in _defined(self._final_module)}
+        for library in called:
+            self._reload_init.update(library._reload_init)
+            module = library._final_module.clone()
+            for function in _defined(module):
+                if function.linkage == llvm.Linkage.external:
+                    function.linkage = "weak_odr"  # Kept, even if nothing calls it yet.
+            self._final_module.link_in(module)
+        for function in _defined(self._final_module):
+            if function.name not in own and function.linkage == llvm.Linkage.weak_odr:
+                function.linkage = "linkonce_odr"
+
+
+def _defined(module: Any) -> list[Any]:
+    return [function for function in module.functions if not function.is_declaration]
+
+
+def optimise_once(entry: str) -> None:
+    """Apply to this process, in which `entry` is the name of the one function that will be run."""
+    with contextlib.suppress(ValueError):
+        if _TRIED[0] <= tuple(map(int, numba.__version__.split(".")[:2])) <= _TRIED[1]:
+            cpu_target.target_context.refresh()
+            _Library.entry = entry
+            cpu_target.target_context.codegen()._library_class = _Library
