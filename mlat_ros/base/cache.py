@@ -61,6 +61,7 @@ def path_of(entry: Entry) -> Path:
     """Name the file after all that its code depends on, of which no path or date is a part."""
     made_of = (
         sorted(sources(entry.step.__module__, {}).items()),
+        _source("mlat_ros.base.compiler"),
         entry.adapter and _source(entry.adapter.__module__),
         str((entry.arguments, entry.result, entry.state)),
         (numba.__version__, np.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK),  # type: ignore[attr-defined, unused-ignore]

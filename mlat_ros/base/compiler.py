@@ -1,4 +1,4 @@
-"""Compiles entries side by side, each in a process of its own, and tells how far they are."""
+"""Compiles entries side by side, in a process for each core, and tells how far they are."""
 
 import contextlib
 import gc
@@ -15,6 +15,7 @@ from types import ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 from numba.core import event
 from numba.core.ccallback import CFunc
 
@@ -23,7 +24,8 @@ from mlat_ros.base.jit import ALLOCATES, OPTIONS, Entry
 
 _log = logging.getLogger(__name__)
 _TELL_EVERY = 5.0  # Seconds.
-_LAST_SHARE = 0.25  # Of an entry's time, which goes to machine code after its steps are read.
+_START, _MACHINE_CODE = 12.0, 0.3  # What a worker, and a step's code, cost against reading a step.
+_MOST_WORKERS = 4  # Each takes up to a gigabyte, and more gain little.
 
 
 def _steps(function: Callable[..., Any], found: set[Any]) -> set[Any]:
@@ -41,7 +43,7 @@ def _built(entry: Entry, path: Path) -> Any:
     """Load an entry from its file. If that fails, compile it here and write the file."""
     built: Any
     if entry.result is None:
-        built = numba.njit(no_cfunc_wrapper=True, **OPTIONS)(entry.function())
+        built = numba.njit(no_cfunc_wrapper=True, nogil=True, **OPTIONS)(entry.function())
         built._cache = cache.Stored(path)
         return built.compile(entry.arguments)
     options = {"_nrt": ALLOCATES[entry.step], **OPTIONS}
@@ -52,11 +54,17 @@ def _built(entry: Entry, path: Path) -> Any:
 
 
 class _Job:
-    def __init__(self, entry: Entry, path: Path) -> None:
-        self._order = pickle.dumps((entry, path))
-        self.size, self.done = len(_steps(entry.step, set())), 0.0
+    """The entries of one worker, which reads the steps that they share only once."""
+
+    def __init__(self) -> None:
+        self.orders: list[tuple[Entry, Path]] = []
+        self.steps: set[Any] = set()
+        self.size = self.done = 0.0
         self._process: subprocess.Popen[bytes] | None = None
         self._stopped = False
+
+    def size_with(self, steps: set[Any]) -> float:
+        return (self.size or _START) + len(steps - self.steps) + _MACHINE_CODE * len(steps)
 
     def run(self) -> None:
         """A job that fails leaves no file, so `_built` compiles it and shows what went wrong."""
@@ -75,10 +83,10 @@ class _Job:
         ):
             assert self._process.stdin
             assert self._process.stdout
-            self._process.stdin.write(self._order)
+            self._process.stdin.write(pickle.dumps(self.orders))
             self._process.stdin.close()
             for count, _ in enumerate(self._process.stdout):
-                self.done = min(count, self.size) * (1 - _LAST_SHARE)
+                self.done = _START + min(count, len(self.steps))
         self.done = self.size
 
     def stop(self) -> None:
@@ -93,13 +101,23 @@ from {__name__} import work
 work()"""
 
 
-def _run(jobs: Sequence[_Job]) -> None:
+def _shared_out(orders: Sequence[tuple[Entry, Path]]) -> list[_Job]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    jobs = [_Job() for _ in range(min(cores or 1, _MOST_WORKERS))]
+    needs = [(_steps(order[0].step, set()), order) for order in orders]
+    for steps, order in sorted(needs, key=lambda need: -len(need[0])):
+        job = jobs[int(np.argmin([job.size_with(steps) for job in jobs]))]
+        job.size, job.steps = job.size_with(steps), job.steps | steps
+        job.orders.append(order)
+    return [job for job in jobs if job.orders]
+
+
+def _run(jobs: Sequence[_Job]) -> None:
     began, total = time.monotonic(), sum(job.size for job in jobs)
     _log.info("compiling, which later runs need not repeat")
-    with ThreadPoolExecutor(cores) as pool:
+    with ThreadPoolExecutor(len(jobs)) as pool:
         try:
-            waiting = [pool.submit(job.run) for job in sorted(jobs, key=lambda job: -job.size)]
+            waiting = [pool.submit(job.run) for job in jobs]
             while wait(waiting, _TELL_EVERY).not_done:
                 _log.info("compiling: %.0f%%", 100 * sum(job.done for job in jobs) / total)
         finally:
@@ -109,14 +127,14 @@ def _run(jobs: Sequence[_Job]) -> None:
 
 
 def load(entries: Sequence[Entry]) -> list[Any]:
-    paths, jobs = list(map(cache.path_of, entries)), []
+    paths, orders = list(map(cache.path_of, entries)), []
     for entry, path in zip(entries, paths, strict=True):
         if not cache.Stored(path).content():
             if path.exists():
                 _log.warning("%s is damaged, so it is made again", path)
-            jobs.append(_Job(entry, path))
-    if jobs:
-        _run(jobs)
+            orders.append((entry, path))
+    if orders:
+        _run(_shared_out(orders))
     return list(map(_built, entries, paths))
 
 
@@ -151,11 +169,12 @@ def _alone_with(path: Path) -> Iterator[None]:
 
 
 def work() -> None:
-    """Be a worker: compile the entry on standard input."""
+    """Be a worker: compile the entries on standard input."""
     gc.disable()  # Compiling makes millions of objects, which are costly to search.
-    entry, path = pickle.load(sys.stdin.buffer)
     event.register("numba:compile", _Teller())
-    linking.optimise_once(entry.function().__qualname__)
-    with _alone_with(path):
-        _built(entry, path)
+    for entry, path in pickle.load(sys.stdin.buffer):
+        linking.optimise_once(entry.function().__qualname__)
+        with _alone_with(path):
+            if not cache.Stored(path).content():
+                _built(entry, path)
     os._exit(0)

@@ -59,7 +59,7 @@ def array_step(function: F) -> F:
 @functools.cache
 def compiles() -> bool:
     if numba is None:
-        _log.warning("Numba is missing, so tracking is 400 times slower; get it with: %s", GET_NUMBA)
+        _log.warning("Numba is not installed, so tracking is 400 times slower; run: %s", GET_NUMBA)
         return False
     warnings.filterwarnings("ignore", "First-class function type feature is experimental")
     return not cast(Any, numba.config).DISABLE_JIT

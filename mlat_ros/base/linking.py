@@ -2,7 +2,7 @@
 
 Numba turns every function into machine code, together with all that it calls, and does so again
 at each level above it. Here the functions stay as they were lowered until the entry gathers them.
-They then cannot be called by themselves, so this is only for a worker that compiles one entry.
+They then cannot be called by themselves, so this is only for a worker, which runs nothing.
 """
 
 import contextlib
@@ -78,7 +78,7 @@ def _defined(module: Any) -> list[Any]:
 
 
 def optimise_once(entry: str) -> None:
-    """Apply to this process, in which `entry` is the name of the one function that will be run."""
+    """Apply to this process, in which `entry` names the next function to be compiled whole."""
     with contextlib.suppress(ValueError):
         if _TRIED[0] <= tuple(map(int, numba.__version__.split(".")[:2])) <= _TRIED[1]:
             cpu_target.target_context.refresh()

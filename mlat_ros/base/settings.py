@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from mlat_ros.base.errors import InputError, quoted, suggestion
+from mlat_ros.base.names import PREFIX, name_of, named
 from mlat_ros.base.values import format_address, parse_address, parse_number
 
 T = TypeVar("T")
@@ -83,11 +84,16 @@ def convert(value: Any, default: Any, spec: Spec) -> Any:
     return number
 
 
+def target_of(word: str) -> int:
+    """Read an address, or a name that is marked as one."""
+    return named(word[len(PREFIX) :]) if word.startswith(PREFIX) else parse_address(word)
+
+
 def _convert_list(value: Any, spec: Spec) -> tuple[str, ...]:
     items = value.split(",") if isinstance(value, str) else value
     if not isinstance(items, list | tuple) or not all(isinstance(item, str) for item in items):
         raise ValueError(f"{quoted(value)} is not a list of text; put each item in quotes")
     words = [item.strip() for item in items if item.strip()]
     if spec.addresses:
-        words = [format_address(parse_address(word)) for word in words]
+        words = [PREFIX * bool(name_of(own)) + format_address(own) for own in map(target_of, words)]
     return tuple(dict.fromkeys(words))

@@ -4,19 +4,23 @@ import math
 import re
 
 from mlat_ros.base.errors import quoted
+from mlat_ros.base.names import name_of
 
 MAX_ADDRESS = 0xFFFFFF
 NANOSECONDS = 1_000_000_000
+FORMAT_AS_TEXT = "export it again with the column formatted as text"
 
 _ADDRESS = re.compile(r"'?(?:0x)?([0-9a-f]{1,6})", re.IGNORECASE)
 _SCIENTIFIC = re.compile(r"-?\d+([.,]\d+)?e[+-]\d+|-?\d+[.,]\d+e\d+", re.IGNORECASE)
-_EVERY_DIGIT = re.compile(r"(-?\d)[.,](\d+)e\+?(\d\d?)", re.IGNORECASE)
 _GROUPING_SPACE = re.compile(r"(?<=\d)[ '\u2019\u00a0\u202f](?=\d{3}(?!\d))")
 _GROUPED = {
     ".": re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?"),
     ",": re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+(,\d*)?"),
 }
-_INTEGER = re.compile(r"([+-]?\d{1,30})(?:[.,]0{0,2})?")
+
+
+class LostDigits(ValueError):
+    """A spreadsheet spoilt the value. That is no stray row, so the whole file is refused."""
 
 
 def parse_address(text: str) -> int:
@@ -25,15 +29,25 @@ def parse_address(text: str) -> int:
     if match:
         return int(match[1], 16)
     if _SCIENTIFIC.fullmatch(text.strip()):
-        raise ValueError(
+        raise LostDigits(
             f"{quoted(text)} is an address that a spreadsheet turned into a number; "
-            "export it again with the column formatted as text"
+            + FORMAT_AS_TEXT
         )
     raise ValueError(f"{quoted(text)} is not an address of six hex digits")
 
 
 def format_address(address: int) -> str:
-    return f"{address:06X}"
+    return name_of(address) or f"{address:06X}"
+
+
+def letters_and_digits(text: str) -> str:
+    """Return what may stand in a callsign or a squawk."""
+    return "".join(c for c in text if c.isascii() and c.isalnum())[:8]
+
+
+def ungrouped(text: str) -> str:
+    """Take the spaces and apostrophes from between a number's thousands."""
+    return _GROUPING_SPACE.sub("", text.strip().replace("\u2212", "-"))
 
 
 def parse_endpoint(text: str) -> tuple[str, int]:
@@ -53,7 +67,7 @@ def parse_clock(text: str) -> str:
 
 def parse_number(text: str, decimal_mark: str | None = None) -> float:
     """Read a finite number. Without a known decimal mark, 1,234 is refused as ambiguous."""
-    plain = _GROUPING_SPACE.sub("", text.strip().replace("\u2212", "-"))
+    plain = ungrouped(text)
     if decimal_mark is None:
         decimal_mark = "," if plain.rfind(",") > plain.rfind(".") else "."
         if decimal_mark == "," and _GROUPED["."].fullmatch(plain):
@@ -68,24 +82,3 @@ def parse_number(text: str, decimal_mark: str | None = None) -> float:
     if not math.isfinite(value):
         raise ValueError(f"{quoted(text)} is not a finite number")
     return value
-
-
-def parse_time_ns(text: str) -> int:
-    """Read integer nanoseconds without passing through a float."""
-    plain = _GROUPING_SPACE.sub("", text.strip().lstrip("'"))
-    exact = _EVERY_DIGIT.fullmatch(plain)
-    if exact and len(exact[2]) == int(exact[3]):
-        plain = exact[1] + exact[2]
-    if _SCIENTIFIC.fullmatch(plain):
-        raise ValueError(
-            f"{quoted(text)} was rounded by a spreadsheet, and its nanoseconds are lost; "
-            "export it again with the column formatted as text"
-        )
-    for mark, pattern in _GROUPED.items():
-        group_mark = "," if mark == "." else "."
-        if pattern.fullmatch(plain) and (group_mark == "," or plain.count(".") > 1):
-            plain = plain.replace(group_mark, "")
-    match = _INTEGER.fullmatch(plain)
-    if not match or abs(int(match[1])) >= 2**62:
-        raise ValueError(f"{quoted(text)} is not a time in whole nanoseconds")
-    return int(match[1])

@@ -60,6 +60,8 @@ def displacement(east: float, north: float) -> str:
 
 
 def _cause(station: Record, speed: float) -> str:
+    if not station.fault:
+        return ""
     lag_ns = station.offset / speed * 1e9
     lag = f"{lag_ns:+.0f} ns" if abs(lag_ns) < 1e4 else f"{lag_ns / 1e6:+.3g} ms"
     if station.fault == Fault.MISSURVEYED:
@@ -71,7 +73,6 @@ def _cause(station: Record, speed: float) -> str:
             f"clock offset: its times are about {lag} off, so they match no others; check its clock"
         )
     return {
-        Fault.NONE: "",
         Fault.SILENT: "silent: hears none of the traffic; check its power, antenna and link",
         Fault.CLOCK_OFFSET: (
             f"clock offset: its times are about {lag} off for all traffic; "

@@ -12,6 +12,7 @@ import numpy as np
 
 from mlat_ros.base.jit import step
 from mlat_ros.base.records import Record, record
+from mlat_ros.base.units import HORIZON_PER_ROOT
 from mlat_ros.estimation.closed_form import minimal_fix
 from mlat_ros.estimation.geometry import height_and_up, linearise, stations_needed
 from mlat_ros.estimation.paths import explanations
@@ -54,8 +55,8 @@ _VAGUE_ACROSS = 5.0  # Site extents: only keeps the equations regular.
 _FURTHEST = 30.0  # Site extents: beyond it, stations give a bearing and no place.
 _RADIO_REACH = 400_000.0  # Metres to the horizon of an aircraft in the cruise.
 _OUTSIDE_COST = 8.0  # Log-likelihood for each e-fold of the squared distance outside the site.
-_HORIZON, _HILLTOP = 4120.0, 40.0  # Metres for each root of a metre's height, and a station's root.
-_OVER_HORIZON_COST = 4.0  # Log-likelihood: ducts do carry signals further, but seldom.
+_HILLTOP = 40.0  # The root of a high station's height in metres.
+_OVERHORIZON_PER_ROOT_COST = 4.0  # Log-likelihood: ducts do carry signals further, but seldom.
 _LOW_COST = 10.0  # Log-likelihood: settles the mirror image below stations on one level.
 
 SEARCH = record(
@@ -129,8 +130,8 @@ def _place_cost(model: Record, prior: Prior, position: Vector) -> float:
         reach = max(reach, model.airfield_radius)
         away = max(distance(position, vector(model.centre)) - model.airfield_radius, 0.0)
     cost = _OUTSIDE_COST * np.log1p((away / reach) ** 2)
-    if model.wide_area and away > _HORIZON * (np.sqrt(abs(prior.altitude)) + _HILLTOP):
-        cost += _OVER_HORIZON_COST
+    if model.wide_area and away > HORIZON_PER_ROOT * (np.sqrt(abs(prior.altitude)) + _HILLTOP):
+        cost += _OVERHORIZON_PER_ROOT_COST
     cost *= applies(model, Rule.NEARBY)
     if model.dimensions == 3 and height_and_up(model, position)[0] < model.lowest_height:
         cost += _LOW_COST

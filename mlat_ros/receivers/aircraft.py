@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mlat_ros.base.data import REPLY, Booleans, Floats, Rows
-from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.base.units import FOOT
+from mlat_ros.base.values import NANOSECONDS, letters_and_digits
 from mlat_ros.files.beast import payload_hex
 from mlat_ros.receivers import decoding
 from mlat_ros.receivers.stream import downlink_format, is_position, type_code
@@ -123,14 +124,12 @@ class Fleet:
             own = self._known[address]
             if code[index] <= 4:
                 callsign = decoding.content(payload_hex(head, tail, kind)).get("callsign") or ""
-                replies["callsign"][index] = "".join(
-                    c for c in callsign if c.isascii() and c.isalnum()
-                )
+                replies["callsign"][index] = letters_and_digits(callsign)
             elif code[index] == 19 and abs(time_ns - own.velocity_ns) > _VELOCITY_NS:
                 own.velocity_ns = time_ns
                 gap = decoding.content(payload_hex(head, tail, kind)).get("geo_minus_baro")
                 if gap is not None and not math.isnan(carried[index]):
-                    self._gaps[address] = time_ns, carried[index], gap * decoding.FOOT
+                    self._gaps[address] = time_ns, carried[index], gap * FOOT
         self.sweep(int(frames["time_ns"][-1]) if len(frames) else self._swept_ns)
         return replies, altitudes, carried
 

@@ -6,8 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from mlat_ros.base.errors import InputError
-
-FOOT = 0.3048
+from mlat_ros.base.units import FOOT
 
 
 @functools.cache

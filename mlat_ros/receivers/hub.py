@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlat_ros.base.data import REPLY, Rows, Transmissions
+from mlat_ros.base.units import RADIO_HORIZON
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.receivers import decoding, matching
 from mlat_ros.receivers.aircraft import Fleet
@@ -21,7 +22,7 @@ PROBLEMS = {
 MOST_PENDING = 60_000
 """Frames that one receiver may have waiting."""
 
-_RADIO_HORIZON = 600_000.0  # Metres. No two receivers that hear one frame differ by more in range.
+
 _DELAY_NS = 5000  # Room for cables and echoes.
 _CLOCK_STEP_NS, _LONGEST_STEP_NS = 2 * NANOSECONDS, 20 * NANOSECONDS  # With counters, and without.
 
@@ -43,7 +44,7 @@ class Hub:
         self.receivers = [Receiver(Stream(index, clock)) for index, clock in enumerate(clocks)]
         self.timing, self._fleet = Timing(site, self.receivers, day_ns), Fleet(site)
         self._window_ns = (
-            round(min(site.extent, _RADIO_HORIZON) / site.signal_speed * 1e9) + _DELAY_NS
+            round(min(site.extent, RADIO_HORIZON) / site.signal_speed * 1e9) + _DELAY_NS
         )
         self.time_ns = 0
         """Up to which frames have been released, on the common clock."""

@@ -2,9 +2,10 @@
 
 import math
 
+from mlat_ros.base.units import FOOT
 from mlat_ros.files.beast import parity
 
-_FOOT, _ZONES, _CPR = 0.3048, 15, 2**17
+_ZONES, _CPR = 15, 2**17
 
 
 def _framed(body: int, size: int, overlay: int = 0) -> bytes:
@@ -18,7 +19,7 @@ def _squitter(address: int, content: int) -> bytes:
 
 def _altitude_bits(metres: float) -> int:
     """Return twelve bits, in steps of 25 ft."""
-    steps = min(max(round((metres / _FOOT + 1000) / 25), 0), 2047)
+    steps = min(max(round((metres / FOOT + 1000) / 25), 0), 2047)
     return steps >> 4 << 5 | 16 | steps & 15
 
 
@@ -45,7 +46,7 @@ def identification(address: int, callsign: str) -> bytes:
 
 def altitude_gap(address: int, metres: float) -> bytes:
     """Return a velocity frame that gives only the geometric minus the pressure altitude."""
-    steps = min(round(abs(metres) / _FOOT / 25) + 1, 126)
+    steps = min(round(abs(metres) / FOOT / 25) + 1, 126)
     return _squitter(address, 19 << 51 | 1 << 48 | (metres < 0) << 7 | steps)
 
 

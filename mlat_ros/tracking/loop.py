@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from mlat_ros.base.jit import inline_step, step
+from mlat_ros.base.names import FIRST_NAMED, LAST_NAMED
 from mlat_ros.base.records import Record
 from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS
 from mlat_ros.calibration import network
@@ -75,7 +76,7 @@ def _receive(core: Core, batch: Batch, signal: Signal) -> tuple[int, int]:
     network.correct(stations, heard, time_ns)
     if count == 1:
         _note_lone(core, heard[0].station, signal)
-    if count < 2 or not 0 <= address <= MAX_ADDRESS:
+    if count < 2 or not (0 <= address <= MAX_ADDRESS or FIRST_NAMED <= address <= LAST_NAMED):
         counts.malformed += 1
         return 0, 0
     if network.take_reference(stations, core.model, heard, address, time_ns):

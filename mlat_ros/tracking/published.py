@@ -167,9 +167,8 @@ def take_taylor(
     memory: Memory, table: Table, model: Record, slot: int, heard: Heard, signal: Signal
 ) -> Taken:
     joined = memory.assembly.joined[: _enough(memory, table, model, slot, heard, signal)]
-    fix = fixes.taylor(
-        joined, model, _altitude(signal, model), fixes.chan(joined, model, _altitude(signal, model))
-    )
+    altitude = _altitude(signal, model)
+    fix = fixes.taylor(joined, model, altitude, fixes.chan(joined, model, altitude))
     return _at_fix(memory, model, slot, signal, fix)
 
 

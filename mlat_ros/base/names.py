@@ -1,0 +1,36 @@
+"""Targets that have a name, such as a tag's, in place of a transponder's address.
+
+The name's number is a hash of it, beyond the 24 bits of real addresses. So every file and every
+process arrives at the same number, and a process that has met the name can give it back.
+"""
+
+import hashlib
+import unicodedata
+
+from mlat_ros.base.errors import quoted
+
+FIRST_NAMED, LAST_NAMED = 1 << 30, (1 << 31) - 1
+LONGEST_NAME = 64
+PREFIX = "name:"
+"""Marks a name in a setting, where a slip in an address should not pass for one."""
+
+_MOST = 200_000
+_names: dict[int, str] = {}
+
+
+def named(name: str) -> int:
+    """Return the number that stands for a name, and remember the name."""
+    name = unicodedata.normalize("NFC", " ".join(name.split()))
+    if not (0 < len(name) <= LONGEST_NAME and name.isprintable()):
+        raise ValueError(f"{quoted(name)} is not a name of up to {LONGEST_NAME} characters")
+    number = FIRST_NAMED | int.from_bytes(hashlib.sha256(name.encode()).digest()[:4], "big") >> 2
+    if number not in _names and len(_names) >= _MOST:
+        raise ValueError(f"{quoted(name)} is beyond the limit of {_MOST} names")
+    if _names.setdefault(number, name) != name:
+        raise ValueError(f"{quoted(name)} clashes with {quoted(_names[number])}; rename one")
+    return number
+
+
+def name_of(address: int) -> str:
+    """Return the name behind a number, or nothing."""
+    return _names.get(address, "")
