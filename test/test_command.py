@@ -92,7 +92,7 @@ def test_a_bag_gives_the_same_tracks(mlat, tmp_path, storage):
             writer.write(topic, time_ns, store.serialize_cdr(array, topic.msgtype))
             if np.isfinite(altitude := float(one.pressure_altitude[0])):
                 reply = kinds["Reply"](
-                    stamp, tdoa.address, True, altitude, "", "", False, kinds["Point"](0, 0, 0)
+                    stamp, tdoa.address, True, altitude, "", "", False, kinds["Point"](0, 0, 0), ""
                 )
                 array = kinds["ReplyArray"](array.header, [reply])
                 writer.write(said, time_ns, store.serialize_cdr(array, said.msgtype))

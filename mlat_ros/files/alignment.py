@@ -4,19 +4,29 @@ A crystal that is 100 ppm off leaves the window of one transmission within a sec
 transponders show how far each clock has run. The tracker later does the fine part.
 """
 
+from collections import defaultdict
+
 import numpy as np
 
-from mlat_ros.base.data import Floats, Integers
+from mlat_ros.base.data import Floats, Integers, Rows
+from mlat_ros.files.spool import Spool
 from mlat_ros.site.model import Site
 
 _NEAREST_NS = 80e6  # A reference transmits at most a few times a second: its next is further off.
 _BLOCK = 64  # Transmissions that are matched before the drift is measured again.
 _NEGLIGIBLE_NS = 20_000.0  # Clocks that stay within this of their median need no help.
+_SPAN_NS = 600 * 10**9  # Of references that are in memory at once.
+_STRAIGHT_NS = 500.0  # Within this, a long recording's leads are kept as straight lines.
+_MOST_KNOTS = 40_000
+_SIGHTING = np.dtype([("time_ns", "i8"), ("address", "i4"), ("station", "i4")])
 
 
-def _followed(leader_ns: Floats, own_ns: Floats) -> tuple[Floats, Floats]:
-    """Pair one station's receptions of a reference with the leader's. Return times and leads."""
-    times, leads, line = [], [], np.zeros(2)
+def _followed(leader_ns: Floats, own_ns: Floats, line: Floats) -> tuple[Floats, Floats]:
+    """Pair one station's receptions of a reference with the leader's. Return times and leads.
+
+    `line` is the lead as a function of time, and is brought up to date.
+    """
+    times, leads = [], []
     for first in range(0, len(leader_ns), _BLOCK):
         block = leader_ns[first : first + _BLOCK]
         expected = block + np.polyval(line, block)
@@ -28,7 +38,7 @@ def _followed(leader_ns: Floats, own_ns: Floats) -> tuple[Floats, Floats]:
         leads.append((nearest - block)[matched])
         if matched.sum() > 2:
             rate = np.median(np.diff(leads[-1]) / np.maximum(np.diff(times[-1]), 1.0))
-            line = np.array([rate, np.median(leads[-1] - rate * times[-1])])
+            line[:] = rate, np.median(leads[-1] - rate * times[-1])
     return np.concatenate(times), np.concatenate(leads)
 
 
@@ -38,36 +48,75 @@ def _along(at: Floats, times: Floats, values: Floats) -> Floats:
     return np.interp(at, times, values - rate * times) + rate * at
 
 
-def clock_leads(toa_ns: Integers, station: Integers, address: Integers, site: Site) -> Integers:
-    """Return, for each arrival, how far its station's clock is ahead of the median clock."""
-    leads, seconds = np.zeros(len(toa_ns)), (toa_ns - toa_ns.min()).astype(np.float64)
-    referred = np.isin(address, list(site.reference_transponders))
-    if not referred.any():
-        return leads.astype(np.int64)
-    leader, curves = np.bincount(station[referred]).argmax(), {}
-    rows = seconds[referred], station[referred], address[referred]
-    for index in np.unique(rows[1]).tolist():
-        parts = []
+def _simplified(curve: Floats) -> Floats:
+    import shapely
+
+    if curve.shape[1] < 3:
+        return curve
+    line = shapely.simplify(shapely.LineString(curve.T), _STRAIGHT_NS, preserve_topology=False)
+    return shapely.get_coordinates(line).T
+
+
+class Alignment:
+    """Is shown all rows, then solves, and then knows each clock's lead on the median clock."""
+
+    def __init__(self, site: Site) -> None:
+        self._site, self._spool = site, Spool(_SIGHTING)
+        self._counts = np.zeros(len(site.station_ids), np.int64)
+        self._spans: set[int] = set()
+        self._curves: dict[int, tuple[Floats, Floats]] = {}
+
+    def note(self, arrivals: Rows) -> None:
+        if references := list(self._site.reference_transponders):
+            own = arrivals[np.isin(arrivals["address"], references)][list(_SIGHTING.names or ())]
+            self._spool.add(own.astype(_SIGHTING))
+            self._counts += np.bincount(own["station"], minlength=len(self._counts))
+            self._spans.update(np.unique(own["time_ns"] // _SPAN_NS).tolist())
+
+    def _pairs(self, start_ns: int, lines: dict[tuple[int, int], Floats]) -> dict[int, Floats]:
+        """Return, for each station, the times and leads of one span, against the busiest one."""
+        site, leader, first_ns = self._site, int(self._counts.argmax()), self._spool.first_ns
+        leads_ns = [abs(float(np.polyval(line, start_ns - first_ns))) for line in lines.values()]
+        margin_ns = int(max(leads_ns, default=0.0)) + 10**9
+        rows = self._spool.between(start_ns - margin_ns, start_ns + _SPAN_NS + margin_ns)
+        inside = (rows["time_ns"] >= start_ns) & (rows["time_ns"] < start_ns + _SPAN_NS)
+        times, parts = (rows["time_ns"] - first_ns).astype(np.float64), defaultdict(list)
         for reference, place in site.reference_transponders.items():
             flights = (
                 np.linalg.norm(site.station_positions - place, axis=1) / site.signal_speed * 1e9
             )
-            pair = [
-                np.unique(rows[0][(rows[1] == s) & (rows[2] == reference)]) - flights[s]
-                for s in (leader, index)
-            ]
-            if min(map(len, pair)):
-                parts.append(_followed(*pair))
-        times, values = np.concatenate([np.empty((2, 0)), *parts], axis=1)
-        if len(times) > 1:
-            curves[index] = times[np.argsort(times)], values[np.argsort(times)]
-    if len(curves) < 2:
-        return leads.astype(np.int64)
-    knots = curves[leader][0]
-    table = np.array([_along(knots, *curve) for curve in curves.values()])
-    middle = np.median(table, axis=0)
-    if np.percentile(np.abs(table - middle).max(axis=0), 99) > _NEGLIGIBLE_NS:
+            heard = rows["address"] == reference
+            leading = (
+                np.unique(times[heard & inside & (rows["station"] == leader)]) - flights[leader]
+            )
+            for index in np.unique(rows["station"][heard]).tolist() if len(leading) else ():
+                own = np.unique(times[heard & (rows["station"] == index)]) - flights[index]
+                parts[index].append(
+                    _followed(leading, own, lines.setdefault((index, reference), np.zeros(2)))
+                )
+        curves = {index: np.concatenate(own, axis=1) for index, own in parts.items()}
+        return {index: curve[:, np.argsort(curve[0])] for index, curve in curves.items()}
+
+    def solve(self) -> bool:
+        """Tell whether the clocks need help."""
+        parts, lines = defaultdict(list), dict[tuple[int, int], Floats]()
+        for span in sorted(self._spans):
+            for index, curve in self._pairs(span * _SPAN_NS, lines).items():
+                parts[index].append(_simplified(curve) if len(self._spans) > 2 else curve)
+        whole = {index: np.concatenate(own, axis=1) for index, own in parts.items()}
+        curves = {index: curve for index, curve in whole.items() if curve.shape[1] > 1}
+        if len(curves) < 2:
+            return False
+        knots = np.unique(np.concatenate([curve[0] for curve in curves.values()]))
+        knots = knots[:: 1 + len(knots) // _MOST_KNOTS]
+        table = np.array([_along(knots, *curve) for curve in curves.values()])
+        middle = np.median(table, axis=0)
         for index, row in zip(curves, table, strict=True):
-            own = station == index
-            leads[own] = _along(seconds[own], np.maximum.accumulate(knots + row), row - middle)
-    return np.rint(leads).astype(np.int64)
+            self._curves[index] = np.maximum.accumulate(knots + row), row - middle
+        return bool(np.percentile(np.abs(table - middle).max(axis=0), 99) > _NEGLIGIBLE_NS)
+
+    def leads(self, toa_ns: Integers, station: Integers) -> Integers:
+        leads, times = np.zeros(len(toa_ns)), (toa_ns - self._spool.first_ns).astype(np.float64)
+        for index, curve in self._curves.items():
+            leads[station == index] = _along(times[station == index], *curve)
+        return np.rint(leads).astype(np.int64)

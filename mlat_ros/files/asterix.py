@@ -8,13 +8,15 @@ import numpy as np
 
 from mlat_ros.base.data import Rows, TrackState
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.base.names import name_of
+from mlat_ros.base.units import FOOT
+from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS, letters_and_digits
 from mlat_ros.site.model import Site
 
 LARGEST_BLOCK = 1400
 """Bytes, so that a block is one Ethernet frame."""
 
-_TICKS, _FOOT = 128, 0.3048  # Of the time of day in a second; and metres.
+_TICKS = 128  # Of the time of day in a second.
 _START_OF_CYCLE, _PERIODIC_STATUS = 1, 2
 _OPERATIONAL, _DEGRADED, _NOGO = range(3)
 _MOST_STATIONS = 255
@@ -74,20 +76,23 @@ class Encoder:
             "161": (0, number),
             "170": ((0, ended, coasting, 3, 0, 1, None),),  # Of unknown climb, and smoothed.
             "202": (_scaled(vx, 0.25, 16), _scaled(vy, 0.25, 16)),
-            "220": int(report["address"]),
             "500": {"SDP": (*sigmas, across)},
         }
         if place:
             items["041"] = tuple(_scaled(angle, 180 / 2**25, 32) for angle in place[:2])
         if not on_ground:
-            items["110"] = _scaled(z / _FOOT, 6.25, 16)
+            items["110"] = _scaled(z / FOOT, 6.25, 16)
             items["500"]["SDH"] = _scaled(max(zz, 0.0) ** 0.5, 0.5, 16, signed=False)
             if place:
-                items["105"] = _scaled(place[2] / _FOOT, 6.25, 16)
+                items["105"] = _scaled(place[2] / FOOT, 6.25, 16)
         if (squawk := bytes(report["squawk"])) and not squawk.strip(b"01234567"):
             items["070"] = (0, 0, 1, 0, int(squawk, 8))  # Not from this very transmission.
         if report["callsign"]:
             items["245"] = (2, 0, _characters(bytes(report["callsign"])))  # From the transponder.
+        if (address := int(report["address"])) <= MAX_ADDRESS:
+            items["220"] = address
+        elif name := letters_and_digits(name_of(address)).upper():
+            items["245"] = (0, 0, _characters(name.encode()))  # Not from a transponder.
         return items
 
     def cycle(self, time_ns: int) -> bytes:

@@ -1,55 +1,147 @@
 """Reads transmissions from a rosbag2, through the optional `rosbags` library."""
 
+import importlib.metadata
 import logging
 from collections import Counter
+from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from mlat_ros.base.data import Transmissions
+import numpy as np
+
+from mlat_ros.base.data import REPLY, Rows, Transmissions
 from mlat_ros.base.errors import InputError
-from mlat_ros.files.messages import ReplyBook, unpack_transmissions
+from mlat_ros.files.arrivals import changes
+from mlat_ros.files.messages import learn_name, stamp_ns, unpack_replies, unpack_transmissions
 from mlat_ros.files.resources import shipped
+from mlat_ros.files.spool import EARLIEST, Spool
+from mlat_ros.files.table import Progress
 from mlat_ros.site.model import Site
+
+LIBRARY = "rosbags>=0.11"
 
 _log = logging.getLogger(__name__)
 _TYPE, _REPLIES = "mlat_ros/msg/TdoaArray", "mlat_ros/msg/ReplyArray"
+_RECEPTION = np.dtype(
+    [
+        *((name, "i8") for name in ("time_ns", "number", "address", "station")),
+        ("tdoa", "f8"),
+        ("altitude", "f8"),
+    ]
+)
+_PRESSURE = np.dtype([("time_ns", "i8"), ("address", "i8"), ("altitude", "f8")])
+_AT_ONCE = 200  # Messages.
 
 
 def is_bag(path: Path) -> bool:
     return path.suffix in (".mcap", ".db3") or (path / "metadata.yaml").is_file()
 
 
-def read_bag(path: Path, site: Site, topic: str) -> Transmissions:
-    """Read the bag's one topic of TDOAs, or the named one."""
-    try:
-        from rosbags.rosbag2 import Reader
-        from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-    except ImportError:
-        raise InputError(f"{path}: reading a bag needs an extra: pip install rosbags") from None
-    types = get_typestore(Stores.ROS2_JAZZY)
-    for name in ("Tdoa", "TdoaArray", "Reply", "ReplyArray"):
-        types.register(get_types_from_msg(_definition(name), f"mlat_ros/msg/{name}"))
-    index = {name: number for number, name in enumerate(site.station_ids)}
-    problems: Counter[str] = Counter()
-    try:
-        with Reader(path) as reader:
-            chosen, book = _connections(reader, path, topic), ReplyBook()
-            messages: Any = (
-                types.deserialize_cdr(data, _TYPE) for _, _, data in reader.messages(chosen)
+class Bags:
+    """Takes one or more bags, and gives their transmissions in time order."""
+
+    def __init__(self, site: Site) -> None:
+        self._index = {name: number for number, name in enumerate(site.station_ids)}
+        self._receptions, self._pressures, self._said = map(Spool, (_RECEPTION, _PRESSURE, REPLY))
+        self._count, self._said_ns = 0, EARLIEST
+
+    def __len__(self) -> int:
+        return len(self._receptions)
+
+    def add(self, path: Path, topic: str, progress: Progress | None) -> None:
+        """Read the bag's one topic of TDOAs, or the named one, and the replies beside it."""
+        try:
+            from rosbags.rosbag2 import Reader
+            from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+        except ImportError:
+            raise InputError(
+                f"{path}: reading a bag needs an extra: pip install '{LIBRARY}'"
+            ) from None
+        problems: Counter[str] = Counter()
+        try:
+            types: Any = get_typestore(Stores.ROS2_JAZZY)
+            for name in ("Tdoa", "TdoaArray", "Reply", "ReplyArray"):
+                types.register(get_types_from_msg(_definition(name), f"mlat_ros/msg/{name}"))
+            with Reader(path) as reader:
+                chosen = _connections(reader, path, topic)
+                beside = chosen[0].topic.rpartition("/")[0] + "/replies"
+                chosen += [
+                    c for c in reader.connections if c.msgtype == _REPLIES and c.topic == beside
+                ]
+                messages, done = reader.messages(chosen), 0
+                while some := list(islice(messages, _AT_ONCE)):
+                    arrays = [types.deserialize_cdr(data, own.msgtype) for own, _, data in some]
+                    heard = (own for array in arrays for own in getattr(array, "transmissions", ()))
+                    self._add_transmissions(unpack_transmissions(heard, self._index, problems))
+                    self._add_replies(
+                        [own for array in arrays for own in getattr(array, "replies", ())]
+                    )
+                    done += len(some)
+                    if progress:
+                        progress(done, sum(own.msgcount for own in chosen))
+        except InputError:
+            raise
+        except Exception as error:  # The storage back ends share no base class of errors.
+            raise InputError(
+                f"{path}: not a readable rosbag2, at least for {_version()}: {error}"
+            ) from None
+        if problems:
+            _log.warning("%s: skipped %d malformed transmissions", path, problems.total())
+
+    def _add_transmissions(self, batch: Transmissions) -> None:
+        rows, owner = (
+            np.zeros(len(batch.station), _RECEPTION),
+            np.repeat(np.arange(batch.size), np.diff(batch.bounds)),
+        )
+        for name in ("time_ns", "address", "altitude"):
+            rows[name] = getattr(batch, name)[owner]
+        rows["number"], rows["station"], rows["tdoa"] = (
+            self._count + owner,
+            batch.station,
+            batch.tdoa,
+        )
+        self._count += batch.size
+        self._receptions.add(rows)
+
+    def _add_replies(self, replies: list[Any]) -> None:
+        for reply in replies:
+            learn_name(reply.name)
+        given = (own for own in replies if own.has_pressure_altitude)
+        self._pressures.add(
+            np.array(
+                [(stamp_ns(r.stamp), r.address, r.pressure_altitude) for r in given], _PRESSURE
             )
-            batches = [unpack_transmissions(m.transmissions, index, problems) for m in messages]
-            beside = chosen[0].topic.rpartition("/")[0] + "/replies"
-            replies = [c for c in reader.connections if c.msgtype == _REPLIES and c.topic == beside]
-            for _, _, data in reader.messages(replies) if replies else ():
-                array: Any = types.deserialize_cdr(data, _REPLIES)
-                book.note(array.replies)
-    except InputError:
-        raise
-    except Exception as error:  # The storage back ends share no base class of errors.
-        raise InputError(f"{path}: not a readable rosbag2: {error}") from None
-    if problems:
-        _log.warning("%s: skipped %d malformed transmissions", path, problems.total())
-    return book.completed(Transmissions.join(batches)).in_time_order()
+        )
+        self._said.add(unpack_replies(replies))
+
+    def pieces(self) -> Iterator[tuple[Transmissions, int]]:
+        """Yield transmissions in time order, and how many receptions they have."""
+        self._said_ns = EARLIEST
+        for rows in self._receptions.pieces():
+            starts = np.flatnonzero(changes(rows["number"]))
+            first = rows[starts]
+            known = self._pressures.between(int(rows["time_ns"][0]), int(rows["time_ns"][-1]) + 1)
+            pressures = {(time_ns, address): own for time_ns, address, own in known.tolist()}
+            batch = Transmissions.from_counts(
+                first["time_ns"],
+                first["address"],
+                first["altitude"],
+                np.diff(starts, append=len(rows)),
+                rows["station"],
+                rows["tdoa"],
+                [pressures.get(key, np.nan) for key in first[["time_ns", "address"]].tolist()],
+            )
+            yield batch, len(rows)
+
+    def said(self, piece: Transmissions) -> Rows:
+        """Return the `REPLY` rows since the last piece."""
+        start_ns, self._said_ns = self._said_ns, int(piece.time_ns[-1]) + 1
+        return self._said.between(start_ns, self._said_ns)
+
+
+def _version() -> str:
+    return f"rosbags {importlib.metadata.version('rosbags')}"
 
 
 def _definition(name: str) -> str:

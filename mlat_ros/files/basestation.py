@@ -4,14 +4,17 @@ import datetime
 import math
 
 from mlat_ros.base.data import Rows
+from mlat_ros.base.names import name_of
+from mlat_ros.base.units import FOOT
+from mlat_ros.base.values import MAX_ADDRESS, letters_and_digits
 from mlat_ros.site.geodesy import Origin
 
-_FOOT, _KNOT = 0.3048, 1852 / 3600
+_KNOT = 1852 / 3600
 _EPOCH = datetime.datetime(1970, 1, 1)
 
 
 def _plain(text: bytes) -> str:
-    return "".join(c for c in text.decode("ascii", "ignore") if c.isalnum())
+    return letters_and_digits(text.decode("ascii", "ignore"))
 
 
 def lines(reports: Rows, origin: Origin) -> bytes:
@@ -23,14 +26,16 @@ def lines(reports: Rows, origin: Origin) -> bytes:
         stamp = f"{moment:%Y/%m/%d,%H:%M:%S}.{moment.microsecond // 1000:03d}"
         (east, north, up), on_ground = own @ report["velocity"], bool(report["on_ground"])
         error = max(report["position_covariance"][:2, :2].trace(), 0.0) ** 0.5
+        address = int(report["address"])
+        unofficial = "~" * (address > MAX_ADDRESS)  # As readsb marks an address that is not ICAO's.
         fields = [
-            f"MSG,3,1,1,{report['address']:06X},1,{stamp},{stamp}",
-            _plain(report["callsign"]),
-            "" if on_ground else f"{height / _FOOT:.0f}",
+            f"MSG,3,1,1,{unofficial}{address & MAX_ADDRESS:06X},1,{stamp},{stamp}",
+            _plain(report["callsign"]) or letters_and_digits(name_of(address)),
+            "" if on_ground else f"{height / FOOT:.0f}",
             f"{math.hypot(east, north) / _KNOT:.0f}",
             str(round(math.degrees(math.atan2(east, north))) % 360),
             f"{latitude:.6f},{longitude:.6f}",
-            "" if on_ground else str(round(up / _FOOT * 60)),
+            "" if on_ground else str(round(up / FOOT * 60)),
             _plain(report["squawk"]),
             f",{error:.0f},,{-on_ground}",
         ]

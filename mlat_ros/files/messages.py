@@ -1,5 +1,6 @@
 """Unpacks `Tdoa` and `Reply` messages, whether rclpy or a bag reader decoded them."""
 
+import contextlib
 import math
 from collections import Counter, OrderedDict
 from collections.abc import Iterable, Mapping
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from mlat_ros.base.data import REPLY, Rows, Transmissions
-from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.base.names import named
+from mlat_ros.base.values import NANOSECONDS, letters_and_digits
 
 
 def stamp_ns(stamp: Any) -> int:
@@ -41,8 +43,13 @@ def unpack_transmissions(
 
 
 def plain(text: str) -> bytes:
-    """Return a callsign's or a squawk's letters and digits."""
-    return "".join(c for c in text[:8] if c.isascii() and c.isalnum()).encode()
+    return letters_and_digits(text).encode()
+
+
+def learn_name(name: str) -> None:
+    if name:
+        with contextlib.suppress(ValueError):
+            named(name)
 
 
 def unpack_replies(messages: Iterable[Any]) -> Rows:

@@ -5,6 +5,7 @@ They are declared apart from the nodes, so that the command can check a paramete
 
 from dataclasses import dataclass
 
+from mlat_ros.base.errors import InputError
 from mlat_ros.base.settings import Settings, setting
 from mlat_ros.export.settings import ExportSettings
 from mlat_ros.receivers.settings import ReceiverSettings
@@ -19,6 +20,7 @@ class CommonSettings(Settings):
     site: str = setting("", "The site file. Empty means the shipped airport.")
     frame_id: str = setting("airport", "The name of the site's east-north-up frame.")
     params: str = setting("", "A further parameter file, read in this parameter's place.")
+    defaults: tuple[str, ...] = setting((), "Files of config/ to read before all else.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,17 +41,30 @@ class TrackerNodeSettings(Settings):
     )
     follow: tuple[str, ...] = setting(
         (),
-        "Addresses that each get Odometry, NavSatFix and a TF frame.",
+        "Addresses that each get Odometry and NavSatFix. Write a tag as name:TAG.",
         addresses=True,
         tunable=True,
     )
+    publish_tf: bool = setting(
+        True,
+        "Whether those get a TF frame. Turn it off if another node publishes it.",
+        tunable=True,
+    )
+    child_frame_id: str = setting(
+        "", "Their frame, in which {address} stands for theirs. Empty means aircraft_{address}."
+    )
     overview_rate: float = setting(
         5.0,
-        "How often all tracks go out as a cloud and as poses.",
+        "How often all tracks go out as clouds, poses and detections.",
         "Hz",
         limits=(0.1, 50.0),
         tunable=True,
     )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.follow) > 1 and self.child_frame_id and "{address}" not in self.child_frame_id:
+            raise InputError("parameter 'child_frame_id': to follow several, put {address} in it")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,17 +82,21 @@ class SourceSettings(Settings):
         (), "Nodes that must be listening before the first message."
     )
     wait_timeout: float = setting(
-        180.0, "When to start without them. A first start compiles.", "s", limits=(0.0, 3600.0)
+        180.0,
+        "When to start without those that have not appeared. One that is compiling is waited for.",
+        "s",
+        limits=(0.0, 3600.0),
     )
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReplaySettings(Settings):
     recording: str = setting(
-        "", "A table of arrivals or differences, a rosbag2, or a folder of streams."
+        "", "A table or a rosbag2, a pattern for several, or a folder of streams."
     )
     date: str = setting("", "The UTC day, as YYYY-MM-DD, on which streams with GPS times begin.")
     truth: str = setting("", "A table of truth, if there is one.")
+    columns: str = setting("", "The tables' own column names, as THEIRS=OURS,...")
     topic: str = setting("", "The topic to read from a bag that has several.")
     loop: bool = setting(False, "Whether to start again at the end.")
 
@@ -103,6 +122,18 @@ class VisualizerSettings(Settings):
     max_drawn: int = setting(
         100, "How many tracks of each tracker are drawn in full.", limits=(0, 10_000), tunable=True
     )
+    busy_above: int = setting(
+        20,
+        "With more tracks than this, the noisy layers show only what is in doubt.",
+        limits=(0, 10_000),
+        tunable=True,
+    )
+    focus: str = setting(
+        "",
+        "Where the close view looks: a name on the map, or X,Y. Empty is amid the stands.",
+        tunable=True,
+    )
+    view: str = setting("map", "The view that RViz opens with.", choices=("map", "close", "3d"))
 
 
 NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {

@@ -1,10 +1,11 @@
-"""Reads the features of an OpenStreetMap export: Overpass JSON or GeoJSON."""
+"""Reads the features of an OpenStreetMap export: Overpass JSON, GeoJSON or XML."""
 
 import json
+import logging
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -12,18 +13,79 @@ import shapely
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.values import parse_number
+from mlat_ros.files.osm_xml import parse_xml
 from mlat_ros.files.text import MEGABYTE, read_text
-from mlat_ros.site.mapping import Feature, is_area, kind_of
+from mlat_ros.site.mapping import AREA_KINDS, Feature, polygons
+from mlat_ros.site.tags import Tags, kind_of
 
 MAX_BYTES = 128 * MEGABYTE
 MAX_DEPTH = 32
 
+_log = logging.getLogger(__name__)
+_MOST_WARNINGS = 10
 _STRING = re.compile(rb'"[^"\\]*(?:\\.[^"\\]*)*"')
 _TRAILING_COMMA = re.compile(r'("[^"\\]*(?:\\.[^"\\]*)*")|,(?=\s*[\]}])')
 
 
+class _Drawn(NamedTuple):
+    """A feature's lines as they stand in the file."""
+
+    outer: list[Floats]
+    inner: Sequence[Floats] = ()
+    is_area: bool = False
+    """The file says so, whatever the tags do."""
+
+
+def warn_of(path: Path, flaws: Sequence[str]) -> None:
+    for flaw in flaws[:_MOST_WARNINGS]:
+        _log.warning("%s: %s", path, flaw)
+    if len(flaws) > _MOST_WARNINGS:
+        _log.warning(
+            "%s: %d more features were mended or skipped", path, len(flaws) - _MOST_WARNINGS
+        )
+
+
+def _outlines(drawn: _Drawn, flaws: list[str]) -> list[Any]:
+    """Return polygons with their holes. Add what had to be mended to `flaws`."""
+    sides = []
+    for rings in (drawn.outer, drawn.inner):
+        shapes = []
+        for ring in (ring for ring in rings if len(ring) > 2):
+            if (ring[0] != ring[-1]).any():
+                flaws.append("its outline is not closed")
+            if not shapely.is_valid(polygon := shapely.Polygon([*ring, ring[0]])):
+                flaws.append("its outline crosses itself")
+            shapes += polygons(polygon)
+        sides.append(shapes)
+    if not sides[0]:
+        raise ValueError("broken polygon: its outline encloses nothing")
+    # An outer ring that lies within a hole is an island.
+    parts = [
+        own.difference(shapely.union_all([h for h in sides[1] if not h.covers(own)]))
+        for own in sides[0]
+    ]
+    return [polygon for part in parts for polygon in polygons(part)]
+
+
+def _features(kind: str, tags: Tags, drawn: _Drawn, flaws: list[str]) -> list[Feature]:
+    if kind == "taxiway" and (drawn.is_area or tags.get("area") == "yes"):
+        kind = "pavement"
+    if kind not in AREA_KINDS:
+        return [Feature(kind, tags, points) for points in drawn.outer]
+    if all(len(points) == 1 for points in drawn.outer):  # It is mapped as a point.
+        return []
+    rings = [
+        [np.array(ring.coords) for ring in (own.exterior, *own.interiors)]
+        for own in _outlines(drawn, flaws)
+    ]
+    return [Feature(kind, tags, outline, tuple(holes)) for outline, *holes in rings]
+
+
 def read_features(path: Path) -> list[Feature]:
-    """Return the features that a site can use, in longitude and latitude."""
+    """Return the features that a site can use, in longitude and latitude.
+
+    Broken ones are mended or skipped, with a warning.
+    """
     document = _parse(read_text(path, MAX_BYTES), path)
     key = next(
         (k for k in ("elements", "features") if isinstance(document, dict) and k in document), ""
@@ -33,28 +95,47 @@ def read_features(path: Path) -> list[Feature]:
     items = [item for item in document[key] if isinstance(item, dict)]
     known = {(item.get("type"), item.get("id")): item for item in items if _has_id(item)}
     features: dict[tuple[str, bytes], Feature] = {}
+    flaws: list[str] = []
+    lost_runways = []
     for number, item in enumerate(items, 1):
         label = f"{item['type']} {item['id']}" if _has_id(item) else f"feature {number}"
+        kind, mended = "", list[str]()
         try:
-            tags = _tags(item)
-            if kind := kind_of(tags):
-                parts = _overpass(item, known) if key == "elements" else _geojson(item["geometry"])
-                for points in parts:
-                    feature = Feature(kind, tags, _checked(points))
-                    if is_area(feature):
-                        _check_polygon(feature.points)
-                    features.setdefault((kind, feature.points.tobytes()), feature)
-        except ValueError as error:
-            raise InputError(f"{path}: {label}: {error}") from None
-        except (KeyError, TypeError, IndexError, AttributeError):
-            cause = "its coordinates are missing or malformed; export with 'out geom'"
-            raise InputError(f"{path}: {label}: {cause}") from None
+            if (kind := kind_of(tags := _tags(item))) == "aerodrome":
+                features[kind, label.encode()] = Feature(kind, tags, np.zeros((0, 2)), (), label)
+            elif kind:
+                drawn = (
+                    _overpass(item, known, mended)
+                    if key == "elements"
+                    else _geojson(item["geometry"])
+                )
+                for own in _features(kind, tags, drawn, mended):
+                    features.setdefault((own.kind, own.points.tobytes()), own._replace(label=label))
+            flaws += [f"{label}: mended: {flaw}" for flaw in mended[:1]]
+        except (
+            ValueError,
+            KeyError,
+            TypeError,
+            IndexError,
+            AttributeError,
+            shapely.errors.ShapelyError,
+        ) as error:
+            cause = (
+                str(error)
+                if type(error) is ValueError
+                else "its coordinates are missing or malformed; export with 'out geom'"
+            )
+            flaws.append(f"{label}: skipped: {cause}")
+            lost_runways += [f"{label}: {cause}"] * (kind == "runway")
+    if lost_runways and not any(kind == "runway" for kind, _ in features):
+        raise InputError(f"{path}: {lost_runways[0]}")
+    warn_of(path, flaws)
     return list(features.values())
 
 
 def _parse(text: str, path: Path) -> Any:
     if text.lstrip().startswith("<"):
-        raise InputError(f"{path}: this is XML or HTML; export with [out:json], or as GeoJSON")
+        return parse_xml(text, path)
     marks = np.frombuffer(_STRING.sub(b"", text.encode(errors="replace")), np.uint8) | 0x20
     steps = (marks == ord("{")).astype(np.int8) - (marks == ord("}"))  # 0x20 makes [ a { too.
     if np.cumsum(steps[steps != 0]).max(initial=0) > MAX_DEPTH:
@@ -79,35 +160,60 @@ def _tags(item: dict[str, Any]) -> dict[str, str]:
     return {key: str(value).strip() for key, value in tags.items() if value is not None}
 
 
-def _overpass(item: dict[str, Any], known: dict[Any, Any]) -> Iterator[list[Any]]:
+def _overpass(item: dict[str, Any], known: dict[Any, Any], flaws: list[str]) -> _Drawn:
     if item["type"] != "relation":
-        yield _overpass_points(item, known)
-        return
-    members = [m for m in item["members"] if m["type"] == "way" and m.get("role") != "inner"]
-    ways = [m if "geometry" in m else known["way", m["ref"]] for m in members]
-    lines = [shapely.LineString(_checked(_overpass_points(way, known))) for way in ways]
-    for ring in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(lines))):
-        yield list(ring.coords)
+        return _Drawn([_overpass_points(item, known, flaws)])
+    lines: dict[bool, list[Floats]] = {False: [], True: []}
+    for member in item["members"]:
+        if member["type"] == "way" and member.get("role") != "part":
+            way = member if member.get("geometry") else known.get(("way", member.get("ref")))
+            if way:
+                lines[member.get("role") == "inner"].append(_overpass_points(way, known, flaws))
+            else:
+                flaws.append("a member is not in the file")
+    outer, inner = (list(_merged(own)) for own in lines.values())
+    if not outer and flaws:
+        raise KeyError("members")
+    return _Drawn(outer, inner, _tags(item).get("type") == "multipolygon")
 
 
-def _overpass_points(item: dict[str, Any], known: dict[Any, Any]) -> list[Any]:
+def _merged(lines: Sequence[Floats]) -> Iterator[Floats]:
+    """Join lines end to end. A ring that touches another stays as it is."""
+    closed = [len(line) > 3 and (line[0] == line[-1]).all() for line in lines]
+    yield from (line for line, own in zip(lines, closed, strict=True) if own)
+    loose = [line for line, own in zip(lines, closed, strict=True) if len(line) > 1 and not own]
+    for part in shapely.get_parts(shapely.line_merge(shapely.MultiLineString(loose))):
+        yield np.array(part.coords)
+
+
+def _overpass_points(item: dict[str, Any], known: dict[Any, Any], flaws: list[str]) -> Floats:
     if "lat" in item:
         nodes = [item]
     else:
-        nodes = item.get("geometry") or [known["node", number] for number in item["nodes"]]
-    return [(node["lon"], node["lat"]) for node in nodes if node]
+        nodes = item.get("geometry") or [known.get(("node", number)) for number in item["nodes"]]
+    if not any(nodes):
+        raise KeyError("nodes")
+    if not all(nodes):
+        flaws.append("some of its nodes are not in the file")
+    return _checked([(node["lon"], node["lat"]) for node in nodes if node])
 
 
-def _geojson(geometry: dict[str, Any] | None) -> Iterator[list[Any]]:
+def _geojson(geometry: dict[str, Any] | None) -> _Drawn:
     if geometry is None:
-        return
+        return _Drawn([])
     if geometry["type"] == "GeometryCollection":
-        for part in geometry["geometries"]:
-            yield from _geojson(part)
-        return
+        parts = list(map(_geojson, geometry["geometries"]))
+        outer, inner = (
+            [line for p in parts for line in p.outer],
+            [line for p in parts for line in p.inner],
+        )
+        return _Drawn(outer, inner, any(part.is_area for part in parts))
     kind, coordinates = geometry["type"], geometry["coordinates"]
-    for part in coordinates if kind.startswith("Multi") else [coordinates]:
-        yield part[0] if kind.endswith("Polygon") else [part] if kind.endswith("Point") else part
+    shapes = coordinates if kind.startswith("Multi") else [coordinates]
+    if kind.endswith("Polygon"):
+        holes = [_checked(ring) for rings in shapes for ring in rings[1:]]
+        return _Drawn([_checked(rings[0]) for rings in shapes], holes, True)
+    return _Drawn([_checked([part] if kind.endswith("Point") else part) for part in shapes])
 
 
 def _checked(points: list[Any]) -> Floats:
@@ -118,10 +224,3 @@ def _checked(points: list[Any]) -> Floats:
             "expected longitude, then latitude, in degrees of WGS 84: are they swapped?"
         )
     return array
-
-
-def _check_polygon(points: Floats) -> None:
-    if len(points) < 4 or (points[0] != points[-1]).any():
-        raise ValueError("broken polygon: its outline is not closed; mend or remove it")
-    if not shapely.is_valid(polygon := shapely.Polygon(points)):
-        raise ValueError(f"broken polygon: {shapely.is_valid_reason(polygon)}; mend or remove it")

@@ -80,13 +80,13 @@ def appending(path: Path) -> Iterator[Callable[[bytes], None]]:
             file.close()
 
 
-def write_text(path: Path, pieces: str | Iterable[str]) -> None:
+def write_text(path: Path, pieces: str | Iterable[str | bytes]) -> None:
     """Write UTF-8 text, compressed if the name ends in .gz."""
     with replacing(path) as file, contextlib.ExitStack() as stack:
         packed = path.suffix == ".gz"
         target = stack.enter_context(gzip.GzipFile("", "wb", 6, file, 0)) if packed else file
         for piece in [pieces] if isinstance(pieces, str) else pieces:
-            target.write(piece.encode(errors="replace"))
+            target.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
 
 
 def write_bytes(path: Path, content: bytes) -> None:

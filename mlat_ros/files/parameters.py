@@ -10,6 +10,7 @@ from mlat_ros.base.errors import InputError, closest, quoted, suggestion
 from mlat_ros.base.settings import Settings, Spec, convert
 from mlat_ros.files.document import Entry, read_document
 from mlat_ros.files.node_settings import NODE_SETTINGS
+from mlat_ros.files.resources import shipped
 
 S = TypeVar("S", bound=Settings)
 
@@ -17,7 +18,7 @@ _log = logging.getLogger(__name__)
 _SECTION = "ros__parameters"
 _ROS_OWN = ("qos_overrides", "start_type_description_service")
 _USUAL_NODES = (*NODE_SETTINGS, "tracker_ekf")
-_ALL_NAMES = {name for kinds in NODE_SETTINGS.values() for kind in kinds for name in kind.specs()}
+ALL_NAMES = {name for kinds in NODE_SETTINGS.values() for kind in kinds for name in kind.specs()}
 
 
 class Given(NamedTuple):
@@ -27,7 +28,9 @@ class Given(NamedTuple):
     value: str | list[str]
     error: Callable[[str], InputError]
     shared: bool = False
-    """It was addressed to every node, so it may be meant for another."""
+    """It was addressed to every node, so it may be meant for another of ours."""
+    foreign: bool = False
+    """It may be meant for any node of the stack, so its name is never an error."""
 
 
 def _sections(entry: Entry, prefix: str) -> Iterator[tuple[str, Entry]]:
@@ -50,6 +53,10 @@ def _addresses(pattern: str, node: str) -> bool:
     return bool(re.fullmatch("".join(wildcards.get(p, "/" + re.escape(p)) for p in parts), node))
 
 
+def _text(entry: Entry) -> str | list[str]:
+    return [item.text() for item in entry.items()] if entry.is_list else entry.text()
+
+
 def read_parameters(path: Path, node: str) -> list[Given]:
     """Return what a file gives to the node with this full name. It may also be a plain mapping."""
     document = read_document(path)
@@ -62,10 +69,10 @@ def read_parameters(path: Path, node: str) -> list[Given]:
         if _addresses(pattern, node):
             for name, entry in ({} if section.is_blank else section.mapping()).items():
                 if not entry.is_blank and name.split(".")[0] not in _ROS_OWN:
-                    value = (
-                        [item.text() for item in entry.items()] if entry.is_list else entry.text()
-                    )
-                    given.append(Given(name, value, entry.error, "*" in last))
+                    foreign = nested and "*" in last
+                    unread = foreign and name not in (*ALL_NAMES, "use_sim_time")
+                    value = "" if unread else _text(entry)
+                    given.append(Given(name, value, entry.error, "*" in last, foreign))
         elif last not in _USUAL_NODES and closest(last, _USUAL_NODES) == node.rsplit("/", 1)[1]:
             _log.warning("%s", section.error(f"no effect on {node}: is {quoted(last)} misspelt?"))
     return given
@@ -81,6 +88,12 @@ class Configuration:
         self.use_sim_time = False
         self.files: list[Path] = []
         for item in given:
+            if item.name == "defaults" and not item.foreign:
+                self._take(item)
+        for name in self.values["defaults"]:
+            for inner in read_parameters(shipped(name), node):
+                self._take(inner)
+        for item in given:
             if item.name == "params" and isinstance(item.value, str) and item.value:
                 self.files.append(Path(item.value))
                 for inner in read_parameters(Path(item.value), node):
@@ -89,20 +102,22 @@ class Configuration:
         self.check(self.values)
 
     def _take(self, item: Given) -> None:
+        if item.foreign and item.name == "defaults":
+            return
         if item.name in self.specs or item.name == "use_sim_time":
             try:
-                if item.name == "use_sim_time" and item.value:
-                    self.use_sim_time = convert(item.value, False, Spec(""))
+                if item.name == "use_sim_time":
+                    self.use_sim_time = convert(item.value or self.use_sim_time, False, Spec(""))
                 elif item.value != "":
                     self.values[item.name] = convert(item.value, *self.specs[item.name])
             except ValueError as error:
                 raise item.error(str(error)) from None
-        elif not (item.shared and item.name in _ALL_NAMES):
-            known = _ALL_NAMES if item.shared else self.specs
+        elif not (item.shared and item.name in ALL_NAMES):
+            known = ALL_NAMES if item.shared else self.specs
             hint = suggestion(item.name, [*known, "use_sim_time"])
-            if hint or not item.shared:
+            if not item.foreign and (hint or not item.shared):
                 raise item.error(f"unknown parameter{hint}")
-            _log.warning("%s", item.error("not a parameter of mlat_ros, ignored"))
+            _log.warning("%s", item.error(f"not a parameter of mlat_ros, ignored{hint}"))
 
     def check(self, values: Mapping[str, Any]) -> None:
         """Refuse values that are wrong together."""

@@ -1,43 +1,37 @@
-"""Recordings: tables of arrivals or of differences, grouped into transmissions."""
+"""Any recording, a piece at a time: tables, bags or a folder of streams. None is held whole."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
 
-from mlat_ros.base.data import Booleans, Floats, Integers, Transmissions
+from mlat_ros.base.data import Transmissions
 from mlat_ros.base.errors import InputError
-from mlat_ros.files import columns
-from mlat_ros.files.alignment import clock_leads
-from mlat_ros.files.bags import is_bag, read_bag
-from mlat_ros.files.captures import is_capture, read_capture
+from mlat_ros.files import columns, digits
+from mlat_ros.files.arrivals import ALTITUDES, Arrivals
+from mlat_ros.files.bags import Bags, is_bag
+from mlat_ros.files.captures import capture_files, is_capture, parse_date, read_capture
+from mlat_ros.files.differences import Differences
+from mlat_ros.files.header import parse_renames
 from mlat_ros.files.output import write_text
-from mlat_ros.files.table import Progress, Table, read_table
-from mlat_ros.receivers.hub import Hub
+from mlat_ros.files.table import Kinds, Paths, Progress, TableReader, expanded, stage
+from mlat_ros.files.tracks import address_cell
+from mlat_ros.receivers.hub import NOTHING_HEARD, Heard, Hub
 from mlat_ros.site.model import Site
 
-RADIO_HORIZON = 600_000.0
-"""Metres. No two stations that hear one transmission differ by more in range."""
-CLOCK_MARGIN_NS = 50_000
-"""Room for delays and clock offsets, and less than the 64 µs that a Mode S reply lasts."""
+READING = 0.3
+"""The share of a run's time that loading its files takes."""
 
-_ALTITUDES = ("altitude", "pressure_altitude")
+_MOST_WAITING = 2000  # Replies with no transmission yet.
+_PIECE = 5000  # Transmissions.
 
 
-def read_recording(
-    path: Path | str, site: Site, *, topic: str = "", progress: Progress | None = None
-) -> Transmissions:
-    """Read a table of arrivals or differences, a rosbag2 or a folder of streams, in order."""
-    path = Path(path)
-    if is_capture(path):
-        pieces = read_capture(path, Hub(site), progress)
-        return Transmissions.join([piece.transmissions for piece in pieces]).in_time_order()
-    if is_bag(path):
-        return read_bag(path, site, topic)
+def _kinds(site: Site) -> Kinds:
     stations = columns.stations(site.station_ids)
     common: dict[str, columns.Converter] = {"station": stations, "address": columns.ADDRESSES}
-    kinds: dict[str, dict[str, columns.Converter]] = {
-        "arrivals": {"toa_ns": columns.Times(), **common},
+    return {
+        "arrivals": {"toa_ns": columns.Times(fine=True), **common},
         "differences": {
             "time_ns": columns.Times(),
             **common,
@@ -45,107 +39,111 @@ def read_recording(
             "tdoa_ns": columns.Numbers(),
         },
     }
-    table = read_table(
-        path, kinds, dict.fromkeys(_ALTITUDES, columns.Numbers(1e6, blank=True)), progress
-    )
-    if not len(table.lines):
-        raise InputError(f"{path}: there are no rows below the header")
-    if table.kind == "arrivals":
-        return _group_arrivals(table, site).in_time_order()
-    return _group_differences(table)
 
 
-def _changes(*keys: Integers) -> Booleans:
-    """Mark each row that differs from the one before in any key."""
-    changed = np.zeros(len(keys[0]), bool)
-    changed[0] = True
-    for key in keys:
-        changed[1:] |= key[1:] != key[:-1]
-    return changed
+class Recording:
+    """Several tables or bags are read as one, whatever their order."""
+
+    def __init__(
+        self, paths: Paths, site: Site, topic: str = "", date: str = "", names: str = ""
+    ) -> None:
+        self.paths, self._site, self._topic = expanded(paths), site, topic
+        self._renames, self._day_ns = parse_renames(names), parse_date(date)
+        folders = [path for path in self.paths if is_capture(path)]
+        if folders and len(self.paths) > 1:
+            raise InputError(f"{folders[0]}: a folder of streams must be given by itself")
+        self.hub = Hub(site, self._day_ns) if folders else None
+        """The receivers, if it is a recording of those."""
+        self.rows: Arrivals | Differences | Bags | None = None
+        """Otherwise its rows, once they are loaded."""
+
+    def files(self) -> list[Path]:
+        return list(capture_files(self.paths[0], self._site).values()) if self.hub else self.paths
+
+    def _store(self, kind: type[Arrivals | Differences | Bags], path: Path) -> None:
+        self.rows = kind(self._site) if self.rows is None else self.rows
+        if not isinstance(self.rows, kind):
+            raise InputError(f"{path}: not the same kind of recording as {self.paths[0]}")
+
+    def _add_table(self, path: Path, progress: Progress | None) -> None:
+        optional = dict.fromkeys(ALTITUDES, columns.Numbers(1e6, blank=True))
+        reader = TableReader(path, _kinds(self._site), optional, self._renames)
+        self._store(Arrivals if reader.header.kind == "arrivals" else Differences, path)
+        assert isinstance(self.rows, Arrivals | Differences)
+        for table in reader.blocks(progress):
+            if isinstance(self.rows, Differences):
+                same = table["station"] == table["reference"]
+                table = reader.drop(table, same, "reference", "same as the station")
+            self.rows.add(table)
+
+    def load(self, progress: Progress | None = None) -> None:
+        """Read the files through. Streams are in order already, and are read as they are needed."""
+        if self.hub or self.rows is not None:
+            return
+        for done, path in enumerate(self.paths):
+            own = stage(progress, done / len(self.paths), (done + 1) / len(self.paths))
+            if is_bag(path):
+                self._store(Bags, path)
+                assert isinstance(self.rows, Bags)
+                self.rows.add(path, self._topic, own)
+            else:
+                self._add_table(path, own)
+        if not (self.rows or isinstance(self.rows, Bags)):
+            raise InputError(f"{self.paths[0]}: there are no rows below the header")
+        if isinstance(self.rows, Arrivals):
+            self.rows.finish()
+
+    def _streams(self, progress: Progress | None) -> Iterator[Heard]:
+        self.hub, said = Hub(self._site, self._day_ns), NOTHING_HEARD.replies
+        for batch, replies in read_capture(self.paths[0], self.hub, progress):
+            said = np.concatenate([said[-_MOST_WAITING:], replies])
+            if batch.size:
+                yield Heard(batch, said)
+                said = said[:0]
+
+    def pieces(self, progress: Progress | None = None) -> Iterator[Heard]:
+        """Yield pieces in time order, each with a transmission at least."""
+        reading = READING * (self.rows is None)
+        self.load(stage(progress, 0, reading))
+        if self.rows is None:
+            yield from self._streams(progress)
+            return
+        done, progress = 0, stage(progress, reading, 1)
+        for batch, rows in self.rows.pieces():
+            for first in range(0, batch.size, _PIECE):
+                piece = batch.between(first, first + _PIECE)
+                yield Heard(
+                    piece,
+                    self.rows.said(piece) if isinstance(self.rows, Bags) else NOTHING_HEARD.replies,
+                )
+            done += rows
+            if progress:
+                progress(done, len(self.rows))
 
 
-def _altitudes(table: Table, name: str, order: Integers, starts: Integers) -> Floats:
-    if name not in table.columns:
-        return np.full(len(starts), np.nan)
-    return np.fmax.reduceat(table[name][order], starts)
+def read_recording(
+    path: Paths, site: Site, *, topic: str = "", progress: Progress | None = None, columns: str = ""
+) -> Transmissions:
+    """Read tables of arrivals or differences, bags or a folder of streams, whole and in order."""
+    pieces = Recording(path, site, topic, names=columns).pieces(progress)
+    return Transmissions.join([piece.transmissions for piece in pieces]).in_time_order()
 
 
-def _group_arrivals(table: Table, site: Site) -> Transmissions:
-    """Join an address's receptions that lie within the signal's time across the site."""
-    toa_ns = table["toa_ns"]
-    _refuse_rounded(table, toa_ns)
-    aligned_ns = toa_ns - clock_leads(toa_ns, table["station"], table["address"], site)
-    order = np.lexsort((table["station"], aligned_ns, table["address"]))
-    aligned_ns = aligned_ns[order]
-    toa_ns, address, station = toa_ns[order], table["address"][order], table["station"][order]
-    window_ns = min(site.extent, RADIO_HORIZON) / site.signal_speed * 1e9 + CLOCK_MARGIN_NS
-    first = _changes(address)
-    first[1:] |= np.diff(aligned_ns) > window_ns
-    group = np.cumsum(first) - 1
-    # A station's second reception is a repeated row or an echo: the earliest is the direct one.
-    kept = np.sort(np.unique(group * len(site.station_ids) + station, return_index=True)[1])
-    starts = np.flatnonzero(first)
-    return Transmissions.from_counts(
-        aligned_ns[starts],
-        address[starts],
-        _altitudes(table, "altitude", order, starts),
-        np.bincount(group[kept]),
-        station[kept],
-        (toa_ns[kept] - toa_ns[starts][group[kept]]) * 1e-9,
-        _altitudes(table, "pressure_altitude", order, starts),
-    )
-
-
-def _refuse_rounded(table: Table, toa_ns: Integers) -> None:
-    """Refuse times that kept a spreadsheet's 15 digits and were padded with zeros."""
-    long = toa_ns[toa_ns >= 10**17]
-    if len(long) >= 4 and not (long % 1000).any():
-        raise table.error(
-            0,
-            "toa_ns",
-            "every time ends in 000: a spreadsheet rounded them to 15 digits, and their "
-            "nanoseconds are lost; export them again with the column formatted as text",
-        )
-
-
-def _group_differences(table: Table) -> Transmissions:
-    """Join the rows that share a time, an address and a reference."""
-    table.refuse(table["station"] == table["reference"], "reference", "same as the station")
-    keys = [table[name] for name in ("time_ns", "address", "reference", "station")]
-    order = np.lexsort((table["tdoa_ns"], *keys[::-1]))
-    order = order[_changes(*(key[order] for key in keys))]
-    time_ns, address, reference, station = (key[order] for key in keys)
-    starts = np.flatnonzero(_changes(time_ns, address, reference))
-    return Transmissions.from_counts(
-        time_ns[starts],
-        address[starts],
-        _altitudes(table, "altitude", order, starts),
-        np.diff(starts, append=len(order)) + 1,
-        np.insert(station, starts, reference[starts]),
-        np.insert(table["tdoa_ns"][order] * 1e-9, starts, 0.0),
-        _altitudes(table, "pressure_altitude", order, starts),
+def _arrival_lines(batch: Transmissions, site: Site) -> bytes:
+    owner = np.repeat(np.arange(batch.size), np.diff(batch.bounds))
+    earliest = np.minimum.reduceat(batch.tdoa, batch.bounds[:-1])[owner]
+    heights = batch.altitude if site.wide_area else batch.pressure_altitude
+    return digits.lines(
+        digits.integers(
+            batch.time_ns[owner] + np.rint((batch.tdoa - earliest) * 1e9).astype(np.int64)
+        ),
+        digits.texts(batch.station, lambda index: columns.to_text_cell(site.station_ids[index])),
+        [words[owner] for words in digits.texts(batch.address, address_cell)],
+        [words[owner] for words in digits.texts(heights, lambda h: f"{h:.1f}" if h == h else "")],
     )
 
 
 def write_arrivals(path: Path, batches: Iterable[Transmissions], site: Site) -> None:
     """Write transmissions that are stamped with their earliest arrival."""
-    names = [columns.to_text_cell(name) for name in site.station_ids]
-
-    def pieces() -> Iterator[str]:
-        yield f"toa_ns,station,address,{'altitude' if site.wide_area else 'pressure_altitude'}\n"
-        for batch in filter(lambda batch: batch.size, batches):
-            owner = np.repeat(np.arange(batch.size), np.diff(batch.bounds))
-            earliest = np.minimum.reduceat(batch.tdoa, batch.bounds[:-1])[owner]
-            toa_ns = batch.time_ns[owner] + np.rint((batch.tdoa - earliest) * 1e9).astype(np.int64)
-            heights = (batch.altitude if site.wide_area else batch.pressure_altitude).tolist()
-            cells = np.array([f"{h:.1f}" if h == h else "" for h in heights], object)
-            rows = zip(
-                toa_ns.tolist(),
-                batch.station.tolist(),
-                batch.address[owner].tolist(),
-                cells[owner].tolist(),
-                strict=True,
-            )
-            yield "".join(f"{t},{names[s]},{a:06X},{h}\n" for t, s, a, h in rows)
-
-    write_text(path, pieces())
+    header = f"toa_ns,station,address,{ALTITUDES[not site.wide_area]}\n"
+    write_text(path, chain([header], (_arrival_lines(own, site) for own in batches if own.size)))

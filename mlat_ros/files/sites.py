@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import yaml
 
+from mlat_ros.base.angles import parse_angle
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.values import format_address, parse_address, parse_clock, parse_endpoint
@@ -29,13 +30,13 @@ from mlat_ros.site.model import (
 )
 
 FORMAT = 2
-"""Format 2 adds `_CALIBRATION` and `_RECEIVER`. A site without them is written as format 1."""
+"""Format 2 adds `_CALIBRATION`, `_RECEIVER`, holes and pavements. Without them a site is of 1."""
 
 _CALIBRATION = {"delay_ns": (-1e9, 1e9), "timing_sigma_ns": (1e-3, 1e7)}
 _RECEIVER = ("clock", "beast")
 _KEYS = (
     *("format", "name", "origin", "antenna_height", "signal_speed", "reference_transponders"),
-    *("credit", "runways", "taxiways", "aprons", "buildings", "stands"),
+    *("credit", "runways", "taxiways", "aprons", "pavements", "buildings", "stands"),
 )
 
 
@@ -107,7 +108,18 @@ def _listed(fields: dict[str, Entry], key: str) -> list[Entry]:
 def _origin(entry: Entry) -> Origin:
     fields = entry.fields(("latitude", "longitude"), ("height",))
     height = fields["height"].number(-1e4, 1e5) if "height" in fields else 0.0
-    return Origin(fields["latitude"].number(-90, 90), fields["longitude"].number(-360, 360), height)
+    return Origin(
+        _coordinate(fields, "latitude", 90), _coordinate(fields, "longitude", 360), height
+    )
+
+
+def _coordinate(fields: dict[str, Entry], axis: str, limit: float = np.inf) -> float:
+    if axis not in GEODETIC[:2]:
+        return fields[axis].number()
+    degrees = float(_parsed(fields[axis], lambda text: parse_angle(text, axis)))
+    if abs(degrees) > limit:
+        raise fields[axis].error(f"{degrees:g} is outside {-limit:g} to {limit:g}")
+    return degrees
 
 
 def _surveyed(entry: Entry, key: str, *more: str) -> Surveyed:
@@ -116,7 +128,7 @@ def _surveyed(entry: Entry, key: str, *more: str) -> Surveyed:
     fields = entry.fields((key, *axes), ("name", *more))
     if not fields[key].text():
         raise fields[key].error("must not be empty")
-    coordinates = tuple(fields[axis].number() for axis in axes)
+    coordinates = tuple(_coordinate(fields, axis) for axis in axes)
     if geodetic and max(abs(coordinates[0]), abs(coordinates[1])) > 360:
         raise entry.error("latitude and longitude must be in degrees")
     return Surveyed(fields[key].text(), coordinates, geodetic, entry.error)
@@ -143,6 +155,7 @@ def _layout(top: dict[str, Entry]) -> Layout:
         taxiways=tuple(_way(entry, TAXIWAY_WIDTH) for entry in _listed(top, "taxiways")),
         aprons=tuple(_area(entry, 0.0) for entry in _listed(top, "aprons")),
         buildings=tuple(_area(entry, BUILDING_HEIGHT) for entry in _listed(top, "buildings")),
+        pavements=tuple(_area(entry, 0.0) for entry in _listed(top, "pavements")),
         stands=tuple(_stand(entry) for entry in _listed(top, "stands")),
         credit=top["credit"].text() if "credit" in top else "",
     )
@@ -172,12 +185,15 @@ def _way(entry: Entry, width: float) -> Way:
 def _area(entry: Entry, height: float) -> Area:
     import shapely
 
-    fields = entry.fields(("points",), ("name", "height"))
-    points = _points(fields["points"], 3)
-    if not shapely.is_valid(polygon := shapely.Polygon(points)):
+    fields = entry.fields(("points",), ("name", "height", "holes"))
+    points, holes = (
+        _points(fields["points"], 3),
+        tuple(_points(own, 3) for own in _listed(fields, "holes")),
+    )
+    if not shapely.is_valid(polygon := shapely.Polygon(points, holes)):
         raise entry.error(f"broken polygon: {shapely.is_valid_reason(polygon)}")
     height = fields["height"].number(0, 1000) if "height" in fields else height
-    return Area(_name(fields), points, height)
+    return Area(_name(fields), points, height, holes)
 
 
 def _stand(entry: Entry) -> Stand:
@@ -203,7 +219,9 @@ def write_site(path: Path | str, site: Site) -> None:
         return {key: _Quoted(name), **dict(zip(LOCAL, position.round(4).tolist(), strict=True))}
 
     def drawn(part: Way | Area, **more: float) -> dict[str, Any]:
-        return {"name": _Quoted(part.name), **more, "points": part.points.round(2).tolist()}
+        own = {"name": _Quoted(part.name), **more, "points": part.points.round(2).tolist()}
+        holes = [hole.round(2).tolist() for hole in part.holes] if isinstance(part, Area) else []
+        return own | {"holes": holes} if holes else own
 
     numbers, texts = (
         (site.station_delays_ns, site.station_sigmas_ns),
@@ -222,7 +240,16 @@ def write_site(path: Path | str, site: Site) -> None:
     stations = zip(site.station_ids, site.station_positions, strict=True)
     references = site.reference_transponders.items()
     top: dict[str, Any] = {
-        "format": FORMAT if any((*numbers, *texts)) else 1,
+        "format": FORMAT
+        if any(
+            (
+                *numbers,
+                *texts,
+                layout.pavements,
+                *(a.holes for a in layout.aprons + layout.buildings),
+            )
+        )
+        else 1,
         "name": _Quoted(site.name),
         "credit": _Quoted(layout.credit),
         "origin": dataclasses.asdict(site.origin) if site.origin else None,
@@ -236,6 +263,7 @@ def write_site(path: Path | str, site: Site) -> None:
         "runways": [drawn(way, width=way.width) for way in layout.runways],
         "taxiways": [drawn(way, width=way.width) for way in layout.taxiways],
         "aprons": [drawn(area) for area in layout.aprons],
+        "pavements": [drawn(area) for area in layout.pavements],
         "buildings": [drawn(area, height=area.height) for area in layout.buildings],
         "stands": [{"name": _Quoted(s.name), "x": s.x, "y": s.y} for s in layout.stands],
     }

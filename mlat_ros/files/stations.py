@@ -1,5 +1,6 @@
 """Stations, from a site file or a list: their checks, and their way into the frame."""
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,13 +11,15 @@ from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.values import parse_clock, parse_endpoint
 from mlat_ros.files import columns
-from mlat_ros.files.table import read_table
+from mlat_ros.files.header import parse_renames
+from mlat_ros.files.table import TableReader
 from mlat_ros.site.geodesy import Origin, earth_centred
 
 MAX_STATIONS = 1000
 LOCAL = ("x", "y", "z")
 GEODETIC = ("latitude", "longitude", "height")
 
+_log = logging.getLogger(__name__)
 _OUT_OF_REACH = 1_000_000.0
 
 
@@ -40,7 +43,7 @@ class Surveyed:
 
 
 def check_stations(stations: Sequence[Surveyed], origin: Origin | None) -> None:
-    """Refuse too many stations, a repeated id, and coordinates that are swapped or far away."""
+    """Refuse too many stations, a repeated id and swapped coordinates. Warn of a far station."""
     if len(stations) > MAX_STATIONS:
         raise stations[MAX_STATIONS].error(f"more stations than the limit of {MAX_STATIONS}")
     seen: set[str] = set()
@@ -74,32 +77,37 @@ def _check_places(stations: Sequence[Surveyed], origin: Origin | None) -> None:
     for station, here in zip(stations, given, strict=True):
         distances = np.sort(np.linalg.norm(given - here, axis=1))
         if len(distances) > 2 and distances[1] > _OUT_OF_REACH:
-            raise station.error(
+            cause = (
                 f"station {quoted(station.name)} is {distances[1] / 1000:.0f} km from the nearest "
-                "other: check the signs and the order of its latitude and longitude"
+                "other; if that is not so, check the signs of its latitude and longitude"
             )
+            _log.warning("%s", station.error(cause))
 
 
 def _checked(parse: Callable[[str], object]) -> columns.Converter:
     return columns.Words(lambda cell: cell.strip() and parse(cell) and cell.strip(), object)
 
 
-def read_station_list(path: Path, origin: Origin | None) -> tuple[list[Surveyed], bool]:
+def read_station_list(
+    path: Path, origin: Origin | None, renames: str = ""
+) -> tuple[list[Surveyed], bool]:
     """Read a CSV of stations. Also tell whether they are geodetic."""
     number = columns.Numbers(1e8)
     names: dict[str, columns.Converter] = {"id": columns.Words(columns.from_text_cell, object)}
     kinds = {"geodetic": GEODETIC, "local": LOCAL}
     required = {kind: names | dict.fromkeys(axes, number) for kind, axes in kinds.items()}
-    table = read_table(
-        path, required, {"clock": _checked(parse_clock), "beast": _checked(parse_endpoint)}
-    )
+    required["geodetic"] |= {axis: columns.Numbers(1e8, axis=axis) for axis in GEODETIC[:2]}
+    optional = {"clock": _checked(parse_clock), "beast": _checked(parse_endpoint)}
+    table = TableReader(path, required, optional, parse_renames(renames), strict=True).whole()
     clocks, feeds = (table.columns.get(key, [""] * len(table.lines)) for key in ("clock", "beast"))
-    geodetic = table.kind == "geodetic"
+    geodetic = table.header.kind == "geodetic"
 
     def complaint(row: int) -> Callable[[str], InputError]:
         return lambda cause: table.error(row, "id", cause)
 
-    rows = zip(table["id"], map(tuple, table.stacked(*kinds[table.kind]).tolist()), strict=True)
+    rows = zip(
+        table["id"], map(tuple, table.stacked(*kinds[table.header.kind]).tolist()), strict=True
+    )
     distinct = {row: number for number, row in enumerate(rows)}
     stations = [
         Surveyed(*row, geodetic, complaint(n), clocks[n] and parse_clock(clocks[n]), feeds[n])

@@ -1,37 +1,59 @@
-"""The one CSV reader: finds the header and the delimiter, and converts columns in blocks."""
+"""The one CSV reader. It gives a table of any size a block at a time."""
 
-import csv
-import io
-import re
+import glob
+import logging
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mlat_ros.base.data import Integers
+from mlat_ros.base.ahead import ahead
+from mlat_ros.base.data import Booleans, Integers
 from mlat_ros.base.errors import InputError
-from mlat_ros.files.columns import BadCell, Converter
-from mlat_ros.files.text import MEGABYTE, read_text
+from mlat_ros.files.arrow import FastReader
+from mlat_ros.files.cells import split
+from mlat_ros.files.columns import Converted, Converter
+from mlat_ros.files.header import MAX_TITLE_LINES, Header, Renames, find_header
+from mlat_ros.files.text import BLOCK, TextFile
 
-MAX_BYTES = 1024 * MEGABYTE
 MAX_LINE = 65_536
-MAX_TITLE_LINES = 50
 
 Progress = Callable[[int, int], None]
 """Told the work done and the total."""
+Kinds = Mapping[str, Mapping[str, Converter]]
+Paths = Path | str | Sequence[Path | str]
 
-_BLOCK = MEGABYTE // 4
-_UNIT = re.compile(r"\s*[(\[](m|ns|deg|°)[)\]]$")
-_ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "long": "longitude"}
+_log = logging.getLogger(__name__)
+_HOPELESS = 100_000  # Rows without a good one, after which the rest is not read.
+
+
+def expanded(paths: Paths) -> list[Path]:
+    """Return each file once. A name that no file has may be a pattern, such as day/*.csv."""
+    found: dict[str, Path] = {}
+    for path in map(str, [paths] if isinstance(paths, Path | str) else paths):
+        matches = [] if os.path.lexists(path) else sorted(glob.glob(path))
+        found |= {os.path.realpath(name): Path(name) for name in matches or [path]}
+    return list(found.values())
+
+
+def stage(progress: Progress | None, begin: float, end: float) -> Progress | None:
+    """Return progress for work that is a share of the whole."""
+    if progress is None:
+        return None
+    return lambda done, total: progress(
+        round(1e4 * (begin + (end - begin) * done / max(total, 1))), 10_000
+    )
 
 
 @dataclass(frozen=True)
 class Table:
     path: Path
-    kind: str
+    header: Header
     columns: dict[str, NDArray[Any]]
     lines: Integers
 
@@ -41,136 +63,167 @@ class Table:
     def stacked(self, *names: str) -> NDArray[Any]:
         return np.column_stack([self.columns[name] for name in names])
 
+    def place(self, row: int, column: str) -> str:
+        return (
+            f"line {self.lines[row]}, column {self.header.written[self.header.names.index(column)]}"
+        )
+
     def error(self, row: int, column: str, cause: str) -> InputError:
-        return InputError(f"{self.path}: line {self.lines[row]}, column {column}: {cause}")
+        return InputError(f"{self.path}: {self.place(row, column)}: {cause}")
 
-    def refuse(self, bad: NDArray[np.bool_], column: str, cause: str) -> None:
-        """Raise an error for the first row that the mask marks."""
-        if bad.any():
-            raise self.error(int(bad.argmax()), column, cause)
-
-
-def read_table(
-    path: Path,
-    kinds: Mapping[str, Mapping[str, Converter]],
-    optional: Mapping[str, Converter] | None = None,
-    progress: Progress | None = None,
-) -> Table:
-    """Read the first of `kinds` whose columns the file has."""
-    text = read_text(path, MAX_BYTES)
-    kind, delimiter, names, start, line = _find_header(text, path, kinds)
-    wanted = {**{n: c for n, c in (optional or {}).items() if n in names}, **kinds[kind]}
-    for name in wanted:
-        if names.count(name) > 1:
-            raise InputError(f"{path}: line {line}: column {name} is given twice")
-    needed = 1 + max(names.index(name) for name in kinds[kind])
-    parts: dict[str, list[NDArray[Any]]] = {n: [c.convert([])] for n, c in wanted.items()}
-    lines = [np.empty(0, np.int64)]
-    for block, end in _blocks(text, start):
-        cells, numbers = _split(block, delimiter, names, needed, line + 1, path)
-        for name, converter in wanted.items():
-            try:
-                parts[name].append(converter.convert(cells[names.index(name) :: len(names)]))
-            except BadCell as bad:
-                place = f"line {numbers[bad.row]}, column {name}"
-                raise InputError(f"{path}: {place}: {bad.cause}") from None
-        lines.append(numbers)
-        line += block.count("\n") + 1
-        if progress:
-            progress(end, len(text))
-    columns = {name: np.concatenate(arrays) for name, arrays in parts.items()}
-    return Table(path, kind, columns, np.concatenate(lines))
+    def kept(self, mask: Booleans) -> "Table":
+        columns = {name: values[mask] for name, values in self.columns.items()}
+        return Table(self.path, self.header, columns, self.lines[mask])
 
 
-def _column_name(cell: str) -> str:
-    name = cell.strip(" \t\u00a0\"'#").lower()
-    name = _UNIT.sub(lambda unit: "_ns" if unit[1] == "ns" else "", name)
-    name = re.sub(r"[\s_-]+", "_", name).replace("_ns_ns", "_ns")
-    return _ALIASES.get(name, name)
+class TableReader:
+    """Reads the first of `kinds` whose columns the file has.
 
+    Bad rows are dropped and counted, unless they are most of the file, or the reader is `strict`.
+    """
 
-def _find_header(
-    text: str, path: Path, kinds: Mapping[str, Mapping[str, Converter]]
-) -> tuple[str, str, list[str], int, int]:
-    """Return the kind, the delimiter, the column names, where the rows start, and the line."""
-    start, best, nearest = 0, 0, ""
-    head = text[: MAX_TITLE_LINES * MAX_LINE].split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
-    for number, line in enumerate(head, 1):
-        if len(line) > MAX_LINE:
-            raise _too_long(path, number)
-        start += len(line) + 1
-        for delimiter in ",;\t|":
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-            names = [_column_name(cell) for cell in cells]
-            for kind, required in kinds.items():
-                missing = [name for name in required if name not in names]
-                if not missing:
-                    return kind, delimiter, names, start, number
-                if len(required) - len(missing) > best:
-                    best = len(required) - len(missing)
-                    nearest = f"line {number}: the header lacks {', '.join(missing)}"
-    expected = " or ".join(",".join(required) for required in kinds.values())
-    raise InputError(f"{path}: {nearest or 'line 1: no header'}; expected columns {expected}")
+    def __init__(
+        self,
+        path: Path,
+        kinds: Kinds,
+        optional: Mapping[str, Converter] | None = None,
+        renames: Renames = (),
+        strict: bool = False,
+    ) -> None:
+        self.path, self._text, self._strict = path, TextFile(path), strict
+        self._blocks, self._line, self._rows = self._text.blocks(), 0, 0
+        self._dropped: dict[str, tuple[int, int, str]] = {}
+        """For each column: the first line, the count, and what was wrong there."""
+        head = b""
+        while head.count(b"\n") <= MAX_TITLE_LINES + 1 and (block := next(self._blocks, b"")):
+            self._check_lengths(head := head + block)
+        lines = head.split(b"\n", MAX_TITLE_LINES + 2)
+        self.header = header = find_header(
+            [line.decode() for line in lines[: MAX_TITLE_LINES + 2]], path, kinds, renames
+        )
+        self._blocks, self._line = (
+            chain([b"\n".join(lines[header.line :])], self._blocks),
+            header.line,
+        )
+        wanted = {
+            **{n: c for n, c in (optional or {}).items() if n in header.names},
+            **kinds[header.kind],
+        }
+        self._wanted = {
+            name: own.in_unit(header.units.get(name, "")) for name, own in wanted.items()
+        }
+        for name in wanted:
+            if header.names.count(name) > 1:
+                raise InputError(f"{path}: line {header.line}: column {name} is given twice")
+        self._needed = 1 + max(map(header.names.index, kinds[header.kind]))
 
+    def _check_lengths(self, block: bytes) -> None:
+        start = 0
+        while start + MAX_LINE < len(block):
+            if (end := block.rfind(b"\n", start, start + MAX_LINE + 1)) < 0:
+                line = self._line + block.count(b"\n", 0, start) + 1
+                raise InputError(
+                    f"{self.path}: line {line}: longer than the limit of {MAX_LINE} characters"
+                )
+            start = end + 1
 
-def _too_long(path: Path, line: int) -> InputError:
-    return InputError(f"{path}: line {line}: longer than the limit of {MAX_LINE} characters")
+    def _whole_rows(self) -> Iterator[bytes]:
+        """Join a block that ends inside quotes to the next."""
+        held = b""
+        for block in self._blocks:
+            held += block
+            if held and (len(held) > 2 * BLOCK or b'"' not in held or held.count(b'"') % 2 == 0):
+                yield held if held.endswith(b"\n") else held + b"\n"
+                held = b""
+        if held:
+            yield held + b"\n"
 
+    def _note(self, column: str, line: int, count: int, words: str, fatal: bool = False) -> None:
+        if fatal or self._strict:
+            raise InputError(f"{self.path}: {words}")
+        first, before, first_words = self._dropped.get(column, (line, 0, words))
+        self._dropped[column] = first, before + count, first_words
 
-def _blocks(text: str, start: int) -> Iterator[tuple[str, int]]:
-    """Cut the text at line ends outside quotes, to bound the memory that cells take."""
-    stop = len(text) - text.endswith("\n")
-    while start < stop:
-        end = text.find("\n", start + _BLOCK, stop)
-        quotes = text.count('"', start, end) if end >= 0 else 0
-        while quotes % 2 and 0 <= end < start + 2 * _BLOCK:
-            previous, end = end, text.find("\n", end + 1, stop)
-            quotes += text.count('"', previous, end)
-        end = stop if end < 0 else end
-        yield text[start:end], end
-        start = end + 1
+    def drop(
+        self, table: Table, bad: Booleans, column: str, cause: str, fatal: bool = False
+    ) -> Table:
+        """Return a block without the rows that the mask marks."""
+        if not bad.any():
+            return table
+        row = int(bad.argmax())
+        self._note(
+            column,
+            int(table.lines[row]),
+            int(bad.sum()),
+            f"{table.place(row, column)}: {cause}",
+            fatal,
+        )
+        return table.kept(~bad)
 
+    def _converted(
+        self, block: bytes, parsed: Any, fast: FastReader
+    ) -> tuple[dict[str, Converted], Integers]:
+        if columns := parsed and fast.converted(parsed):
+            count = len(next(iter(columns.values())).values)
+            self._line += count
+            return columns, np.arange(self._line - count, self._line) + 1
+        cells, lines, ragged = split(block, self.header, self._needed, self._line + 1, self.path)
+        for line, cause in ragged:
+            self._note("", line, 1, f"line {line}: {cause}")
+        self._line, self._rows, names = (
+            self._line + block.count(b"\n"),
+            self._rows + len(ragged),
+            self.header.names,
+        )
+        return {
+            n: own.convert(cells[names.index(n) :: len(names)]) for n, own in self._wanted.items()
+        }, lines
 
-def _split(
-    block: str, delimiter: str, names: Sequence[str], needed: int, first_line: int, path: Path
-) -> tuple[list[str], Integers]:
-    """Return the block's cells, row after row, and the line number of each row."""
-    raw = np.frombuffer((block + "\n").encode(), np.uint8)
-    ends = np.flatnonzero(raw == ord("\n"))
-    lengths = np.diff(ends, prepend=-1)
-    if lengths.max() > MAX_LINE:
-        raise _too_long(path, first_line + int(lengths.argmax()))
-    marks = np.diff(np.searchsorted(np.flatnonzero(raw == ord(delimiter)), ends), prepend=0)
-    # Rows as a program writes them, which is most rows, split far faster without `csv`.
-    if (marks == len(names) - 1).all() and '"' not in block and "#" not in block:
-        cells = block.replace("\n", delimiter).split(delimiter)
-        first = set(cells[:: len(names)])
-        if "" not in first and not any(map(str.isspace, first)) and names[0] not in block.lower():
-            return cells, first_line + np.arange(len(ends))
-    return _split_untidy(block, delimiter, names, needed, first_line, path)
+    def blocks(self, progress: Progress | None = None) -> Iterator[Table]:
+        fast = FastReader(self.header, self._wanted)
+        parsing = ((own, None if self._strict else fast.parsed(own)) for own in self._whole_rows())
+        for block, parsed in ahead(parsing):
+            self._check_lengths(block)
+            columns, lines = self._converted(block, parsed, fast)
+            table = Table(
+                self.path, self.header, {n: own.values for n, own in columns.items()}, lines
+            )
+            bad, self._rows = np.zeros(len(lines), bool), self._rows + len(lines)
+            for name, own in columns.items():
+                if own.bad is not None and (count := int((own.bad & ~bad).sum())):
+                    row = int(own.bad.argmax())
+                    self._note(
+                        name,
+                        int(lines[row]),
+                        count,
+                        f"{table.place(row, name)}: {own.cause}",
+                        own.fatal,
+                    )
+                    bad |= own.bad
+            yield table.kept(~bad) if bad.any() else table
+            if self._count_dropped() == self._rows > _HOPELESS:
+                break
+            if progress:
+                progress(round(1e4 * self._text.share), 10_000)
+        self._account()
 
+    def _count_dropped(self) -> int:
+        return sum(count for _, count, _ in self._dropped.values())
 
-def _split_untidy(
-    block: str, delimiter: str, names: Sequence[str], needed: int, first_line: int, path: Path
-) -> tuple[list[str], Integers]:
-    """Split rows with quotes, blanks, comments, repeated headers or a ragged end."""
-    cells: list[str] = []
-    numbers: list[int] = []
-    width = len(names)
-    reader = csv.reader(io.StringIO(block), delimiter=delimiter, skipinitialspace=True)
-    line = first_line
-    try:
-        for row in reader:
-            here, line = line, first_line + reader.line_num
-            if not "".join(row).strip() or (row[0].startswith("#") and len(row) != width):
-                continue
-            if not row[0][:1].isdigit() and [_column_name(cell) for cell in row] == names:
-                continue
-            if len(row) < needed or "".join(row[width:]).strip():
-                cause = f"{len(row)} cells where the header has {width}"
-                raise InputError(f"{path}: line {here}: {cause}")
-            cells += row[:width] + [""] * (width - len(row))
-            numbers.append(here)
-    except csv.Error as error:
-        raise InputError(f"{path}: line {line}: a quote is never closed ({error})") from None
-    return cells, np.array(numbers, np.int64)
+    def _account(self) -> None:
+        if 2 * (dropped := self._count_dropped()) > self._rows:
+            words = max(self._dropped.values(), key=lambda own: (own[1], -own[0]))[2]
+            share = f"; {dropped} of {self._rows} rows are bad" * (self._rows > 1)
+            raise InputError(f"{self.path}: {words}{share}")
+        for _, count, words in sorted(self._dropped.values()):
+            _log.warning(
+                "%s: dropped %d of %d rows, the first at %s", self.path, count, self._rows, words
+            )
+
+    def whole(self) -> Table:
+        empty = {name: own.convert([]).values for name, own in self._wanted.items()}
+        parts = [Table(self.path, self.header, empty, np.zeros(0, np.int64)), *self.blocks()]
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in empty}
+        return Table(
+            self.path, self.header, columns, np.concatenate([part.lines for part in parts])
+        )

@@ -8,48 +8,61 @@ import numpy as np
 
 from mlat_ros.base.data import REPORT, TRUTH, Rows, TrackState
 from mlat_ros.base.errors import InputError, quoted
-from mlat_ros.files import columns
+from mlat_ros.base.values import format_address
+from mlat_ros.files import columns, digits
+from mlat_ros.files.header import parse_renames
 from mlat_ros.files.output import write_text
-from mlat_ros.files.table import Progress, read_table
+from mlat_ros.files.spool import Spool, joined
+from mlat_ros.files.table import Paths, Progress, Table, TableReader, expanded, stage
 from mlat_ros.site.model import Site
 
-_STATE_NAMES = np.array([state.name.lower() for state in TrackState], object)
+_STATE_NAMES = [state.name.lower() for state in TrackState]
 _KEYS: dict[str, columns.Converter] = {"time_ns": columns.Times(), "address": columns.ADDRESSES}
+_FLAGS = ("track_id", "duplicate_address", "on_ground", "adsb_disagrees")
+_MOST_AT_ONCE = 20_000  # Rows that are turned into text.
 
 
-def _text_cells(column: Rows) -> Rows:
-    words, which = np.unique(column, return_inverse=True)
-    return np.array(
-        [columns.to_text_cell(word.decode("ascii", "replace")) for word in words], object
-    )[which]
+def address_cell(address: int) -> str:
+    return columns.to_text_cell(format_address(address))
+
+
+def _text_cell(word: bytes) -> str:
+    return columns.to_text_cell(word.decode("ascii", "replace"))
 
 
 def _parse_text(cell: str) -> bytes:
     return columns.from_text_cell(cell).encode("ascii", "replace") if cell.strip() else b""
 
 
-def track_text(batches: Iterable[Rows], site: Site | None) -> Iterator[str]:
-    """Yield a header, and then for each batch the rows of reports that transmissions caused."""
-    origin = site.origin if site else None
-    header = "time_ns,address,x,y,z,vx,vy,vz,var_x,cov_xy,var_y" + ",latitude,longitude" * bool(
-        origin
+def _track_lines(reports: Rows, site: Site | None) -> bytes:
+    covariance, origin = reports["position_covariance"], site.origin if site else None
+    places = list(origin.to_geodetic(np.ascontiguousarray(reports["position"])).T) if origin else []
+    return digits.lines(
+        digits.integers(reports["time_ns"]),
+        digits.texts(reports["address"], address_cell),
+        *(digits.fixed(values, 4) for values in (*reports["position"].T, *reports["velocity"].T)),
+        *(digits.significant(covariance[:, i, j]) for i, j in ((0, 0), (0, 1), (1, 1))),
+        *(digits.fixed(values, 9) for values in places[:2]),
+        digits.texts(reports["state"], _STATE_NAMES.__getitem__),
+        *(digits.integers(reports[name]) for name in _FLAGS[:3]),
+        *(digits.fixed(values, 3) for values in places[2:]),
+        *(digits.texts(reports[name], _text_cell) for name in ("callsign", "squawk")),
+        digits.integers(reports["adsb_disagrees"]),
     )
-    header += ",state,track_id,duplicate_address,on_ground" + ",altitude" * bool(origin)
-    yield header + ",callsign,squawk,adsb_disagrees\n"
-    row = "%d,%06X" + ",%.4f" * 6 + ",%.7g" * 3 + ",%.9f,%.9f" * bool(origin)
-    row += ",%s,%d,%d,%d" + ",%.3f" * bool(origin) + ",%s,%s,%d\n"
+
+
+def track_text(batches: Iterable[Rows], site: Site | None) -> Iterator[bytes]:
+    """Yield a header, and then for each batch the rows of reports that transmissions caused."""
+    geodetic = bool(site and site.origin)
+    header = "time_ns,address,x,y,z,vx,vy,vz,var_x,cov_xy,var_y" + ",latitude,longitude" * geodetic
+    header += ",state,track_id,duplicate_address,on_ground" + ",altitude" * geodetic
+    yield f"{header},callsign,squawk,adsb_disagrees\n".encode()
     for batch in batches:
-        reports = batch[batch["transmission"] >= 0]
-        covariance = reports["position_covariance"]
-        places = list(origin.to_geodetic(reports["position"]).T) if origin else []
-        values = [reports["time_ns"], reports["address"]]
-        values += [*reports["position"].T, *reports["velocity"].T]
-        values += [covariance[:, 0, 0], covariance[:, 0, 1], covariance[:, 1, 1], *places[:2]]
-        values += [_STATE_NAMES[reports["state"]], reports["track_id"]]
-        values += [reports["duplicate_address"], reports["on_ground"], *places[2:]]
-        values += [_text_cells(reports["callsign"]), _text_cells(reports["squawk"])]
-        values += [reports["adsb_disagrees"]]
-        yield "".join(map(row.__mod__, zip(*(v.tolist() for v in values), strict=True)))
+        caused = np.flatnonzero(batch["transmission"] >= 0)
+        parts = (
+            caused[first : first + _MOST_AT_ONCE] for first in range(0, len(caused), _MOST_AT_ONCE)
+        )
+        yield b"".join(_track_lines(batch.take(rows), site) for rows in parts)
 
 
 def write_tracks(
@@ -66,73 +79,102 @@ def _parse_state(cell: str) -> int:
     raise ValueError(f"{quoted(cell)} is not one of {', '.join(_STATE_NAMES)}")
 
 
-def read_tracks(path: Path | str, progress: Progress | None = None) -> Rows:
-    """Read tracks, ours or another tracker's, into time order. Only the position is required."""
-    number = columns.Numbers(1e30)
-    optional: dict[str, columns.Converter] = {"state": columns.Words(_parse_state)}
-    optional |= dict.fromkeys(("vx", "vy", "vz", "var_x", "cov_xy", "var_y"), number)
-    optional |= dict.fromkeys(
-        ("track_id", "duplicate_address", "on_ground", "adsb_disagrees"), columns.Numbers()
-    )
-    optional["callsign"] = columns.Words(_parse_text, object)
-    optional["squawk"] = columns.Words(
-        lambda cell: _parse_text(cell.strip() and cell.strip().zfill(4)), object
-    )
-    table = read_table(
-        Path(path), {"tracks": _KEYS | dict.fromkeys("xyz", number)}, optional, progress
-    )
+class _Distinct(Spool):
+    """Gives rows in an order that does not depend on the file's, and repeated ones once."""
+
+    def ordered(self, rows: Rows) -> Rows:
+        rows = super().ordered(rows)
+        if not (np.diff(rows["time_ns"]) == 0).any():
+            return rows
+        rows = rows.take(np.lexsort((*rows["position"].T, rows["address"], rows["time_ns"])))
+        return np.delete(rows, np.flatnonzero(rows[1:] == rows[:-1]))
+
+
+def _reports(table: Table) -> Rows:
     reports = np.zeros(len(table.lines), REPORT)
     reports["state"], reports["on_ground"] = TrackState.CONFIRMED, 1
     reports["position"] = table.stacked("x", "y", "z")
-    for name in (
-        "time_ns",
-        "address",
-        "state",
-        "track_id",
-        "duplicate_address",
-        "on_ground",
-        "callsign",
-        "squawk",
-        "adsb_disagrees",
-    ):
+    for name in (*_KEYS, *_FLAGS, "state", "callsign", "squawk"):
         reports[name] = table.columns.get(name, reports[name])
     for axis, name in enumerate(("vx", "vy", "vz")):
         reports["velocity"][:, axis] = table.columns.get(name, 0.0)
     for name, i, j in (("var_x", 0, 0), ("cov_xy", 0, 1), ("cov_xy", 1, 0), ("var_y", 1, 1)):
         reports["position_covariance"][:, i, j] = table.columns.get(name, 0.0)
-    return _ordered_once(reports)
+    return reports
 
 
-def read_truth(path: Path | str, site: Site | None = None) -> Rows:
-    """Read truth into time order and into the site's frame."""
-    number = columns.Numbers(1e8)
-    geodetic = {"latitude": columns.Numbers(90), "longitude": columns.Numbers(360)}
+def spool_tracks(paths: Paths, names: str = "", progress: Progress | None = None) -> Spool:
+    """Read tracks, ours or another tracker's. Only the position is required."""
+    number = columns.Numbers(1e30)
+    optional: dict[str, columns.Converter] = {"state": columns.Words(_parse_state)}
+    optional |= dict.fromkeys(("vx", "vy", "vz", "var_x", "cov_xy", "var_y"), number)
+    optional |= dict.fromkeys(_FLAGS, columns.Numbers())
+    optional["callsign"] = columns.Words(_parse_text, object)
+    optional["squawk"] = columns.Words(
+        lambda cell: _parse_text(cell.strip() and cell.strip().zfill(4)), object
+    )
+    spool, files, kinds = (
+        _Distinct(REPORT),
+        expanded(paths),
+        {"tracks": _KEYS | dict.fromkeys("xyz", number)},
+    )
+    for done, path in enumerate(files):
+        reader = TableReader(path, kinds, optional, parse_renames(names))
+        for table in reader.blocks(stage(progress, done / len(files), (done + 1) / len(files))):
+            spool.add(_reports(table))
+    return spool
+
+
+def read_tracks(path: Paths, progress: Progress | None = None, *, columns: str = "") -> Rows:
+    """Read tracks into time order."""
+    return joined(list(spool_tracks(path, columns, progress).pieces()), REPORT).copy()
+
+
+def spool_truth(
+    paths: Paths, site: Site | None, names: str = "", progress: Progress | None = None
+) -> Spool:
+    """Read truth into the site's frame."""
+    number, spool, files = columns.Numbers(1e8), _Distinct(TRUTH), expanded(paths)
+    geodetic = {
+        axis: columns.Numbers(limit, axis=axis)
+        for axis, limit in (("latitude", 90), ("longitude", 360))
+    }
     kinds = {
         "local": _KEYS | dict.fromkeys("xyz", number),
         "geodetic": _KEYS | geodetic | {"altitude": number},
     }
-    table = read_table(Path(path), kinds)
-    if not len(table.lines):
-        raise InputError(f"{path}: there are no rows below the header")
-    truth = np.zeros(len(table.lines), TRUTH)
-    truth["time_ns"], truth["address"] = table["time_ns"], table["address"]
-    if table.kind == "local":
-        truth["position"] = table.stacked("x", "y", "z")
-    elif site and site.origin:
-        truth["position"] = site.origin.to_local(*table.stacked(*geodetic, "altitude").T)
-    else:
-        raise InputError(f"{path}: truth in latitude and longitude needs a site with an origin")
-    return _ordered_once(truth)
+    for done, path in enumerate(files):
+        reader = TableReader(path, kinds, renames=parse_renames(names))
+        origin = site.origin if site and reader.header.kind == "geodetic" else None
+        if reader.header.kind == "geodetic" and not origin:
+            raise InputError(f"{path}: truth in latitude and longitude needs a site with an origin")
+        for table in reader.blocks(stage(progress, done / len(files), (done + 1) / len(files))):
+            truth = np.zeros(len(table.lines), TRUTH)
+            truth["time_ns"], truth["address"] = table["time_ns"], table["address"]
+            truth["position"] = (
+                origin.to_local(*table.stacked(*geodetic, "altitude").T)
+                if origin
+                else table.stacked(*"xyz")
+            )
+            spool.add(truth)
+    if not len(spool):
+        raise InputError(f"{files[0]}: there are no rows below the header")
+    return spool
 
 
-def _ordered_once(rows: Rows) -> Rows:
-    """Sort by time and drop repeated rows."""
-    rows = rows[np.lexsort((*rows["position"].T, rows["address"], rows["time_ns"]))]
-    return np.delete(rows, np.flatnonzero(rows[1:] == rows[:-1]))
+def read_truth(path: Paths, site: Site | None = None, *, columns: str = "") -> Rows:
+    """Read truth into time order and into the site's frame."""
+    return joined(list(spool_truth(path, site, columns).pieces()), TRUTH).copy()
 
 
-def write_truth(path: Path, truth: Rows) -> None:
-    values = [truth["time_ns"], truth["address"], *truth["position"].T]
-    rows = zip(*(column.tolist() for column in values), strict=True)
-    lines = "".join(map("%d,%06X,%.4f,%.4f,%.4f\n".__mod__, rows))
-    write_text(path, ["time_ns,address,x,y,z\n", lines])
+def write_truth(path: Path, batches: Rows | Iterable[Rows]) -> None:
+    def text() -> Iterator[bytes]:
+        yield b"time_ns,address,x,y,z\n"
+        for truth in [batches] if isinstance(batches, np.ndarray) else batches:
+            yield digits.lines(
+                digits.integers(truth["time_ns"]),
+                digits.texts(truth["address"], address_cell),
+                *(digits.fixed(values, 4) for values in truth["position"].T),
+            )
+
+    write_text(path, text())

@@ -21,14 +21,20 @@ def paved(ways: Iterable[Way]) -> Any:
     return shapely.union_all(strips)
 
 
+def polygon(area: Area) -> Any:
+    return shapely.Polygon(area.points, area.holes)
+
+
 def covered(areas: Iterable[Area]) -> Any:
-    return shapely.union_all([shapely.Polygon(area.points) for area in areas])
+    return shapely.union_all(list(map(polygon, areas)))
 
 
 def movement_area(site: Site) -> Any:
     """Return where targets may be: the pavement, or with no layout, the stations' hull."""
     layout = site.layout
-    pavement = shapely.union(paved(layout.runways + layout.taxiways), covered(layout.aprons))
+    pavement = shapely.union(
+        paved(layout.runways + layout.taxiways), covered(layout.aprons + layout.pavements)
+    )
     if pavement.is_empty:
         pavement = shapely.MultiPoint(site.station_positions[:, :2]).convex_hull
         pavement = pavement if pavement.area > 0 else pavement.buffer(site.extent / 10)
@@ -48,11 +54,16 @@ def sample(shape: Any, count: int) -> Floats:
     return np.column_stack([x, y])[shapely.contains_xy(shape, x, y)]
 
 
-def classify(layout: Layout, points: Floats) -> Integers:
-    """Return an index into `AREAS` for each point. All but stands and aprons is the first."""
-    stands = shapely.MultiPoint([(stand.x, stand.y) for stand in layout.stands])
-    kinds = np.zeros(len(points), np.int64)
-    for kind, shape in ((1, covered(layout.aprons)), (2, stands.buffer(STAND_RADIUS))):
-        shapely.prepare(shape)
-        kinds[shapely.contains_xy(shape, points[:, 0], points[:, 1])] = kind
-    return kinds
+class Classifier:
+    """Gives an index into `AREAS` for each point. All but stands and aprons is the first."""
+
+    def __init__(self, layout: Layout) -> None:
+        stands = shapely.MultiPoint([(stand.x, stand.y) for stand in layout.stands])
+        self._shapes = covered(layout.aprons), stands.buffer(STAND_RADIUS)
+        shapely.prepare(self._shapes)
+
+    def __call__(self, points: Floats) -> Integers:
+        kinds = np.zeros(len(points), np.int64)
+        for kind, shape in enumerate(self._shapes, 1):
+            kinds[shapely.contains_xy(shape, points[:, 0], points[:, 1])] = kind
+        return kinds

@@ -1,8 +1,7 @@
 """From OpenStreetMap features to a layout."""
 
-import re
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
@@ -10,7 +9,6 @@ import shapely
 from mlat_ros.base.data import Floats
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import (
-    BUILDING_HEIGHT,
     RUNWAY_WIDTH,
     TAXIWAY_WIDTH,
     Area,
@@ -18,71 +16,69 @@ from mlat_ros.site.model import (
     Stand,
     Way,
 )
+from mlat_ros.site.tags import Tags, height, length, size
 
 CREDIT = "© OpenStreetMap contributors, ODbL"
-LEVEL_HEIGHT = 4.0
-
-_KINDS = {
-    "runway": "runway",
-    "taxiway": "taxiway",
-    "taxilane": "taxiway",
-    "apron": "apron",
-    "parking_position": "stand",
-    "terminal": "building",
-    "hangar": "building",
-    "aerodrome": "aerodrome",
-}
-_LENGTH = re.compile(r"(\d+(?:[.,]\d+)?)\s*(ft|feet|')?")
+KINDS = ("runway", "taxiway", "pavement", "apron", "stand", "building", "aerodrome")
+AREA_KINDS = ("pavement", "apron", "building")
 
 
 class Feature(NamedTuple):
     kind: str
-    tags: dict[str, str]
+    tags: Tags
     points: Floats
-    """Longitude and latitude."""
+    """Longitude and latitude. An aerodrome has none."""
+    holes: tuple[Floats, ...] = ()
+    label: str = ""
+    """How to find it in the map."""
 
 
-def kind_of(tags: dict[str, str]) -> str:
-    """Return what a feature is to a site, or nothing."""
-    if tags.get("location") == "underground":
-        return ""
-    building = "building" if tags.get("building", "no") != "no" else ""
-    return _KINDS.get(tags.get("aeroway", ""), building)
-
-
-def is_area(feature: Feature) -> bool:
-    return feature.kind in ("apron", "building") and len(feature.points) > 1
-
-
-def _metres(tags: dict[str, str], key: str, default: float, limit: float = 1000.0) -> float:
-    match = _LENGTH.match(tags.get(key, ""))
-    value = float(match[1].replace(",", ".")) * (0.3048 if match[2] else 1) if match else 0.0
-    return round(value, 2) if 0.01 <= value <= limit else default
-
-
-def _name(tags: dict[str, str]) -> str:
+def _name(tags: Tags) -> str:
     return tags.get("ref") or tags.get("name", "")
 
 
+def _aerodromes(features: Sequence[Feature]) -> list[Feature]:
+    """An airport may hold a heliport or a club's field, which seldom has a code of its own."""
+    return sorted(
+        (f for f in features if f.kind == "aerodrome"), key=lambda f: "icao" not in f.tags
+    )
+
+
 def airport_name(features: Sequence[Feature]) -> str:
-    return next((f.tags.get("name", "") for f in features if f.kind == "aerodrome"), "")
+    return next((f.tags.get("name", "") for f in _aerodromes(features)), "")
 
 
-def elevation(features: Sequence[Feature]) -> float | None:
-    tagged = (f.tags for f in features if f.kind in ("aerodrome", "runway"))
-    return next(filter(None, (_metres(tags, "ele", 0.0, 6000.0) for tags in tagged)), None)
+def elevation(features: Sequence[Feature]) -> tuple[float, str] | None:
+    """Return metres above the sea, and their source: the aerodrome, or else the longest runway."""
+    runways = [f for f in features if f.kind == "runway"]
+    runways.sort(
+        key=lambda f: -np.hypot(*np.ptp(f.points, axis=0) * (np.cos(np.radians(f.points[0, 1])), 1))
+    )
+    for feature in _aerodromes(features) + runways:
+        metres = length(feature.tags.get("ele", ""))
+        if metres is not None and -500 <= metres <= 6000:
+            return metres, f"the {feature.kind} ({feature.label})"
+    return None
 
 
 def build_layout(features: Sequence[Feature], origin: Origin) -> Layout:
-    parts: dict[str, list[tuple[dict[str, str], Floats]]] = {kind: [] for kind in _KINDS.values()}
-    for kind, tags, points in features:
-        local = origin.to_local(points[:, 1], points[:, 0], origin.height)[:, :2].round(2)
-        parts[kind].append((tags, local))
+    parts: dict[str, list[tuple[Tags, Floats]]] = {kind: [] for kind in KINDS}
+    areas: dict[str, list[Area]] = {kind: [] for kind in AREA_KINDS}
+    for kind, tags, points, holes, _ in features:
+        outline, *inner = (
+            origin.to_local(ring[:, 1], ring[:, 0], origin.height)[:, :2].round(2)
+            for ring in (points, *holes)
+        )
+        parts[kind].append((tags, outline))
+        if kind in areas:
+            areas[kind] += _areas(
+                tags, shapely.Polygon(outline, inner), height(tags) * (kind == "building")
+            )
     runways = _runways(parts["runway"])
     taxiways = [
-        Way(_name(tags), points, _metres(tags, "width", TAXIWAY_WIDTH))
+        Way(_name(tags), points, size(tags, "width", TAXIWAY_WIDTH))
         for tags, points in parts["taxiway"]
-        if np.ptp(points, axis=0).any() and tags.get("area") != "yes"
+        if np.ptp(points, axis=0).any()
     ]
     network = shapely.MultiLineString([way.points for way in taxiways or runways])
     stands = []
@@ -91,28 +87,26 @@ def build_layout(features: Sequence[Feature], origin: Origin) -> Layout:
         ends = points[[-1, 0]]
         x, y = ends[shapely.distance(network, shapely.points(ends)).argmax()].tolist()
         stands.append(Stand(_name(tags), x, y))
-    aprons = [area for tags, points in parts["apron"] for area in _areas(tags, points, 0.0)]
-    buildings = [
-        area for tags, points in parts["building"] for area in _areas(tags, points, _height(tags))
-    ]
+    pavements, aprons, buildings = map(tuple, areas.values())
     return Layout(
-        tuple(runways), tuple(taxiways), tuple(aprons), tuple(buildings), tuple(stands), CREDIT
+        tuple(runways), tuple(taxiways), aprons, buildings, tuple(stands), CREDIT, pavements
     )
 
 
-def _height(tags: dict[str, str]) -> float:
-    levels = _metres(tags, "building:levels", 0.0, 200.0)
-    return _metres(tags, "height", levels * LEVEL_HEIGHT or BUILDING_HEIGHT)
+def polygons(shape: Any) -> list[Any]:
+    """Return the valid polygons that a shape of any kind holds."""
+    parts = shapely.get_parts(shapely.get_parts(shapely.make_valid(shape)))
+    return [part for part in parts if part.geom_type == "Polygon" and not part.is_empty]
 
 
-def _areas(tags: dict[str, str], points: Floats, height: float) -> list[Area]:
+def _areas(tags: Tags, shape: Any, tall: float) -> list[Area]:
     """Simplify an outline. Rounding can make a valid one touch itself, so mend that too."""
-    if len(points) < 4:
-        return []
-    shape = shapely.set_precision(shapely.Polygon(points).buffer(0).simplify(1.0), 0.01)
-    name = tags.get("name") or tags.get("ref", "")
-    parts = [part for part in shapely.get_parts(shape) if part.area > 1]
-    return [Area(name, np.array(part.exterior.coords[:-1]), height) for part in parts]
+    shape = shapely.set_precision(shapely.union_all(polygons(shape)).simplify(1.0), 0.01)
+    name, areas = tags.get("name") or tags.get("ref", ""), []
+    for part in filter(lambda part: part.area > 1, polygons(shape)):
+        outline, *holes = (np.array(ring.coords[:-1]) for ring in (part.exterior, *part.interiors))
+        areas.append(Area(name, outline, tall, tuple(holes)))
+    return areas
 
 
 def _centre_line(points: Floats) -> tuple[Floats, float]:
@@ -123,7 +117,7 @@ def _centre_line(points: Floats) -> tuple[Floats, float]:
     return (corners[[0, 2]] + corners[[1, 3]]) / 2, round(float(sides.min()), 2)
 
 
-def _runways(pieces: list[tuple[dict[str, str], Floats]]) -> list[Way]:
+def _runways(pieces: list[tuple[Tags, Floats]]) -> list[Way]:
     """Join the pieces that lie along one line, such as displaced thresholds, into one runway."""
     ways = []
     for tags, points in pieces:
@@ -131,7 +125,7 @@ def _runways(pieces: list[tuple[dict[str, str], Floats]]) -> list[Way]:
             if shapely.MultiPoint(points).convex_hull.area > 1:
                 ways.append(Way(_name(tags), *_centre_line(points)))
         elif (points[0] != points[-1]).any():
-            ways.append(Way(_name(tags), points, _metres(tags, "width", 0.0)))
+            ways.append(Way(_name(tags), points, size(tags, "width", 0.0)))
     ways.sort(key=lambda way: -np.linalg.norm(way.points[-1] - way.points[0]))
     runways = []
     while ways:

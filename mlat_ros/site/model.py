@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats
+from mlat_ros.base.units import HORIZON_PER_ROOT
 from mlat_ros.site.geodesy import Origin
 
 SPEED_IN_AIR = 299_792_458.0 / 1.0003
@@ -28,11 +29,12 @@ class Way:
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    """An apron, or a building with its height."""
+    """An apron or other pavement, or a building with its height."""
 
     name: str
     points: Floats
     height: float = 0.0
+    holes: tuple[Floats, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -50,10 +52,13 @@ class Layout:
     buildings: tuple[Area, ...] = ()
     stands: tuple[Stand, ...] = ()
     credit: str = ""
+    pavements: tuple[Area, ...] = ()
+    """Taxiways that are mapped as areas, and so give no route."""
 
     def points(self) -> Floats:
         """Return every corner of the layout."""
         parts: tuple[Way | Area, ...] = self.runways + self.taxiways + self.aprons + self.buildings
+        parts += self.pavements
         return np.concatenate([np.empty((0, 2)), *(part.points for part in parts)])
 
 
@@ -131,7 +136,7 @@ class Site:
         """Tell, for each point and station, whether the Earth leaves the path open."""
         if not self.wide_area:
             return np.ones((len(points), len(self.station_ids)), bool)
-        horizon = 4120.0 * self.nominal_height**0.5  # With the usual refraction.
+        horizon = HORIZON_PER_ROOT * self.nominal_height**0.5
         return np.linalg.norm(points[:, None] - self.station_positions, axis=2) < horizon
 
     @functools.cached_property

@@ -33,7 +33,9 @@ def free_ground(site: Site) -> Any:
     layout = site.layout
     taken = [
         paved(layout.runways).buffer(RUNWAY_CLEARANCE),
-        shapely.union(paved(layout.taxiways), covered(layout.aprons)).buffer(PAVEMENT_CLEARANCE),
+        shapely.union(paved(layout.taxiways), covered(layout.aprons + layout.pavements)).buffer(
+            PAVEMENT_CLEARANCE
+        ),
         covered(layout.buildings).buffer(BUILDING_CLEARANCE),
     ]
     return movement_area(site).convex_hull.buffer(REACH).difference(shapely.union_all(taken))

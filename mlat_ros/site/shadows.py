@@ -10,13 +10,16 @@ class Shadows:
     """Buildings as upright walls that stand on z = 0."""
 
     def __init__(self, layout: Layout) -> None:
-        buildings = layout.buildings
-        sizes = [len(building.points) for building in buildings]
+        rings = [
+            (number, _turned(ring, anticlockwise=not index))
+            for number, building in enumerate(layout.buildings)
+            for index, ring in enumerate((building.points, *building.holes))
+        ]
         none = [np.empty((0, 2))]
-        self._starts = np.concatenate(none + [b.points for b in buildings])
-        self._ends = np.concatenate(none + [np.roll(b.points, -1, axis=0) for b in buildings])
-        self._heights = np.repeat([building.height for building in buildings], sizes)
-        self._owners = np.repeat(np.arange(len(buildings)), sizes)
+        self._starts = np.concatenate(none + [ring for _, ring in rings])
+        self._ends = np.concatenate(none + [np.roll(ring, -1, axis=0) for _, ring in rings])
+        self._owners = np.array([number for number, ring in rings for _ in ring], int)
+        self._heights = np.array([building.height for building in layout.buildings])[self._owners]
 
     def blocked(self, points: Floats, stations: Floats) -> Booleans:
         """Return a row for each point and a column for each station."""
@@ -47,6 +50,13 @@ class Shadows:
             share = _cross(start[wall], edge) / _cross(rays[point], edge)
             hit = (share < 1) & (station[2] + share * rays[point, 2] < self._heights[wall])
         return np.bincount(point[hit], minlength=len(points)) > 0
+
+
+def _turned(ring: Floats, anticlockwise: bool) -> Floats:
+    """A courtyard runs the other way round, so that a station in it is not within the outline."""
+    return (
+        ring if (_cross(ring, np.roll(ring, -1, axis=0)).sum() > 0) == anticlockwise else ring[::-1]
+    )
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """What takes a whole recording: calibrating a site, and smoothing tracks after the fact."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
@@ -56,20 +56,27 @@ class Historian(Tracker):
 
 
 def calibrate(
-    heard: Transmissions, site: Site, settings: TrackerSettings, watch: Watcher
+    pieces: Iterable[Transmissions], site: Site, settings: TrackerSettings, watch: Watcher
 ) -> survey.Survey:
     historian = Historian(site, settings.changed({"learn_offsets": True}))
-    for _ in historian.read(heard, watch):
-        pass
+    for piece in pieces:
+        historian.update(piece)
+        watch(historian, piece)
     return historian.surveyed()
 
 
-def smoothed(heard: Transmissions, site: Site, settings: TrackerSettings, watch: Watcher) -> Rows:
-    """Return the reports of a live run, each computed from the whole recording."""
+def smoothed(
+    heard: Transmissions,
+    site: Site,
+    settings: TrackerSettings,
+    watch: Watcher,
+    watch_again: Watcher = lambda *_: None,
+) -> Rows:
+    """Return the reports of a live run, each computed from the whole recording, in two passes."""
     live = Historian(site, settings)
     reports, _ = _whole(live.read(heard, watch))
     second = live.successor()
-    better, history = _whole(second.read(heard, lambda *_: None))
+    better, history = _whole(second.read(heard, watch_again))
     order = np.lexsort((better["transmission"], better["track_id"]))
     for track in np.split(order, np.flatnonzero(np.diff(better["track_id"][order])) + 1):
         better[track] = _smoothed_track(better[track], history[track], second._core.model)
