@@ -19,7 +19,7 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages(include=["mlat_ros*"]), "mlat_ros.evaluation.templates", *SHARED],
     package_dir=SHARED,
-    package_data={"": ["*.html", "*.yaml", "*.rviz", "*.msg", "py.typed"]},
+    package_data={"": ["*.html", "*.js", "*.yaml", "*.rviz", "*.msg", "py.typed"]},
     install_requires=(HERE / "requirements/runtime.txt").read_text().splitlines(),
     extras_require={"bags": ["rosbags>=0.10"], "receivers": ["rs1090>=0.7", "libasterix>=0.36"]},
     entry_points={"console_scripts": ["mlat = mlat_ros.cli.main:main"]},

@@ -22,7 +22,8 @@ from scenes import Scene
 from mlat_ros import Tracker, TrackState
 from mlat_ros.estimation.rules import Rule
 from mlat_ros.evaluation.errors import match
-from mlat_ros.evaluation.metrics import SETTLING_SECONDS, rms
+from mlat_ros.evaluation.metrics import SETTLING_SECONDS
+from mlat_ros.evaluation.tally import rms
 from mlat_ros.tracking.tracker import tracker_without
 
 SEEDS = range(100, 106)

@@ -7,7 +7,8 @@ from scenes import airport
 from mlat_ros import SimulatorSettings, Tracker, TrackerSettings, TrackState, simulate
 from mlat_ros.evaluation.drawing import COLOURS
 from mlat_ros.evaluation.errors import match
-from mlat_ros.evaluation.metrics import SETTLING_SECONDS, rms
+from mlat_ros.evaluation.metrics import SETTLING_SECONDS
+from mlat_ros.evaluation.tally import rms
 from mlat_ros.simulation.oracle import oracle_input
 from mlat_ros.tracking.settings import FILTERS
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from mlat_ros import Tracker, TrackState, read_site, read_truth
 from mlat_ros.evaluation.errors import by_address, match
-from mlat_ros.evaluation.metrics import rms
-from mlat_ros.files.pieces import Recording
+from mlat_ros.evaluation.tally import rms
+from mlat_ros.files.recordings import Recording
 from mlat_ros.tracking.labels import Labeller
 
 FOLDER = Path(os.environ.get("MLAT_RECORDINGS", Path(__file__).parents[2] / "shared/data"))

@@ -16,7 +16,7 @@ from mlat_ros import (
 )
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import by_address
-from mlat_ros.evaluation.metrics import rms
+from mlat_ros.evaluation.tally import rms
 from mlat_ros.tracking.hindsight import smoothed
 
 FOLDER = Path(os.environ.get("MLAT_RECORDINGS", Path(__file__).parents[2] / "shared/data"))

@@ -12,7 +12,8 @@ from scenes import Scene
 
 from mlat_ros import SimulatorSettings, Tracker, TrackerSettings, TrackState, Transmissions
 from mlat_ros.evaluation.errors import match
-from mlat_ros.evaluation.metrics import SETTLING_SECONDS, rms
+from mlat_ros.evaluation.metrics import SETTLING_SECONDS
+from mlat_ros.evaluation.tally import rms
 from mlat_ros.files.osm import read_features
 from mlat_ros.simulation.oracle import oracle_input
 from mlat_ros.simulation.radio import Radio

@@ -9,7 +9,7 @@ from scenes import airport
 from mlat_ros import SimulatorSettings, Tracker, TrackState, simulate
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import match
-from mlat_ros.evaluation.metrics import rms
+from mlat_ros.evaluation.tally import rms
 from mlat_ros.simulation.simulator import START_NS
 
 SEEDS = range(40)

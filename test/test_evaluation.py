@@ -77,5 +77,5 @@ def test_live_errors_wait_for_truth_and_start_afresh_when_time_loops():
             if index == 20:
                 tracks.add(reported(straight([1e6], address=9)))
         live.refresh()
-        assert live.errors[0] == pytest.approx([offset] * 40)
+        assert live.errors[0].latest == pytest.approx([offset] * 40)
     assert len(truth.all()) == 40

@@ -15,6 +15,7 @@ from mlat_ros.files.output import write_bytes, write_text
 from mlat_ros.site.coverage import (
     BAND_COLOURS,
     REQUIRED_RADIUS,
+    Coverage,
     bands,
     coverage_grid,
     movement_coverage,
@@ -38,12 +39,12 @@ def _map(site: Site, x: Floats, y: Floats, values: Any, label: str, radii: bool)
     else:
         mesh = axes.pcolormesh(x, y, grid, cmap="YlGnBu", vmin=0, vmax=1.3 * max(grid.max(), 1))
         figure.colorbar(mesh, label=label, shrink=0.8, ticks=MaxNLocator(integer=True))
-    drawing.draw_site(axes, site, opacity=0.55)
+    drawing.draw_site(axes, site, outlines=True)
     return figure
 
 
-def write_coverage(folder: Path, site: Site) -> dict[str, Any]:
-    """Write `FILES`, and return the figures for the movement area."""
+def write_coverage(folder: Path, site: Site) -> Coverage:
+    """Write `FILES`, and return the coverage of the movement area."""
     moving, (x, y, grid) = movement_coverage(site), coverage_grid(site, _CELLS)
     median = float(np.median(moving.radius))
     figures = {
@@ -52,6 +53,7 @@ def write_coverage(folder: Path, site: Site) -> dict[str, Any]:
         "required_radius": REQUIRED_RADIUS,
         "share": moving.share,
         "share_after_any_loss": moving.share_after_any_loss,
+        "share_after_worst_loss": float(moving.meets_without.min()),
         "share_without": dict(zip(site.station_ids, moving.meets_without.tolist(), strict=True)),
         "median_radius": median if np.isfinite(median) else None,
         "mean_visible": float(moving.visible.mean()),
@@ -66,6 +68,12 @@ def write_coverage(folder: Path, site: Site) -> dict[str, Any]:
         write_bytes(folder / name, image)
     write_text(folder / FILES[0], json.dumps(figures, indent=2) + "\n")
     embedded = [drawing.embedded(image) for image in images]
-    html = drawing.page("coverage.html", **figures, images=embedded, credit=site.layout.credit)
+    html = drawing.page(
+        "coverage.html",
+        **figures,
+        images=embedded,
+        stand_ins=drawing.stand_ins(site),
+        credit=site.layout.credit,
+    )
     write_text(folder / FILES[1], html)
-    return figures
+    return moving

@@ -10,12 +10,12 @@ import jinja2
 import matplotlib as mpl
 import numpy as np
 import shapely
-from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
-from mlat_ros.site.areas import paved
+from mlat_ros.evaluation.fonts import font_for
+from mlat_ros.site.areas import covered, paved
 from mlat_ros.site.model import Site
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7a5195", "#000000")
@@ -28,6 +28,8 @@ _PAGES = jinja2.Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
+_PAGES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+_MOST_NAMES = 60
 
 
 def plain(text: str) -> str:
@@ -56,23 +58,50 @@ def new_map(site: Site | None) -> tuple[Figure, Any]:
     return figure, axes
 
 
-def draw_site(axes: Any, site: Site, opacity: float = 1.0) -> None:
-    layout = site.layout
-    aprons = [area.points for area in layout.aprons]
-    axes.add_collection(PolyCollection(aprons, color="#e4e4e4", linewidth=0, alpha=opacity))
-    for ways, colour in ((layout.taxiways, "#cfcfcf"), (layout.runways, "#a8a8a8")):
-        if ways:
-            rings = shapely.get_rings(shapely.get_parts(shapely.normalize(paved(ways))))
-            outline = Outline.make_compound_path(*(Outline(r.coords, closed=True) for r in rings))
-            axes.add_patch(PathPatch(outline, color=colour, linewidth=0, alpha=opacity))
-    axes.add_collection(
-        PolyCollection([b.points for b in layout.buildings], color="#6b625b", linewidth=0)
-    )
+def legend(axes: Any, **options: Any) -> None:
+    for number, text in enumerate(axes.legend(**options).get_texts(), 1):
+        if font := font_for(text.get_text()):
+            text.set_fontproperties(font)
+        else:
+            text.set_text(f"#{number}")
+
+
+def stand_ins(site: Site | None) -> dict[str, str]:
+    """Return the numbers that maps show for stations whose names no font here can draw."""
+    names = enumerate(site.station_ids[:_MOST_NAMES] if site else (), 1)
+    return {name: f"#{number}" for number, name in names if not font_for(name)}
+
+
+def _draw_shape(axes: Any, shape: Any, **style: Any) -> None:
+    if not shape.is_empty:
+        rings = shapely.get_rings(shapely.get_parts(shapely.normalize(shape)))
+        outline = Outline.make_compound_path(*(Outline(r.coords, closed=True) for r in rings))
+        axes.add_patch(PathPatch(outline, **style))
+
+
+def draw_site(axes: Any, site: Site, outlines: bool = False) -> None:
+    """With `outlines`, the pavement lets what lies under it show."""
+    layout, numbers = site.layout, stand_ins(site)
+    taxiways = shapely.union(paved(layout.taxiways), covered(layout.pavements))
+    parts = {
+        "#e4e4e4": covered(layout.aprons),
+        "#cfcfcf": taxiways,
+        "#a8a8a8": paved(layout.runways),
+    }
+    if outlines:
+        _draw_shape(axes, shapely.union_all(list(parts.values())), fill=False, linewidth=0.5)
+    for colour, shape in (
+        ({} if outlines else parts) | {"#6b625b": covered(layout.buildings)}
+    ).items():
+        _draw_shape(axes, shape, color=colour, linewidth=0)
     axes.plot(*site.station_positions[:, :2].T, "k^", markersize=7, markeredgecolor="w", zorder=5)
-    for name, position in zip(site.station_ids[:60], site.station_positions, strict=False):
-        axes.annotate(
-            plain(name), position[:2], (5, 4), textcoords="offset points", fontsize=8, zorder=5
+    for name, position in zip(site.station_ids[:_MOST_NAMES], site.station_positions, strict=False):
+        words = numbers.get(name, name)
+        label = axes.annotate(
+            plain(words), position[:2], (5, 4), textcoords="offset points", zorder=5
         )
+        label.set_fontproperties(font_for(words))
+        label.set_fontsize(8)
 
 
 def png(figure: Figure) -> bytes:

@@ -1,10 +1,10 @@
 """Pairs reports with the truth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Integers, Rows
+from mlat_ros.base.data import Booleans, Floats, Integers, Rows
 from mlat_ros.site.model import Site
 
 LONGEST_GAP_NS = 10_000_000_000
@@ -27,12 +27,33 @@ ERROR = np.dtype(
 )
 CHI_SQUARE_95 = 5.991
 
+Span = tuple[int, int]
+"""From one time up to, but without, another."""
+ALL_TIME = (-(2**63), 2**63 - 1)
+Starts = dict[int, tuple[int, list[float]]]
+"""By address, the time and the position of its first truth."""
+
+
+def within(times_ns: Integers, span: Span) -> Booleans:
+    return (times_ns >= span[0]) & (times_ns < span[1])
+
 
 def by_address(rows: Rows) -> Iterator[tuple[int, Integers]]:
     """Yield each address with its rows' indices, in time order."""
     order = np.lexsort((rows["time_ns"], rows["address"]))
     addresses, starts = np.unique(rows["address"][order], return_index=True)
     yield from zip(addresses.tolist(), np.split(order, starts[1:]), strict=False)
+
+
+def first_truths(pieces: Iterable[Rows]) -> Starts:
+    """The pieces follow each other in time."""
+    starts: Starts = {}
+    for truth in pieces:
+        for address, own in by_address(truth):
+            starts.setdefault(
+                address, (int(truth["time_ns"][own[0]]), truth["position"][own[0]].tolist())
+            )
+    return starts
 
 
 def truth_at(times_ns: Integers, path_ns: Integers, path: Floats) -> Floats:
@@ -49,8 +70,8 @@ def truth_at(times_ns: Integers, path_ns: Integers, path: Floats) -> Floats:
     return positions
 
 
-def match(reports: Rows, truth: Rows, site: Site | None) -> Rows:
-    """Return an `ERROR` row for each report that has truth, in time order."""
+def paired(reports: Rows, truth: Rows, site: Site | None, starts: Starts | None = None) -> Rows:
+    """Return an `ERROR` row for each report, with NaN where there is no truth."""
     rows = np.zeros(len(reports), ERROR)
     for name in ("time_ns", "address", "state"):
         rows[name] = reports[name]
@@ -60,7 +81,9 @@ def match(reports: Rows, truth: Rows, site: Site | None) -> Rows:
         if address in paths:
             times_ns, path = reports["time_ns"][own], truth[paths[address]]
             rows["truth"][own] = truth_at(times_ns, path["time_ns"], path["position"])
-            rows["age"][own] = (times_ns - path["time_ns"][0]) * 1e-9
+            rows["age"][own] = (
+                times_ns - (starts[address][0] if starts else path["time_ns"][0])
+            ) * 1e-9
     error = reports["position"] - rows["truth"]
     x, y, c = error[:, 0], error[:, 1], reports["position_covariance"]
     area = c[:, 0, 0] * c[:, 1, 1] - c[:, 0, 1] ** 2
@@ -71,8 +94,18 @@ def match(reports: Rows, truth: Rows, site: Site | None) -> Rows:
     )
     middle = (c[:, 0, 0] + c[:, 1, 1]) / 2
     rows["sigma"] = np.sqrt(np.abs(middle + np.hypot(c[:, 0, 0] - middle, c[:, 0, 1])))
-    rows = rows[~np.isnan(x)]
-    if site and site.origin and site.wide_area and len(rows):
-        rows["error"] = np.einsum("nij,nj->ni", site.origin.axes_at(rows["truth"]), rows["error"])
+    if site and site.origin and site.wide_area and (known := ~np.isnan(x)).any():
+        axes = site.origin.axes_at(rows["truth"][known])
+        rows["error"][known] = np.einsum("nij,nj->ni", axes, error[known])
     rows["horizontal"] = np.hypot(rows["error"][:, 0], rows["error"][:, 1])
+    return rows
+
+
+def with_truth(rows: Rows) -> Rows:
+    """Return the `ERROR` rows that have truth, in time order."""
+    rows = rows[~np.isnan(rows["horizontal"])]
     return rows[np.argsort(rows["time_ns"], kind="stable")]
+
+
+def match(reports: Rows, truth: Rows, site: Site | None) -> Rows:
+    return with_truth(paired(reports, truth, site))

@@ -5,12 +5,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlat_ros.base.data import Floats, Rows, TrackState
-from mlat_ros.evaluation.errors import match
-from mlat_ros.evaluation.scorecard import scorecard
+from mlat_ros.evaluation.errors import (
+    ALL_TIME,
+    Span,
+    Starts,
+    first_truths,
+    paired,
+    with_truth,
+    within,
+)
+from mlat_ros.evaluation.scorecard import Scorecard
+from mlat_ros.evaluation.tally import WINDOW, Accuracy
 from mlat_ros.site.model import Site
 
-WINDOW = 50
-"""Points in the paper's windowed RMSE."""
 SETTLING_SECONDS = 5.0
 
 
@@ -20,47 +27,56 @@ class Evaluation(NamedTuple):
     metrics: dict[str, Any]
 
 
-def rms(values: Floats) -> float:
-    return float(np.sqrt(np.mean(np.square(values))))
-
-
 def windowed_rmse(errors: Floats) -> Floats:
     """Return the RMSE of the last `WINDOW` points, at each point."""
     sums = np.convolve(errors**2, np.ones(WINDOW))[: len(errors)]
     return np.sqrt(sums / np.minimum(np.arange(len(errors)) + 1, WINDOW))
 
 
-def _accuracy(errors: Rows) -> dict[str, Any]:
-    names = ("rmse", "rmse_3d", "window_rmse", "median", "p95", "max", "ellipse_coverage")
-    if not len(errors):
-        return {"count": 0, **dict.fromkeys(names)}
-    horizontal, inside = errors["horizontal"], errors["in_ellipse"]
-    values = (
-        rms(horizontal),
-        rms(np.linalg.norm(errors["error"], axis=1)),
-        rms(horizontal[-WINDOW:]),
-        *np.percentile(horizontal, [50, 95, 100]).tolist(),
-        None if np.isnan(inside).all() else float(np.nanmean(inside)),
-    )
-    return {"count": len(errors), **dict(zip(names, values, strict=True))}
+class Scorer:
+    """Scores one span of time after another. The rows that it is given reach `MARGIN_NS` beyond."""
+
+    def __init__(self, site: Site | None, starts: Starts) -> None:
+        self._site, self._starts, self._card = site, starts, Scorecard(site, starts)
+        self._parts = {n: Accuracy() for n in ("settled", "confirmed", "on_ground", "in_the_air")}
+        self.all, self._reports, self._tracked = Accuracy(), 0, set[int]()
+
+    def add(self, reports: Rows, truth: Rows, span: Span) -> tuple[Rows, Rows]:
+        """Return the span's own reports, each with an `ERROR` row, which is NaN without truth."""
+        near, own = (
+            paired(reports, truth, self._site, self._starts),
+            within(reports["time_ns"], span),
+        )
+        self._card.add(reports[own], near, truth, span)
+        errors = near[own & ~np.isnan(near["horizontal"])]
+        errors = errors[np.argsort(errors["time_ns"], kind="stable")]
+        settled, confirmed = (
+            errors["age"] >= SETTLING_SECONDS,
+            errors["state"] == TrackState.CONFIRMED,
+        )
+        aloft = self._site.is_aloft(errors["truth"]) if self._site else np.zeros(len(errors), bool)
+        masks = (settled, confirmed, settled & ~aloft, settled & aloft)
+        for part, mask in zip(self._parts.values(), masks, strict=True):
+            part.add(errors[mask])
+        self.all.add(errors)
+        self._reports += int(own.sum())
+        self._tracked.update(np.unique(errors["address"]).tolist())
+        return reports[own], near[own]
+
+    def metrics(self) -> dict[str, Any]:
+        """Return one tracker's part of the JSON."""
+        return {
+            "reports": self._reports,
+            "targets": len(self._starts),
+            "targets_tracked": len(self._tracked),
+            **self.all.figures(),
+            **{name: part.figures() for name, part in self._parts.items()},
+            "scorecard": self._card.areas(),
+        }
 
 
 def evaluate(reports: Rows, truth: Rows, site: Site | None = None) -> Evaluation:
     """Score the reports that transmissions caused. `metrics` is one tracker's part of the JSON."""
-    reports = reports[reports["transmission"] >= 0]
-    errors = match(reports, truth, site)
-    targets = np.unique(truth["address"])
-    settled = errors["age"] >= SETTLING_SECONDS
-    aloft = site.is_aloft(errors["truth"]) if site else np.zeros(len(errors), bool)
-    metrics = {
-        "reports": len(reports),
-        "targets": len(targets),
-        "targets_tracked": int(np.isin(targets, errors["address"]).sum()),
-        **_accuracy(errors),
-        "settled": _accuracy(errors[settled]),
-        "confirmed": _accuracy(errors[errors["state"] == TrackState.CONFIRMED]),
-        "on_ground": _accuracy(errors[settled & ~aloft]),
-        "in_the_air": _accuracy(errors[settled & aloft]),
-        "scorecard": scorecard(reports, errors, truth, site),
-    }
-    return Evaluation(reports, errors, metrics)
+    scorer = Scorer(site, first_truths([truth]))
+    reports, errors = scorer.add(reports[reports["transmission"] >= 0], truth, ALL_TIME)
+    return Evaluation(reports, with_truth(errors), scorer.metrics())

@@ -4,14 +4,30 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Rows, TrackState
+from mlat_ros.base.data import Floats, Integers, Rows, TrackState
 from mlat_ros.base.values import NANOSECONDS
-from mlat_ros.evaluation.errors import SAME_MOMENT_NS, by_address, truth_at
-from mlat_ros.site.areas import AREAS, classify
+from mlat_ros.evaluation.errors import (
+    LONGEST_GAP_NS,
+    SAME_MOMENT_NS,
+    Span,
+    Starts,
+    by_address,
+    truth_at,
+    within,
+)
+from mlat_ros.evaluation.tally import Percentiles
+from mlat_ros.site.areas import AREAS, Classifier
 from mlat_ros.site.model import Layout, Site
 
 FALSE_DISTANCE = 50.0
 AVERAGING_NS = 5 * NANOSECONDS
+PARKED_INTERVAL_NS = 5_300_000_000
+"""A transponder at rest transmits every 4.8 to 5.2 s, so no tracker can report it more often."""
+REPORT_MARGIN_NS = PARKED_INTERVAL_NS + NANOSECONDS
+TRUTH_MARGIN_NS = REPORT_MARGIN_NS + LONGEST_GAP_NS
+"""How far beyond a span of time its reports and its truth are needed."""
+
+_AT_REST = 0.5  # Metres in a second.
 
 _MOVING = {"p95": 7.5, "p99": 12.0, "false_share": 1e-4, "never_tracked": 0}
 THRESHOLDS: dict[str, dict[str, float]] = {
@@ -27,26 +43,22 @@ THRESHOLDS: dict[str, dict[str, float]] = {
 ED117A_P95 = {"manoeuvring": 12.0, "apron": 20.0, "stands": 25.0}
 
 
-def _presence(errors: Rows, truth: Rows) -> tuple[Floats, Floats]:
-    """Return (x, y, z, updated) for each second of each target, and (x, y, z, wait) for each.
-
-    A target that was never reported within `FALSE_DISTANCE` has an infinite wait.
-    """
-    good = errors[errors["horizontal"] <= FALSE_DISTANCE]
-    reported = {address: good["time_ns"][own] for address, own in by_address(good)}
-    seconds, starts = [np.empty((0, 4))], [np.empty((0, 4))]
-    for address, own in by_address(truth):
-        path_ns, path = truth["time_ns"][own], truth["position"][own]
-        first_ns = path_ns[0] - SAME_MOMENT_NS
-        times_ns = reported.get(address, path_ns[:0])
-        # Only seconds near some truth are tried, since a stray stamp may be years from the rest.
-        slots = np.unique((path_ns - first_ns) // NANOSECONDS + np.arange(10)[:, None])
-        places = truth_at(first_ns + slots * NANOSECONDS + NANOSECONDS // 2, path_ns, path)
-        updated = np.isin(slots, (times_ns - first_ns) // NANOSECONDS)
-        seconds.append(np.column_stack([places, updated])[~np.isnan(places[:, 0])])
-        wait = max((times_ns[0] - path_ns[0]) * 1e-9, 0.0) if len(times_ns) else np.inf
-        starts.append(np.array([[*path[0], wait]]))
-    return np.concatenate(seconds), np.concatenate(starts)
+def _seconds(
+    path_ns: Integers, path: Floats, first_ns: int, good_ns: Integers, span: Span
+) -> Floats:
+    """Return (x, y, z, updated, updated or not due) for each second of one target in a span."""
+    # Only seconds near some truth are tried, since a stray stamp may be years from the rest.
+    slots = np.unique(np.unique((path_ns - first_ns) // NANOSECONDS) + np.arange(10)[:, None])
+    slots = slots[within(first_ns + slots * NANOSECONDS + NANOSECONDS // 2, span)]
+    begins_ns = first_ns + slots * NANOSECONDS
+    before, places, after = (
+        truth_at(begins_ns + n * NANOSECONDS // 2, path_ns, path) for n in range(3)
+    )
+    ends = np.searchsorted(good_ns, begins_ns + NANOSECONDS)
+    updated = ends > np.searchsorted(good_ns, begins_ns)
+    lately = ends > np.searchsorted(good_ns, begins_ns + NANOSECONDS - PARKED_INTERVAL_NS)
+    resting = ~(np.linalg.norm(after - before, axis=1) > _AT_REST)
+    return np.column_stack([places, updated, updated | lately & resting])[~np.isnan(places[:, 0])]
 
 
 def _worst_average(errors: Rows) -> float:
@@ -57,55 +69,117 @@ def _worst_average(errors: Rows) -> float:
     return float((np.hypot(*sums) / np.bincount(group)).max())
 
 
-def _figures(errors: Rows, ghosts: int, updated: Floats, waits: Floats) -> dict[str, Any]:
-    claimed = errors["horizontal"][errors["state"] != TrackState.TENTATIVE]
-    false, found = int((claimed > FALSE_DISTANCE).sum()) + ghosts, waits[np.isfinite(waits)]
+class _Area:
+    def __init__(self) -> None:
+        self._errors, self._averaged_max = Percentiles(), 0.0
+        self._claimed = self._false = 0
+        self._seconds = np.zeros(3)
+
+    def add(self, errors: Rows, ghosts: int, seconds: Floats) -> None:
+        claimed = errors["horizontal"][errors["state"] != TrackState.TENTATIVE]
+        self._errors.add(errors["horizontal"])
+        self._averaged_max = max(self._averaged_max, _worst_average(errors) if len(errors) else 0.0)
+        self._claimed += len(claimed) + ghosts
+        self._false += int((claimed > FALSE_DISTANCE).sum()) + ghosts
+        self._seconds += (len(seconds), *seconds[:, 3:].sum(axis=0))
+
+    def figures(self, waits: Floats) -> dict[str, Any]:
+        """Return nothing for an area that saw no traffic."""
+        count, found, (seconds, updated, when_due) = (
+            self._errors.count,
+            waits[np.isfinite(waits)],
+            self._seconds.tolist(),
+        )
+        if not (count or self._claimed or seconds or len(waits)):
+            return {}
+        p95, p99 = self._errors.at([95, 99]) if count else (None, None)
+        return {
+            "reports": count,
+            "p95": p95,
+            "p99": p99,
+            "averaged_max": self._averaged_max if count else None,
+            "update_probability": updated / seconds if seconds else None,
+            "update_when_due": when_due / seconds if seconds else None,
+            "false_reports": self._false,
+            "false_share": self._false / self._claimed if self._claimed else None,
+            "targets": len(waits),
+            "never_tracked": len(waits) - len(found),
+            "first_report_median": float(np.median(found)) if len(found) else None,
+            "first_report_max": float(found.max()) if len(found) else None,
+        }
+
+
+def _verdicts(area: str, figures: dict[str, Any]) -> dict[str, Any]:
+    judged = (
+        figures | {"update_probability": figures["update_when_due"]}
+        if area == "stands"
+        else figures
+    )
+    meets = {
+        name: judged[name] >= limit if name == "update_probability" else judged[name] <= limit
+        for name, limit in THRESHOLDS[area].items()
+        if judged[name] is not None
+    }
     return {
-        "reports": len(errors),
-        "p95": float(np.percentile(errors["horizontal"], 95)) if len(errors) else None,
-        "p99": float(np.percentile(errors["horizontal"], 99)) if len(errors) else None,
-        "averaged_max": _worst_average(errors) if len(errors) else None,
-        "update_probability": float(updated.mean()) if len(updated) else None,
-        "false_reports": false,
-        "false_share": false / (len(claimed) + ghosts) if len(claimed) + ghosts else None,
-        "targets": len(waits),
-        "never_tracked": len(waits) - len(found),
-        "first_report_median": float(np.median(found)) if len(found) else None,
-        "first_report_max": float(found.max()) if len(found) else None,
+        "meets": meets,
+        "meets_ed117": all(meets.values()),
+        "meets_ed117a_accuracy": bool(figures["reports"] and figures["p95"] <= ED117A_P95[area]),
     }
 
 
-def _meets(name: str, value: float, limit: float) -> bool:
-    return value >= limit if name == "update_probability" else value <= limit
+class Scorecard:
+    """Takes spans of time in order. They must not cut an `AVERAGING_NS` in two."""
 
+    def __init__(self, site: Site | None, starts: Starts) -> None:
+        self._site, self._starts = site, starts
+        self._classify = Classifier(site.layout if site else Layout())
+        self._areas = [_Area() for _ in AREAS]
+        self._found_ns: dict[int, int] = {}
+        """When each target was first reported within `FALSE_DISTANCE`."""
 
-def scorecard(reports: Rows, errors: Rows, truth: Rows, site: Site | None) -> dict[str, Any]:
-    """Return the figures and verdicts of each kind of area that saw traffic on the ground."""
-    layout = site.layout if site else Layout()
-    is_ghost = ~np.isin(reports["address"], truth["address"])
-    ghosts = reports["position"][is_ghost & (reports["state"] != TrackState.TENTATIVE)]
-    seconds, starts = _presence(errors, truth)
-    kinds = [
-        np.where(site.is_aloft(points) if site else False, -1, classify(layout, points))
-        for points in (errors["truth"], ghosts, seconds, starts)
-    ]
-    card = {}
-    for kind, area in enumerate(AREAS):
-        here = [column == kind for column in kinds]
-        if any(mask.any() for mask in here):
-            figures = _figures(
-                errors[here[0]], int(here[1].sum()), seconds[here[2], 3], starts[here[3], 3]
+    def _kinds(self, points: Floats) -> Integers:
+        return np.where(
+            self._site.is_aloft(points) if self._site else False, -1, self._classify(points)
+        )
+
+    def add(self, reports: Rows, near: Rows, truth: Rows, span: Span) -> None:
+        """`reports` are the span's own. The `ERROR` rows `near`, and the truth, reach beyond it."""
+        is_ghost = ~np.isin(reports["address"], list(self._starts))
+        ghosts = reports["position"][is_ghost & (reports["state"] != TrackState.TENTATIVE)]
+        good = near[near["horizontal"] <= FALSE_DISTANCE]
+        good_ns = {address: good["time_ns"][own] for address, own in by_address(good)}
+        self._found_ns = {address: int(own[0]) for address, own in good_ns.items()} | self._found_ns
+        parts = [np.empty((0, 5))]
+        for address, own in by_address(truth):
+            path_ns, first_ns = truth["time_ns"][own], self._starts[address][0] - SAME_MOMENT_NS
+            parts.append(
+                _seconds(
+                    path_ns,
+                    truth["position"][own],
+                    first_ns,
+                    good_ns.get(address, path_ns[:0]),
+                    span,
+                )
             )
-            meets = {
-                name: _meets(name, figures[name], limit)
-                for name, limit in THRESHOLDS[area].items()
-                if figures[name] is not None
-            }
-            card[area] = figures | {
-                "meets": meets,
-                "meets_ed117": all(meets.values()),
-                "meets_ed117a_accuracy": bool(
-                    figures["reports"] and figures["p95"] <= ED117A_P95[area]
-                ),
-            }
-    return card
+        errors = near[within(near["time_ns"], span) & ~np.isnan(near["horizontal"])]
+        seconds = np.concatenate(parts)
+        kinds = [self._kinds(points) for points in (errors["truth"], ghosts, seconds)]
+        for kind, area in enumerate(self._areas):
+            area.add(
+                errors[kinds[0] == kind], int((kinds[1] == kind).sum()), seconds[kinds[2] == kind]
+            )
+
+    def areas(self) -> dict[str, Any]:
+        """Return the figures and verdicts of each kind of area that saw traffic on the ground."""
+        starts = self._starts.items()
+        waits = np.array(
+            [
+                max((self._found_ns.get(a, np.inf) - first_ns) * 1e-9, 0.0)
+                for a, (first_ns, _) in starts
+            ]
+        )
+        kinds = self._kinds(np.reshape([place for _, (_, place) in starts], (-1, 3)))
+        card = {
+            name: self._areas[kind].figures(waits[kinds == kind]) for kind, name in enumerate(AREAS)
+        }
+        return {name: own | _verdicts(name, own) for name, own in card.items() if own}

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from mlat_ros.base.data import Floats
-from mlat_ros.evaluation.metrics import rms
+from mlat_ros.evaluation.tally import rms
 from mlat_ros.files.parameters import Configuration, typed
 from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from mlat_ros.evaluation import drawing
-from mlat_ros.evaluation.metrics import WINDOW
+from mlat_ros.evaluation.tally import WINDOW
 from mlat_ros.files.output import write_bytes, write_text
 from mlat_ros.paper.experiments import KNOBS, Condition, Outcome, interval, rmse
 from mlat_ros.tracking.settings import FILTERS

@@ -1,0 +1,201 @@
+"use strict";
+// Plays the film in #film on the canvas #stage. Users' text reaches the page only as textContent.
+(() => {
+  const part = (id) => document.getElementById(id);
+  const film = JSON.parse(part("film").textContent);
+  const [stage, slider] = [part("stage"), part("time")];
+  const pen = stage.getContext("2d");
+  const STATES = ["tentative", "confirmed", "coasting"];
+  const LINGER = 11, TRAIL = 30, REACH = 16; // Seconds after a track's last point, and of trail; pixels.
+  let view, now = 0, playedAt = null, chosen = null, shown = [], grabbed = null;
+
+  function bounds() {
+    if (film.scenery.bounds) return film.scenery.bounds;
+    const box = [Infinity, Infinity, -Infinity, -Infinity];
+    for (const track of film.truth.length ? film.truth : film.trackers[0].tracks) {
+      track.x.forEach((x, i) => {
+        box[0] = Math.min(box[0], x); box[1] = Math.min(box[1], track.y[i]);
+        box[2] = Math.max(box[2], x); box[3] = Math.max(box[3], track.y[i]);
+      });
+    }
+    return box[0] <= box[2] ? box : [-1, -1, 1, 1];
+  }
+
+  function fit() {
+    const [west, south, east, north] = bounds();
+    const scale = Math.min(stage.clientWidth / (east - west || 1), stage.clientHeight / (north - south || 1));
+    view = {x: (west + east) / 2, y: (south + north) / 2, scale: 0.88 * scale};
+  }
+
+  const pixel = (x, y) => [
+    stage.clientWidth / 2 + (x - view.x) * view.scale, stage.clientHeight / 2 - (y - view.y) * view.scale,
+  ];
+
+  // The index of a track's last point up to now, or -1 if it is not there now.
+  function current(track) {
+    let [low, high] = [0, track.t.length];
+    while (low < high) {
+      const middle = (low + high) >> 1;
+      if (track.t[middle] <= now) low = middle + 1; else high = middle;
+    }
+    return low && now - track.t[low - 1] < LINGER ? low - 1 : -1;
+  }
+
+  function trace(points) {
+    points.forEach(([x, y], i) => pen[i ? "lineTo" : "moveTo"](...pixel(x, y)));
+  }
+
+  function fillAreas(areas, colour) {
+    pen.fillStyle = colour;
+    for (const rings of areas) {
+      pen.beginPath();
+      rings.forEach(trace);
+      pen.fill("evenodd");
+    }
+  }
+
+  function drawScenery() {
+    fillAreas(film.scenery.areas, "#e4e4e4");
+    pen.strokeStyle = "#c9c9c9";
+    for (const [width, points] of film.scenery.ways) {
+      pen.lineWidth = Math.max(width * view.scale, 1);
+      pen.beginPath(); trace(points); pen.stroke();
+    }
+    fillAreas(film.scenery.buildings, "#8b827b");
+    pen.fillStyle = "#1c2128";
+    for (const [name, place] of film.scenery.stations) {
+      const [x, y] = pixel(...place);
+      pen.beginPath(); pen.moveTo(x - 5, y + 4); pen.lineTo(x + 5, y + 4); pen.lineTo(x, y - 5); pen.fill();
+      pen.fillText(name, x + 7, y + 12);
+    }
+    const power = 10 ** Math.floor(Math.log10(150 / view.scale));
+    const length = [5, 2, 1].map((n) => n * power).find((n) => n * view.scale <= 150);
+    pen.fillRect(12, stage.clientHeight - 14, length * view.scale, 2);
+    pen.fillText(length >= 1000 ? `${length / 1000} km` : `${+length.toPrecision(1)} m`, 12, stage.clientHeight - 20);
+  }
+
+  function drawTrack(track, colour, radius) {
+    const index = current(track);
+    if (index < 0) return null;
+    const points = [];
+    for (let i = index; i >= 0 && track.t[i] > now - TRAIL; i--) points.push([track.x[i], track.y[i]]);
+    const [x, y] = pixel(track.x[index], track.y[index]);
+    pen.strokeStyle = pen.fillStyle = colour;
+    pen.lineWidth = radius / 3;
+    pen.beginPath(); trace(points); pen.stroke();
+    pen.beginPath(); pen.arc(x, y, radius, 0, 7);
+    if (track.state[index] === 1) pen.fill(); else pen.stroke();
+    return {track, index, x, y};
+  }
+
+  function drawLabels() {
+    const boxes = [];
+    pen.fillStyle = film.colours[0];
+    for (const {track, x, y} of shown.filter((own) => own.tracker === film.trackers[0])) {
+      const words = track.callsign || track.address, width = pen.measureText(words).width;
+      if (boxes.some((b) => Math.abs(b.y - y) < 13 && x < b.x + b.width && b.x < x + width)) continue;
+      boxes.push({x, y, width});
+      pen.fillText(words, x + 7, y - 6);
+    }
+  }
+
+  function describe() {
+    const own = shown.find(({track}) => track === chosen);
+    let words = chosen ? `${chosen.address} is not tracked at this time.` : "Click a track for its details.";
+    if (own) {
+      const {track, index: i} = own;
+      pen.strokeStyle = "#1c2128"; pen.lineWidth = 1.5;
+      pen.beginPath(); pen.arc(own.x, own.y, 10, 0, 7); pen.stroke();
+      words = `${track.callsign} ${track.address}, track ${track.id} of ${own.tracker.name}: ${STATES[track.state[i]]}`
+        + ` at ${track.t[i]} s. x ${track.x[i]}, y ${track.y[i]}, z ${track.z[i]} m; ${track.speed[i]} m/s;`
+        + ` sigma ${track.sigma[i]} m; ${track.error[i] < 0 ? "no truth" : `error ${track.error[i]} m`}.`;
+    }
+    part("details").textContent = words.trim();
+  }
+
+  function draw() {
+    stage.width = stage.clientWidth * devicePixelRatio;
+    stage.height = stage.clientHeight * devicePixelRatio;
+    pen.scale(devicePixelRatio, devicePixelRatio);
+    pen.font = "12px system-ui, sans-serif";
+    pen.lineJoin = "round";
+    drawScenery();
+    shown = [];
+    for (let number = film.trackers.length - 1; number >= 0; number--) {
+      if (!part(`show${number}`).checked) continue;
+      const tracker = film.trackers[number], colour = film.colours[number % film.colours.length];
+      const drawn = tracker.tracks.map((track) => drawTrack(track, colour, number ? 3 : 5));
+      shown = drawn.filter(Boolean).map((own) => ({...own, tracker})).concat(shown);
+    }
+    if (part("showTruth").checked) film.truth.forEach((track) => drawTrack(track, "#000", 1.6));
+    drawLabels();
+    describe();
+    slider.value = now;
+    part("clock").textContent = `${now.toFixed(1)} s`;
+  }
+
+  function play(on) {
+    const was = playedAt !== null;
+    playedAt = on ? performance.now() : null;
+    part("play").textContent = on ? "Pause" : "Play";
+    if (on && now >= film.end) now = 0;
+    if (on && !was) requestAnimationFrame(advance);
+  }
+
+  function advance() {
+    if (playedAt === null) return;
+    const before = playedAt;
+    playedAt = performance.now();
+    now = Math.min(now + (playedAt - before) / 1000 * part("speed").value, film.end);
+    draw();
+    if (now < film.end) requestAnimationFrame(advance); else play(false);
+  }
+
+  function zoom(factor, x = stage.clientWidth / 2, y = stage.clientHeight / 2) {
+    const moved = (1 - 1 / factor) / view.scale;
+    view.x += (x - stage.clientWidth / 2) * moved;
+    view.y -= (y - stage.clientHeight / 2) * moved;
+    view.scale *= factor;
+    draw();
+  }
+
+  function choose(x, y) {
+    const gap = (own) => Math.hypot(own.x - x, own.y - y) + (own.tracker === film.trackers[0] ? 0 : 4);
+    const nearest = shown.reduce((best, own) => (!best || gap(own) < gap(best) ? own : best), null);
+    chosen = nearest && gap(nearest) < REACH ? nearest.track : null;
+    draw();
+  }
+
+  stage.onpointerdown = (event) => {
+    grabbed = {x: event.offsetX, y: event.offsetY, from: {...view}, moved: false};
+    stage.setPointerCapture(event.pointerId);
+  };
+  stage.onpointermove = (event) => {
+    if (!grabbed) return;
+    const [right, down] = [event.offsetX - grabbed.x, event.offsetY - grabbed.y];
+    grabbed.moved ||= Math.hypot(right, down) > 4;
+    if (!grabbed.moved) return;
+    view.x = grabbed.from.x - right / view.scale;
+    view.y = grabbed.from.y + down / view.scale;
+    draw();
+  };
+  stage.onpointerup = (event) => {
+    if (grabbed && !grabbed.moved) choose(event.offsetX, event.offsetY);
+    grabbed = null;
+  };
+  stage.onwheel = (event) => {
+    event.preventDefault();
+    zoom(event.deltaY < 0 ? 1.25 : 0.8, event.offsetX, event.offsetY);
+  };
+  slider.oninput = () => { now = +slider.value; draw(); };
+  part("play").onclick = () => play(playedAt === null);
+  part("closer").onclick = () => zoom(2);
+  part("further").onclick = () => zoom(0.5);
+  part("fit").onclick = () => { fit(); draw(); };
+  part("layers").onchange = window.onresize = draw;
+  part("player").hidden = false;
+  slider.max = film.end;
+  now = Math.min(10, film.end);
+  fit();
+  draw();
+})();
