@@ -9,7 +9,7 @@ from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.status import StationStatus, displacement
 from mlat_ros.cli.shared import configure, progress_bar
 from mlat_ros.files.output import check_outputs
-from mlat_ros.files.recordings import read_recording
+from mlat_ros.files.recordings import Recording
 from mlat_ros.files.sites import read_site, write_site
 from mlat_ros.tracking import hindsight
 from mlat_ros.tracking.settings import TrackerSettings
@@ -21,22 +21,22 @@ _log = logging.getLogger(__name__)
 def calibrate(options: Namespace) -> None:
     given = configure("tracker", "tracker", options.params, site=options.site, filter="m_ekf")
     site = read_site(given.values["site"])
-    check_outputs([options.output], [options.recording, options.site, options.params])
-    with progress_bar("reading") as progress:
-        heard = read_recording(options.recording, site, topic=options.topic, progress=progress)
+    recording = Recording(options.recording, site, options.topic, names=",".join(options.columns))
+    check_outputs([options.output], [*recording.paths, options.site, options.params])
     statuses: list[StationStatus] = []
-    done = 0
 
-    def watch(tracker: Tracker, batch: Transmissions) -> None:
-        nonlocal done
+    def watch(tracker: Tracker, _batch: Transmissions) -> None:
         statuses[:] = tracker.stations()
-        progress(done := done + batch.size, heard.size)
 
     with progress_bar("calibrating") as progress:
-        learned, judged, moves = hindsight.calibrate(heard, site, given.get(TrackerSettings), watch)
+        recording.load()  # Bad files fail before the tracker compiles.
+        pieces = (piece.transmissions for piece in recording.pieces(progress))
+        learned, judged, moves = hindsight.calibrate(
+            pieces, site, given.get(TrackerSettings), watch
+        )
     if judged.sum() < 4:
         raise InputError(
-            f"{options.recording}: too little was tracked to calibrate {options.site}; it takes "
+            f"{recording.paths[0]}: too little was tracked to calibrate {options.site}; it takes "
             "a minute of several moving aircraft, each heard by five stations or more"
         )
     write_site(options.output, learned)

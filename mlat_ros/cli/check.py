@@ -4,13 +4,14 @@ from argparse import Namespace
 from pathlib import Path
 
 from mlat_ros.cli.shared import configure
+from mlat_ros.display.view import close_view
 from mlat_ros.evaluation.results import score_files, track_files
-from mlat_ros.files.captures import capture_files, is_capture
 from mlat_ros.files.node_settings import NODE_SETTINGS
 from mlat_ros.files.output import check_outputs
-from mlat_ros.files.recordings import read_recording
+from mlat_ros.files.recordings import Recording
 from mlat_ros.files.sites import read_site
-from mlat_ros.files.tracks import read_truth
+from mlat_ros.files.table import expanded
+from mlat_ros.files.tracks import spool_truth
 from mlat_ros.receivers.live import check_live
 from mlat_ros.receivers.settings import ReceiverSettings
 
@@ -19,6 +20,7 @@ def check(options: Namespace) -> None:
     flags = {
         "station_simulator": {"duration": options.duration, "speed": options.speed},
         "tracker": {"filter": options.filter},
+        "visualizer": {"view": options.view, "focus": options.focus},
         "receivers": {"record": options.record},
         "exporter": {"asterix_udp": options.asterix_udp, "basestation": options.basestation},
     }
@@ -29,17 +31,23 @@ def check(options: Namespace) -> None:
         for kind in NODE_SETTINGS
     }
     site = read_site(given["tracker"].values["site"])
+    close_view(site, given["visualizer"].values["focus"])
     print(f"site {site.name}: {len(site.station_ids)} stations")
     if options.record is not None:
         check_live(site, given["receivers"].get(ReceiverSettings))
-    if options.recording and is_capture(Path(options.recording)):
-        print(f"{options.recording}: {len(capture_files(Path(options.recording), site))} streams")
-    elif options.recording:
-        heard = read_recording(options.recording, site, topic=given["replay"].values["topic"])
-        print(f"{options.recording}: {heard.size} transmissions")
+    replay = given["replay"].values
+    names, inputs = options.columns or replay["columns"], [options.site, options.params]
+    if options.recording:
+        recording = Recording(options.recording, site, replay["topic"], replay["date"], names)
+        inputs += recording.paths
+        if recording.hub:
+            print(f"{options.recording}: {len(recording.files())} streams")
+        else:
+            count = sum(piece.transmissions.size for piece in recording.pieces())
+            print(f"{options.recording}: {count} transmissions")
     if options.truth:
-        print(f"{options.truth}: {len(read_truth(options.truth, site))} rows")
+        inputs += expanded(options.truth)
+        print(f"{options.truth}: {len(spool_truth(options.truth, site, names))} rows")
     if options.output is not None:
         folder = Path(options.output or given["evaluator"].values["output"])
-        inputs = [options.site, options.params, options.recording, options.truth]
         check_outputs(track_files(folder, ["main"]) + score_files(folder), inputs)

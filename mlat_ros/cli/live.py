@@ -143,7 +143,7 @@ def live(options: Namespace) -> None:
 
         with appending(options.output) if options.output else contextlib.nullcontext(len) as write:
             for text in track_text(batches(), site):
-                write(text.encode())
+                write(text)
         log_account(source.hub, source.statuses())
     log_disagreements(labeller)
     for name, count in exporter.problems.items():

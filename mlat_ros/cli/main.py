@@ -49,7 +49,7 @@ def build_parser() -> argparse.ArgumentParser:
         help="write a stream for each receiver, with such clocks (default: gps)",
     )
 
-    track = command("track", "recordings", "turn a recording into tracks", "--site", "--params")
+    track = command("track", "track", "turn a recording into tracks", "--site", "--params")
     track.add_argument(
         "--output", type=Path, metavar="TRACKS", required=True, help="CSV file to write"
     )
@@ -71,7 +71,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for reader in (track, calibrate):
         reader.add_argument(
-            "recording", type=Path, help="a table, a rosbag2, or a folder of .beast files"
+            "recording", type=Path, nargs="+", help="tables, bags, or a folder of .beast files"
         )
         reader.add_argument(
             "--topic", default="", help="the topic to read from a bag that has several"
@@ -110,12 +110,20 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--site", type=Path, metavar="FILE", help="default: the folder's site.yaml")
     serve.add_argument("--speed", type=float, default=1.0, metavar="X", help="default: 1")
 
-    evaluate = command("evaluate", "recordings", "score tracks against truth", "--output")
+    evaluate = command("evaluate", "evaluate", "score tracks against truth", "--output")
     evaluate.add_argument(
-        "tracks", type=Path, nargs="+", help="one table of tracks, or several to compare"
+        "tracks",
+        type=Path,
+        nargs="+",
+        help="a table of tracks, or several to compare; a quoted pattern is one table",
     )
     evaluate.add_argument(
-        "--truth", type=Path, metavar="FILE", required=True, help="table of truth"
+        "--truth",
+        type=Path,
+        metavar="FILE",
+        required=True,
+        action="append",
+        help="table of truth, or a pattern; may be repeated",
     )
     evaluate.add_argument(
         "--site", type=Path, metavar="FILE", help="for the map, the areas and geodetic truth"
@@ -128,7 +136,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     site = command("site", "sites", "make a site from an OpenStreetMap export or a station list")
-    site.add_argument("layout", type=Path, nargs="?", help="Overpass JSON or GeoJSON")
+    site.add_argument("layout", type=Path, nargs="?", help="Overpass JSON, GeoJSON or OSM XML")
     site.add_argument(
         "--stations",
         metavar="N|CSV",
@@ -157,6 +165,20 @@ def build_parser() -> argparse.ArgumentParser:
     site.add_argument(
         "--elevation", type=float, metavar="X", help="height of the ground above WGS 84, in metres"
     )
+    site.add_argument(
+        "--geoid",
+        type=float,
+        metavar="X",
+        help="height of the sea above WGS 84, to add to the map's ele tag",
+    )
+    for reader in (track, calibrate, evaluate, site):
+        reader.add_argument(
+            "--columns",
+            action="append",
+            default=[],
+            metavar="THEIRS=OURS,...",
+            help="a table's own column names, as in rx=station,stamp=toa_us",
+        )
 
     command("coverage", "sites", "map the expected error of a site", "--site", "--output")
 
@@ -168,6 +190,9 @@ def build_parser() -> argparse.ArgumentParser:
     check.add_argument("--speed", default="", metavar="X")
     for option in ("--record", "--asterix_udp", "--basestation"):
         check.add_argument(option, help="as in live.launch.xml")
+    for option in ("--view", "--focus", "--columns"):
+        check.add_argument(option, default="", help="as in the launch files")
+    check.add_argument("--on_exit", choices=["shutdown", "continue", "respawn"], help="the same")
     check.add_argument("--filter", default="", metavar="NAME")
     return parser
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from mlat_ros.base.data import REPORT, TRUTH
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.cli.shared import configure, progress_bar
 from mlat_ros.files.captures import file_name
@@ -13,6 +14,7 @@ from mlat_ros.files.output import check_outputs, write_bytes
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site, write_site
+from mlat_ros.files.spool import Spool
 from mlat_ros.files.tracks import write_truth
 from mlat_ros.simulation.receivers import Receivers, as_receivers
 from mlat_ros.simulation.settings import SimulatorSettings
@@ -85,12 +87,13 @@ def demo(options: Namespace) -> None:
     check_outputs(outputs, [site_file, options.params])
     prepare(site, [main.filter, rival.filter])
     trackers, health = [Tracker(site, main), Tracker(site, rival)], HealthLog()
-    truth, reports = [], []
+    truth, tables = Spool(TRUTH), {name: Spool(REPORT) for name in names}
     for done, second in enumerate(seconds, 1):
-        truth.append(second.truth)
-        reports.append([tracker.update(second.transmissions).reports for tracker in trackers])
+        truth.add(second.truth)
+        for tracker, spool in zip(trackers, tables.values(), strict=True):
+            reports = tracker.update(second.transmissions).reports
+            spool.add(reports[reports["transmission"] >= 0])
         health.note(START_NS + done * NANOSECONDS, trackers[0].stations())
-    tables = dict(zip(names, map(np.concatenate, zip(*reports, strict=True)), strict=True))
     results.write_all_tracks(options.output, tables, site)
-    scores = results.write_scores(options.output, tables, np.concatenate(truth), site, health)
+    scores = results.write_scores(options.output, tables, truth, site, health)
     print(*results.summary(scores), f"Report: {outputs[-1]}", sep="\n")

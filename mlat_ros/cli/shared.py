@@ -8,9 +8,12 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from mlat_ros.base.values import format_address
 from mlat_ros.files.parameters import Configuration, typed
 from mlat_ros.files.table import Progress
 from mlat_ros.tracking.labels import Labeller
+
+EXAMPLE = "no --site was given, so the example airport was used, at 45 N, 10 E"
 
 _log = logging.getLogger(__name__)
 
@@ -24,7 +27,9 @@ def configure(kind: str, node: str, *files: Path | None, **flags: object) -> Con
 
 def log_disagreements(labeller: Labeller) -> None:
     for address, gap in labeller.flagged.items():
-        _log.warning("aircraft %06X: its ADS-B position is %.0f m from its track", address, gap)
+        _log.warning(
+            "aircraft %s: its ADS-B position is %.0f m from its track", format_address(address), gap
+        )
 
 
 @contextlib.contextmanager

@@ -11,13 +11,14 @@ from typing import Any
 import numpy as np
 
 from mlat_ros.base.errors import InputError, quoted
-from mlat_ros.cli.shared import progress_bar
-from mlat_ros.files.osm import read_features
+from mlat_ros.cli.elevation import ground_height
+from mlat_ros.cli.shared import EXAMPLE, progress_bar
+from mlat_ros.files.osm import read_features, warn_of
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.sites import read_site, write_site
 from mlat_ros.files.stations import Surveyed, read_station_list
 from mlat_ros.site import mapping
-from mlat_ros.site.coverage import REQUIRED_RADIUS, movement_coverage
+from mlat_ros.site.coverage import REQUIRED_RADIUS, Coverage, movement_coverage
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import Site
 from mlat_ros.site.placement import MOST_PLACED, even_rings, place_stations
@@ -29,15 +30,17 @@ _LIMITS = {
     "antenna_height": (-100, 1000),
     "timing_sigma_ns": (1e-3, 1e7),
     "elevation": (-1000, 10_000),
+    "geoid": (-120, 120),
 }
 
 _log = logging.getLogger(__name__)
 
 
-def _verdict(share: float, share_after_any_loss: float) -> str:
+def _verdict(covered: Coverage) -> str:
     return (
-        f"{share:.1%} of the movement area meets {REQUIRED_RADIUS} m at 95%; "
-        f"{share_after_any_loss:.1%} after losing any one station"
+        f"{covered.share:.1%} of the movement area meets {REQUIRED_RADIUS} m at 95%, and at least "
+        f"{covered.meets_without.min():.1%} after losing any one station; "
+        f"{covered.share_after_any_loss:.1%} depends on no single station"
     )
 
 
@@ -69,7 +72,7 @@ def _with_stations(stations: Sequence[Surveyed], origin: Origin | None, **more: 
 
 def _site_without_a_map(options: Namespace) -> None:
     path, origin = Path(options.stations), None
-    stations, geodetic = read_station_list(path, None)
+    stations, geodetic = read_station_list(path, None, ",".join(options.columns))
     if geodetic:
         latitude, longitude, height = np.array([station.coordinates for station in stations]).T
         ground = float(height.min()) if options.elevation is None else options.elevation
@@ -94,6 +97,28 @@ def _site_without_a_map(options: Namespace) -> None:
     )
 
 
+def _near(features: Sequence[mapping.Feature], origin: Origin, path: Path) -> list[mapping.Feature]:
+    kept, flaws = [], []
+    for feature in features:
+        longitude, latitude = feature.points.T
+        away = np.linalg.norm(origin.to_local(latitude, longitude, origin.height), axis=1).max(
+            initial=0
+        )
+        if away <= _FURTHEST:
+            kept.append(feature)
+        else:
+            flaws.append(
+                f"{feature.label}: skipped: it reaches {away / 1000:.0f} km from the runways"
+            )
+    if len(flaws) >= len(kept) and not any(feature.kind == "runway" for feature in kept):
+        raise InputError(
+            f"{path}: its features lie over {_FURTHEST / 1000:g} km apart;"
+            " export one airport, and check for swapped latitude and longitude"
+        )
+    warn_of(path, flaws)
+    return kept
+
+
 def site(options: Namespace) -> None:
     count = _check_flags(options)
     check_outputs([options.output], [options.layout, None if count else options.stations])
@@ -110,26 +135,15 @@ def site(options: Namespace) -> None:
     if not runways:
         raise no_runway
     longitude, latitude = np.concatenate(runways).T
-    elevation = mapping.elevation(features) if options.elevation is None else options.elevation
-    origin = Origin.amid(latitude, longitude, elevation or 0.0)
-    stations, geodetic = ([], False) if count else read_station_list(Path(options.stations), origin)
-    if geodetic and elevation is None:
-        lowest = min(station.coordinates[2] for station in stations)
-        # Heights this small are either above the ground, or at an airport by the sea.
-        origin = dataclasses.replace(
-            origin, height=max(round(lowest - options.mast_height, 1), 0.0)
-        )
-        _log.warning(
-            "taking the ground to be at a height of %g m; --elevation sets it", origin.height
-        )
-    layout = mapping.build_layout(features, origin)
+    origin, names = Origin.amid(latitude, longitude, 0.0), ",".join(options.columns)
+    stations, geodetic = (
+        ([], False) if count else read_station_list(Path(options.stations), origin, names)
+    )
+    lowest = min(station.coordinates[2] for station in stations) if geodetic else None
+    origin = dataclasses.replace(origin, height=ground_height(options, features, origin, lowest))
+    layout = mapping.build_layout(_near(features, origin, options.layout), origin)
     if not layout.runways:
         raise no_runway
-    if np.abs(layout.points()).max() > _FURTHEST:
-        raise InputError(
-            f"{options.layout}: some features lie over {_FURTHEST / 1000:g} km from the runways;"
-            " export one airport, and check for swapped latitude and longitude"
-        )
     result = _with_stations(
         stations,
         origin,
@@ -142,7 +156,8 @@ def site(options: Namespace) -> None:
     )
     for station, position in zip(stations, result.station_positions, strict=True):
         if (away := np.linalg.norm(position)) > _FURTHEST:
-            raise station.error(f"{quoted(station.name)} is {away / 1000:.0f} km from the airport")
+            cause = f"{quoted(station.name)} is {away / 1000:.0f} km from the airport"
+            _log.warning("%s", station.error(cause))
     if count:
         with progress_bar("placing stations") as progress:
             result = place_stations(result, count, options.mast_height, progress)
@@ -150,13 +165,11 @@ def site(options: Namespace) -> None:
     parts = ("runways", "taxiways", "aprons", "buildings", "stands")
     print(f"{options.output}:", ", ".join(f"{len(getattr(layout, part))} {part}" for part in parts))
     covered = movement_coverage(result)
-    print(
-        len(result.station_ids), "stations:", _verdict(covered.share, covered.share_after_any_loss)
-    )
+    print(len(result.station_ids), "stations:", _verdict(covered))
     if count:
         rings = map(movement_coverage, even_rings(result, count, options.mast_height))
         ring = max(rings, key=lambda ring: ring.share)
-        print(f"An even ring: {_verdict(ring.share, ring.share_after_any_loss)}")
+        print(f"An even ring: {_verdict(ring)}")
 
 
 def coverage(options: Namespace) -> None:
@@ -164,6 +177,7 @@ def coverage(options: Namespace) -> None:
 
     subject = read_site(options.site)
     check_outputs([options.output / name for name in FILES], [options.site])
-    figures = write_coverage(options.output, subject)
-    print(_verdict(figures["share"], figures["share_after_any_loss"]))
+    if not options.site:
+        _log.warning(EXAMPLE)
+    print(_verdict(write_coverage(options.output, subject)))
     print(f"Maps: {options.output / FILES[1]}")

@@ -10,9 +10,12 @@ JUMP_NS = 3_000_000_000
 """A stamp this far from the feed's time is held as a suspect."""
 QUIET_NS = 500_000_000
 """Suspects become the feed once there are several, and nothing else has come for this long."""
+LEAP_NS = 150_000_000
+"""One or two stamps that lead all others by this, beyond the window, wait for what comes next."""
 MOST_SUSPECTS = 50_000
 
 _SEVERAL = 3
+_LONGEST_WAIT_NS = 700_000_000  # For those: aircraft that move transmit twice a second.
 
 
 class Sequencer:
@@ -23,6 +26,7 @@ class Sequencer:
         self.problems: Counter[str] = Counter()
         self._pending: list[Transmissions] = []
         self._suspects: list[Transmissions] = []
+        self._leaders, self._leaders_at_ns = Transmissions.join([]), 0
         self._newest_ns: int | None = None
         self._newest_at_ns = self._plausible_at_ns = 0
 
@@ -42,13 +46,16 @@ class Sequencer:
         if plausible.any():
             self._review_suspects(now_ns)
             self._drop_suspects()
-            self._accept(batch if plausible.all() else batch.take(plausible), now_ns)
+            self._admit(batch if plausible.all() else batch.take(plausible), now_ns)
         if not plausible.all():
             self._suspects.append(batch.take(~plausible))
 
     def pop(self, now_ns: int, everything: bool = False) -> tuple[Transmissions, bool]:
         """Return what has waited out the window, and whether time jumped back before it."""
         self._newest_at_ns = self._newest_at_ns or now_ns
+        if self._leaders.size and (everything or now_ns - self._leaders_at_ns > _LONGEST_WAIT_NS):
+            self._accept(self._leaders, self._leaders_at_ns or now_ns)
+            self._leaders = self._leaders.between(0, 0)
         self._review_suspects(now_ns)
         jumped_back = not self._pending and self._follow_suspects(now_ns)
         batch = Transmissions.join(self._pending).in_time_order()
@@ -60,12 +67,12 @@ class Sequencer:
 
     @property
     def idle(self) -> bool:
-        return not (self._pending or self._suspects)
+        return not (self._pending or self._suspects or self._leaders.size)
 
     def restart(self, now_ns: int) -> None:
         """Forget the feed's time. Suspects may be the start of what follows, so they stay."""
         suspects, self._suspects, self._pending = self._suspects, [], []
-        self._newest_ns, self._newest_at_ns = None, 0
+        self._newest_ns, self._newest_at_ns, self._leaders = None, 0, self._leaders.between(0, 0)
         self.push(Transmissions.join(suspects), now_ns)
 
     @staticmethod
@@ -82,6 +89,30 @@ class Sequencer:
             for time_ns in np.sort(batch.time_ns[batch.time_ns > latest]).tolist():
                 latest = time_ns if time_ns <= latest + JUMP_NS else latest
         return (batch.time_ns >= earliest - JUMP_NS) & (batch.time_ns <= latest + JUMP_NS)
+
+    def _admit(self, batch: Transmissions, now_ns: int) -> None:
+        """Accept all but the leaders. Earlier ones go if the feed has moved on without them."""
+        earlier, before_ns = self._leaders.size, self._newest_ns or 0
+        batch = Transmissions.join([self._leaders, batch]) if earlier else batch
+        times = np.maximum(np.sort(batch.time_ns)[-_SEVERAL:], self.feed_time(now_ns) or 0)
+        times = np.append([self.feed_time(now_ns) or 0] * (len(times) < _SEVERAL), times).astype(
+            np.int64
+        )
+        leaps = np.flatnonzero(np.diff(times) > self.window_ns + LEAP_NS)
+        leads = batch.time_ns > times[leaps[0] if len(leaps) else -1]
+        if not leads.any():
+            self._leaders = batch.between(0, 0)
+            self._accept(batch, now_ns)
+            return
+        kept, fresh = ~leads, np.arange(batch.size) >= earlier
+        if (batch.time_ns[kept & fresh] > before_ns).any():
+            self.problems["future"] += int((leads & ~fresh).sum())
+            leads &= fresh
+        if (leads & fresh).any():
+            self._leaders_at_ns = now_ns
+        self._leaders = batch.take(leads)
+        if kept.any():
+            self._accept(batch.take(kept), now_ns)
 
     def _accept(self, batch: Transmissions, now_ns: int) -> None:
         self._pending.append(batch)
