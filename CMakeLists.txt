@@ -9,8 +9,10 @@ find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/NodeProgress.msg
   msg/Reply.msg
   msg/ReplyArray.msg
+  msg/SourceProgress.msg
   msg/StationStatus.msg
   msg/StationStatusArray.msg
   msg/Tdoa.msg
@@ -29,7 +31,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
 ament_get_python_install_dir(python_dir)
 install(DIRECTORY mlat_ros DESTINATION ${python_dir} PATTERN "__pycache__" EXCLUDE PATTERN "*.pyc" EXCLUDE)
 install(DIRECTORY config msg DESTINATION ${python_dir}/mlat_ros/share)
-install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME})
+install(DIRECTORY config examples launch DESTINATION share/${PROJECT_NAME} PATTERN "__pycache__" EXCLUDE)
 
 function(add_program name module)
   configure_file(scripts/program.in programs/${name} @ONLY
@@ -42,6 +44,13 @@ foreach(node evaluator exporter graph receivers replay station_simulator tracker
 endforeach()
 add_program(mlat mlat_ros.cli.main)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/programs/mlat DESTINATION bin)
+
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # Started from test/, Python finds the package as installed and not the checkout.
+  ament_add_pytest_test(suite test WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}/test TIMEOUT 3600
+    ENV ROS_AUTOMATIC_DISCOVERY_RANGE=LOCALHOST)
+endif()
 
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

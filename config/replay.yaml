@@ -11,7 +11,7 @@
     publish_clock: true
     # Nodes that must be listening before the first message.
     wait_for: ["tracker", "evaluator"]
-    # When to start without them. A first start compiles.
+    # When to start without those that have not appeared. One that is compiling is waited for.
     wait_timeout: 180.0  # s
 
 /**/evaluator:
@@ -33,3 +33,5 @@
     symbol_scale: 1.0
     # How many tracks of each tracker are drawn in full.
     max_drawn: 100
+    # With more tracks than this, the noisy layers show only what is in doubt.
+    busy_above: 20

@@ -34,7 +34,11 @@
     reorder_window: 0.1  # s
     # Under overload, messages that have queued this long are dropped and counted.
     max_lag: 1.0  # s
-    # Addresses that each get Odometry, NavSatFix and a TF frame.
+    # Addresses that each get Odometry and NavSatFix. Write a tag as name:TAG.
     # follow: ["3C0001", "123E45"]
-    # How often all tracks go out as a cloud and as poses.
+    # Whether those get a TF frame. Turn it off if another node publishes it.
+    publish_tf: true
+    # Their frame, in which {address} stands for theirs. Empty means aircraft_{address}.
+    child_frame_id: ""
+    # How often all tracks go out as clouds, poses and detections.
     overview_rate: 5.0  # Hz

@@ -1,52 +1,64 @@
 <?xml version="1.0"?>
 <!-- The site's Mode S receivers, the tracker, and exports to surveillance displays. -->
 <launch>
-  <arg name="site" description="The site file, with a beast address for each receiver."/>
-  <arg name="record" default="" description="A new folder in which to keep the raw streams."/>
-  <arg name="asterix_udp" default="" description="The host:port to send ASTERIX to."/>
-  <arg name="basestation" default="" description="The host:port to send BaseStation lines to."/>
-  <arg name="params" default="" description="A parameter file that overrides the shipped values."/>
-  <arg name="rviz" default="false" description="Whether to open RViz."/>
-  <arg name="namespace" default="" description="A namespace for all nodes and topics."/>
-  <arg name="frame_id" default="" description="The name of the frame. Empty means the parameter, airport."/>
-  <arg name="filter" default="" description="The main tracker's filter. Empty means the parameter, m_ekf."/>
+  <!-- The group keeps these variables out of a launch file that includes this one. -->
+  <group>
+    <arg name="site" description="The site file, with a beast address for each receiver."/>
+    <arg name="record" default="" description="A new folder in which to keep the raw streams."/>
+    <arg name="asterix_udp" default="" description="The host:port to send ASTERIX to."/>
+    <arg name="basestation" default="" description="The host:port to send BaseStation lines to."/>
+    <arg name="params" default="" description="A parameter file that overrides the shipped values."/>
+    <arg name="rviz" default="false" description="Whether to open RViz."/>
+    <arg name="view" default="" description="RViz's first view: map, close or 3d. Empty means the parameter, map."/>
+    <arg name="focus" default="" description="Where the close view looks: a name on the map, or X,Y."/>
+    <arg name="on_exit" default="shutdown" description="What the end of a node does: shutdown the launch, continue without it, or respawn it."/>
+    <arg name="namespace" default="" description="A namespace for all nodes and topics."/>
+    <arg name="frame_id" default="" description="The name of the frame. Empty means the parameter, airport."/>
+    <arg name="filter" default="" description="The main tracker's filter. Empty means the parameter, m_ekf."/>
 
-  <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
-  <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --filter=&quot;$(var filter)&quot; --record=&quot;$(var record)&quot; --asterix_udp=&quot;$(var asterix_udp)&quot; --basestation=&quot;$(var basestation)&quot;' warn)"/>
-  <let name="config" value="$(find-pkg-share mlat_ros)/config"/>
+    <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
+    <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot; --record=&quot;$(var record)&quot; --asterix_udp=&quot;$(var asterix_udp)&quot; --basestation=&quot;$(var basestation)&quot;' warn)"/>
+    <include file="$(find-pkg-share mlat_ros)/launch/exits.py"/>
 
-  <node pkg="mlat_ros" exec="receivers" name="receivers" namespace="$(var namespace)" output="screen" on_exit="shutdown">
-    <param name="params" value="$(var params)" type="str"/>
-    <param name="site" value="$(var site)" type="str"/>
-    <param name="frame_id" value="$(var frame_id)" type="str"/>
-    <param name="record" value="$(var record)" type="str"/>
-  </node>
+    <node pkg="mlat_ros" exec="receivers" name="receivers" namespace="$(var namespace)" output="screen" respawn="$(equals $(var on_exit) respawn)" respawn_delay="1.0">
+      <env name="MLAT_ON_EXIT" value="$(var on_exit)"/>
+      <param name="params" value="$(var params)" type="str"/>
+      <param name="site" value="$(var site)" type="str"/>
+      <param name="frame_id" value="$(var frame_id)" type="str"/>
+      <param name="record" value="$(var record)" type="str"/>
+    </node>
 
-  <node pkg="mlat_ros" exec="tracker" name="tracker" namespace="$(var namespace)" output="screen" on_exit="shutdown">
-    <param from="$(var config)/tracker.yaml"/>
-    <param name="params" value="$(var params)" type="str"/>
-    <param name="site" value="$(var site)" type="str"/>
-    <param name="frame_id" value="$(var frame_id)" type="str"/>
-    <param name="filter" value="$(var filter)" type="str"/>
-  </node>
+    <node pkg="mlat_ros" exec="tracker" name="tracker" namespace="$(var namespace)" output="screen" respawn="$(equals $(var on_exit) respawn)" respawn_delay="1.0">
+      <env name="MLAT_ON_EXIT" value="$(var on_exit)"/>
+      <param name="defaults" value="tracker.yaml" type="str"/>
+      <param name="params" value="$(var params)" type="str"/>
+      <param name="site" value="$(var site)" type="str"/>
+      <param name="frame_id" value="$(var frame_id)" type="str"/>
+      <param name="filter" value="$(var filter)" type="str"/>
+    </node>
 
-  <node pkg="mlat_ros" exec="exporter" name="exporter" namespace="$(var namespace)" output="screen" on_exit="shutdown">
-    <param name="params" value="$(var params)" type="str"/>
-    <param name="site" value="$(var site)" type="str"/>
-    <param name="frame_id" value="$(var frame_id)" type="str"/>
-    <param name="asterix_udp" value="$(var asterix_udp)" type="str"/>
-    <param name="basestation" value="$(var basestation)" type="str"/>
-  </node>
+    <node pkg="mlat_ros" exec="exporter" name="exporter" namespace="$(var namespace)" output="screen" respawn="$(equals $(var on_exit) respawn)" respawn_delay="1.0">
+      <env name="MLAT_ON_EXIT" value="$(var on_exit)"/>
+      <param name="params" value="$(var params)" type="str"/>
+      <param name="site" value="$(var site)" type="str"/>
+      <param name="frame_id" value="$(var frame_id)" type="str"/>
+      <param name="asterix_udp" value="$(var asterix_udp)" type="str"/>
+      <param name="basestation" value="$(var basestation)" type="str"/>
+    </node>
 
-  <node pkg="mlat_ros" exec="visualizer" name="visualizer" namespace="$(var namespace)" output="screen">
-    <param name="params" value="$(var params)" type="str"/>
-    <param name="site" value="$(var site)" type="str"/>
-    <param name="frame_id" value="$(var frame_id)" type="str"/>
-  </node>
+    <node pkg="mlat_ros" exec="visualizer" name="visualizer" namespace="$(var namespace)" output="screen">
+      <param name="params" value="$(var params)" type="str"/>
+      <param name="site" value="$(var site)" type="str"/>
+      <param name="frame_id" value="$(var frame_id)" type="str"/>
+      <param name="focus" value="$(var focus)" type="str"/>
+    </node>
 
-  <node pkg="mlat_ros" exec="viewer" name="viewer" namespace="$(var namespace)" output="screen" if="$(var rviz)">
-    <param name="params" value="$(var params)" type="str"/>
-    <param name="site" value="$(var site)" type="str"/>
-    <param name="frame_id" value="$(var frame_id)" type="str"/>
-  </node>
+    <node pkg="mlat_ros" exec="viewer" name="viewer" namespace="$(var namespace)" output="screen" if="$(var rviz)">
+      <param name="params" value="$(var params)" type="str"/>
+      <param name="site" value="$(var site)" type="str"/>
+      <param name="frame_id" value="$(var frame_id)" type="str"/>
+      <param name="focus" value="$(var focus)" type="str"/>
+      <param name="view" value="$(var view)" type="str"/>
+    </node>
+  </group>
 </launch>

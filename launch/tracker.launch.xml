@@ -1,38 +1,48 @@
 <?xml version="1.0"?>
 <!-- The tracker, for a live feed or a bag. -->
 <launch>
-  <arg name="site" description="The site file."/>
-  <arg name="params" default="" description="A parameter file that overrides the shipped values."/>
-  <arg name="rviz" default="false" description="Whether to open RViz."/>
-  <arg name="namespace" default="" description="A namespace for all nodes and topics."/>
-  <arg name="frame_id" default="" description="The name of the frame. Empty means the parameter, airport."/>
-  <arg name="use_sim_time" default="false" description="Whether the nodes follow /clock."/>
-  <arg name="filter" default="" description="The main tracker's filter. Empty means the parameter, m_ekf."/>
+  <!-- The group keeps these variables out of a launch file that includes this one. -->
+  <group>
+    <arg name="site" description="The site file."/>
+    <arg name="params" default="" description="A parameter file that overrides the shipped values."/>
+    <arg name="rviz" default="false" description="Whether to open RViz."/>
+    <arg name="view" default="" description="RViz's first view: map, close or 3d. Empty means the parameter, map."/>
+    <arg name="focus" default="" description="Where the close view looks: a name on the map, or X,Y."/>
+    <arg name="on_exit" default="shutdown" description="What the end of a node does: shutdown the launch, continue without it, or respawn it."/>
+    <arg name="namespace" default="" description="A namespace for all nodes and topics."/>
+    <arg name="frame_id" default="" description="The name of the frame. Empty means the parameter, airport."/>
+    <arg name="use_sim_time" default="" description="Whether the nodes follow /clock. Empty means the parameter, false."/>
+    <arg name="filter" default="" description="The main tracker's filter. Empty means the parameter, m_ekf."/>
 
-  <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
-  <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --filter=&quot;$(var filter)&quot;' warn)"/>
-  <let name="config" value="$(find-pkg-share mlat_ros)/config"/>
+    <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
+    <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot;' warn)"/>
+    <include file="$(find-pkg-share mlat_ros)/launch/exits.py"/>
 
-  <node pkg="mlat_ros" exec="tracker" name="tracker" namespace="$(var namespace)" output="screen" on_exit="shutdown">
-    <param from="$(var config)/tracker.yaml"/>
-    <param name="params" value="$(var params)" type="str"/>
-    <param name="site" value="$(var site)" type="str"/>
-    <param name="frame_id" value="$(var frame_id)" type="str"/>
-    <param name="filter" value="$(var filter)" type="str"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-  </node>
+    <node pkg="mlat_ros" exec="tracker" name="tracker" namespace="$(var namespace)" output="screen" respawn="$(equals $(var on_exit) respawn)" respawn_delay="1.0">
+      <env name="MLAT_ON_EXIT" value="$(var on_exit)"/>
+      <param name="defaults" value="tracker.yaml" type="str"/>
+      <param name="params" value="$(var params)" type="str"/>
+      <param name="site" value="$(var site)" type="str"/>
+      <param name="frame_id" value="$(var frame_id)" type="str"/>
+      <param name="filter" value="$(var filter)" type="str"/>
+      <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
+    </node>
 
-  <node pkg="mlat_ros" exec="visualizer" name="visualizer" namespace="$(var namespace)" output="screen">
-    <param name="params" value="$(var params)" type="str"/>
-    <param name="site" value="$(var site)" type="str"/>
-    <param name="frame_id" value="$(var frame_id)" type="str"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-  </node>
+    <node pkg="mlat_ros" exec="visualizer" name="visualizer" namespace="$(var namespace)" output="screen">
+      <param name="params" value="$(var params)" type="str"/>
+      <param name="site" value="$(var site)" type="str"/>
+      <param name="frame_id" value="$(var frame_id)" type="str"/>
+      <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
+      <param name="focus" value="$(var focus)" type="str"/>
+    </node>
 
-  <node pkg="mlat_ros" exec="viewer" name="viewer" namespace="$(var namespace)" output="screen" if="$(var rviz)">
-    <param name="params" value="$(var params)" type="str"/>
-    <param name="site" value="$(var site)" type="str"/>
-    <param name="frame_id" value="$(var frame_id)" type="str"/>
-    <param name="use_sim_time" value="$(var use_sim_time)"/>
-  </node>
+    <node pkg="mlat_ros" exec="viewer" name="viewer" namespace="$(var namespace)" output="screen" if="$(var rviz)">
+      <param name="params" value="$(var params)" type="str"/>
+      <param name="site" value="$(var site)" type="str"/>
+      <param name="frame_id" value="$(var frame_id)" type="str"/>
+      <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
+      <param name="focus" value="$(var focus)" type="str"/>
+      <param name="view" value="$(var view)" type="str"/>
+    </node>
+  </group>
 </launch>

@@ -23,3 +23,7 @@ bool has_position
 
 # Where its ADS-B claims to be, in the site's frame. It is compared with the track, and never tracked.
 geometry_msgs/Point position
+
+# For a target that has a name, such as a tag's, in place of an address. Its `address` is then
+# 2^30 plus the first 30 bits of the SHA-256 of the name. Empty if this transmission did not say.
+string name

@@ -18,3 +18,6 @@ string squawk
 
 # Its ADS-B positions keep lying far from its track: a bad GPS, or spoofing.
 bool adsb_disagrees
+
+# The name that stands in place of an address, as in a Reply. Empty for a transponder.
+string name

@@ -19,6 +19,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 
 from mlat_ros import read_tracks, write_site
 from mlat_ros.base.values import parse_endpoint
+from mlat_ros.display.view import ASPECT
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.nodes.base import LATCHED
 from mlat_ros.nodes.markers import label_text
@@ -169,7 +170,7 @@ def test_the_view_fits_the_site(site, tmp_path):
     assert for_rviz == ["-r", "__ns:=/north", "-p", "use_sim_time:=false"]
     manager = view["Visualization Manager"]
     pixels = (site.bounds[1] - site.bounds[0]) * manager["Views"]["Current"]["Scale"]
-    assert 0.6 < (pixels / (VIEW_WIDTH, VIEW_WIDTH / 1.5)).max() < 1
+    assert 0.6 < (pixels / (VIEW_WIDTH, VIEW_WIDTH / ASPECT)).max() < 1
     assert manager["Global Options"]["Fixed Frame"] == "elsewhere"
 
 

@@ -17,7 +17,7 @@ from mlat_ros.tracking.filters import BY_NAME
 from mlat_ros.tracking.settings import FILTERS
 
 ROS = re.compile(
-    r"rclpy|tf2_ros|ament_index\w*|builtin_interfaces|rcl_interfaces|\w+_(msgs|srvs)|mlat_ros\.msg"
+    r"rclpy|tf2_ros|launch\b|ament_index\w*|builtin_interfaces|rcl_interfaces|\w+_(msgs|srvs)|mlat_ros\.msg"
 )
 
 
@@ -36,17 +36,19 @@ def test_a_launch_file_names_only_what_exists(name):
     arguments = {element.get("name") for element in launch.iter("arg")}
     used = set(re.findall(r"\$\(var (\w+)\)", text))
     assert arguments <= used <= arguments | {element.get("name") for element in launch.iter("let")}
-    assert build_parser().parse_args(["check", *re.findall(r"--\w+=", text)]).function == "check"
+    assert (
+        build_parser().parse_args(["check", *re.findall(r"--(?!on_exit)\w+=", text)]).function
+        == "check"
+    )
     programs = re.search(r"foreach\(node (.*)\)", (ROOT / "CMakeLists.txt").read_text())[1].split()
     for node in launch.iter("node"):
         assert node.get("exec") in programs
         assert (ROOT / f"mlat_ros/nodes/{node.get('exec')}.py").is_file()
         kind, full_name = node.get("exec").replace("viewer", "visualizer"), "/" + node.get("name")
-        files = [
-            ROOT / "config" / p.get("from").split("/")[-1]
-            for p in node.iter("param")
-            if p.get("from")
-        ]
+        named = (
+            p.get("value").split(",") for p in node.iter("param") if p.get("name") == "defaults"
+        )
+        files = [ROOT / "config" / name for names in named for name in names]
         given = [item for file in files for item in read_parameters(file, full_name)]
         assert given or not files
         known = {*Configuration(kind, full_name, given).specs, "use_sim_time", None}

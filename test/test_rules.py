@@ -378,7 +378,7 @@ def test_a_rule_is_needed(rule):
 def test_the_shortcut_spares_a_well_heard_track_the_search(without, searched):
     tracker, batch = tracker_without(without, RING), hear(RING, straight(SECONDS), late(2))
     tracker.update(batch.between(0, 10))
-    room = tracker._core.memory.search
+    room = tracker._memory.search
     room.cost[:] = trust.MOST_ODDS
     tracker.update(batch.between(10, 120))
     assert (room.cost != trust.MOST_ODDS).any() == searched

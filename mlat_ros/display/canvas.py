@@ -1,39 +1,35 @@
 """Plain shapes, and the canvas that collects one frame of them."""
 
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from enum import Enum, auto
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlat_ros.base.data import Floats
-from mlat_ros.site.model import Site
+from mlat_ros.display.view import ASPECT, CEILING, Relief, View
 
 Colour = tuple[float, float, float, float]
-Triple = tuple[float, float, float]
 
-_TEXT_LAYER = 20
+GOOD, DOUBTED, FAULTY, QUIET, BRIGHT = "#7ee0a3", "#ffd24a", "#ff4d5e", "#aab4c0", "#e6edf3"
+LETTER_WIDTH = 0.6
+"""Of the height of text, on average."""
 
 
 class Kind(Enum):
     TRIANGLES = auto()
     LINES = auto()
-    PATH = auto()
     DOTS = auto()
-    ELLIPSE = auto()
     TEXT = auto()
 
 
-@dataclass
-class Shape:
-    """`points` are rows of (x, y, z), which are turned by `yaw` and then moved to `position`."""
-
+class Shape(NamedTuple):
     kind: Kind
     tint: Colour
-    size: Triple = (1.0, 1.0, 1.0)
-    points: Floats = field(default_factory=lambda: np.empty((0, 3)))
-    position: Triple = (0.0, 0.0, 0.0)
-    yaw: float = 0.0
+    points: Any
+    """Rows of (x, y, z). Text has one, its middle."""
+    size: float = 1.0
+    """The width of lines or dots, or the height of a letter."""
     text: str = ""
 
 
@@ -46,69 +42,64 @@ def colour(code: str, alpha: float = 1.0) -> Colour:
     return red, green, blue, alpha
 
 
-def view_span(site: Site) -> float:
-    """Return the width, in metres, of a 3:2 view that holds the whole site."""
-    width, height = site.bounds[1] - site.bounds[0]
-    return 1.14 * float(max(width, 1.5 * 1.15 * height))
-
-
 class Canvas:
-    """Sizes are in thousandths of the view, and heights in layers."""
+    """Sizes are in `unit`, a thousandth of the view. Points are (x, y), or (x, y, height)."""
 
-    def __init__(self, site: Site, scale: float) -> None:
-        self.unit = view_span(site) / 1000 * scale
-        # The top-down view clips at 500 m, so everything is drawn flat, in thin layers.
-        self.layer_height = min(view_span(site) / 8000, 20.0)
+    def __init__(self, view: View, relief: Relief, scale: float) -> None:
+        self.view, self.relief, self.scale = view, relief, scale
+        self.unit = view.span / 1000 * scale
         self.frame: Frame = {}
 
-    def _add(self, group: str, number: int, shape: Shape) -> Shape:
-        self.frame[group, number] = shape
-        return shape
+    def at(self, right: float, up: float) -> Floats:
+        """Return a place in the view, whose edges are at -1 and 1."""
+        x, y, span = self.view
+        return np.array([x + right * span / 2, y + up * span / 2 / ASPECT])
 
-    def _lifted(self, corners: Floats, layer: float) -> Floats:
-        flat = corners.reshape(-1, 2)
-        return np.column_stack([flat, np.full(len(flat), layer * self.layer_height)])
-
-    def place(self, shape: Shape, position: Any, layer: float, yaw: float = 0.0) -> None:
-        shape.position, shape.yaw = (position[0], position[1], layer * self.layer_height), yaw
+    def _lifted(self, points: Floats, layer: float) -> Floats:
+        lifted = np.zeros((points.size // points.shape[-1], 3))
+        lifted[:, : points.shape[-1]] = points.reshape(-1, points.shape[-1])
+        lifted[:, 2] += layer * self.relief.step
+        return lifted
 
     def triangles(
-        self, group: str, number: int, corners: Floats, tint: Colour, layer: float
-    ) -> Shape | None:
-        """Draw rows of three (x, y) corners, in either order. They come out anticlockwise."""
-        if not len(corners):
-            return None
-        one, two = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
-        clockwise = one[:, 0] * two[:, 1] < one[:, 1] * two[:, 0]
-        points = self._lifted(np.where(clockwise[:, None, None], corners[:, ::-1], corners), layer)
-        return self._add(group, number, Shape(Kind.TRIANGLES, tint, points=points))
+        self, group: str, corners: Floats, tint: Colour, layer: float, number: int = 0
+    ) -> None:
+        """Draw rows of three corners. Those that are not upright come out anticlockwise."""
+        if len(corners):
+            one, two = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
+            clockwise = one[:, 0] * two[:, 1] < one[:, 1] * two[:, 0]
+            corners = np.where(clockwise[:, None, None], corners[:, ::-1], corners)
+            self.frame[group, number] = Shape(Kind.TRIANGLES, tint, self._lifted(corners, layer))
 
     def lines(
+        self, group: str, ends: Floats, tint: Colour, layer: float, width: float, number: int = 0
+    ) -> None:
+        """Join points two by two."""
+        if len(ends):
+            points = self._lifted(ends, layer)
+            self.frame[group, number] = Shape(Kind.LINES, tint, points, width * self.unit)
+
+    def dots(
+        self, group: str, places: Floats, tint: Colour, layer: float, width: float, number: int = 0
+    ) -> None:
+        """What is too high for the map view gets a second dot on the ground."""
+        if len(places):
+            places = np.concatenate([places, places[places[:, 2] > CEILING] * (1, 1, 0)])
+            self.frame[group, number] = Shape(
+                Kind.DOTS, tint, self._lifted(places, layer), width * self.unit
+            )
+
+    def text(
         self,
         group: str,
         number: int,
-        ends: Floats,
+        words: str,
+        place: Sequence[float] | Floats,
         tint: Colour,
-        layer: float,
-        width: float,
-        kind: Kind = Kind.LINES,
+        size: float,
     ) -> None:
-        """Join (x, y) points two by two, or all in a row if the kind is `PATH`."""
-        if len(points := self._lifted(ends, layer)) >= 2:
-            self._add(group, number, Shape(kind, tint, (width * self.unit, 0, 0), points))
-
-    def dots(self, group: str, places: Floats, tint: Colour, layer: float, metres: float) -> None:
-        if len(places):
-            size = (metres, metres, metres / 100)
-            self._add(group, 0, Shape(Kind.DOTS, tint, size, self._lifted(places, layer)))
-
-    def ellipse(self, group: str, number: int, major: float, minor: float, tint: Colour) -> Shape:
-        size = (major, minor, self.layer_height / 5)
-        return self._add(group, number, Shape(Kind.ELLIPSE, tint, size))
-
-    def text(
-        self, group: str, number: int, words: str, position: Any, tint: Colour, size: float = 12.0
-    ) -> None:
-        height = size * self.unit
-        shape = Shape(Kind.TEXT, tint, (0.4 * height, 0, height), text=words)
-        self.place(self._add(group, number, shape), position, _TEXT_LAYER)
+        """Write above the roofs, and below the height at which the map view ends."""
+        # Seen from the side it stands upright, and its lower lines must clear the ground.
+        height = max(min(place[2], CEILING) if len(place) > 2 else 0.0, self.relief.sky)
+        point = (float(place[0]), float(place[1]), float(min(height + size * self.unit, 490.0)))
+        self.frame[group, number] = Shape(Kind.TEXT, tint, [point], size * self.unit, words)

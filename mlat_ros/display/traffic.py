@@ -1,134 +1,177 @@
 """Draws tracks and truth."""
 
-from collections import Counter, deque
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from mlat_ros.base.data import Floats, Rows, TrackState
 from mlat_ros.base.values import format_address
-from mlat_ros.display.airport import DISTRUSTED
-from mlat_ros.display.canvas import Canvas, Kind, colour
+from mlat_ros.display.canvas import DOUBTED, Canvas, colour
+from mlat_ros.display.labels import Placer, half_sizes, readable
+from mlat_ros.display.targets import Targets
+from mlat_ros.display.triangles import DISC
+from mlat_ros.display.view import CEILING
 from mlat_ros.evaluation.errors import CHI_SQUARE_95
 from mlat_ros.site.model import Site
 
-TRACKER_COLOURS = ("#38d0ff", "#ff7a45", "#d58cff", "#b5e853")
-TRUTH_COLOUR = "#ffffff"
+AIRCRAFT_LENGTH = 40.0
+"""Metres, as of an airliner with one aisle."""
 
-_STALE_NS = 12_000_000_000
-_TRAIL_POINTS = 80
-_HALF = np.array(
+_LABEL_SIZE = 10.0
+_LEAST_SEEN = 8.0  # Thousandths of the view. A smaller aircraft is marked by a dot.
+_UNKNOWN_HEADING = 1.0  # rad^2.
+_WIDEST_ELLIPSE = 0.15  # Of the view. A wider one would say nothing that "tentative" does not.
+_FEW = 5  # Tracks that keep their paths when it is busy.
+_AIRCRAFT = 0.5 * np.array(
     [
-        [(1.0, 0.0), (0.7, 0.13), (-1.0, 0.0)],
-        [(0.35, 0.0), (-0.4, 1.0), (-0.2, 0.0)],
-        [(-0.6, 0.0), (-1.1, 0.42), (-0.95, 0.0)],
+        [(1.0, 0.0), (0.7, 0.13), (0.7, -0.13)],
+        [(0.7, 0.13), (-1.0, 0.0), (0.7, -0.13)],
+        [(0.4, 0.0), (-0.35, 0.92), (-0.15, 0.0)],
+        [(0.4, 0.0), (-0.15, 0.0), (-0.35, -0.92)],
+        [(-0.6, 0.0), (-1.0, 0.38), (-1.0, -0.38)],
     ]
 )
-_AIRCRAFT = np.concatenate([_HALF, _HALF * (1, -1)])
+_ROUND = np.exp(2j * np.pi * np.arange(21) / 20)
 
 
-@dataclass
-class _Target:
-    report: Any = None
-    heard_ns: int = 0
-    distrusted: list[str] = field(default_factory=list)
-    trail: deque[tuple[int, Floats]] = field(default_factory=lambda: deque(maxlen=_TRAIL_POINTS))
+def aircraft_length(canvas: Canvas, site: Site) -> float:
+    """True size at an airport. In a room it would be absurd, and over a wide area invisible."""
+    at_an_airport = not site.wide_area and np.ptp(site.bounds, axis=0).max() > 10 * AIRCRAFT_LENGTH
+    return AIRCRAFT_LENGTH * canvas.scale if at_an_airport else 16 * canvas.unit
 
 
-class Layer:
-    """The targets on one topic."""
+def _stamped(outline: Floats, places: Floats, headings: Any = 0.0) -> Floats:
+    """Return a copy of some triangles at each place. What is too high gets another on the map."""
+    turned = np.exp(1j * np.broadcast_to(headings, len(places)))[:, None, None]
+    corners = (outline[..., 0] + 1j * outline[..., 1]) * turned
+    flat = np.stack([corners.real, corners.imag, np.zeros(corners.shape)], axis=-1)
+    copies, high = flat + places[:, None, None], places[:, 2] > CEILING
+    return np.concatenate([copies, copies[high] * (1, 1, 0)]).reshape(-1, 3, 3)
 
-    def __init__(self, name: str, tint: str, level: int) -> None:
-        self.name, self.tint, self._level = name, tint, level
-        self.targets: dict[int, _Target] = {}
 
-    def take(
-        self, reports: Rows, distrusted: Sequence[list[str]], now_ns: int, trail_ns: float
-    ) -> None:
-        """Note reports, each with the stations whose arrivals got less than half weight."""
-        for report, stations in zip(reports, distrusted, strict=True):
-            if report["state"] == TrackState.ENDED:
-                self.targets.pop(int(report["track_id"]), None)
-                continue
-            target = self.targets.setdefault(int(report["track_id"]), _Target())
-            time_ns, trail = int(report["time_ns"]), target.trail
-            if target.report is not None and target.report["address"] != report["address"]:
-                trail.clear()  # A restarted tracker numbers its tracks anew.
-            target.report, target.heard_ns, target.distrusted = report, now_ns, stations
-            while trail and not 0 <= time_ns - trail[0][0] <= trail_ns:
-                trail.popleft()
-            if not trail or time_ns - trail[-1][0] >= trail_ns / _TRAIL_POINTS:
-                trail.append((time_ns, report["position"][:2].copy()))
+def draw_dots(canvas: Canvas, targets: Targets, size: float, first: int = 0) -> None:
+    """Draw the targets from number `first` on in the cheapest way."""
+    if len(positions := targets.reports["position"][first:]):
+        places, tint = canvas.relief.drawn(positions), colour(targets.tint)
+        canvas.dots(targets.name, places, tint, targets.level + 1, size)
 
-    def forget_stale(self, now_ns: int) -> None:
-        """Drop targets whose source has stopped. Truth never says that one has ended."""
-        self.targets = {
-            k: t for k, t in self.targets.items() if abs(now_ns - t.heard_ns) < _STALE_NS
-        }
 
-    def distrust(self) -> dict[str, float]:
-        """Return, for each station, the share of the tracks that distrust it."""
-        counts = Counter(name for target in self.targets.values() for name in target.distrusted)
-        return {name: count / len(self.targets) for name, count in counts.items()}
+def draw_aircraft(canvas: Canvas, targets: Targets, most: int, length: float, tint: str) -> None:
+    """A track that has not yet moved has no heading, and is a disc."""
+    reports = targets.reports[:most]
+    places, sure = (
+        canvas.relief.drawn(reports["position"]),
+        reports["state"] == TrackState.CONFIRMED,
+    )
+    headed = reports["heading_variance"] < _UNKNOWN_HEADING
+    for number, (own, alpha) in enumerate(((sure, 1.0), (~sure, 0.5))):
+        group, shade = f"{targets.name} aircraft", colour(tint, alpha)
+        if length < _LEAST_SEEN * canvas.unit:
+            canvas.dots(
+                group,
+                places[own],
+                shade,
+                targets.level,
+                _LEAST_SEEN / (2 - targets.is_main),
+                number,
+            )
+        elif own.any():
+            corners = [
+                _stamped(
+                    _AIRCRAFT * length, places[own & headed], reports["heading"][own & headed]
+                ),
+                _stamped(DISC * 0.55 * length, places[own & ~headed]),
+            ]
+            canvas.triangles(group, np.concatenate(corners), shade, targets.level, number)
+    aloft = places[(reports["on_ground"] == 0) & (places[:, 2] > length / 4), None]
+    stalks = np.hstack([aloft * (1, 1, 0), aloft])
+    canvas.lines(f"{targets.name} heights", stalks, colour(tint, 0.5), 0, 0.8)
+    draw_dots(canvas, targets, 6.0 if targets.is_main else 4.0, most)
 
-    def draw_dots(self, canvas: Canvas, first: int, size: float) -> None:
-        """Draw the targets from number `first` on as one cheap shape."""
-        places = np.array([t.report["position"][:2] for t in list(self.targets.values())[first:]])
-        canvas.dots(self.name, places, colour(self.tint), self._level + 4, size * canvas.unit)
 
-    def draw_trails(self, canvas: Canvas, most: int, width: float) -> None:
-        tint = colour(self.tint, 0.85)
-        for number, target in list(self.targets.items())[:most]:
-            places = np.array([place for _, place in target.trail])
-            canvas.lines(f"{self.name} trails", number, places, tint, self._level, width, Kind.PATH)
+def _words(report: Any, height: float) -> str:
+    address, callsign, squawk, state, duplicate, disagrees, on_ground, (vx, vy, _) = report
+    name = callsign.decode() or readable(format_address(address), f"{address:X}")[:24]
+    notes = [TrackState(state).name.lower()] * (state != TrackState.CONFIRMED)
+    notes += ["duplicate"] * duplicate + ["ADS-B disagrees"] * disagrees
+    speed = (vx * vx + vy * vy) ** 0.5
+    motion = f"{speed:.0f} m/s" + ("" if on_ground else f" {height:.{int(height < 10)}f} m up")
+    return "\n".join(filter(None, (f"{name} {squawk.decode()}".strip(), motion, " ".join(notes))))
 
-    def draw_tracks(self, canvas: Canvas, most: int, labelled: bool) -> None:
-        for number, target in list(self.targets.items())[:most]:
-            report = target.report
-            position, state = report["position"][:2], TrackState(report["state"])
-            tint = colour(self.tint, 1.0 if state == TrackState.CONFIRMED else 0.55)
-            outline = _AIRCRAFT * (11 if labelled else 8) * canvas.unit
-            if shape := canvas.triangles(f"{self.name} aircraft", number, outline, tint, 0):
-                canvas.place(shape, position, self._level + 1, float(report["heading"]))
-            self._draw_ellipse(canvas, number, report)
-            if labelled:
-                words = [report["callsign"].decode() or format_address(report["address"])]
-                words += [report["squawk"].decode()] * bool(report["squawk"])
-                words += ["ADS-B disagrees"] * bool(report["adsb_disagrees"])
-                words += [state.name.lower()] * (state != TrackState.CONFIRMED)
-                words += ["duplicate"] * bool(report["duplicate_address"])
-                above = position + np.array([0, 19 * canvas.unit])
-                canvas.text(
-                    f"{self.name} labels", number, " ".join(words), above, colour(self.tint), 11
-                )
 
-    def _draw_ellipse(self, canvas: Canvas, number: int, report: Any) -> None:
-        variances, axes = np.linalg.eigh(report["position_covariance"][:2, :2])
-        minor, major = 2 * np.sqrt(CHI_SQUARE_95 * np.maximum(variances, 1e-8))
-        shape = canvas.ellipse(
-            f"{self.name} ellipses", number, major, minor, colour(self.tint, 0.3)
+def draw_labels(
+    canvas: Canvas,
+    targets: Targets,
+    placer: Placer,
+    fixed: Floats,
+    most: int,
+    length: float,
+    tint: str,
+) -> int:
+    """Return how many found no room. Those that are fastest are placed first."""
+    reports = targets.reports[:most]
+    reports = reports[np.argsort(-(np.abs(reports["velocity"]).sum(axis=1) // 20), kind="stable")]
+    places = canvas.relief.drawn(reports["position"])
+    fields = ["address", "callsign", "squawk", "state", "duplicate_address", "adsb_disagrees"]
+    rows = zip(
+        *(reports[name].tolist() for name in (*fields, "on_ground", "velocity")), strict=True
+    )
+    texts, height = list(map(_words, rows, places[:, 2].tolist())), _LABEL_SIZE * canvas.unit
+    halves = half_sizes(texts, height)
+    marks = np.column_stack([places[:, :2], np.full((len(places), 2), 0.45 * length)])
+    middles = placer.place(reports["track_id"].tolist(), marks, halves, fixed, height)
+    shown = np.flatnonzero(~np.isnan(middles[:, 0]))
+    places[:, 2] = np.clip(places[:, 2], canvas.relief.sky - 22 * canvas.relief.step, CEILING)
+    at, shade = np.column_stack([middles, places[:, 2]]), colour(tint)
+    for number, index in enumerate(shown.tolist()):
+        canvas.text(
+            f"{targets.name} labels", number, texts[index], at[index].tolist(), shade, _LABEL_SIZE
         )
-        canvas.place(
-            shape, report["position"], self._level - 0.5, float(np.arctan2(axes[1, 1], axes[0, 1]))
-        )
-
-    def draw_distrusted(self, canvas: Canvas, most: int, stations: Mapping[str, Floats]) -> None:
-        """Join each track to the stations whose last arrival got less than half weight."""
-        ends = [
-            (target.report["position"][:2], stations[name])
-            for target in list(self.targets.values())[:most]
-            for name in target.distrusted
-            if name in stations
-        ]
-        canvas.lines("distrusted paths", 0, np.array(ends), colour(DISTRUSTED, 0.25), 6, 0.9)
+    at[:, :2] = np.clip(places[:, :2], middles - halves, middles + halves)
+    leaders = np.stack([canvas.relief.drawn(reports["position"]), at], axis=1)[shown]
+    leaders[:, :, 2] = np.minimum(leaders[:, :, 2], CEILING)
+    canvas.lines(f"{targets.name} leaders", leaders, colour(tint, 0.6), targets.level - 1, 0.8)
+    return len(targets.reports) - len(shown)
 
 
-def draw_legend(canvas: Canvas, site: Site, entries: Sequence[tuple[str, str]]) -> None:
-    """Write (words, colour) entries in a row below the site."""
-    entries = [*entries, ("distrusted path", DISTRUSTED)]
-    (west, south), (east, _) = site.bounds
-    for index, (words, tint) in enumerate(entries):
-        x = (west + east) / 2 + (index - (len(entries) - 1) / 2) * 200 * canvas.unit
-        canvas.text("legend", index, words, (x, south - 48 * canvas.unit), colour(tint), 14)
+def draw_trails(canvas: Canvas, targets: Targets, most: int, width: float, busy: bool) -> None:
+    """When it is busy they are half as long, with fewer bends."""
+    ends: list[list[float]] = []
+    for target in list(targets.by_id.values())[:most]:
+        trail = [place for _, place in target.trail]
+        trail = [*(trail[len(trail) // 2 : -1 : 5] if busy else trail), target.position]
+        ends += [place for pair in pairwise(trail) for place in pair]
+    pairs = canvas.relief.drawn(np.array(ends), over_roofs=False).reshape(-1, 2, 3)
+    pairs = np.concatenate([pairs, pairs[pairs[:, :, 2].max(axis=1) > CEILING] * (1, 1, 0)])
+    tint = colour(targets.tint, 0.7)
+    canvas.lines(f"{targets.name} trails", pairs, tint, targets.level - 6, width)
+
+
+def draw_ellipses(canvas: Canvas, targets: Targets, reports: Rows) -> None:
+    """Outline 95% of each report's error, unless that is too small or too large to be seen."""
+    variances, axes = np.linalg.eigh(reports["position_covariance"][:, :2, :2])
+    radii = np.sqrt(CHI_SQUARE_95 * np.maximum(variances, 0.0))
+    seen = (radii[:, 1] > 2 * canvas.unit) & (radii[:, 1] < _WIDEST_ELLIPSE / 2 * canvas.view.span)
+    rims = (axes * radii[:, None])[seen] @ np.array([_ROUND.real, _ROUND.imag])
+    rims = rims.transpose(0, 2, 1) + reports["position"][seen, None, :2]
+    pairs = np.stack([rims[:, :-1], rims[:, 1:]], axis=2)
+    canvas.lines(f"{targets.name} ellipses", pairs, colour(targets.tint, 0.6), 7, 0.8)
+
+
+def draw_paths(
+    canvas: Canvas, targets: Targets, stations: Mapping[str, Floats], most: int, busy: bool
+) -> None:
+    """Join tracks to the stations that they distrust. When it is busy, only the worst few."""
+    pairs = list(zip(targets.by_id.values(), targets.reports["position"][:most], strict=False))
+    if busy:
+        doubted = targets.reports["state"] != TrackState.CONFIRMED
+        pairs = [pair for pair, own in zip(pairs, doubted, strict=False) if own][:_FEW]
+    ends = [
+        (position[:2], stations[name][:2])
+        for target, position in pairs
+        for name in target.distrusted
+        if name in stations
+    ]
+    canvas.lines("distrusted paths", np.array(ends), colour(DOUBTED, 0.25), 6, 0.8)

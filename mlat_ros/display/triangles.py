@@ -1,5 +1,6 @@
 """Fills shapes with triangles. Shapely can do that itself only from version 2.1 on."""
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -8,12 +9,36 @@ import shapely
 
 from mlat_ros.base.data import Floats
 
+_CORNERS = np.exp(
+    1j * np.pi / 4 * np.array([[0, 1, 2], [2, 3, 4], [4, 5, 6], [6, 7, 0], [0, 2, 4], [4, 6, 0]])
+)
+DISC = np.dstack([_CORNERS.real, _CORNERS.imag]) / 2
+"""Triangles that fill a circle one across, or nearly."""
 
-def fill(outline: Floats) -> Floats:
-    """Return triangles that cover a simple polygon, by cutting it into upright trapezoids."""
-    starts, ends = outline, np.roll(outline, -1, axis=0)
+
+def box(low: Any, high: Any) -> Floats:
+    """Return the triangles of one upright rectangle, or of many if the coordinates are arrays."""
+    (west, south), (east, north) = low, high
+    corners = np.array([(west, south), (east, south), (east, north), (west, north)], float)
+    return corners.reshape(4, 2, -1).transpose(2, 0, 1)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, 2)
+
+
+def walls(ring: Floats, height: float, inward: bool = False) -> Floats:
+    """Return triangles that stand on a ring and face out of it, or into it."""
+    ring = ring if shapely.LinearRing(ring).is_ccw != inward else ring[::-1]
+    feet = np.column_stack([ring, np.zeros(len(ring))])
+    ahead, up = np.roll(feet, -1, axis=0), np.array([0, 0, height])
+    return np.stack([feet, ahead, ahead + up, feet, ahead + up, feet + up], axis=1).reshape(
+        -1, 3, 3
+    )
+
+
+def fill(rings: Sequence[Floats]) -> Floats:
+    """Return triangles that cover an outline but not its holes, cut as upright trapezoids."""
+    starts = np.concatenate(rings)
+    ends = np.concatenate([np.roll(ring, -1, axis=0) for ring in rings])
     low, high = np.minimum(starts[:, 0], ends[:, 0]), np.maximum(starts[:, 0], ends[:, 0])
-    cuts, triangles = np.unique(outline[:, 0]), [np.empty((0, 3, 2))]
+    cuts, triangles = np.unique(starts[:, 0]), [np.empty((0, 3, 2))]
     for left, right in pairwise(cuts):
         crossing = (low <= left) & (high >= right)
         a, b = starts[crossing], ends[crossing]
@@ -25,14 +50,22 @@ def fill(outline: Floats) -> Floats:
     return np.concatenate(triangles)
 
 
-def ribbon(line: Floats, width: float) -> Floats:
-    """Return triangles that cover a line of some width, as one rectangle for each segment."""
+def ribbon(line: Floats, width: float, rounded: bool = False) -> Floats:
+    """Return triangles that cover a line of some width: a rectangle for each segment."""
     simple: Any = shapely.simplify(shapely.LineString(line), width / 30)
     points = shapely.get_coordinates(simple)
     steps = np.diff(points, axis=0)
-    forward = steps / np.maximum(np.linalg.norm(steps, axis=1), 1e-9)[:, None] * width / 2
-    side = forward[:, ::-1] * (-1, 1)
-    # Each reaches half a width past its ends, which closes the gaps at bends.
-    back, front = points[:-1] - forward, points[1:] + forward
+    side = (
+        steps[:, ::-1]
+        * (-1, 1)
+        / np.maximum(np.linalg.norm(steps, axis=1), 1e-9)[:, None]
+        * width
+        / 2
+    )
+    back, front = points[:-1], points[1:]
     quads = np.stack([back - side, front - side, front + side, back + side], axis=1)
-    return np.concatenate([quads[:, [0, 1, 2]], quads[:, [0, 2, 3]]])
+    # These close the gap at each bend.
+    bends = np.stack([front[:-1], front[:-1] + side[:-1], front[:-1] + side[1:]], axis=1)
+    ends = points[[0, -1] * rounded, None, None] + DISC * width
+    parts = [quads[:, [0, 1, 2]], quads[:, [0, 2, 3]], bends, 2 * front[:-1, None] - bends]
+    return np.concatenate([*parts, ends.reshape(-1, 3, 2)])

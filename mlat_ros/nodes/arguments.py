@@ -7,8 +7,8 @@ notices a misspelt name.
 from collections.abc import Sequence
 from pathlib import Path
 
-from mlat_ros.base.errors import InputError, quoted
-from mlat_ros.files.parameters import Given, read_parameters, typed
+from mlat_ros.base.errors import InputError, closest, quoted
+from mlat_ros.files.parameters import ALL_NAMES, Given, read_parameters, typed
 
 _PARAMETER_FLAGS = ("--params-file", "-p", "--param")
 
@@ -30,6 +30,8 @@ def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[tuple[str
 def given_parameters(taken: Sequence[tuple[str, str]], node: str) -> list[Given]:
     """Return, in order, the values for the node with this full name."""
     given = []
+    # A launch file passes on the whole stack's parameters as -p, and always adds a file of its own.
+    launched = any(flag == "--params-file" for flag, _ in taken)
     for flag, text in taken:
         if flag == "--params-file":
             given += read_parameters(Path(text), node)
@@ -41,7 +43,9 @@ def given_parameters(taken: Sequence[tuple[str, str]], node: str) -> list[Given]
         if owner.strip("/") in ("", node.strip("/"), node.rsplit("/", 1)[1]):
             is_list = value.startswith("[") and value.endswith("]")
             items = [_unquoted(item) for item in value[1:-1].split(",")]
-            given.append(typed(name, items if is_list else _unquoted(value), f"parameter '{name}'"))
+            item = typed(name, items if is_list else _unquoted(value), f"parameter '{name}'")
+            stray = not owner and name != "defaults" and (launched or not closest(name, ALL_NAMES))
+            given.append(item._replace(shared=stray, foreign=stray))
     return given
 
 

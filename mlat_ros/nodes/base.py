@@ -91,6 +91,9 @@ class SiteNode(Node):
         self.finished = False
         """Set by a node that has done its work, to end the process."""
 
+    def check(self, values: dict[str, Any]) -> None:
+        """Raise `InputError` for new parameters that do not suit the site."""
+
     def on_parameters(self) -> None:
         """Called when `configuration` has changed."""
 
@@ -102,7 +105,7 @@ class SiteNode(Node):
         return False
 
     def close(self) -> None:
-        """Called once, after the last callback."""
+        """Called once, after the last callback. Raises `InputError` if the run went wrong."""
 
     def every(self, seconds: float, callback: Callable[[], None]) -> Any:
         """Call at a real rate, which goes on while /clock is paused and does not race with it."""
@@ -142,7 +145,8 @@ class SiteNode(Node):
 
     def _check(self, parameters: list[Parameter]) -> SetParametersResult:
         try:
-            self.configuration.check(self._new_values(parameters))
+            self.configuration.check(values := self._new_values(parameters))
+            self.check(values)
             if any(p.name == "use_sim_time" and p.value != self.use_sim_time for p in parameters):
                 raise InputError("use_sim_time can only be set at the start")
         except ValueError as error:

@@ -8,11 +8,13 @@ from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
+from geometry_msgs.msg import Pose
 from std_msgs.msg import Header
 from transforms3d.euler import euler2quat
 
-from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, Transmissions
-from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.base.data import REPORT, Booleans, Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.names import FIRST_NAMED, LAST_NAMED
+from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS
 from mlat_ros.calibration import status
 from mlat_ros.calibration.health import Fault
 from mlat_ros.files.messages import stamp_ns
@@ -49,6 +51,13 @@ def set_xyz(target: Any, values: Sequence[float]) -> None:
 
 def set_yaw(orientation: Any, yaw: float) -> None:
     orientation.w, orientation.x, orientation.y, orientation.z = euler2quat(0, 0, yaw).tolist()
+
+
+def pose_of(report: Any) -> Pose:
+    pose = Pose()
+    set_xyz(pose.position, report["position"])
+    set_yaw(pose.orientation, report["heading"])
+    return pose
 
 
 def covariances(reports: Rows) -> tuple[Floats, Floats]:
@@ -151,6 +160,14 @@ class TrackPublisher:
             track.latitude, track.longitude, track.altitude, turn.z, turn.w = real[6:]
 
 
+def is_sound(reports: Rows) -> Booleans:
+    numbers = np.column_stack([reports["position"], reports["velocity"], reports["heading"]])
+    sound = (np.abs(numbers) < 1e9).all(axis=1) & (reports["state"] <= TrackState.ENDED)
+    sound &= (np.abs(reports["position_covariance"]) < 1e30).all(axis=(1, 2))
+    address = reports["address"]
+    return sound & ((address <= MAX_ADDRESS) | (address >= FIRST_NAMED) & (address <= LAST_NAMED))
+
+
 def sound_reports(tracks: Sequence[Track]) -> tuple[Rows, list[Track]]:
     """Return rows for the well-formed tracks, and those tracks."""
     reports = np.zeros(len(tracks), REPORT)
@@ -161,7 +178,8 @@ def sound_reports(tracks: Sequence[Track]) -> tuple[Rows, list[Track]]:
         p, v, q = track.pose.pose.position, track.twist.twist.linear, track.pose.pose.orientation
         values.append((p.x, p.y, p.z, v.x, v.y, v.z, q.z, q.w))
     numbers = np.array(values)
-    covariance = np.array([track.pose.covariance for track in tracks]).reshape(-1, 6, 6)[:, :3, :3]
+    poses = np.array([track.pose.covariance for track in tracks]).reshape(-1, 6, 6)
+    covariance, reports["heading_variance"] = poses[:, :3, :3], poses[:, 5, 5]
     reports["time_ns"] = [stamp_ns(track.stamp) for track in tracks]
     for name in ("address", "track_id", "state", "duplicate_address"):
         reports[name] = [getattr(track, name) % 2**63 for track in tracks]
@@ -171,8 +189,7 @@ def sound_reports(tracks: Sequence[Track]) -> tuple[Rows, list[Track]]:
         covariance,
         2 * np.arctan2(*numbers[:, 6:].T),
     )
-    sound = (np.abs(numbers) < 1e9).all(axis=1) & (np.abs(covariance) < 1e30).all(axis=(1, 2))
-    sound &= (reports["state"] <= TrackState.ENDED) & (reports["address"] <= 0xFFFFFF)
+    sound = is_sound(reports)
     return reports[sound], [track for track, kept in zip(tracks, sound, strict=True) if kept]
 
 

@@ -3,7 +3,8 @@
 from std_msgs.msg import Header
 
 from mlat_ros.base.data import Rows
-from mlat_ros.files.messages import plain
+from mlat_ros.base.names import name_of
+from mlat_ros.files.messages import learn_name, plain
 from mlat_ros.msg import TrackDetails, TrackDetailsArray
 from mlat_ros.nodes.conversion import to_stamp
 
@@ -22,6 +23,7 @@ def details_array(reports: Rows, frame_id: str) -> TrackDetailsArray:
             callsign=callsign.decode(),
             squawk=squawk.decode(),
             adsb_disagrees=disagrees > 0,
+            name=name_of(address),
         )
         for time_ns, address, track_id, on_ground, callsign, squawk, disagrees in rows
     ]
@@ -38,8 +40,14 @@ class Details:
 
     def note(self, message: TrackDetailsArray) -> None:
         for own in message.details:
+            learn_name(own.name)
             self._labels.pop(own.address, None)
-            self._labels[own.address] = plain(own.callsign), plain(own.squawk), own.adsb_disagrees
+            if own.callsign or own.squawk or own.adsb_disagrees:
+                self._labels[own.address] = (
+                    plain(own.callsign),
+                    plain(own.squawk),
+                    own.adsb_disagrees,
+                )
         while len(self._labels) > _MOST:
             del self._labels[next(iter(self._labels))]
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from mlat_ros.base.errors import quoted
+from mlat_ros.base.jit import GET_NUMBA, compiles
 from mlat_ros.calibration.status import StationStatus
 from mlat_ros.nodes.feed import Feed
 from mlat_ros.receivers.status import ReceiverStatus
@@ -17,7 +18,7 @@ SILENCE = 6.0
 """Seconds without input that count as none. A parked aircraft transmits every 5 s."""
 
 CAUSES = PROBLEMS | {
-    "future": "transmissions stamped far in the future",
+    "future": "transmissions stamped ahead of the rest",
     "overload": "transmissions dropped because the tracker was behind",
     "lost_messages": "messages that never reached the tracker",
 }
@@ -41,7 +42,10 @@ class TrackerDiagnosis:
         self._name, self._site_name = name, site_name
         self._history = deque([Counts(0, 0, Counter())], maxlen=6)
 
-    def status(self, feed: Feed, counts: Counts, live_tracks: int) -> DiagnosticStatus:
+    def status(
+        self, feed: Feed, counts: Counts, live_tracks: int, confirmed: int, mistake: str | None
+    ) -> DiagnosticStatus:
+        """`mistake` is the `cause` of a `Watch`."""
         # Input from the last second may simply not have been tracked yet.
         before, waited_for = self._history[0], self._history[-1].received
         self._history.append(counts)
@@ -51,10 +55,23 @@ class TrackerDiagnosis:
             counts.problems - before.problems,
         )
         level, message = _judge(feed, recent, live_tracks)
+        if mistake is not None and not message.startswith("no input"):
+            cause = f"little is confirmed: {mistake or 'looking for the cause'}"
+            level, message = (
+                max(level, DiagnosticStatus.WARN),
+                cause + f"; {message}" * (level != DiagnosticStatus.OK),
+            )
+        if not compiles():
+            level = max(level, DiagnosticStatus.WARN)
+            message += f"; running uncompiled, 400 times slower; get Numba with: {GET_NUMBA}"
         figures = {
             "tracks": live_tracks,
             "transmissions": counts.received,
             "reports": counts.reports,
+            "confirmed_tracks": confirmed,
+            "latency_ms": round(feed.latency * 1e3),
+            "clock_minus_stamp_ms": round(feed.offset_ns / 1e6),
+            "compiled": int(compiles()),
         }
         return DiagnosticStatus(
             level=level,
@@ -91,7 +108,7 @@ def station_diagnosis(name: str, station: StationStatus) -> DiagnosticStatus:
     return DiagnosticStatus(
         level=DiagnosticStatus.WARN if station.fault else DiagnosticStatus.OK,
         name=f"{name}: station {station.id}",
-        message=station.cause or "good",
+        message=station.cause or ("good" if station.receptions else "not heard yet"),
         hardware_id=station.id,
         values=_values(
             {

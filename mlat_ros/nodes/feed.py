@@ -2,7 +2,7 @@
 
 import struct
 import time
-from collections import Counter
+from collections import Counter, deque
 from typing import Any
 
 from rclpy.event_handler import SubscriptionEventCallbacks
@@ -32,7 +32,15 @@ class Feed:
         self.heard_at = time.monotonic()
         self.queued_at = 0.0
         """The wall time at which the last message taken had arrived."""
+        self.last_ns: int | None = None
+        """The stamp of the last transmission taken."""
+        self.offset_ns = 0
+        """By how much the clock was ahead of it."""
+        self.latency = 0.0
+        """Seconds from the arrival of the last transmission tracked to its report."""
+        self.sheds = True
         self.unknown_station = ""
+        self._arrivals: deque[tuple[int, float]] = deque(maxlen=500)
         self._node, self._messages = node, list[Any]()
         self._index = {name: number for number, name in enumerate(node.site.station_ids)}
         self._sequence, self._gaps, self._publishers = 0, 0, 0
@@ -63,7 +71,8 @@ class Feed:
         self._sequence = sequence
         try:
             count = _count_in(data)
-            if time.time() - self.queued_at > self.max_lag or count > MOST_IN_ONE_MESSAGE:
+            behind = self.sheds and time.time() - self.queued_at > self.max_lag
+            if behind or count > MOST_IN_ONE_MESSAGE:
                 self.problems["overload"] += count
             else:
                 self._messages += deserialize_message(data, TdoaArray).transmissions
@@ -85,10 +94,18 @@ class Feed:
             return None
         messages, self._messages = self._messages, []
         batch = unpack_transmissions(messages, self._index, self.problems)
+        if batch.size:
+            self.last_ns = int(batch.time_ns[-1])
+            self.offset_ns = self._node.now_ns() - self.last_ns
+            self._arrivals.append((self.last_ns, self.queued_at))
         if (batch.station < 0).any():
             names = (name for m in messages for name in (m.reference, *m.stations))
             self.unknown_station = next(name for name in names if name not in self._index)
         return batch
+
+    def note_reported(self, time_ns: int) -> None:
+        while self._arrivals and self._arrivals[0][0] <= time_ns:
+            self.latency = time.time() - self._arrivals.popleft()[1]
 
     def count_lost_messages(self) -> None:
         """Count gaps in the numbering, which mean something only while there is one publisher."""

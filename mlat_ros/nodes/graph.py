@@ -4,17 +4,20 @@ import argparse
 import os
 
 from mlat_ros.files.resources import shipped
+from mlat_ros.files.sites import read_site
 from mlat_ros.nodes.base import SiteNode
 from mlat_ros.nodes.evaluator import EvaluatorNode
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.station_simulator import SimulatorNode
 from mlat_ros.nodes.tracker import TrackerNode
 from mlat_ros.nodes.visualizer import VisualizerNode
+from mlat_ros.tracking.tracker import prepare
 
 EKF_TOPICS = (
     "tracks",
     "tracks/cloud",
     "tracks/details",
+    "tracks/detections",
     "tracks/ground_cloud",
     "tracks/poses",
     "stations",
@@ -28,6 +31,7 @@ def _nodes(options: argparse.Namespace) -> list[SiteNode]:
             words += ["-p", f"{name}:='{getattr(options, name)}'"]
         return words
 
+    prepare(read_site(), ["m_ekf", "ekf"])  # Side by side, unlike the nodes below.
     remaps = ["__node:=tracker_ekf", *(f"{topic}:=ekf/{topic}" for topic in EKF_TOPICS)]
     return [
         SimulatorNode(arguments("sim.yaml", "duration")),

@@ -1,68 +1,78 @@
 """Turns plain shapes into markers, within what RViz accepts."""
 
-import unicodedata
-
+import numpy as np
+from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mlat_ros.display.canvas import Frame, Kind, Shape
-from mlat_ros.nodes.conversion import set_xyz, set_yaw
+from mlat_ros.display.labels import ascii_text
 
 _TYPES = {
     Kind.TRIANGLES: Marker.TRIANGLE_LIST,
     Kind.LINES: Marker.LINE_LIST,
-    Kind.PATH: Marker.LINE_STRIP,
     Kind.DOTS: Marker.SPHERE_LIST,
-    Kind.ELLIPSE: Marker.CYLINDER,
     Kind.TEXT: Marker.TEXT_VIEW_FACING,
 }
+_SPACE = 0.4  # Of the height of text.
+_DELETIONS = 8  # Frames that repeat one, since RViz drops frames when it is busy.
 
 
 def label_text(text: str) -> str:
-    """RViz draws only ASCII, and crashes on a label of nothing but spaces."""
-    letters = (
-        c
-        for c in unicodedata.normalize("NFKD", text.replace("©", "(c)"))
-        if not unicodedata.combining(c)
-    )
-    shown = "".join(" " if c.isspace() else c if " " <= c <= "~" else "?" for c in letters)
-    return shown.strip()[:80] or "-"
+    return "\n".join(map(ascii_text, text.strip().split("\n")[:4]))
 
 
 class MarkerWriter:
-    """Writes the frames of one topic, deleting what the last frame had and the next lacks."""
+    """Writes the frames of one topic, deleting what the last frame had and the next lacks.
+
+    It refills the same messages, since building one costs ten times more. So each must be
+    published before the next is written.
+    """
 
     def __init__(self, frame_id: str) -> None:
         self._frame_id = frame_id
-        self._shown: set[tuple[str, int]] = set()
-        self._points: dict[tuple[float, ...], Point] = {}
+        self._markers: dict[tuple[str, int], Marker] = {}
+        self._absent: dict[tuple[str, int], int] = {}
+        self._points: list[Point] = []
+        self._used = 0
 
-    def write(self, frame: Frame) -> MarkerArray:
-        shapes = {(group, number % 2**31): shape for (group, number), shape in frame.items()}
-        known, self._points = self._points, {}
-        markers = [self._marker(*key, shape, known) for key, shape in shapes.items()]
-        for group, number in self._shown - shapes.keys():
-            markers.append(Marker(ns=group, id=number, action=Marker.DELETE))
-        for marker in markers:
-            marker.header.frame_id = self._frame_id
-        self._shown = set(shapes)
-        return MarkerArray(markers=markers)
+    def write(self, frame: Frame, lifetime: float = 0.0) -> MarkerArray:
+        """`lifetime` is seconds on RViz's clock. 0 is for ever."""
+        lasts = Duration(sec=int(lifetime), nanosec=int(lifetime % 1 * 1e9))
+        self._used = 0
+        for key, shape in frame.items():
+            if key not in self._markers:
+                self._markers[key] = Marker(ns=key[0], id=key[1])
+                self._markers[key].header.frame_id = self._frame_id
+            self._fill(self._markers[key], shape)
+            self._markers[key].lifetime = lasts
+        gone = self._markers.keys() - frame.keys()
+        self._absent = {key: self._absent.get(key, 0) + 1 for key in gone}
+        for key, frames in self._absent.items():
+            marker = self._markers[key]
+            marker.action, marker.points, marker.colors = Marker.DELETE, [], []
+            if frames > _DELETIONS:
+                del self._markers[key]
+        return MarkerArray(markers=list(self._markers.values()))
 
-    def _marker(
-        self, group: str, number: int, shape: Shape, known: dict[tuple[float, ...], Point]
-    ) -> Marker:
-        red, green, blue, alpha = shape.tint
-        tint = ColorRGBA(r=red, g=green, b=blue, a=alpha)
-        marker = Marker(ns=group, id=number, type=_TYPES[shape.kind], color=tint)
-        set_xyz(marker.scale, shape.size)
-        set_xyz(marker.pose.position, shape.position)
-        if shape.yaw:
-            set_yaw(marker.pose.orientation, shape.yaw)
+    def _fill(self, marker: Marker, shape: Shape) -> None:
+        tint, scale = marker.color, marker.scale
+        marker.action, marker.type = Marker.ADD, _TYPES[shape.kind]
+        tint.r, tint.g, tint.b, tint.a = shape.tint
         if shape.kind == Kind.TEXT:
-            marker.text = label_text(shape.text)
-        # Building a point is costly, and a trail's were nearly all in the last frame.
-        places = list(map(tuple, shape.points.tolist()))
-        marker.points = [known.get(p) or Point(x=p[0], y=p[1], z=p[2]) for p in places]
-        self._points.update(zip(places, marker.points, strict=True))
-        return marker
+            place, marker.text = marker.pose.position, label_text(shape.text)
+            place.x, place.y, place.z = shape.points[0]
+            scale.x, scale.z = _SPACE * shape.size, shape.size
+            return
+        scale.x, scale.y, scale.z = shape.size, shape.size, shape.size
+        first, self._used = self._used, self._used + len(shape.points)
+        self._points += [Point() for _ in range(self._used - len(self._points))]
+        marker.points = points = self._points[first : self._used]
+        if (
+            shape.kind == Kind.TRIANGLES
+        ):  # With a colour each, RViz does not darken them when tilted.
+            red, green, blue, _ = shape.tint
+            marker.colors = [ColorRGBA(r=red, g=green, b=blue, a=1.0)] * (len(points) // 3)
+        for point, (x, y, z) in zip(points, np.asarray(shape.points).tolist(), strict=True):
+            point.x, point.y, point.z = x, y, z

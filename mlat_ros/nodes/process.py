@@ -46,7 +46,7 @@ def _spin(nodes: Sequence[SiteNode]) -> None:
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: signals.append(number))
     while not (signals or any(node.finished for node in nodes)):
-        executor.spin_once(timeout_sec=0.1)
+        executor.spin_once(timeout_sec=0.25)
     for node in nodes:
         node.finished = True
     stopped = time.time()

@@ -1,5 +1,6 @@
 """The `replay` node."""
 
+import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -8,14 +9,16 @@ import numpy as np
 from mlat_ros.base.data import TRUTH, Rows, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.files.node_settings import ReplaySettings
-from mlat_ros.files.pieces import Recording
-from mlat_ros.files.tracks import read_truth
+from mlat_ros.files.recordings import Recording
+from mlat_ros.files.spool import Spool
+from mlat_ros.files.tracks import spool_truth
 from mlat_ros.nodes.conversion import LATEST_NS
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.source import SourceNode
 from mlat_ros.receivers.hub import Heard
 
 _LEAD_NS = 10_000_000_000  # Truth further than this from all transmissions is of no use.
+_TELL_EVERY = 10.0  # Seconds.
 
 
 class ReplayNode(SourceNode):
@@ -26,13 +29,25 @@ class ReplayNode(SourceNode):
         self._own = own = self.configuration.get(ReplaySettings)
         if not own.recording:
             raise InputError("parameter 'recording': give the file to replay")
+        self._recording = Recording(own.recording, self.site, own.topic, own.date, own.columns)
+        self._told_at = time.monotonic()
+        self._recording.load(lambda done, total: self._tell("reading", done, total))
         self._open()
-        self._all_truth = read_truth(own.truth, self.site) if own.truth else np.zeros(0, TRUTH)
-        self._truth_left = self._all_truth
+        self._all_truth = (
+            spool_truth(own.truth, self.site, own.columns) if own.truth else Spool(TRUTH)
+        )
+        self._truth_ns = 0
+
+    def _tell(self, doing: str, done: int, total: int) -> None:
+        if time.monotonic() - self._told_at > _TELL_EVERY:
+            self._told_at = time.monotonic()
+            self.get_logger().info(f"{doing}: {done / max(total, 1):.0%}")
 
     def _open(self) -> None:
         own = self._own
-        self._pieces = Recording(own.recording, self.site, own.topic, own.date).pieces(None)
+        self._pieces = self._recording.pieces(
+            lambda done, total: self._tell("replaying", done, total)
+        )
         self._next, self._opened = self._piece(), True
         if self._next is None:
             raise InputError(f"{own.recording}: it holds no transmission")
@@ -51,7 +66,7 @@ class ReplayNode(SourceNode):
             self._open()
         assert self._next
         first_ns, self._opened = int(self._next.transmissions.time_ns[0]), False
-        self._truth_left = self._all_truth[self._all_truth["time_ns"] > first_ns - _LEAD_NS]
+        self._truth_ns = first_ns - _LEAD_NS + 1
         self.get_logger().info(f"replaying {self._own.recording}")
         return first_ns
 
@@ -60,8 +75,8 @@ class ReplayNode(SourceNode):
             return None
         (batch, said), self._next = self._next, self._piece()
         self.said, last_ns = np.concatenate([self.said, said]), int(batch.time_ns[-1])
-        due = self._truth_left["time_ns"] <= last_ns + _LEAD_NS * (self._next is None)
-        truth, self._truth_left = self._truth_left[due], self._truth_left[~due]
+        start_ns, self._truth_ns = self._truth_ns, last_ns + 1 + _LEAD_NS * (self._next is None)
+        truth = self._all_truth.between(start_ns, self._truth_ns)
         return batch, truth, int(truth["time_ns"].max(initial=last_ns))
 
     def repeats(self) -> bool:

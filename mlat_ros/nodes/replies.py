@@ -7,7 +7,8 @@ import numpy as np
 from geometry_msgs.msg import Point
 
 from mlat_ros.base.data import REPLY, Rows, Transmissions
-from mlat_ros.files.messages import ReplyBook, unpack_replies
+from mlat_ros.base.names import FIRST_NAMED, name_of
+from mlat_ros.files.messages import ReplyBook, learn_name, unpack_replies
 from mlat_ros.msg import Reply, ReplyArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import header, to_stamp
@@ -15,7 +16,8 @@ from mlat_ros.tracking.labels import Labeller
 
 NOTHING_SAID = np.zeros(0, REPLY)
 
-_MOST_WAITING = 100_000  # Replies whose transmissions have not come. Beyond it, the oldest go.
+MOST_WAITING = 100_000
+"""Replies whose transmissions have not come. Beyond it, the oldest go."""
 
 
 def reply_array(batch: Transmissions, frame_id: str, said: Rows = NOTHING_SAID) -> ReplyArray:
@@ -38,19 +40,26 @@ def reply_array(batch: Transmissions, frame_id: str, said: Rows = NOTHING_SAID) 
             x, y, z = map(float, claimed)
             reply.has_position, reply.position = True, Point(x=x, y=y, z=z)
         replies.append(reply)
+    addresses, firsts = np.unique(batch.address, return_index=True)
+    replies += [
+        Reply(stamp=to_stamp(batch.time_ns[first]), address=address, name=name_of(address))
+        for address, first in zip(addresses.tolist(), firsts, strict=True)
+        if address >= FIRST_NAMED
+    ]
     newest_ns = max([0, *batch.time_ns[-1:].tolist(), *said["time_ns"][-1:].tolist()])
     return ReplyArray(header=header(newest_ns, frame_id), replies=replies)
 
 
-def listen(node: SiteNode, labellers: Sequence[Labeller], book: bool = True) -> ReplyBook:
-    """Tell the labellers what a node hears said, and return a book that fills with altitudes."""
-    altitudes = ReplyBook(_MOST_WAITING * book)
+def listen(node: SiteNode, labellers: Sequence[Labeller], book: ReplyBook | None = None) -> None:
+    """Tell the labellers what a node hears said, and fill the book with altitudes."""
 
     def note(array: ReplyArray) -> None:
-        altitudes.note(array.replies)
+        if book:
+            book.note(array.replies)
+        for reply in array.replies:
+            learn_name(reply.name)
         said = unpack_replies(array.replies)
         for labeller in labellers:
             labeller.note(said)
 
     node.create_subscription(ReplyArray, "replies", note, STREAM)
-    return altitudes

@@ -12,6 +12,7 @@ from mlat_ros.files.node_settings import SourceSettings
 from mlat_ros.msg import ReplyArray, TdoaArray, TrackArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import TrackPublisher, tdoa_array, to_stamp, truth_reports
+from mlat_ros.nodes.progress import Pacer
 from mlat_ros.nodes.replies import NOTHING_SAID, reply_array
 
 PERIOD = 0.02
@@ -21,6 +22,7 @@ LONGEST_SILENCE_NS = 600 * 10**9
 """Longer ones are skipped. One stray stamp in a recording could make one last for years."""
 
 _SETTLE = 0.7  # Real seconds for the other nodes to discover each other too.
+_PATIENCE = 600.0  # Real seconds for a node that is there, but compiles or has stalled.
 _MOST_IN_A_STEP, _LONGEST_STEP_NS = 100, 2 * 10**9
 
 
@@ -37,6 +39,8 @@ class SourceNode(SiteNode):
         self._truth_topic = truth.topic_name
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
+        # A simulator on the real clock stands for a live feed, which waits for nobody.
+        self._pacer = Pacer(self, self._tdoa.topic_name, self.drives_clock or kind == "replay")
         self._heard, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
         self.said = NOTHING_SAID
         """`REPLY` rows in time order, which `more` may add to."""
@@ -76,7 +80,14 @@ class SourceNode(SiteNode):
             for info in self.get_subscriptions_info_by_topic(topic)
         }
         missing, now = set(self._settings.wait_for) - listening, time.monotonic()
-        if missing and now - self._created > self._settings.wait_timeout:
+        starting = missing & {
+            name
+            for name, space in self.get_node_names_and_namespaces()
+            if space == self.get_namespace()
+        }
+        # A node is in the graph a few seconds after its process starts, and compiles after that.
+        patience = self._settings.wait_timeout + _PATIENCE * bool(starting)
+        if missing and now - self._created > patience:
             self.get_logger().warning(f"starting without {', '.join(sorted(missing))}")
             return True
         if missing:
@@ -98,12 +109,16 @@ class SourceNode(SiteNode):
             if self._pace_ns() and self._is_heard():
                 self._start()
             return
-        self._time_ns = until_ns = self._next_time(self._time_ns)
+        if waiting := self._pacer.must_wait(_PATIENCE):
+            self._last_ns = self._pace_ns()
+        else:
+            self._time_ns = self._next_time(self._time_ns)
         if self._clock_out:
-            self._clock_out.publish(Clock(clock=to_stamp(until_ns)))
-        self._publish(until_ns)
+            self._clock_out.publish(Clock(clock=to_stamp(self._time_ns)))
+        self._publish(self._time_ns)
         sent = self._exhausted and not (self._heard.size or len(self._true))
-        if sent and time.monotonic() - self._published_at > LINGER:
+        self._pacer.tell(self._time_ns, sent)
+        if sent and not waiting and time.monotonic() - self._published_at > LINGER:
             if self.repeats():
                 self._start()
             else:
@@ -144,5 +159,6 @@ class SourceNode(SiteNode):
             if replies.replies:
                 self._replies.publish(replies)
             self._tdoa.publish(tdoa_array(batch, self.site, self.frame_id))
+            self._pacer.note_sent(count, int(batch.time_ns[-1]))
             self._heard = self._heard.between(count, self._heard.size)
             self._published_at = time.monotonic()

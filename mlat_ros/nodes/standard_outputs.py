@@ -1,20 +1,23 @@
 """Tracks in standard messages, for nodes that do not know ours."""
 
 import array
-from collections.abc import Sequence
+import re
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Pose, PoseArray, TransformStamped
+from geometry_msgs.msg import PoseArray, TransformStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2, PointField
 from transforms3d.euler import euler2mat
 
 from mlat_ros.base.data import Rows, TrackState
-from mlat_ros.base.values import format_address, parse_address
-from mlat_ros.nodes import transforms
+from mlat_ros.base.settings import target_of
+from mlat_ros.base.values import format_address
+from mlat_ros.files.node_settings import TrackerNodeSettings
+from mlat_ros.nodes import detections, transforms
 from mlat_ros.nodes.base import SiteNode
-from mlat_ros.nodes.conversion import covariances, header, set_xyz, set_yaw
+from mlat_ros.nodes.conversion import covariances, header, pose_of, set_xyz, set_yaw
+from mlat_ros.tracking.sequencer import JUMP_NS
 from mlat_ros.tracking.tracker import Tracker
 
 _FLOATS, _INTEGERS = ("x", "y", "z", "vx", "vy", "vz"), ("address", "state")
@@ -28,20 +31,28 @@ def _believed(reports: Rows, wide_area: bool) -> Rows:
 
 
 class Overview:
-    """All tracks at one time, as a point cloud and as poses."""
+    """All tracks at one time, as point clouds, poses and detections."""
 
     def __init__(self, node: SiteNode) -> None:
         self._node = node
         self._cloud = node.create_publisher(PointCloud2, "tracks/cloud", 5)
         self._ground = node.create_publisher(PointCloud2, "tracks/ground_cloud", 5)
         self._poses = node.create_publisher(PoseArray, "tracks/poses", 5)
+        self._detections = detections.TYPE and node.create_publisher(
+            detections.TYPE, "tracks/detections", 5
+        )
+        self._last_ns: int | None = None
 
     def publish(self, tracker: Tracker, time_ns: int) -> None:
-        cloud, ground, poses = (
-            p.get_subscription_count() for p in (self._cloud, self._ground, self._poses)
+        """Publish unless the stamp would repeat, or step back by less than a new feed does."""
+        cloud, ground, poses, boxes = (
+            p and p.get_subscription_count()
+            for p in (self._cloud, self._ground, self._poses, self._detections)
         )
-        if not (cloud or ground or poses):
+        repeats = self._last_ns is not None and 0 <= self._last_ns - time_ns < JUMP_NS
+        if repeats or not (cloud or ground or poses or boxes):
             return
+        self._last_ns = time_ns
         tracks = _believed(tracker.current(time_ns), self._node.site.wide_area)
         stamped = header(time_ns, self._node.frame_id)
         if cloud:
@@ -49,7 +60,9 @@ class Overview:
         if ground:
             self._ground.publish(_point_cloud(tracks[tracks["on_ground"] > 0], stamped))
         if poses:
-            self._poses.publish(PoseArray(header=stamped, poses=[_pose(track) for track in tracks]))
+            self._poses.publish(PoseArray(header=stamped, poses=list(map(pose_of, tracks))))
+        if boxes:
+            self._detections.publish(detections.detection_array(tracks, stamped))
 
 
 def _point_cloud(tracks: Rows, stamped: Any) -> PointCloud2:
@@ -72,19 +85,15 @@ def _point_cloud(tracks: Rows, stamped: Any) -> PointCloud2:
     )
 
 
-def _pose(report: Any) -> Pose:
-    pose = Pose()
-    set_xyz(pose.position, report["position"])
-    set_yaw(pose.orientation, report["heading"])
-    return pose
-
-
 class _Followed:
     """The topics and frame of one address."""
 
-    def __init__(self, node: SiteNode, address: int) -> None:
-        name = f"aircraft_{format_address(address)}"
-        self.frame = f"{node.get_namespace()}/{name}".lstrip("/")
+    def __init__(self, node: SiteNode, address: int, frame: str) -> None:
+        word = re.sub(r"[^A-Za-z0-9]+", "_", format_address(address)).strip("_") or f"{address:X}"
+        name = f"aircraft_{word}"
+        self.frame = frame.replace("{address}", word) or f"{node.get_namespace()}/{name}".lstrip(
+            "/"
+        )
         self.odometry = node.create_publisher(Odometry, f"{name}/odometry", 50)
         self.fix = node.create_publisher(NavSatFix, f"{name}/fix", 50) if node.site.origin else None
         self.track_id = 0
@@ -97,15 +106,18 @@ class Followers:
         self._node = node
         self._followed: dict[int, _Followed] = {}
         self._tf: Any = None
+        self._sends_tf = False
 
-    def choose(self, addresses: Sequence[str]) -> None:
-        wanted = set(map(parse_address, addresses))
+    def choose(self, settings: TrackerNodeSettings) -> None:
+        wanted = set(map(target_of, settings.follow))
         for address in self._followed.keys() - wanted:
             gone = self._followed.pop(address)
             for publisher in filter(None, (gone.odometry, gone.fix)):
                 self._node.destroy_publisher(publisher)
         for address in wanted - self._followed.keys():
-            self._followed[address] = _Followed(self._node, address)
+            self._followed[address] = _Followed(self._node, address, settings.child_frame_id)
+        self._sends_tf = settings.publish_tf
+        if wanted and settings.publish_tf:
             self._tf = self._tf or transforms.broadcaster(self._node)
 
     def publish(self, reports: Rows) -> None:
@@ -122,7 +134,7 @@ class Followers:
                 followed.odometry.publish(self._odometry(report, followed.frame))
             if followed.fix and followed.fix.get_subscription_count():
                 followed.fix.publish(self._fix(report, followed.frame))
-            if self._tf and self._tf.pub_tf.get_subscription_count():
+            if self._sends_tf and self._tf and self._tf.pub_tf.get_subscription_count():
                 self._tf.sendTransform(self._transform(report, followed.frame))
 
     def _odometry(self, report: Any, frame: str) -> Odometry:
@@ -132,7 +144,7 @@ class Followers:
         pose, twist = (matrices[0] for matrices in covariances(np.array([report])))
         to_child = euler2mat(0, 0, report["heading"]).T
         twist[:3, :3] = to_child @ twist[:3, :3] @ to_child.T
-        message.pose.pose, message.pose.covariance = _pose(report), pose.ravel()
+        message.pose.pose, message.pose.covariance = pose_of(report), pose.ravel()
         message.twist.covariance = ((twist + twist.T) / 2).ravel()
         set_xyz(message.twist.twist.linear, to_child @ report["velocity"])
         return message
@@ -144,7 +156,8 @@ class Followers:
             NavSatFix(header=header(report["time_ns"], frame)),
             origin.axes_at(report["position"]),
         )
-        message.status.status = NavSatStatus.STATUS_FIX
+        coasting = report["state"] == TrackState.COASTING
+        message.status.status = NavSatStatus.STATUS_NO_FIX if coasting else NavSatStatus.STATUS_FIX
         message.latitude, message.longitude, message.altitude = origin.to_geodetic(
             report["position"]
         ).tolist()

@@ -11,8 +11,9 @@ from std_srvs.srv import Trigger
 from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.calibration.status import HealthLog
+from mlat_ros.files.messages import ReplyBook, stamp_ns
 from mlat_ros.files.node_settings import TrackerNodeSettings
-from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray
+from mlat_ros.msg import SourceProgress, StationStatusArray, TrackArray, TrackDetailsArray
 from mlat_ros.nodes import replies
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import TrackPublisher, header, status_message
@@ -20,11 +21,13 @@ from mlat_ros.nodes.details import details_array
 from mlat_ros.nodes.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
 from mlat_ros.nodes.feed import Feed
 from mlat_ros.nodes.process import run
+from mlat_ros.nodes.progress import Receipts, last_ns
 from mlat_ros.nodes.standard_outputs import Followers, Overview
 from mlat_ros.tracking.labels import Labeller
 from mlat_ros.tracking.sequencer import Sequencer
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.tracker import Tracker
+from mlat_ros.tracking.watch import Watch
 
 PERIOD = 0.025
 """Seconds between batches."""
@@ -50,13 +53,23 @@ class TrackerNode(SiteNode):
         self.create_service(Trigger, "~/reset", self._on_reset)
         self._overview_timer = self.every(1.0, self._publish_overview)
         self._labeller = Labeller()
-        self._replies = replies.listen(self, [self._labeller])
+        self._logged_cause: str | None = None
+        self._replies, self._watch = ReplyBook(replies.MOST_WAITING), Watch(self.site)
+        self._topic = tracks.topic_name
+        replies.listen(self, [self._labeller], self._replies)
+        self._receipts = Receipts(self, self._has_taken, self._figures)
         self._feed = Feed(self, 1.0)  # Last, so that sources wait until all is ready.
         self.on_parameters()
         self.every(PERIOD, self._step)
         self.every(1.0, self._publish_health)
+        self.every(0.1, self._watch.work)
         self.get_logger().info(
             f"{self._tracker.settings.filter} is listening on {self._feed.topic}"
+            + (
+                ""
+                if self.configuration.values["site"]
+                else ", at the example airport: no site was given"
+            )
         )
 
     def on_parameters(self) -> None:
@@ -65,7 +78,7 @@ class TrackerNode(SiteNode):
         self._sequencer.window_ns = round(own.reorder_window * 1e9)
         self._feed.max_lag = own.max_lag
         self._overview_timer.timer_period_ns = round(1e9 / own.overview_rate)
-        self._followers.choose(own.follow)
+        self._followers.choose(own)
 
     def on_clock_jump(self) -> None:
         self._reset("the clock jumped back")
@@ -75,7 +88,30 @@ class TrackerNode(SiteNode):
         busy = time.monotonic() - self._feed.heard_at < 0.2 and self._feed.queued_at < stopped + 0.2
         if not busy:
             self._step(everything=True)
+            self._receipts.publish()
         return busy
+
+    def _has_taken(self, sent: SourceProgress) -> bool:
+        """Also lets time pass, as far as a source that waits says that it has."""
+        if sent.topic != self._feed.topic or (wanted_ns := last_ns(sent)) is None:
+            return True
+        if self._feed.last_ns is None or self._feed.last_ns < wanted_ns:
+            return False
+        if sent.waits and self._feed.last_ns == wanted_ns:
+            reached_ns = stamp_ns(sent.header.stamp)
+            if sent.ended or reached_ns > wanted_ns + self._sequencer.window_ns + _PAUSE * 1e9:
+                self._step(everything=True)
+                self._pass_time(reached_ns)
+        return True
+
+    def _figures(self) -> dict[str, Any]:
+        own = self._receipts.latest and self._receipts.latest.topic == self._feed.topic
+        return ({} if own else {"offered": 0}) | {
+            "topic": self._topic,
+            "received": self._feed.received,
+            "dropped": self._feed.problems["overload"],
+            "reports": self._reported,
+        }
 
     def _on_reset(self, _request: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         response.success, response.message = True, f"ended {self._reset('asked to')} tracks"
@@ -89,12 +125,15 @@ class TrackerNode(SiteNode):
         self._earlier_problems.update(self._tracker.problems())
         self._tracker.reset()
         self._health = HealthLog()
+        self._watch.reset()
         self.get_logger().info(f"reset: {why}")
         return len(ended)
 
     def _step(self, everything: bool = False) -> None:
         now_ns, silent = self.elapsed_ns(), time.monotonic() - self._feed.heard_at
+        self._feed.sheds = not self._receipts.source_waits
         if (arrived := self._feed.take()) is not None:
+            self._receipts.note_input()
             self._sequencer.push(arrived, now_ns)
         if not self._sequencer.idle:
             # If /clock stands still, the window would never pass.
@@ -103,15 +142,22 @@ class TrackerNode(SiteNode):
             if jumped_back:
                 self._reset("the stamps jumped back")
             if batch.size:
-                reports, weights = self._tracker.update(self._replies.completed(batch))
-                self._time_ns = int(batch.time_ns[-1])
-                self._reported += int((reports["transmission"] >= 0).sum())
-                self._publish(reports, batch, weights)
-        if silent > _PAUSE and (feed_ns := self._sequencer.feed_time(now_ns)) is not None:
-            self._time_ns = feed_ns
-            self._publish(
-                self._tracker.advance(feed_ns - NANOSECONDS // 2 - self._sequencer.window_ns)
-            )
+                self._track(self._replies.completed(batch))
+        free = silent > _PAUSE and not self._receipts.source_waits
+        if free and (feed_ns := self._sequencer.feed_time(now_ns)) is not None:
+            self._pass_time(feed_ns)
+
+    def _track(self, batch: Transmissions) -> None:
+        reports, weights = self._tracker.update(batch)
+        self._time_ns = int(batch.time_ns[-1])
+        self._reported += int((reports["transmission"] >= 0).sum())
+        self._publish(reports, batch, weights)
+        self._feed.note_reported(self._time_ns)
+        self._watch.note(batch, reports, time.monotonic())
+
+    def _pass_time(self, feed_ns: int) -> None:
+        self._time_ns = max(feed_ns - self._sequencer.window_ns, self._time_ns)
+        self._publish(self._tracker.advance(feed_ns - NANOSECONDS // 2 - self._sequencer.window_ns))
 
     def _publish(
         self, reports: Rows, heard: Transmissions | None = None, weights: Floats | None = None
@@ -123,7 +169,9 @@ class TrackerNode(SiteNode):
         self._followers.publish(reports)
 
     def _publish_overview(self) -> None:
-        self._overview.publish(self._tracker, self._time_ns or self.now_ns())
+        feed_ns = self._sequencer.feed_time(self.elapsed_ns())
+        time_ns = self.now_ns() if feed_ns is None else feed_ns - self._sequencer.window_ns
+        self._overview.publish(self._tracker, time_ns)
 
     def _publish_health(self) -> None:
         stations = self._tracker.stations()
@@ -139,7 +187,14 @@ class TrackerNode(SiteNode):
         problems = self._earlier_problems + self._feed.problems + self._sequencer.problems
         problems.update(self._tracker.problems())
         counts = Counts(self._feed.received, self._reported, problems)
-        tracking = self._diagnosis.status(self._feed, counts, self._tracker.live_tracks)
+        self._watch.review(time.monotonic())
+        confirmed = int((self._tracker.current(0)["state"] == TrackState.CONFIRMED).sum())
+        tracking = self._diagnosis.status(
+            self._feed, counts, self._tracker.live_tracks, confirmed, self._watch.cause
+        )
+        if self._watch.cause and self._watch.cause != self._logged_cause:
+            self.get_logger().warning(f"little is confirmed: {self._watch.cause}")
+        self._logged_cause = self._watch.cause
         if tracking.level != tracking.OK and self._feed.received:
             self.get_logger().warning(tracking.message, throttle_duration_sec=30.0)
         if self._diagnostics.get_subscription_count():

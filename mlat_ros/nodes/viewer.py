@@ -1,5 +1,6 @@
 """Opens RViz with the shipped view, fitted to the site."""
 
+import copy
 import os
 import shutil
 import signal
@@ -13,29 +14,37 @@ from typing import Any
 import yaml
 
 from mlat_ros.base.errors import InputError
-from mlat_ros.display.canvas import view_span
+from mlat_ros.display.view import close_view, whole_view
 from mlat_ros.files.parameters import Configuration
 from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site
 from mlat_ros.nodes.arguments import given_parameters, split_arguments
 from mlat_ros.site.model import Site
 
-VIEW_WIDTH = 1280
+VIEW_WIDTH = 1200
 """Pixels that the shipped window leaves for the view."""
 
 
-def fitted_view(site: Site, frame_id: str) -> dict[str, Any]:
+def fitted_view(site: Site, frame_id: str, first: str, focus: str) -> dict[str, Any]:
     config: dict[str, Any] = yaml.safe_load(shipped("mlat.rviz").read_text(encoding="utf-8"))
-    manager, span = config["Visualization Manager"], view_span(site)
-    x, y = site.centre.tolist()
+    manager, whole, near = (
+        config["Visualization Manager"],
+        whole_view(site),
+        close_view(site, focus),
+    )
     manager["Global Options"]["Fixed Frame"] = frame_id
-    manager["Views"]["Current"] |= {"Scale": VIEW_WIDTH / span, "X": x, "Y": y}
-    for view in manager["Views"]["Saved"]:
-        if "Scale" in view:
-            view |= {"Scale": VIEW_WIDTH / span, "X": x, "Y": y}
-        else:
-            view |= {"Distance": 0.9 * span, "Near Clip Distance": span / 80}
-            view["Focal Point"] |= {"X": x, "Y": y}
+    views = dict(zip(("map", "close", "tower", "3d"), manager["Views"]["Saved"], strict=True))
+    for flat, tilted, (x, y, span) in (("map", "tower", whole), ("close", "3d", near)):
+        views[flat] |= {"Scale": VIEW_WIDTH / span, "X": x, "Y": y}
+        views[tilted] |= {"Distance": 1.2 * span, "Near Clip Distance": span / 40}
+        views[tilted]["Focal Point"] |= {"X": x, "Y": y}
+    is_close = first != "map"
+    manager["Views"]["Current"] = copy.deepcopy(views[first]) | {"Name": "Current View"}
+    for group, shown in zip(manager["Displays"][-2:], (not is_close, is_close), strict=True):
+        group |= {"Enabled": shown, "Value": shown}
+    config["Panels"][0]["Property Tree Widget"]["Expanded"] = [
+        "/Close up1" if is_close else "/Whole site1"
+    ]
     return config
 
 
@@ -48,7 +57,8 @@ def prepare(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     given = Configuration("visualizer", name, given_parameters(taken, name))
     words = [word for rule in rules.items() for word in ("-r", ":=".join(rule))]
     words += ["-p", f"use_sim_time:={str(given.use_sim_time).lower()}"]
-    return fitted_view(read_site(given.values["site"]), given.values["frame_id"]), words
+    site, *more = (given.values[name] for name in ("site", "frame_id", "view", "focus"))
+    return fitted_view(read_site(site), *more), words
 
 
 def main() -> int:

@@ -3,161 +3,172 @@
 import functools
 import time
 from collections.abc import Callable, Sequence
-from itertools import cycle
 from typing import Any
 
+from rclpy.event_handler import PublisherEventCallbacks
+from rclpy.serialization import serialize_message
 from visualization_msgs.msg import MarkerArray
 
 from mlat_ros.display import airport
 from mlat_ros.display.canvas import Canvas
-from mlat_ros.display.traffic import TRACKER_COLOURS, TRUTH_COLOUR, Layer, draw_legend
+from mlat_ros.display.picture import LAYERS, Picture
+from mlat_ros.display.targets import Targets
+from mlat_ros.display.view import Relief, close_view, whole_view
 from mlat_ros.files.node_settings import VisualizerSettings
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray, TrackErrorsArray
 from mlat_ros.nodes import transforms
 from mlat_ros.nodes.base import LATCHED, SiteNode, checked_topic
-from mlat_ros.nodes.conversion import sound_reports
 from mlat_ros.nodes.details import Details
 from mlat_ros.nodes.markers import MarkerWriter
+from mlat_ros.nodes.polling import Polled
 from mlat_ros.nodes.process import run
-from mlat_ros.site.model import Site
+from mlat_ros.nodes.wire import decode_tracks
 
-PERIOD = 0.2
-REPEAT = 5.0
-"""Seconds between repeats of the fixed layers, which RViz's Reset erases."""
+PERIOD = 1 / 3
+LIFETIME = 3.0
+"""Real seconds that RViz keeps what moves, unless it is sent again."""
+REPEAT = 15
+"""Frames between repeats of the fixed layers, which RViz's Reset erases."""
+
+_NO_EVENTS = PublisherEventCallbacks(use_default_callbacks=False)  # Each costs at every wait.
+_DEPTH = 100  # Messages: two seconds of a topic.
 
 
-class _FixedLayer:
-    """Markers that never change, drawn only once someone is looking."""
+class _Output:
+    """One topic of markers, which is drawn only while someone is looking."""
 
-    def __init__(self, node: SiteNode, topic: str, draw: Callable[[Canvas, Site], None]) -> None:
-        self._publisher = node.create_publisher(MarkerArray, topic, LATCHED)
-        self._site, self._frame_id, self._draw = node.site, node.frame_id, draw
-        self.forget()
-
-    def forget(self) -> None:
-        self._markers: MarkerArray | None = None
-        self._sent_at = -REPEAT
-
-    def refresh(self, canvas: Callable[[], Canvas]) -> None:
-        if self._publisher.get_subscription_count() and time.monotonic() - self._sent_at > REPEAT:
-            if self._markers is None:
-                self._draw(blank := canvas(), self._site)
-                self._markers = MarkerWriter(self._frame_id).write(blank.frame)
-            self._publisher.publish(self._markers)
-            self._sent_at = time.monotonic()
+    def __init__(
+        self, node: SiteNode, name: str, draw: Callable[[Canvas], None], every: int = 0
+    ) -> None:
+        """A layer that never changes has no `every`."""
+        self.close, self.draw, self.every = name.startswith("close/"), draw, every
+        self.publisher = node.create_publisher(
+            MarkerArray, f"markers/{name}", 1 if every else LATCHED, event_callbacks=_NO_EVENTS
+        )
+        self.writer = MarkerWriter(node.frame_id)
+        self.markers: Any = None
+        self.wait = 0
 
 
 class VisualizerNode(SiteNode):
     def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
         super().__init__("visualizer", arguments, **options)
-        self._settings = self.configuration.get(VisualizerSettings)
-        self._writer = MarkerWriter(self.frame_id)
-        self._fixed = [
-            _FixedLayer(self, "markers/site", airport.draw_layout),
-            _FixedLayer(self, "markers/coverage", airport.draw_coverage),
+        site, settings = self.site, self.configuration.get(VisualizerSettings)
+        for topic in settings.trackers:
+            checked_topic(topic, "trackers")
+        self._picture = picture = Picture(site, settings, time.monotonic())
+        self._relief = Relief(site)
+        self._outputs = [
+            _Output(self, "site", lambda canvas: airport.draw_layout(canvas, site)),
+            _Output(self, "coverage", lambda canvas: airport.draw_coverage(canvas, site)),
+            _Output(self, "names", lambda canvas: airport.draw_names(canvas, site, False)),
+            _Output(self, "close/names", lambda canvas: airport.draw_names(canvas, site, True)),
+            *(
+                _Output(self, scale + name, functools.partial(draw, picture), every)
+                for scale in ("", "close/")
+                for name, (draw, every) in LAYERS.items()
+            ),
+            _Output(self, "traffic", self._draw_all, 1),
         ]
-        self._traffic = self.create_publisher(MarkerArray, "markers/traffic", 5)
-        topics = [checked_topic(topic, "trackers") for topic in self._settings.trackers]
-        self._truth = Layer("truth", TRUTH_COLOUR, 8)
-        self._trackers = [
-            Layer(topic, tint, 10 if index else 13)
-            for index, (topic, tint) in enumerate(zip(topics, cycle(TRACKER_COLOURS)))
-        ]
-        self._places = dict(
-            zip(self.site.station_ids, self.site.station_positions[:, :2], strict=True)
-        )
-        self._faults: dict[str, str] = {}
-        self._sources: dict[str, str] = {}
-        self._rmse: dict[str, float] = {}
         self._details = Details()
-        self._watching: list[Any] = []
+        self._inputs: list[tuple[Polled, Callable[[list[Any]], None]]] = []
+        self._clock_was, self._clock_rate = (self.now_ns(), time.monotonic()), 1.0
+        self.on_parameters()
         transforms.announce_frame(self)
-        self.every(PERIOD, self._draw)
+        self.every(PERIOD, self._step)
 
-    def _new_canvas(self) -> Canvas:
-        return Canvas(self.site, self._settings.symbol_scale)
+    def check(self, values: dict[str, Any]) -> None:
+        close_view(self.site, values["focus"])
 
     def on_parameters(self) -> None:
-        self._settings = self.configuration.get(VisualizerSettings)
-        self._fixed[0].forget()
+        self._picture.settings = settings = self.configuration.get(VisualizerSettings)
+        self._views = whole_view(self.site), close_view(self.site, settings.focus)
+        for output in self._outputs[1:]:
+            output.markers, output.wait = None, 0
 
     def on_clock_jump(self) -> None:
-        for layer in (self._truth, *self._trackers):
-            layer.targets.clear()
+        for targets in (self._picture.truth, *self._picture.trackers):
+            targets.by_id.clear()
+
+    def _draw_all(self, canvas: Canvas) -> None:
+        for draw, _ in LAYERS.values():
+            draw(self._picture, canvas)
 
     def _watch(self, wanted: bool) -> None:
         """Subscribe only while someone is looking, so that nothing is sent for no one."""
-        if wanted and not self._watching:
-            self._watching = [
-                self.create_subscription(
-                    TrackArray, layer.name, functools.partial(self._on_tracks, layer), 200
-                )
-                for layer in (self._truth, *self._trackers)
+        picture = self._picture
+        if wanted and not self._inputs:
+            self._inputs = [
+                (Polled(self, StationStatusArray, "stations", 1), self._on_stations),
+                (Polled(self, TrackErrorsArray, "errors", 1), self._on_errors),
+                (
+                    Polled(self, TrackDetailsArray, f"{picture.main.name}/details", _DEPTH),
+                    self._on_details,
+                ),
             ]
-            self._watching.append(
-                self.create_subscription(StationStatusArray, "stations", self._on_stations, 5)
-            )
-            self._watching.append(
-                self.create_subscription(TrackErrorsArray, "errors", self._on_errors, 5)
-            )
-            self._watching += [
-                self.create_subscription(
-                    TrackDetailsArray, f"{layer.name}/details", self._details.note, 200
+            self._inputs += [
+                (
+                    Polled(self, TrackArray, own.name, _DEPTH, raw=True),
+                    functools.partial(self._on_tracks, own),
                 )
-                for layer in self._trackers[:1]
+                for own in (picture.truth, *picture.trackers)
             ]
-        while self._watching and not wanted:
-            self.destroy_subscription(self._watching.pop())
+        while self._inputs and not wanted:
+            self._inputs.pop()[0].close()
+        for polled, take in self._inputs:
+            if messages := polled.take():
+                take(messages)
 
-    def _on_tracks(self, layer: Layer, message: TrackArray) -> None:
-        self._sources[layer.name] = message.source or layer.name
-        reports, tracks = sound_reports(message.tracks)
-        distrusted = [
-            [name for name, weight in zip(t.stations, t.weights, strict=False) if weight < 0.5]
-            for t in tracks
-        ]
-        layer.take(
-            self._details.fill(reports),
-            distrusted,
-            self.elapsed_ns(),
-            self._settings.trail_duration * 1e9,
-        )
+    def _on_tracks(self, targets: Targets, messages: list[bytes]) -> None:
+        source, reports, distrusted = decode_tracks(messages)
+        targets.source = source or targets.name
+        if targets.is_main:
+            self._details.fill(reports)
+            if len(stamps_ns := reports["time_ns"][reports["transmission"] >= 0]):
+                self._picture.freshness.note(int(stamps_ns[-1]), self.now_ns(), time.monotonic())
+        reports["on_ground"] = self.site.is_on_ground(reports["position"])
+        trail_ns = self._picture.settings.trail_duration * 1e9
+        targets.take(reports, distrusted, self.elapsed_ns(), trail_ns)
 
-    def _on_stations(self, message: StationStatusArray) -> None:
-        self._faults = {s.id: s.cause.split(":")[0] for s in message.stations if s.fault}
+    def _on_details(self, messages: list[TrackDetailsArray]) -> None:
+        for message in messages:
+            self._details.note(message)
 
-    def _on_errors(self, message: TrackErrorsArray) -> None:
-        self._rmse = {errors.name: errors.rmse for errors in message.trackers if errors.count}
+    def _on_stations(self, messages: list[StationStatusArray]) -> None:
+        known = (s for s in messages[-1].stations if s.fault or s.receptions)
+        health = {s.id: (s.cause.split(":")[0] or "faulty") if s.fault else "" for s in known}
+        self._picture.note_health(health, time.monotonic())
 
-    def _draw(self) -> None:
-        for fixed in self._fixed:
-            fixed.refresh(self._new_canvas)
-        self._watch(self._traffic.get_subscription_count() > 0)
-        if not self._watching:
-            return
-        canvas, most = self._new_canvas(), self._settings.max_drawn
-        for layer in (self._truth, *self._trackers):
-            layer.forget_stale(self.elapsed_ns())
-        self._truth.draw_dots(canvas, 0, 2.5)
-        self._truth.draw_trails(canvas, most, 0.9)
-        for index, layer in enumerate(self._trackers):
-            layer.draw_trails(canvas, most, 1.5 if index else 2.2)
-            layer.draw_tracks(canvas, most, labelled=not index)
-            layer.draw_dots(canvas, most, 5.0)
-        for layer in self._trackers[:1]:
-            layer.draw_distrusted(canvas, most, self._places)
-        distrust = self._trackers[0].distrust() if self._trackers else {}
-        airport.draw_stations(canvas, self.site, self._faults, distrust)
-        draw_legend(canvas, self.site, self._legend())
-        self._traffic.publish(self._writer.write(canvas.frame))
+    def _on_errors(self, messages: list[TrackErrorsArray]) -> None:
+        self._picture.rmse = {own.name: own.rmse for own in messages[-1].trackers if own.count}
 
-    def _legend(self) -> list[tuple[str, str]]:
-        entries = []
-        for layer in (*self._trackers, self._truth):
-            if source := self._sources.get(layer.name):
-                rmse = self._rmse.get(source, self._rmse.get(layer.name))
-                entries.append((source + (f": RMSE {rmse:.3g} m" if rmse else ""), layer.tint))
-        return entries
+    def _lifetime(self) -> float:
+        """RViz counts a lifetime on /clock if it follows that, however fast it runs."""
+        (before_ns, before), self._clock_was = self._clock_was, (self.now_ns(), time.monotonic())
+        rate = (self._clock_was[0] - before_ns) * 1e-9 / (self._clock_was[1] - before)
+        if self.use_sim_time and before_ns:
+            self._clock_rate = max(min(rate, 1000.0), 0.8 * self._clock_rate, 1.0)
+        return LIFETIME * self._clock_rate
+
+    def _step(self) -> None:
+        watched = [output for output in self._outputs if output.publisher.get_subscription_count()]
+        self._watch(any(output.every for output in watched))
+        self._picture.settle(self.elapsed_ns(), time.monotonic())
+        lifetime = self._lifetime()
+        for output in watched:
+            output.wait -= 1
+            if output.wait > 0:
+                continue
+            if output.every or output.markers is None:
+                canvas = Canvas(
+                    self._views[output.close], self._relief, self._picture.settings.symbol_scale
+                )
+                output.draw(canvas)
+                writer = output.writer if output.every else MarkerWriter(self.frame_id)
+                markers = writer.write(canvas.frame, lifetime * bool(output.every))
+                output.markers = markers if output.every else serialize_message(markers)
+            output.publisher.publish(output.markers)
+            output.wait = output.every or REPEAT
 
 
 def main() -> int:
