@@ -1,3 +1,4 @@
+import importlib.util
 import os
 
 import pytest
@@ -7,6 +8,15 @@ os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
 os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+QUICK_UNCOMPILED = ("display", "files", "maps", "project", "site", "tables", "trust", "view_node")
+
+
+def pytest_collection_modifyitems(items):
+    if not importlib.util.find_spec("numba"):
+        for item in items:
+            if item.path.stem.removeprefix("test_") not in QUICK_UNCOMPILED:
+                item.add_marker(pytest.mark.skip(reason="without Numba it would take hours"))
 
 
 @pytest.fixture
@@ -30,3 +40,11 @@ def mlat(capsys):
         return printed
 
     return run
+
+
+@pytest.fixture
+def recorded(mlat, tmp_path):
+    """A simulated recording, with the tracks that the command makes of it."""
+    mlat("simulate", "--duration", 20, "--output", tmp_path)
+    mlat("track", tmp_path / "arrivals.csv", "--output", tmp_path / "expected.csv")
+    return {"recording": tmp_path / "arrivals.csv", "truth": tmp_path / "truth.csv"}

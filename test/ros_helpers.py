@@ -1,5 +1,6 @@
 """Real nodes as separate processes, and a probe that talks to them over DDS."""
 
+import json
 import os
 import signal
 import subprocess
@@ -40,7 +41,7 @@ class Process:
     def wait(self, status=0):
         assert self.popen.wait(PATIENCE) == status, self.output
         assert "Traceback" not in self.output, self.output
-        assert "has died" not in self.output, self.output
+        assert status or "has died" not in self.output, self.output
         return self.output
 
     def interrupt(self):
@@ -107,11 +108,11 @@ class Graph:
         end = time.monotonic() + seconds
         self.until(lambda: time.monotonic() > end)
 
-    def listen(self, kind, topic, qos=2000):
+    def listen(self, kind, topic, qos=2000, wait=True):
         """Return the list that a topic's messages will be added to, once it has a publisher."""
         messages = []
         subscription = self.node.create_subscription(kind, topic, lambda m: messages.append(m), qos)
-        self.until(subscription.get_publisher_count)
+        self.until(lambda: not wait or subscription.get_publisher_count())
         return messages
 
     def publisher(self, kind, topic, qos=2000):
@@ -160,6 +161,15 @@ class TrackerProbe:
 
     def count(self, name):
         return int(next(pair.value for pair in self.status.values if pair.key == name))
+
+
+def metrics(folder):
+    assert "<html" in (folder / "report.html").read_text()
+    return json.loads((folder / "metrics.json").read_text())["trackers"]
+
+
+def same_tracks(folder):
+    return (folder / "out/tracks.csv").read_text() == (folder / "expected.csv").read_text()
 
 
 def positive_definite(flat):

@@ -4,12 +4,15 @@ import json
 import numpy as np
 import pytest
 
-from helpers import AIRPORT, EPOCH, SECOND, straight
+from helpers import AIRPORT, EPOCH, SECOND, simulated, straight, track
 from mlat_ros import evaluate
 from mlat_ros.base.data import REPORT, TRUTH
+from mlat_ros.evaluation import film
 from mlat_ros.evaluation.errors import truth_at
 from mlat_ros.evaluation.live import LiveErrors, Stream
 from mlat_ros.evaluation.results import write_scores
+from mlat_ros.evaluation.tally import Percentiles
+from mlat_ros.files import spool
 
 SECONDS = np.arange(200) / 2
 
@@ -79,3 +82,42 @@ def test_live_errors_wait_for_truth_and_start_afresh_when_time_loops():
         live.refresh()
         assert live.errors[0].latest == pytest.approx([offset] * 40)
     assert len(truth.all()) == 40
+
+
+def test_a_parked_aircraft_is_not_failed_for_transmitting_seldom():
+    stand = AIRPORT.layout.stands[0]
+    truth = straight(np.arange(100.0), (stand.x, stand.y, 4), (0, 0, 0))
+    for every, meets in ((5, True), (15, False)):
+        card = evaluate(reported(truth[::every]), truth, AIRPORT).metrics["scorecard"]["stands"]
+        assert card["update_probability"] == pytest.approx(1 / every, abs=0.01)
+        assert card["meets_ed117"] == meets
+
+
+def flattened(metrics, prefix=""):
+    for key, value in metrics.items():
+        yield from (
+            flattened(value, f"{prefix}{key}.")
+            if isinstance(value, dict)
+            else [(prefix + key, value)]
+        )
+
+
+def test_a_run_scored_in_small_pieces_has_the_figures_of_the_whole(tmp_path, monkeypatch):
+    run = simulated(duration=70, flight=True)
+    reports = track(AIRPORT, run.transmissions)
+    whole = evaluate(reports, run.truth, AIRPORT).metrics
+    monkeypatch.setattr(spool, "BLOCK_BYTES", 20_000)
+    monkeypatch.setattr(spool, "_MARK_EVERY", 16)
+    monkeypatch.setattr(film, "MOST_POINTS", 60)
+    shuffled = np.random.default_rng(0).permutation(reports)
+    pieces = write_scores(tmp_path, {"a": shuffled}, run.truth, AIRPORT)["trackers"]["a"]
+    assert dict(flattened(pieces)) == {k: pytest.approx(v) if v else v for k, v in flattened(whole)}
+    assert "s fit in this page" in (tmp_path / "report.html").read_text()
+
+
+def test_percentiles_of_very_many_errors_are_close_and_take_little_room():
+    values, tally = np.random.default_rng(0).lognormal(0, 1, 600_000), Percentiles()
+    for part in np.split(values, 60):
+        tally.add(part)
+    assert tally.at([50, 95, 99]) == pytest.approx(np.percentile(values, [50, 95, 99]), rel=1.3e-4)
+    assert len(tally._values) < 50_000

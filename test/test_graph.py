@@ -1,53 +1,27 @@
-"""Several nodes together, under `ros2 launch` where it exists, and the examples."""
+"""Several nodes together, and the examples."""
 
-import dataclasses
 import json
-import shutil
+import signal
 import socket
 import sys
 
 import numpy as np
 import pytest
 
-from helpers import AIRPORT, ROOT, hear, room, straight
+from helpers import AIRPORT, ROOT, hear, straight
 from receiver_helpers import LIAR, free_addresses, on_free_ports, region, saved, streams
-from ros_helpers import PROGRAMS, msg
+from ros_helpers import PROGRAMS, metrics, msg, same_tracks
 
 # isort: split
+import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from visualization_msgs.msg import Marker, MarkerArray
+from nav_msgs.msg import Odometry
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 
 from mlat_ros import read_tracks, write_site
 from mlat_ros.base.values import parse_endpoint
-from mlat_ros.display.view import ASPECT
 from mlat_ros.files.recordings import write_arrivals
-from mlat_ros.nodes.base import LATCHED
-from mlat_ros.nodes.markers import label_text
-from mlat_ros.nodes.viewer import VIEW_WIDTH, prepare
-
-needs_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="there is no ros2 command")
-
-
-def launch(graph, name, **arguments):
-    words = [f"{key}:={value}" for key, value in {"rviz": "false", **arguments}.items()]
-    return graph.run("ros2", "launch", "mlat_ros", f"{name}.launch.xml", *words)
-
-
-def metrics(folder):
-    assert "<html" in (folder / "report.html").read_text()
-    return json.loads((folder / "metrics.json").read_text())["trackers"]
-
-
-@pytest.fixture
-def recorded(mlat, tmp_path):
-    """A simulated recording, with the tracks that the command makes of it."""
-    mlat("simulate", "--duration", 20, "--output", tmp_path)
-    mlat("track", tmp_path / "arrivals.csv", "--output", tmp_path / "expected.csv")
-    return {"recording": tmp_path / "arrivals.csv", "truth": tmp_path / "truth.csv"}
-
-
-def same_tracks(folder):
-    return (folder / "out/tracks.csv").read_text() == (folder / "expected.csv").read_text()
 
 
 @pytest.mark.parametrize("source", ["station_simulator", "replay"])
@@ -55,7 +29,7 @@ def test_faster_than_real_time_the_nodes_give_the_commands_tracks(graph, recorde
     own = recorded if source == "replay" else {"duration": 20}
     first = graph.start(source, **own, use_sim_time=True, speed=10, wait_for="[tracker,evaluator]")
     others = [
-        graph.start("tracker", use_sim_time=True, max_lag=60),
+        graph.start("tracker", use_sim_time=True),
         graph.start("evaluator", use_sim_time=True, output="out"),
     ]
     errors = graph.listen(msg.TrackErrorsArray, "/errors")
@@ -68,6 +42,89 @@ def test_faster_than_real_time_the_nodes_give_the_commands_tracks(graph, recorde
     assert errors[-1].trackers[0].rmse == pytest.approx(
         metrics(graph.folder / "out")["m_ekf"]["rmse"]
     )
+
+
+def test_replay_waits_for_a_tracker_that_stalls(graph, recorded):
+    tracker = graph.start("tracker", use_sim_time=True, max_lag=0.05)
+    evaluator = graph.start("evaluator", use_sim_time=True, output="out")
+    sent = graph.listen(msg.SourceProgress, "/progress/sent", 10, wait=False)
+    replay = graph.start(
+        "replay", **recorded, use_sim_time=True, speed=5, wait_for="[tracker,evaluator]"
+    )
+    graph.until(lambda: sent and sent[-1].transmissions)
+    tracker.popen.send_signal(signal.SIGSTOP)
+    graph.until(lambda: len(sent) > 20 and sent[-1].sequence == sent[-20].sequence)
+    assert not sent[-1].ended
+    tracker.popen.send_signal(signal.SIGCONT)
+    replay.wait()
+    evaluator.interrupt()
+    assert same_tracks(graph.folder)
+    assert json.loads((graph.folder / "out/metrics.json").read_text())["losses"] == {}
+
+
+def test_what_a_tracker_misses_shows_in_the_results_and_fails_the_run(graph, recorded):
+    evaluator = graph.start("evaluator", use_sim_time=True, output="out")
+    replay = graph.start("replay", **recorded, use_sim_time=True, speed=0.02, wait_for="evaluator")
+    sent = graph.listen(msg.SourceProgress, "/progress/sent", 10)
+    graph.until(lambda: sent and sent[-1].transmissions)
+    graph.start("tracker", use_sim_time=True)
+    graph.until(lambda: graph.node.count_subscribers("/tdoa"))
+    graph.call(
+        SetParameters,
+        "/replay/set_parameters",
+        parameters=[Parameter("speed", value=20.0).to_parameter_msg()],
+    )
+    replay.wait()
+    evaluator.popen.send_signal(signal.SIGINT)
+    assert "data was lost" in evaluator.wait(status=1)
+    lost = json.loads((graph.folder / "out/metrics.json").read_text())["losses"]["m_ekf"]
+    assert (
+        f"{lost['transmissions']} transmissions never reached"
+        in (graph.folder / "out/report.html").read_text()
+    )
+    graph.until(lambda: sent[-1].ended)
+    assert 0 < lost["transmissions"] < sent[-1].transmissions
+
+
+def test_a_source_waits_for_a_node_that_is_still_starting_and_a_run_without_it_fails(graph):
+    starting = rclpy.create_node("tracker", context=graph.context)  # As one that compiles.
+    evaluator = graph.start("evaluator", use_sim_time=True, output="out")
+    graph.until(lambda: graph.node.count_subscribers("/truth"))
+    source = graph.start(
+        "station_simulator",
+        use_sim_time=True,
+        speed=20,
+        duration=3,
+        wait_for="tracker",
+        wait_timeout=2,
+    )
+    graph.until(lambda: graph.node.count_publishers("/tdoa"))
+    graph.pause(4)
+    assert "starting without" not in source.output
+    starting.destroy_node()
+    assert "starting without tracker" in source.wait()
+    evaluator.popen.send_signal(signal.SIGINT)
+    assert "no tracker reported anything" in evaluator.wait(status=1)
+    assert not list((graph.folder / "out").iterdir())
+
+
+def test_a_tags_name_survives_the_graph(graph, recorded):
+    for path in recorded.values():
+        path.write_text(path.read_text().replace("3C0001", "cart 7"))
+    graph.start("tracker", use_sim_time=True, follow="[name:cart 7]")
+    evaluator = graph.start("evaluator", use_sim_time=True, output="out")
+    odometry = graph.listen(Odometry, "/aircraft_cart_7/odometry")
+    details = graph.listen(msg.TrackDetailsArray, "/tracks/details")
+    graph.start(
+        "replay", **recorded, use_sim_time=True, speed=20, wait_for="[tracker,evaluator]"
+    ).wait()
+    evaluator.interrupt()
+    graph.until(
+        lambda: odometry and any(own.name == "cart 7" for array in details for own in array.details)
+    )
+    assert (graph.folder / "out/tracks.csv").read_text() == (
+        graph.folder / "expected.csv"
+    ).read_text().replace("3C0001", "cart 7")
 
 
 def test_replay_skips_the_years_after_a_stray_stamp(graph):
@@ -108,72 +165,6 @@ def test_an_output_that_cannot_be_written_is_refused_at_the_start(graph):
     assert "cannot write" in graph.start("evaluator", output="taken/out").wait(status=1)
 
 
-def assert_rviz_accepts(array):
-    assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
-    for marker in (marker for marker in array.markers if marker.action == Marker.ADD):
-        points = np.reshape([(p.x, p.y) for p in marker.points], (-1, 2))
-        assert np.isfinite(points).all()
-        if marker.type == Marker.TRIANGLE_LIST:
-            (ax, ay), (bx, by) = (points[1::3] - points[::3]).T, (points[2::3] - points[::3]).T
-            assert len(points)
-            assert (ax * by >= ay * bx).all()
-        if marker.type == Marker.LINE_LIST:
-            assert len(points) % 2 == 0
-        if marker.type == Marker.TEXT_VIEW_FACING:
-            assert marker.text.isascii()
-            assert marker.text.strip()
-
-
-def test_the_visualizer_draws_everything_and_removes_ended_tracks(graph):
-    write_site(graph.folder / "site.yaml", dataclasses.replace(AIRPORT, name="Zürich 空"))
-    visualizer = graph.start("visualizer", site="site.yaml")
-    evaluator = graph.start("evaluator", output="out")
-    graph.start("tracker", track_timeout=1)
-    fixed = [
-        graph.listen(MarkerArray, f"/markers/{name}", LATCHED) for name in ("site", "coverage")
-    ]
-    frames = graph.listen(MarkerArray, "/markers/traffic", 50)
-    simulator = graph.start("station_simulator", duration=0, wait_for="[tracker,visualizer]")
-
-    def drawn():
-        return (
-            {marker.ns for marker in frames[-1].markers if marker.action == Marker.ADD}
-            if frames
-            else set()
-        )
-
-    parts = {f"tracks {part}" for part in ("aircraft", "labels", "trails", "ellipses")}
-    graph.until(lambda: all(fixed) and drawn() >= parts | {"truth", "stations", "distrusted paths"})
-    broken = msg.Track(stations=["RX1"], state=9)
-    broken.pose.pose.position.x = np.nan
-    graph.publisher(msg.TrackArray, "/tracks").publish(msg.TrackArray(tracks=[broken]))
-    simulator.interrupt()
-    graph.until(lambda: not drawn() & parts)
-    assert {"runways", "taxiways", "buildings"} <= {marker.ns for marker in fixed[0][0].markers}
-    assert "Zurich ?" in [marker.text for marker in fixed[0][0].markers]
-    for array in [fixed[0][0], fixed[1][0], *frames]:
-        assert_rviz_accepts(array)
-    assert label_text(" \t") == "-"
-    visualizer.interrupt()
-    evaluator.interrupt()
-
-
-@pytest.mark.parametrize("site", [AIRPORT, room()], ids=["airport", "room"])
-def test_the_view_fits_the_site(site, tmp_path):
-    write_site(tmp_path / "site.yaml", site)
-    given = (
-        f"/north/viewer:\n  ros__parameters: {{site: {tmp_path}/site.yaml, frame_id: elsewhere}}"
-    )
-    (tmp_path / "p.yaml").write_text(given)
-    words = ["--ros-args", "-r", "__node:=viewer", "-r", "__ns:=/north", "--params-file"]
-    view, for_rviz = prepare([*words, str(tmp_path / "p.yaml")])
-    assert for_rviz == ["-r", "__ns:=/north", "-p", "use_sim_time:=false"]
-    manager = view["Visualization Manager"]
-    pixels = (site.bounds[1] - site.bounds[0]) * manager["Views"]["Current"]["Scale"]
-    assert 0.6 < (pixels / (VIEW_WIDTH, VIEW_WIDTH / ASPECT)).max() < 1
-    assert manager["Global Options"]["Fixed Frame"] == "elsewhere"
-
-
 def test_the_examples_feed_the_tracker_and_warn_of_a_runway_entry(graph):
     crossing = hear(AIRPORT, straight(np.arange(24) / 4, (0, 560, 4), (0, 10, 0)))
     write_arrivals(
@@ -190,36 +181,6 @@ def test_the_examples_feed_the_tracker_and_warn_of_a_runway_entry(graph):
     graph.run(sys.executable, ROOT / "examples/arrival_driver.py", "arrivals.csv").wait()
     graph.until(lambda: "ABC123 entered runway 09L/27R" in alert.output)
     alert.interrupt()
-
-
-@needs_launch
-def test_sim_launch_ends_with_its_duration(graph, recorded):
-    launch(
-        graph, "sim", duration=20, speed=5, use_sim_time="true", namespace="north", output="out"
-    ).wait()
-    assert set(metrics(graph.folder / "out")) == {"m_ekf", "ekf"}
-    assert same_tracks(graph.folder)
-
-
-@needs_launch
-def test_replay_launch_gives_the_commands_tracks(graph, recorded):
-    launch(
-        graph, "replay", **recorded, site=graph.folder / "site.yaml", speed=5, output="out"
-    ).wait()
-    assert same_tracks(graph.folder)
-
-
-@needs_launch
-@pytest.mark.parametrize("name", ["sim", "tracker", "replay"])
-def test_every_launch_file_stops_cleanly_on_ctrl_c(graph, recorded, name):
-    process = launch(graph, name, **recorded, site=graph.folder / "site.yaml")
-    graph.until(lambda: ("listening" if name == "tracker" else "RMSE") in process.output)
-    assert ("report.html" in process.interrupt()) == (name != "tracker")
-
-
-@needs_launch
-def test_a_launch_with_a_bad_site_fails_with_one_message(graph):
-    assert launch(graph, "sim", site="no such.yaml").wait(status=1).count("cannot be read") == 1
 
 
 def test_receivers_feed_the_tracker_and_the_exporter_feeds_a_display(graph):

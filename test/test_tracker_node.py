@@ -1,7 +1,9 @@
 """The tracker as a process, over DDS: its outputs, parameters and faults."""
 
+import itertools
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
@@ -16,9 +18,10 @@ from rcl_interfaces.srv import DescribeParameters, SetParameters
 from rclpy.parameter import Parameter
 from rclpy.qos import qos_profile_sensor_data
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import NavSatFix, PointCloud2
+from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2
 from std_srvs.srv import Trigger
 
+from mlat_ros.files.messages import stamp_ns
 from mlat_ros.nodes.conversion import tdoa_array, to_stamp
 from mlat_ros.nodes.replies import reply_array
 
@@ -59,6 +62,9 @@ def test_standard_messages_carry_the_tracks(graph):
     assert np.frombuffer(clouds[-1].data, "<u4", 1, offsets["address"]) == 0x123E45
     assert np.frombuffer(clouds[-1].data, "<f4", 1, offsets["vy"]) == pytest.approx(10, abs=1)
     assert poses[-1].poses[0].position.x == pytest.approx(100, abs=10)
+    assert fix.status.status == NavSatStatus.STATUS_FIX
+    graph.until(lambda: fixes[-1].status.status == NavSatStatus.STATUS_NO_FIX)
+    assert (np.diff([stamp_ns(own.header.stamp) for own in clouds if own.width]) > 0).all()
     process.interrupt()
 
 
@@ -80,14 +86,96 @@ def test_pressure_altitudes_go_in_and_flight_comes_out(graph):
     assert [own[-1].width for own in clouds] == [2, 1]
 
 
-def test_a_followed_aircraft_has_a_frame(graph):
+@pytest.mark.parametrize("publish_tf", [True, False])
+def test_a_followed_aircraft_has_a_frame_unless_another_node_is_to_publish_it(graph, publish_tf):
     transforms = pytest.importorskip("tf2_msgs.msg", reason="the ROS wheels have no tf2")
-    graph.start("tracker", follow="123E45")
-    frames, probe = graph.listen(transforms.TFMessage, "/tf"), TrackerProbe(graph)
+    graph.start("tracker", follow="123E45", publish_tf=publish_tf, child_frame_id="tug_{address}")
+    odometry, probe = graph.listen(Odometry, "/aircraft_123E45/odometry"), TrackerProbe(graph)
+    frames = graph.listen(transforms.TFMessage, "/tf", wait=publish_tf)
+    graph.pause(0.5)
     probe.send(GOOD)
-    graph.until(lambda: len(frames) >= 39)
-    assert frames[38].transforms[0].child_frame_id == "aircraft_123E45"
-    assert frames[38].transforms[0].transform.translation.y == pytest.approx(245, abs=5)
+    graph.until(lambda: len(odometry) >= 39 and (len(frames) >= 39 or not publish_tf))
+    assert (odometry[0].child_frame_id, graph.node.count_publishers("/tf")) == (
+        "tug_123E45",
+        publish_tf,
+    )
+    if publish_tf:
+        assert frames[38].transforms[0].child_frame_id == "tug_123E45"
+        assert frames[38].transforms[0].transform.translation.y == pytest.approx(245, abs=5)
+
+
+def test_all_targets_go_out_as_detections(graph):
+    vision = pytest.importorskip("vision_msgs.msg", reason="the ROS wheels have no vision_msgs")
+    graph.start("tracker")
+    arrays = graph.listen(vision.Detection3DArray, "/tracks/detections")
+    TrackerProbe(graph).send(merged(GOOD, hear(AIRPORT, straight(np.arange(40) / 2, (-500, 0, 4)))))
+    graph.until(lambda: arrays and len(arrays[-1].detections) == 2)
+    own = {detection.id: detection for detection in arrays[-1].detections}
+    assert own["123E45"].bbox.center.position.x == pytest.approx(100, abs=10)
+    assert positive_definite(own["ABC123"].results[0].pose.covariance)
+
+
+def test_diagnostics_warn_while_little_is_confirmed_and_name_the_cause(graph):
+    graph.start("tracker")
+    probe, heard = TrackerProbe(graph), simulated(duration=8).transmissions
+    for wrong, cause in (
+        (heard._replace(time_ns=heard.time_ns * 0), "all zero"),
+        (heard._replace(tdoa=-heard.tdoa), "wrong sign"),
+        (simulated(duration=8, noise_scale=143).transmissions, "noisier than timing_sigma_ns"),
+    ):
+        graph.call(Trigger, "/tracker/reset")
+        shifts = itertools.count()
+
+        def send(wrong=wrong, shifts=shifts):
+            if not (turn := next(shifts)) % 40:
+                probe.send(
+                    wrong._replace(time_ns=wrong.time_ns + turn // 5 * SECOND * (wrong.time_ns > 0))
+                )
+
+        graph.until(lambda cause=cause: cause in probe.status.message, send)
+        assert (probe.status.level != probe.status.OK, probe.count("confirmed_tracks") < 3) == (
+            True,
+            True,
+        )
+
+
+def test_diagnostics_give_confirmed_tracks_latency_and_the_stamps_offset(graph):
+    graph.start("tracker", coast_after=10)
+    probe = TrackerProbe(graph)
+    assert probe.diagnostics[-1].status[1].message == "not heard yet"
+    sent_at = time.time()
+    probe.send(GOOD)
+    graph.until(lambda: probe.count("confirmed_tracks") == 1 and probe.count("reports") == 40)
+    assert 100 <= probe.count("latency_ms") <= 1e3 * (time.time() - sent_at)
+    assert (
+        sent_at - 0.001
+        <= (GOOD.time_ns[-1] / 1e6 + probe.count("clock_minus_stamp_ms")) / 1e3
+        <= time.time()
+    )
+    assert probe.count("compiled")
+
+
+def test_a_stamp_ahead_of_the_rest_is_all_that_goes(graph):
+    graph.start("tracker")
+    probe, good = TrackerProbe(graph), hear(AIRPORT, straight(np.arange(60) / 10))
+    probe.send(good.between(0, 20))
+    probe.measured(20)
+    probe.send(merged(good.between(20, 21), hear(AIRPORT, straight([4.55]))))
+    probe.send(good.between(21, 30))
+    graph.until(lambda: probe.count("transmissions") == 31)
+    graph.until(lambda: probe.count("reports") + probe.count("future") + probe.count("late") == 31)
+    assert (probe.count("late"), probe.count("reports") >= 30) == (0, True)
+
+
+def test_running_uncompiled_shows_and_a_strangers_parameter_only_warns(graph, monkeypatch):
+    monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    (graph.folder / "stack.yaml").write_text(
+        "/**:\n  ros__parameters: {filters: 3, planner: {rate: 2}}"
+    )
+    process = graph.start("tracker", robot_radius=0.3, params="stack.yaml")
+    probe = TrackerProbe(graph)
+    assert ("uncompiled" in probe.status.message, probe.count("compiled")) == (True, 0)
+    assert process.output.count("not a parameter of mlat_ros") == 3
 
 
 def test_parameters_are_described_checked_and_take_effect(graph):

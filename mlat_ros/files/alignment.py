@@ -70,7 +70,6 @@ class Alignment:
         if references := list(self._site.reference_transponders):
             own = arrivals[np.isin(arrivals["address"], references)][list(_SIGHTING.names or ())]
             self._spool.add(own.astype(_SIGHTING))
-            self._counts += np.bincount(own["station"], minlength=len(self._counts))
             self._spans.update(np.unique(own["time_ns"] // _SPAN_NS).tolist())
 
     def _pairs(self, start_ns: int, lines: dict[tuple[int, int], Floats]) -> dict[int, Floats]:
@@ -100,6 +99,8 @@ class Alignment:
     def solve(self) -> bool:
         """Tell whether the clocks need help."""
         parts, lines = defaultdict(list), dict[tuple[int, int], Floats]()
+        for rows in self._spool.pieces():
+            self._counts += np.bincount(np.unique(rows)["station"], minlength=len(self._counts))
         for span in sorted(self._spans):
             for index, curve in self._pairs(span * _SPAN_NS, lines).items():
                 parts[index].append(_simplified(curve) if len(self._spans) > 2 else curve)

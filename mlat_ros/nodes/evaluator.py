@@ -47,7 +47,7 @@ class EvaluatorNode(SiteNode):
         self._live = LiveErrors(self.site, self._truth, self._streams)
         self._skipped, self._heard_at, self._queued_at, self._printed_at = 0, 0.0, 0.0, 0.0
         self._labellers = [Labeller() for _ in self._topics]
-        replies.listen(self, self._labellers)
+        self._listener = replies.Listener(self, self._labellers)
         self._ledger, self._receipts = Ledger(), Receipts(self, self._has_taken)
         self.create_subscription(NodeProgress, TAKEN, self._on_progress, 50)
         self._full_topics = [
@@ -77,6 +77,7 @@ class EvaluatorNode(SiteNode):
         return rows
 
     def _on_tracks(self, index: int, message: TrackArray, info: dict[str, Any]) -> None:
+        self._listener.catch_up()
         rows, self._sources[index] = self._rows(message, info), message.source
         self._ledger.count(self._full_topics[index], sum(bool(t.stations) for t in message.tracks))
         rows["on_ground"] = self.site.is_on_ground(rows["position"])

@@ -12,6 +12,7 @@ from mlat_ros.files.messages import ReplyBook, learn_name, unpack_replies
 from mlat_ros.msg import Reply, ReplyArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import header, to_stamp
+from mlat_ros.nodes.polling import Polled
 from mlat_ros.tracking.labels import Labeller
 
 NOTHING_SAID = np.zeros(0, REPLY)
@@ -50,16 +51,26 @@ def reply_array(batch: Transmissions, frame_id: str, said: Rows = NOTHING_SAID) 
     return ReplyArray(header=header(newest_ns, frame_id), replies=replies)
 
 
-def listen(node: SiteNode, labellers: Sequence[Labeller], book: ReplyBook | None = None) -> None:
-    """Tell the labellers what a node hears said, and fill the book with altitudes."""
+class Listener:
+    """Tells labellers what a node hears said, and fills a book with altitudes.
 
-    def note(array: ReplyArray) -> None:
-        if book:
-            book.note(array.replies)
-        for reply in array.replies:
-            learn_name(reply.name)
-        said = unpack_replies(array.replies)
-        for labeller in labellers:
-            labeller.note(said)
+    A reply is sent before its transmission, but an executor may deliver them either way round. So
+    the node calls `catch_up` before it needs them.
+    """
 
-    node.create_subscription(ReplyArray, "replies", note, STREAM)
+    def __init__(
+        self, node: SiteNode, labellers: Sequence[Labeller], book: ReplyBook | None = None
+    ) -> None:
+        self._polled = Polled(node, ReplyArray, "replies", STREAM.depth)
+        self._labellers, self._book = labellers, book
+        node.every(0.5, self.catch_up)
+
+    def catch_up(self) -> None:
+        if replies := [reply for array in self._polled.take() for reply in array.replies]:
+            if self._book:
+                self._book.note(replies)
+            for reply in replies:
+                learn_name(reply.name)
+            said = unpack_replies(replies)
+            for labeller in self._labellers:
+                labeller.note(said)

@@ -106,7 +106,8 @@ class SourceNode(SiteNode):
         if self.finished:
             return
         if self._time_ns is None:
-            if self._pace_ns() and self._is_heard():
+            self._pacer.tell(0, False)
+            if self._pace_ns() and self._is_heard() and not self._pacer.must_wait(_PATIENCE):
                 self._start()
             return
         if waiting := self._pacer.must_wait(_PATIENCE):

@@ -56,7 +56,7 @@ class TrackerNode(SiteNode):
         self._logged_cause: str | None = None
         self._replies, self._watch = ReplyBook(replies.MOST_WAITING), Watch(self.site)
         self._topic = tracks.topic_name
-        replies.listen(self, [self._labeller], self._replies)
+        self._listener = replies.Listener(self, [self._labeller], self._replies)
         self._receipts = Receipts(self, self._has_taken, self._figures)
         self._feed = Feed(self, 1.0)  # Last, so that sources wait until all is ready.
         self.on_parameters()
@@ -142,6 +142,7 @@ class TrackerNode(SiteNode):
             if jumped_back:
                 self._reset("the stamps jumped back")
             if batch.size:
+                self._listener.catch_up()
                 self._track(self._replies.completed(batch))
         free = silent > _PAUSE and not self._receipts.source_waits
         if free and (feed_ns := self._sequencer.feed_time(now_ns)) is not None:

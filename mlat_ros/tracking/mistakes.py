@@ -120,6 +120,8 @@ def investigation(
     for cause, own, its_site in trials:
         yield
         shares[cause] = _share(own, its_site)
+        if shares[cause] >= 1 - _AS_GOOD:
+            break
     if (best := max(shares.values())) >= _FITS:
         return next(cause for cause, share in shares.items() if share >= best - _AS_GOOD)
     for sigma_ns in (site.timing_sigma_ns * factor for factor in _NOISIER):

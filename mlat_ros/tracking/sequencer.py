@@ -85,6 +85,7 @@ class Sequencer:
     def _plausible(self, batch: Transmissions, now_ns: int) -> np.ndarray:
         """Mark stamps near the feed's time, and those that small steps lead on to."""
         earliest, latest = self._newest_ns or 0, self.feed_time(now_ns) or 0
+        latest = int(self._leaders.time_ns.max(initial=latest))
         if batch.time_ns.max() > latest + JUMP_NS:
             for time_ns in np.sort(batch.time_ns[batch.time_ns > latest]).tolist():
                 latest = time_ns if time_ns <= latest + JUMP_NS else latest

@@ -1,0 +1,68 @@
+"""The report's player, in a real browser."""
+
+import dataclasses
+import shutil
+
+import numpy as np
+import pytest
+
+from helpers import AIRPORT, hear, merged, straight, track
+from mlat_ros.base.names import named
+from mlat_ros.evaluation.results import write_scores
+
+playwright = pytest.importorskip("playwright.sync_api")
+
+BROWSER = next(
+    filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None
+)
+OFFLINE = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-quic",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+]
+NASTY = "</script><img src=x onerror=alert(1)>"
+
+
+@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
+def test_the_player_plays_zooms_and_tells_of_a_track_with_no_network(tmp_path):
+    # The first passes the middle of the site at 20 s.
+    seconds = np.arange(80) / 2
+    paths = [
+        straight(seconds, (-200, 0, 4), (10, 0, 0), named(NASTY)),
+        straight(seconds + 0.1, (900, 400, 4), (0, 0, 0)),
+    ]
+    reports = track(AIRPORT, merged(*(hear(AIRPORT, own) for own in paths)))
+    site = dataclasses.replace(AIRPORT, station_ids=(NASTY, *AIRPORT.station_ids[1:]))
+    write_scores(tmp_path, {NASTY: reports}, np.concatenate(paths), site)
+    with playwright.sync_playwright() as driver:
+        page = driver.chromium.launch(executable_path=BROWSER, args=OFFLINE).new_page(offline=True)
+        requests, errors = [], []
+        page.on("request", lambda request: requests.append(request.url))
+        page.on("pageerror", lambda error: errors.append(error))
+        page.goto((tmp_path / "report.html").as_uri())
+        stage, details = page.locator("#stage"), page.locator("#details")
+
+        def at(time):
+            page.locator("#time").evaluate(
+                f"slider => {{ slider.value = {time}; slider.oninput(); }}"
+            )
+
+        at(20)
+        stage.click()
+        assert details.inner_text().startswith(f"{NASTY}, track 1 of {NASTY}: confirmed at 20 s.")
+        at(22)
+        stage.click()
+        assert "confirmed at 22 s" in details.inner_text()
+        for _ in range(3):
+            page.click("#closer")
+        stage.click()  # Enlarged, its 20 m from the middle are out of reach.
+        assert details.inner_text() == "Click a track for its details."
+        before = stage.screenshot()
+        page.click("#play")
+        playwright.expect(page.locator("#clock")).to_have_text("39.6 s", timeout=120_000)
+        assert (page.locator("#play").inner_text(), stage.screenshot() != before) == ("Play", True)
+    assert not errors
+    assert [url for url in requests if not url.startswith("data:")] == [
+        (tmp_path / "report.html").as_uri()
+    ]

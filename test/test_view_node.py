@@ -1,0 +1,166 @@
+"""The visualizer as a process, over DDS, and the view that RViz is given."""
+
+import dataclasses
+import time
+
+import numpy as np
+import pytest
+
+from helpers import AIRPORT, SECOND, room, simulated, track
+from ros_helpers import msg
+
+# isort: split
+from rclpy.serialization import serialize_message
+from visualization_msgs.msg import Marker, MarkerArray
+
+from mlat_ros import write_site
+from mlat_ros.display.view import ASPECT
+from mlat_ros.nodes.base import LATCHED
+from mlat_ros.nodes.conversion import TrackPublisher, sound_reports, to_stamp
+from mlat_ros.nodes.markers import label_text
+from mlat_ros.nodes.viewer import VIEW_WIDTH, prepare
+from mlat_ros.nodes.wire import decode_tracks
+
+
+def assert_rviz_accepts(array):
+    assert len({(marker.ns, marker.id) for marker in array.markers}) == len(array.markers)
+    for marker in added([array]):
+        points = np.reshape([(p.x, p.y) for p in marker.points], (-1, 2))
+        assert np.isfinite(points).all()
+        if marker.type == Marker.TRIANGLE_LIST:
+            (ax, ay), (bx, by) = (points[1::3] - points[::3]).T, (points[2::3] - points[::3]).T
+            assert len(points) == 3 * len(marker.colors) > 0
+            assert (ax * by >= ay * bx).all()
+        if marker.type == Marker.LINE_LIST:
+            assert len(points) % 2 == 0
+        if marker.type == Marker.TEXT_VIEW_FACING:
+            assert marker.text.isascii()
+            assert marker.text.strip()
+
+
+def added(arrays):
+    return [own for array in arrays[-1:] for own in array.markers if own.action == Marker.ADD]
+
+
+def shipped_topics(displays):
+    for display in displays:
+        yield from (
+            shipped_topics(display["Displays"]) if "Displays" in display else [display["Topic"]]
+        )
+
+
+def test_every_layer_of_the_shipped_view_is_drawn_expires_and_is_cleared(graph):
+    write_site(graph.folder / "site.yaml", dataclasses.replace(AIRPORT, name="Zürich 空"))
+    visualizer = graph.start("visualizer", site="site.yaml", trackers="[tracks,tracks]")
+    graph.start("tracker", track_timeout=1)
+    topics = list(shipped_topics(prepare([])[0]["Visualization Manager"]["Displays"]))
+    fixed = {own["Value"] for own in topics if own["Durability Policy"] == "Transient Local"}
+    layers = {
+        name: graph.listen(MarkerArray, name, LATCHED if name in fixed else 1)
+        for name in (*(own["Value"] for own in topics), "markers/traffic")
+    }
+    simulator = graph.start(
+        "station_simulator", duration=0, aircraft=3, nlos_share=0.3, wait_for="[tracker,visualizer]"
+    )
+
+    def drawn():
+        return {marker.ns for marker in added(layers["markers/traffic"])}
+
+    parts = {f"tracks {part}" for part in ("aircraft", "labels", "trails")}
+    graph.until(
+        lambda: (
+            all(layers.values()) and drawn() >= parts | {"truth", "stations", "distrusted paths"}
+        )
+    )
+    broken = msg.Track(stations=["RX1"], state=9)
+    broken.pose.pose.position.x = np.nan
+    graph.publisher(msg.TrackArray, "/tracks").publish(msg.TrackArray(tracks=[broken]))
+    simulator.interrupt()
+    graph.until(lambda: not drawn() & parts)
+    assert {"runways", "taxiways", "buildings"} <= {own.ns for own in added(layers["markers/site"])}
+    assert "Zurich ?" in [marker.text for marker in added(layers["markers/names"])]
+    for name, arrays in layers.items():
+        for array in arrays[:3] + arrays[-3:]:
+            assert_rviz_accepts(array)
+            assert {own.lifetime.sec for own in added([array])} <= {0 if name in fixed else 3}
+    assert label_text(" \t") == "-"
+    visualizer.interrupt()
+
+
+def test_the_status_line_tells_of_no_data_late_data_and_a_lost_feed(graph):
+    graph.start("visualizer")
+    arrays = graph.listen(MarkerArray, "/markers/status", 1)
+    publisher = graph.publisher(msg.TrackArray, "/tracks")
+
+    def says(words):
+        return lambda: any(words in marker.text for marker in added(arrays))
+
+    def feed(seconds_late):
+        def send():
+            stamp = to_stamp(time.time_ns() - seconds_late * SECOND)
+            publisher.publish(
+                msg.TrackArray(tracks=[msg.Track(stamp=stamp, state=1, stations=["RX1"])])
+            )
+
+        return send
+
+    graph.until(says("NO DATA YET"))
+    graph.until(says("DATA 45 s LATE"), feed(45))
+    graph.until(lambda: says("1 tracks, 1 confirmed")() and not says("DATA")(), feed(0))
+    graph.until(says("NO DATA for"))
+
+
+def test_tracks_are_read_from_the_wire_as_rclpy_reads_them():
+    class Keeper(list):
+        def get_subscription_count(self):
+            return 1
+
+        def publish(self, array):
+            self.append(
+                (
+                    serialize_message(array),
+                    *sound_reports(array.tracks),
+                    [(t.stations, list(t.weights)) for t in array.tracks],
+                )
+            )
+
+    random, heard = np.random.default_rng(0), simulated(duration=1).transmissions
+    reports = track(AIRPORT, heard)
+    for length in range(9):
+        names = tuple("é" * int(random.integers(0, 5)) + "x" * length + str(n) for n in range(8))
+        site, kept = dataclasses.replace(AIRPORT, station_ids=names), Keeper()
+        TrackPublisher(kept, site, "f" * length, "s" * (length * 3 % 7)).publish(
+            reports, heard, random.random(len(heard.station))
+        )
+        ((data, rows, _, weights),) = kept
+        source, found, distrusted = decode_tracks([data[:30], data])
+        assert (source, found.tobytes()) == ("s" * (length * 3 % 7), rows.tobytes())
+        assert distrusted == [[n for n, w in zip(*own, strict=True) if w < 0.5] for own in weights]
+
+
+@pytest.mark.parametrize("site", [AIRPORT, room()], ids=["airport", "room"])
+def test_the_view_fits_the_site(site, tmp_path):
+    write_site(tmp_path / "site.yaml", site)
+    given = (
+        f"/north/viewer:\n  ros__parameters: {{site: {tmp_path}/site.yaml, frame_id: elsewhere}}"
+    )
+    (tmp_path / "p.yaml").write_text(given)
+    words = ["--ros-args", "-r", "__node:=viewer", "-r", "__ns:=/north", "--params-file"]
+    view, for_rviz = prepare([*words, str(tmp_path / "p.yaml")])
+    assert for_rviz == ["-r", "__ns:=/north", "-p", "use_sim_time:=false"]
+    manager = view["Visualization Manager"]
+    pixels = (site.bounds[1] - site.bounds[0]) * manager["Views"]["Current"]["Scale"]
+    assert 0.6 < (pixels / (VIEW_WIDTH, VIEW_WIDTH / ASPECT)).max() < 1
+    assert manager["Global Options"]["Fixed Frame"] == "elsewhere"
+
+
+def test_one_argument_opens_the_view_in_three_dimensions():
+    manager = prepare(["--ros-args", "-p", "view:=3d", "-p", "focus:=30,40"])[0][
+        "Visualization Manager"
+    ]
+    current = manager["Views"]["Current"]
+    assert (current["Class"][-5:], current["Focal Point"]) == ("Orbit", {"X": 30, "Y": 40, "Z": 0})
+    assert {own["Name"]: own["Enabled"] for own in manager["Displays"][-2:]} == {
+        "Whole site": False,
+        "Close up": True,
+    }
