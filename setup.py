@@ -21,6 +21,10 @@ setup(
     package_dir=SHARED,
     package_data={"": ["*.html", "*.js", "*.yaml", "*.rviz", "*.msg", "py.typed"]},
     install_requires=(HERE / "requirements/runtime.txt").read_text().splitlines(),
-    extras_require={"bags": ["rosbags>=0.10"], "receivers": ["rs1090>=0.7", "libasterix>=0.36"]},
+    extras_require={
+        "bags": ["rosbags>=0.11"],
+        "fast": ["pyarrow>=12"],
+        "receivers": ["rs1090>=0.7", "libasterix>=0.36"],
+    },
     entry_points={"console_scripts": ["mlat = mlat_ros.cli.main:main"]},
 )

@@ -64,7 +64,7 @@ def test_a_high_aircraft_climbs_and_still_shows_on_the_map():
     picture = showing(reports([(0, 0, 3000)], on_ground=0, velocity=(60, 80, 0), callsign=b"SIM1"))
     for layer, group in (("aircraft", "tracks aircraft"), ("truth", "truth")):
         heights = drawn(picture, layer)[group, 0].points[:, 2]
-        assert (heights.max(), heights.min() < 500) == (pytest.approx(3000, abs=5), True)
+        assert (heights.max(), heights.min() < 500) == (pytest.approx(3000, abs=25), True)
     label = drawn(picture, "labels")["tracks labels", 0]
     assert (label.text, label.points[0][2] < 500) == ("SIM1\n100 m/s 3000 m up", True)
 
@@ -129,6 +129,8 @@ def test_the_status_line_is_loud_when_data_is_missing_or_late():
     assert freshness.alarm(70) == "NO DATA for 60 s"
     freshness.note(EPOCH, EPOCH + 45 * SECOND, 70)
     assert freshness.alarm(70) == "DATA 45 s LATE"
+    freshness.note(EPOCH, EPOCH + 45 * SECOND, 70, speed=100)
+    assert not freshness.alarm(70)
     counter = Freshness(0.0)
     for stamp, clock, alarm in ((5, 0, ""), (9, 4, ""), (10, 50, "DATA 45 s LATE")):
         counter.note(stamp * SECOND, EPOCH + clock * SECOND, clock)
@@ -137,7 +139,7 @@ def test_the_status_line_is_loud_when_data_is_missing_or_late():
 
 def test_an_alarm_is_within_any_close_view():
     picture = showing(reports([(0, 0, 4)]))
-    assert texts(drawn(picture, "status"))[0].startswith("1 tracks, 1 confirmed")
+    assert texts(drawn(picture, "status"))[0].startswith("1 track, 1 confirmed")
     picture.settle(0, 60.0)
     places = np.array(
         [

@@ -106,7 +106,7 @@ def test_the_status_line_tells_of_no_data_late_data_and_a_lost_feed(graph):
 
     graph.until(says("NO DATA YET"))
     graph.until(says("DATA 45 s LATE"), feed(45))
-    graph.until(lambda: says("1 tracks, 1 confirmed")() and not says("DATA")(), feed(0))
+    graph.until(lambda: says("1 track, 1 confirmed")() and not says("DATA")(), feed(0))
     graph.until(says("NO DATA for"))
 
 

@@ -110,7 +110,7 @@ def draw_names(canvas: Canvas, site: Site, close: bool) -> None:
     halves = half_sizes([entry[1] for entry in names], _NAME_SIZE * canvas.unit)
     for number in apart(np.column_stack([np.reshape([e[2] for e in names], (-1, 2)), halves])):
         group, name, place, tint = names[number]
-        canvas.text(group, number, name, place, colour(tint), _NAME_SIZE)
+        canvas.text(group, number, name, (*place, 0.0), colour(tint), _NAME_SIZE)
     _draw_scale_bar(canvas)
     if not close:
         canvas.text("title", 0, ascii_text(site.name), canvas.at(0, 0.93), colour(BRIGHT), 17)

@@ -15,11 +15,13 @@ GOOD, DOUBTED, FAULTY, QUIET, BRIGHT = "#7ee0a3", "#ffd24a", "#ff4d5e", "#aab4c0
 LETTER_WIDTH = 0.6
 """Of the height of text, on average."""
 
+_WIDEST_FOR_LINES = 20_000.0  # Metres. RViz turns lines to face a camera that is 500 m up.
+_DIAMOND = 0.6 * np.array([[(1, 0, 0), (0, 1, 0), (-1, 0, 0)], [(-1, 0, 0), (0, -1, 0), (1, 0, 0)]])
+
 
 class Kind(Enum):
     TRIANGLES = auto()
     LINES = auto()
-    DOTS = auto()
     TEXT = auto()
 
 
@@ -29,7 +31,7 @@ class Shape(NamedTuple):
     points: Any
     """Rows of (x, y, z). Text has one, its middle."""
     size: float = 1.0
-    """The width of lines or dots, or the height of a letter."""
+    """The width of lines, or the height of a letter."""
     text: str = ""
 
 
@@ -75,19 +77,29 @@ class Canvas:
         self, group: str, ends: Floats, tint: Colour, layer: float, width: float, number: int = 0
     ) -> None:
         """Join points two by two."""
-        if len(ends):
+        if len(ends) and self.view.span > _WIDEST_FOR_LINES:
+            start, end = self._lifted(ends, 0).reshape(-1, 2, 3).transpose(1, 0, 2)
+            side = (end - start)[:, [1, 0, 2]] * (-1, 1, 0) + (1e-6, 0, 0)
+            side *= width * self.unit / 2 / np.linalg.norm(side, axis=1, keepdims=True)
+            strips = np.stack(
+                [start - side, end - side, end + side, start - side, end + side, start + side],
+                axis=1,
+            )
+            self.triangles(group, strips.reshape(-1, 3, 3), tint, layer, number)
+        elif len(ends):
             points = self._lifted(ends, layer)
             self.frame[group, number] = Shape(Kind.LINES, tint, points, width * self.unit)
 
     def dots(
         self, group: str, places: Floats, tint: Colour, layer: float, width: float, number: int = 0
     ) -> None:
-        """What is too high for the map view gets a second dot on the ground."""
-        if len(places):
-            places = np.concatenate([places, places[places[:, 2] > CEILING] * (1, 1, 0)])
-            self.frame[group, number] = Shape(
-                Kind.DOTS, tint, self._lifted(places, layer), width * self.unit
-            )
+        """Draw diamonds. RViz's own dots turn edgewise away from the middle of the map view.
+
+        What is too high for that view gets a second one on the ground.
+        """
+        places = np.concatenate([places, places[places[:, 2] > CEILING] * (1, 1, 0)])
+        corners = (places[:, None, None] + _DIAMOND * width * self.unit).reshape(-1, 3, 3)
+        self.triangles(group, corners, tint, layer, number)
 
     def text(
         self,
@@ -98,8 +110,8 @@ class Canvas:
         tint: Colour,
         size: float,
     ) -> None:
-        """Write above the roofs, and below the height at which the map view ends."""
+        """Write below the height at which the map view ends, and by default above the roofs."""
         # Seen from the side it stands upright, and its lower lines must clear the ground.
-        height = max(min(place[2], CEILING) if len(place) > 2 else 0.0, self.relief.sky)
+        height = min(place[2], CEILING + 50) if len(place) > 2 else self.relief.sky
         point = (float(place[0]), float(place[1]), float(min(height + size * self.unit, 490.0)))
         self.frame[group, number] = Shape(Kind.TEXT, tint, [point], size * self.unit, words)

@@ -82,7 +82,9 @@ class Picture:
         )
 
     def draw_truth(self, canvas: Canvas) -> None:
-        traffic.draw_dots(canvas, self.truth, 3.0 if canvas.view == whole_view(self.site) else 5.0)
+        """It is lifted, so that a track whose height is a little too great does not hide it."""
+        size = 3.0 if canvas.view == whole_view(self.site) else 5.0
+        traffic.draw_dots(canvas, self.truth, size, lift=0.0 if self.site.wide_area else 4.0)
 
     def draw_rivals(self, canvas: Canvas) -> None:
         most = 0 if self._busy else self.settings.max_drawn
@@ -111,7 +113,7 @@ class Picture:
 
     def draw_status(self, canvas: Canvas) -> None:
         states, entries = self.main.reports["state"], []
-        words = f"{len(states)} tracks, {(states == TrackState.CONFIRMED).sum()} confirmed"
+        words = f"{len(states)} track{'s' * (len(states) != 1)}, {(states == TrackState.CONFIRMED).sum()} confirmed"
         if unlabelled := self._unlabelled.pop(canvas.view, 0):
             words += f", {unlabelled} with no room for a label"
         words += f"  |  {self.freshness.words(self._real)}"
@@ -124,7 +126,7 @@ class Picture:
                     targets.tint,
                 )
             )
-        draw_legend(canvas, entries)
+        draw_legend(canvas, entries if canvas.view == whole_view(self.site) else [])
 
 
 LAYERS: dict[str, tuple[Callable[[Picture, Canvas], None], int]] = {

@@ -42,5 +42,5 @@ def draw_stations(canvas: Canvas, site: Site, health: Health) -> None:
         canvas.triangles("stations", own + _TOP * canvas.unit, colour(tint), 6, number)
         canvas.lines("masts", np.hstack([own * (1, 1, 0), own]), colour(tint), 0, 1.2, number)
     for number, (words, top) in enumerate(zip(_names(site, health), tops, strict=True)):
-        place = top - (0, 13 * canvas.unit, 0)
+        place = (top[0], top[1] - 13 * canvas.unit, max(top[2], canvas.relief.sky))
         canvas.text("station names", number, words, place, colour(tints[number]), _NAME_SIZE)

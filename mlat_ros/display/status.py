@@ -24,13 +24,16 @@ class Freshness:
         self._heard_at, self._late, self._least_offset = real, 0.0, np.inf
         self._stamp_ns: int | None = None
 
-    def note(self, stamp_ns: int, clock_ns: int, real: float) -> None:
-        """`clock_ns` is the time that stamps should have, and `real` a steady time in seconds."""
+    def note(self, stamp_ns: int, clock_ns: int, real: float, speed: float = 1.0) -> None:
+        """`clock_ns` is the time that stamps should have, which runs `speed` times too fast.
+
+        `real` is a steady time in seconds.
+        """
         offset = (clock_ns - stamp_ns) * 1e-9
         # On a clock of their own, stamps can only be seen to fall behind.
         jumped = self._stamp_ns is not None and stamp_ns < self._stamp_ns - TOO_OLD * 1e9
         self._least_offset = offset if jumped else min(self._least_offset, offset)
-        self._late = offset - self._least_offset if abs(offset) > _OTHER_CLOCK else offset
+        self._late = (offset - self._least_offset if abs(offset) > _OTHER_CLOCK else offset) / speed
         self._heard_at, self._stamp_ns = real, stamp_ns
 
     def alarm(self, real: float) -> str:

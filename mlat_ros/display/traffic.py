@@ -51,10 +51,13 @@ def _stamped(outline: Floats, places: Floats, headings: Any = 0.0) -> Floats:
     return np.concatenate([copies, copies[high] * (1, 1, 0)]).reshape(-1, 3, 3)
 
 
-def draw_dots(canvas: Canvas, targets: Targets, size: float, first: int = 0) -> None:
-    """Draw the targets from number `first` on in the cheapest way."""
+def draw_dots(
+    canvas: Canvas, targets: Targets, size: float, first: int = 0, lift: float = 0.0
+) -> None:
+    """Draw the targets from number `first` on in the cheapest way, and `lift` units too high."""
     if len(positions := targets.reports["position"][first:]):
         places, tint = canvas.relief.drawn(positions), colour(targets.tint)
+        places[:, 2] += lift * canvas.unit
         canvas.dots(targets.name, places, tint, targets.level + 1, size)
 
 
@@ -123,7 +126,7 @@ def draw_labels(
     marks = np.column_stack([places[:, :2], np.full((len(places), 2), 0.45 * length)])
     middles = placer.place(reports["track_id"].tolist(), marks, halves, fixed, height)
     shown = np.flatnonzero(~np.isnan(middles[:, 0]))
-    places[:, 2] = np.clip(places[:, 2], canvas.relief.sky - 22 * canvas.relief.step, CEILING)
+    places[:, 2] = np.maximum(np.minimum(places[:, 2], CEILING), canvas.relief.sky)
     at, shade = np.column_stack([middles, places[:, 2]]), colour(tint)
     for number, index in enumerate(shown.tolist()):
         canvas.text(

@@ -12,7 +12,6 @@ from mlat_ros.display.labels import ascii_text
 _TYPES = {
     Kind.TRIANGLES: Marker.TRIANGLE_LIST,
     Kind.LINES: Marker.LINE_LIST,
-    Kind.DOTS: Marker.SPHERE_LIST,
     Kind.TEXT: Marker.TEXT_VIEW_FACING,
 }
 _SPACE = 0.4  # Of the height of text.

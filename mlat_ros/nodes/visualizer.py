@@ -125,7 +125,9 @@ class VisualizerNode(SiteNode):
         if targets.is_main:
             self._details.fill(reports)
             if len(stamps_ns := reports["time_ns"][reports["transmission"] >= 0]):
-                self._picture.freshness.note(int(stamps_ns[-1]), self.now_ns(), time.monotonic())
+                self._picture.freshness.note(
+                    int(stamps_ns[-1]), self.now_ns(), time.monotonic(), self._clock_rate
+                )
         reports["on_ground"] = self.site.is_on_ground(reports["position"])
         trail_ns = self._picture.settings.trail_duration * 1e9
         targets.take(reports, distrusted, self.elapsed_ns(), trail_ns)
@@ -151,10 +153,10 @@ class VisualizerNode(SiteNode):
         return LIFETIME * self._clock_rate
 
     def _step(self) -> None:
+        lifetime = self._lifetime()
         watched = [output for output in self._outputs if output.publisher.get_subscription_count()]
         self._watch(any(output.every for output in watched))
         self._picture.settle(self.elapsed_ns(), time.monotonic())
-        lifetime = self._lifetime()
         for output in watched:
             output.wait -= 1
             if output.wait > 0:
