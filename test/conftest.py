@@ -10,6 +10,21 @@ os.environ.pop("ROS_STATIC_PEERS", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 QUICK_UNCOMPILED = ("display", "files", "maps", "project", "site", "tables", "trust", "view_node")
+NEEDS = {
+    "rosbags": ["command"],
+    "filterpy": ["estimation"],
+    "asterix": ["export", "live"],
+    "rs1090": ["live", "receivers"],
+}
+"""Libraries that rosdep does not have, and the files that `colcon test` leaves out without them."""
+MISSING = [library for library in NEEDS if not importlib.util.find_spec(library)]
+
+collect_ignore = [f"test_{name}.py" for library in MISSING for name in NEEDS[library]]
+
+
+def pytest_terminal_summary(terminalreporter):
+    if MISSING:
+        terminalreporter.line(f"not run: {', '.join(collect_ignore)}; see requirements/test.txt")
 
 
 def pytest_collection_modifyitems(items):

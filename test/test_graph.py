@@ -184,6 +184,8 @@ def test_the_examples_feed_the_tracker_and_warn_of_a_runway_entry(graph):
 
 
 def test_receivers_feed_the_tracker_and_the_exporter_feeds_a_display(graph):
+    pytest.importorskip("rs1090")
+    pytest.importorskip("asterix")
     site, (address,) = on_free_ports(region("mixed")), free_addresses(1)
     path = saved(graph.folder / "in", site, streams(site, lie=800)) / "site.yaml"
     write_site(path, site)
@@ -224,6 +226,7 @@ def test_receivers_feed_the_tracker_and_the_exporter_feeds_a_display(graph):
 
 
 def test_replay_of_streams_gives_the_commands_tracks_with_their_labels(graph, mlat):
+    pytest.importorskip("rs1090")
     site = region()
     path = saved(graph.folder / "in", site, streams(site, seconds=25)) / "site.yaml"
     write_site(path, site)

@@ -113,7 +113,8 @@ class Picture:
 
     def draw_status(self, canvas: Canvas) -> None:
         states, entries = self.main.reports["state"], []
-        words = f"{len(states)} track{'s' * (len(states) != 1)}, {(states == TrackState.CONFIRMED).sum()} confirmed"
+        confirmed, plural = (states == TrackState.CONFIRMED).sum(), "s" * (len(states) != 1)
+        words = f"{len(states)} track{plural}, {confirmed} confirmed"
         if unlabelled := self._unlabelled.pop(canvas.view, 0):
             words += f", {unlabelled} with no room for a label"
         words += f"  |  {self.freshness.words(self._real)}"
