@@ -22,7 +22,7 @@ setup(
     package_data={"": ["*.html", "*.js", "*.yaml", "*.rviz", "*.msg", "py.typed"]},
     install_requires=(HERE / "requirements/runtime.txt").read_text().splitlines(),
     extras_require={
-        "bags": ["rosbags>=0.11"],
+        "bags": ["rosbags>=0.10.11"],
         "fast": ["pyarrow>=12"],
         "receivers": ["rs1090>=0.7", "libasterix>=0.36"],
     },

@@ -8,7 +8,7 @@ prepare test
 cd "$ROOT"
 python3 -m ruff check .
 python3 -m ruff format --check .
-# Compiling takes a minute, so it is done once, beside mypy, before the tests share the result.
+# Compiling takes a minute or two, so it is done once, beside mypy, before the tests share the result.
 export NUMBA_CACHE_DIR=$WORK/numba
 python3 test/compile_filters.py &
 compiling=$!

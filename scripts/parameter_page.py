@@ -21,11 +21,12 @@ or as `--params FILE` to `mlat` or `run.sh`:
     faults: ["RX3 missurveyed 20 70"]
 ```
 
-- Later values win: the shipped files in `config/`, then yours, then launch arguments and flags.
-  An empty value counts as not given.
+- Later values win: the shipped files in `config/`, a parent launch file's parameters, your file,
+  and then launch arguments and flags. An empty value counts as not given.
 - `/**`, or a file of plain `name: value` lines, addresses every node, `tracker_ekf` included.
   A bare node name also holds inside a namespace.
-- A misspelt name or a bad value stops the node, naming the file and line.
+- A misspelt name or a bad value stops the node, naming the file and line. An unknown name under
+  `/**` or from a parent launch file may be another node's, and gets only a warning.
 - Those marked *live* change with `ros2 param set`. A bad change is refused with the reason.
 """
 

@@ -19,7 +19,7 @@ NEEDS = {
 """Libraries that rosdep does not have, and the files that `colcon test` leaves out without them."""
 MISSING = [library for library in NEEDS if not importlib.util.find_spec(library)]
 
-collect_ignore = [f"test_{name}.py" for library in MISSING for name in NEEDS[library]]
+collect_ignore = sorted({f"test_{name}.py" for library in MISSING for name in NEEDS[library]})
 
 
 def pytest_terminal_summary(terminalreporter):

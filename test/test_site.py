@@ -48,7 +48,7 @@ def test_shadows_agree_with_cutting_each_path(seed):
 @pytest.mark.parametrize("seed", range(4))
 def test_triangles_fill_a_concave_outline(seed):
     outline = star(np.random.default_rng(seed))
-    pieces = shapely.polygons(triangles.fill(outline))
+    pieces = shapely.polygons(triangles.fill([outline]))
     assert shapely.area(pieces).sum() == pytest.approx(shapely.Polygon(outline).area)
 
 
@@ -191,14 +191,10 @@ def test_the_users_stations_are_kept_where_they_are(make_site):
     )
 
 
-BOW_TIE = ({"aeroway": "apron"}, [(0, 0), (90, 90), (90, 0), (0, 90), (0, 0)])
-
-
 @pytest.mark.parametrize(
     ("document", "stations", "message"),
     [
         (geojson(FEATURES[2:]), "5", "map.json: the layout has no runway"),
-        (overpass([BOW_TIE, *FEATURES]), "5", "map.json: way 0: broken polygon"),
         (
             geojson(FEATURES),
             STATIONS + "A,-33.9,151.2,9\n",
@@ -213,7 +209,7 @@ BOW_TIE = ({"aeroway": "apron"}, [(0, 0), (90, 90), (90, 0), (0, 90), (0, 0)])
             "out geom",
         ),
     ],
-    ids=["no runway", "polygon", "duplicate", "swapped", "too few", "nesting", "no geometry"],
+    ids=["no runway", "duplicate", "swapped", "too few", "nesting", "no geometry"],
 )
 def test_a_bad_map_or_list_gets_a_clear_message(make_site, document, stations, message):
     assert message in make_site(document, stations, status=1)

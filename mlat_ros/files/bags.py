@@ -1,6 +1,5 @@
 """Reads transmissions from a rosbag2, through the optional `rosbags` library."""
 
-import importlib.metadata
 import logging
 from collections import Counter
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from mlat_ros.files.spool import EARLIEST, Spool
 from mlat_ros.files.table import Progress
 from mlat_ros.site.model import Site
 
-LIBRARY = "rosbags>=0.11"
+LIBRARY = "rosbags>=0.10.11"
 
 _log = logging.getLogger(__name__)
 _TYPE, _REPLIES = "mlat_ros/msg/TdoaArray", "mlat_ros/msg/ReplyArray"
@@ -54,13 +53,14 @@ class Bags:
         try:
             from rosbags.rosbag2 import Reader
             from rosbags.typesys import Stores, get_types_from_msg, get_typestore
-        except ImportError:
+
+            types: Any = get_typestore(Stores.ROS2_JAZZY)
+        except (ImportError, AttributeError):
             raise InputError(
                 f"{path}: reading a bag needs an extra: pip install '{LIBRARY}'"
             ) from None
         problems: Counter[str] = Counter()
         try:
-            types: Any = get_typestore(Stores.ROS2_JAZZY)
             for name in ("Tdoa", "TdoaArray", "Reply", "ReplyArray"):
                 types.register(get_types_from_msg(_definition(name), f"mlat_ros/msg/{name}"))
             with Reader(path) as reader:
@@ -83,9 +83,7 @@ class Bags:
         except InputError:
             raise
         except Exception as error:  # The storage back ends share no base class of errors.
-            raise InputError(
-                f"{path}: not a readable rosbag2, at least for {_version()}: {error}"
-            ) from None
+            raise InputError(f"{path}: not a readable rosbag2: {error}") from None
         if problems:
             _log.warning("%s: skipped %d malformed transmissions", path, problems.total())
 
@@ -138,10 +136,6 @@ class Bags:
         """Return the `REPLY` rows since the last piece."""
         start_ns, self._said_ns = self._said_ns, int(piece.time_ns[-1]) + 1
         return self._said.between(start_ns, self._said_ns)
-
-
-def _version() -> str:
-    return f"rosbags {importlib.metadata.version('rosbags')}"
 
 
 def _definition(name: str) -> str:
