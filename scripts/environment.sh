@@ -55,7 +55,7 @@ check_machine() {
 }
 
 new_venv() {
-    rm -rf "${WORK:?}"/{venv,build,install} "$WORK"/{packages,test-packages,build}.done
+    rm -rf "${WORK:?}"/{venv,build,install} "$WORK"/{packages,ros-packages,test-packages,build}.done
     python3 -m venv "$WORK/venv" || {
         echo "Python cannot make a venv: sudo apt install python3-venv"
         return 1
@@ -66,8 +66,12 @@ new_venv() {
     fi
 }
 
+install() { # Python compiles a module when it is first used, and most never are.
+    python3 -m pip install --no-compile "$@"
+}
+
 install_wheels() {
-    python3 -m pip install -r "$ROOT/requirements/ros.txt" "$@" || return
+    install -r "$ROOT/requirements/ros.txt" || return
     # These files name the include folders of the machine that built the wheels.
     local folders
     folders=$(python3 -c 'import numpy, sysconfig
@@ -89,7 +93,7 @@ sources_digest() {
     (cd "$ROOT" && find "${SOURCES[@]}" -type f ! -name '*.pyc' -exec cksum {} + | sort | cksum)
 }
 
-# prepare [test]
+# prepare [test [COMMAND]]: the command runs as soon as the core's libraries are there.
 prepare() {
     check_machine
     local packages=(-r "$ROOT/requirements/runtime.txt" transforms3d) digest
@@ -109,17 +113,17 @@ prepare() {
         once venv "$WORK $(python3 -c 'import sys; print(sys.base_prefix, sys.version)')" \
             "Making a Python environment in $WORK" new_venv
         export PATH=$WORK/venv/bin:$PATH
+        once packages "$digest" "Installing Python packages" install "${packages[@]}"
+        "${2:-true}"
         if has_ros; then
-            once packages "$digest" "Installing Python packages" \
-                python3 -m pip install "${packages[@]}" colcon-common-extensions
+            once ros-packages "$digest" "Installing colcon" install colcon-common-extensions
         else
             export AMENT_PREFIX_PATH=$WORK/venv CMAKE_PREFIX_PATH=$WORK/venv
-            once packages "$digest" "Installing ROS 2 and Python packages (a few minutes, once)" \
-                install_wheels "${packages[@]}"
+            once ros-packages "$digest" "Installing ROS 2 (a minute or two, once)" install_wheels
         fi
         if [[ ${1:-} == test ]]; then
             once test-packages "$digest" "Installing the test tools" \
-                python3 -m pip install -r "$ROOT/requirements/test.txt"
+                install -r "$ROOT/requirements/test.txt"
         fi
     fi
     once build "$ROOT $(sources_digest)" "Building mlat_ros" build
