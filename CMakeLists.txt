@@ -26,6 +26,10 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
 )
 
+if(CMAKE_UNITY_BUILD AND TARGET ${PROJECT_NAME}__rosidl_generator_c)  # Its files repeat names.
+  set_target_properties(${PROJECT_NAME}__rosidl_generator_c PROPERTIES UNITY_BUILD OFF)
+endif()
+
 # rosidl has already installed a Python package of this name, so ament_python_install_package
 # would collide with it. Our modules go into the same folder instead.
 ament_get_python_install_dir(python_dir)

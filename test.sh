@@ -16,8 +16,10 @@ prepare test compile_filters
 cd "$ROOT"
 python3 -m ruff check .
 python3 -m ruff format --check .
+python3 -c "import asterix.generated" & # It is huge, and each worker would compile it.
 python3 -m mypy
 wait "$compiling"
+wait
 trap - EXIT
 # Started from test/, Python finds the package as built and not the checkout.
 cd test

@@ -1,6 +1,6 @@
 """A whole day from file to file: time and memory. See docs/speed.md.
 
-Twelve simulated minutes are repeated with new addresses. It needs about 7 GB in the temporary folder.
+Twelve simulated minutes are repeated with new addresses. It needs about 5 GB in the temporary folder.
 """
 
 import argparse
@@ -33,7 +33,7 @@ def repeated(run, times):
 
 
 def mlat(*arguments):
-    """Return the command's CPU seconds, and its peak memory in MB."""
+    """Return the command's seconds on the clock and of CPU, and its peak memory in MB."""
     measure = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL, stderr=s.DEVNULL); u = r.getrusage(r.RUSAGE_CHILDREN); print(u.ru_utime + u.ru_stime, u.ru_maxrss / 1024)"
     command = [
         sys.executable,
@@ -44,7 +44,8 @@ def mlat(*arguments):
         "mlat_ros",
         *map(str, arguments),
     ]
-    return map(float, subprocess.check_output(command).split())
+    began, output = time.monotonic(), subprocess.check_output(command)
+    return time.monotonic() - began, *map(float, output.split())
 
 
 def tracking_alone(run, times):
@@ -62,19 +63,19 @@ def main(share, folder):
     write_site(site, airport())
     print("pyarrow is", "installed" if arrow.library() else "not installed")
     print(
-        "| Recording | Receptions | Tracking alone | `mlat track` | Ratio | Memory | `mlat evaluate` | Memory |"
+        "| Recording | Receptions | Tracking alone | `mlat track` | Ratio | Of CPU | Memory | `mlat evaluate` | Memory |"
     )
     for times in (max(round(IN_A_DAY * share / 20), 1), round(IN_A_DAY * share)):
         write_arrivals(arrivals, (heard for heard, _ in repeated(run, times)), airport())
         write_truth(truth, (own for _, own in repeated(run, times)))
         alone = tracking_alone(run, times)
-        seconds, memory = mlat("track", arrivals, "--site", site, "--output", tracks)
-        scoring, its_memory = mlat(
+        seconds, cpu, memory = mlat("track", arrivals, "--site", site, "--output", tracks)
+        scoring, _, its_memory = mlat(
             "evaluate", tracks, "--truth", truth, "--site", site, "--output", folder
         )
         print(
             f"| {times * SECONDS / 3600:g} h | {times * len(run.transmissions.station):,} | {alone:.1f} s | {seconds:.1f} s "
-            f"| {seconds / alone:.2f} | {memory:.0f} MB | {scoring:.0f} s | {its_memory:.0f} MB |",
+            f"| {seconds / alone:.2f} | {cpu / alone:.2f} | {memory:.0f} MB | {scoring:.0f} s | {its_memory:.0f} MB |",
             flush=True,
         )
 

@@ -84,9 +84,11 @@ build() {
     # A copy is built, since the checkout's own path may hold spaces.
     rm -rf "${WORK:?}"/{source,install}
     mkdir "$WORK/source" && (cd "$ROOT" && cp -Rp "${SOURCES[@]}" "$WORK/source") || return
+    local quicker=(-DCMAKE_UNITY_BUILD=ON -DCMAKE_UNITY_BUILD_BATCH_SIZE=0) # Tried on the wheels.
+    has_ros && quicker=()
     python3 -m colcon --log-base "$WORK/log" build --paths "$WORK/source" --merge-install \
         --build-base "$WORK/build" --install-base "$WORK/install" \
-        --cmake-args -DBUILD_TESTING=OFF -DPython3_EXECUTABLE="$(command -v python3)"
+        --cmake-args "${quicker[@]}" -DBUILD_TESTING=OFF -DPython3_EXECUTABLE="$(command -v python3)"
 }
 
 sources_digest() {

@@ -20,6 +20,7 @@ import numpy as np
 from numba.core import serialize
 from numba.core.compiler import CompileResult
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 
 from mlat_ros.base.jit import Entry
 
@@ -86,7 +87,7 @@ class Stored:
         return data[_SEAL:] if hashlib.sha256(data[_SEAL:]).digest() == data[:_SEAL] else b""
 
     def load_overload(self, _signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # All that loading needs. `refresh` would take a second more.
         content = self.content()
         return CompileResult._rebuild(context, *pickle.loads(content)) if content else None
 

@@ -72,7 +72,7 @@ def integers(values: Integers) -> Words:
 def fixed(values: Floats, decimals: int) -> Words:
     """As `%.4f`, for any number of decimals."""
     values = np.ascontiguousarray(values)
-    numbers, odd = _rounded(np.abs(values) * 10.0**decimals)
+    numbers, odd = _rounded(np.minimum(np.abs(values), 1e20) * 10.0**decimals)
     after = []
     for _ in range(decimals // 4):
         higher = numbers // _GROUP
