@@ -145,6 +145,7 @@ def test_files_of_format_2_still_open():
     site = read_site(folder / "site.yaml")
     assert (site.station_delays_ns, site.station_sigmas_ns) == ({"a": -12.5}, {"b": 16.0})
     assert (site.station_clocks, site.station_feeds) == ({"c": "gps"}, {"c": "127.0.0.1:30005"})
+    assert site.layout.pavements[0].holes[0].tolist() == [[5, 5], [20, 5], [5, 20]]
     assert read_recording(folder / "arrivals.csv", site).pressure_altitude.tolist() == [304.8]
     labels = read_tracks(folder / "tracks.csv")[
         ["on_ground", "callsign", "squawk", "adsb_disagrees"]

@@ -190,7 +190,9 @@ def test_coarse_times_are_judged_by_the_sites_noise(tmp_path, sigma_ns, refused)
         assert read_recording(path, ring(4, timing_sigma_ns=sigma_ns)).size == 3
 
 
-@pytest.mark.parametrize("name", ["tag-7", "=cmd", 'Zoë, "the cart"', "DECA0130A1B2C3D4"])
+@pytest.mark.parametrize(
+    "name", ["tag-7", "=cmd", 'Zoë, "the cart"', "DECA0130A1B2C3D4", "a\u200cb"]
+)
 def test_a_tags_name_is_kept_in_every_output(mlat, tmp_path, name):
     truth = straight(np.arange(12) / 2)
     write_arrivals(tmp_path / "a.csv", [hear(AIRPORT, truth)], AIRPORT)

@@ -21,8 +21,11 @@ _names: dict[int, str] = {}
 def named(name: str) -> int:
     """Return the number that stands for a name, and remember the name."""
     name = unicodedata.normalize("NFC", " ".join(name.split()))
-    if not (0 < len(name) <= LONGEST_NAME and name.isprintable()):
-        raise ValueError(f"{quoted(name)} is not a name of up to {LONGEST_NAME} characters")
+    controls = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
+    if controls or not 0 < len(name) <= LONGEST_NAME:
+        raise ValueError(
+            f"{quoted(name)} is not a name of up to {LONGEST_NAME} printable characters"
+        )
     number = FIRST_NAMED | int.from_bytes(hashlib.sha256(name.encode()).digest()[:4], "big") >> 2
     if number not in _names and len(_names) >= _MOST:
         raise ValueError(f"{quoted(name)} is beyond the limit of {_MOST} names")

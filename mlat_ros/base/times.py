@@ -11,7 +11,7 @@ UNITS = {"ns": 0, "us": 3, "ms": 6, "s": 9}
 """Powers of ten, in nanoseconds."""
 LIMIT_NS = 2**62
 
-_DECIMAL = re.compile(r"([+-]?)(\d{0,30})(?:[.,](\d{0,40}))?(?:[eE]([+-]?\d\d?))?", re.ASCII)
+_DECIMAL = re.compile(r"([+-]?)(\d{0,30})(?:[.,](\d{0,40}))?(?:[eE]([+-]?\d\d?))?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
 _ISO = re.compile(
     r"(\d{4})([-/]?)(\d\d)\2(\d\d)[T _](\d\d):?(\d\d)(?::?(\d\d)(?:[.,](\d{1,30}))?)?"

@@ -4,7 +4,6 @@ import argparse
 import os
 
 from mlat_ros.files.resources import shipped
-from mlat_ros.files.sites import read_site
 from mlat_ros.nodes.base import SiteNode
 from mlat_ros.nodes.evaluator import EvaluatorNode
 from mlat_ros.nodes.process import run
@@ -31,12 +30,15 @@ def _nodes(options: argparse.Namespace) -> list[SiteNode]:
             words += ["-p", f"{name}:='{getattr(options, name)}'"]
         return words
 
-    prepare(read_site(), ["m_ekf", "ekf"])  # Side by side, unlike the nodes below.
     remaps = ["__node:=tracker_ekf", *(f"{topic}:=ekf/{topic}" for topic in EKF_TOPICS)]
-    return [
+    quick = [
         SimulatorNode(arguments("sim.yaml", "duration")),
         EvaluatorNode(arguments("sim.yaml", "output")),
         VisualizerNode(arguments("sim.yaml")),
+    ]
+    prepare(quick[0].site, ["m_ekf", "ekf"])  # Side by side, and once the input has been checked.
+    return [
+        *quick,
         TrackerNode(arguments("tracker.yaml")),
         TrackerNode(arguments("sim.yaml") + [word for rule in remaps for word in ("-r", rule)]),
     ]
