@@ -16,11 +16,12 @@ prepare test compile_filters
 cd "$ROOT"
 python3 -m ruff check .
 python3 -m ruff format --check .
-python3 -c "import asterix.generated" & # It is huge, and each worker would compile it.
-python3 -m mypy
+python3 -m mypy &
+checking=$!
+python3 -c "import asterix.generated" # It is huge, and each worker would compile it.
 wait "$compiling"
-wait
 trap - EXIT
 # Started from test/, Python finds the package as built and not the checkout.
 cd test
 python3 -m pytest --numprocesses 3 --dist worksteal "$@"
+wait "$checking"

@@ -8,7 +8,7 @@ import sys
 import numpy as np
 import pytest
 
-from helpers import AIRPORT, ROOT, hear, straight
+from helpers import AIRPORT, ROOT, hear, simulated, straight
 from receiver_helpers import LIAR, free_addresses, on_free_ports, region, saved, streams
 from ros_helpers import PROGRAMS, metrics, msg, same_tracks
 
@@ -22,6 +22,7 @@ from rclpy.parameter import Parameter
 from mlat_ros import read_tracks, write_site
 from mlat_ros.base.values import parse_endpoint
 from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.files.tracks import write_truth
 
 
 @pytest.mark.parametrize("source", ["station_simulator", "replay"])
@@ -44,7 +45,11 @@ def test_faster_than_real_time_the_nodes_give_the_commands_tracks(graph, recorde
     )
 
 
-def test_replay_waits_for_a_tracker_that_stalls(graph, recorded):
+def test_replay_waits_for_a_tracker_that_stalls(graph, mlat, recorded):
+    # No pressure altitudes: after a stall, DDS may repeat `replies` later than `tdoa`.
+    write_arrivals(recorded["recording"], [simulated(duration=20).transmissions], AIRPORT)
+    write_truth(recorded["truth"], simulated(duration=20).truth)
+    mlat("track", recorded["recording"], "--output", graph.folder / "expected.csv")
     tracker = graph.start("tracker", use_sim_time=True, max_lag=0.05)
     evaluator = graph.start("evaluator", use_sim_time=True, output="out")
     sent = graph.listen(msg.SourceProgress, "/progress/sent", 10, wait=False)

@@ -38,6 +38,10 @@ class Pacer:
         self._message.transmissions += count
         self._message.last = to_stamp(last_ns)
 
+    @property
+    def is_answered(self) -> bool:
+        return all(self._taken.values())
+
     def _behind(self) -> list[str]:
         least = self._message.sequence - _AHEAD * (not self._message.ended)
         return sorted(name for name, sequence in self._taken.items() if sequence < least)
@@ -96,8 +100,8 @@ class Receipts:
         self._idle = 0
 
     def _on_sent(self, message: SourceProgress) -> None:
-        if self.latest and message.sequence < self.latest.sequence:
-            self._waiting = []  # A new source.
+        if not self.latest or message.sequence < self.latest.sequence:
+            self._waiting, self._idle = [], 0  # A new source.
         self.latest, self._unheard = message, 0
         self._waiting = [*self._waiting[-_AHEAD:], message]
 
@@ -148,6 +152,11 @@ class Ledger:
             "transmissions": max(offered - said.received, 0) + said.dropped,
             "reports": max(said.reports - self._counted[topic], 0),
         }
+
+
+def is_matched(node: SiteNode, publisher: Any) -> bool:
+    """A subscriber shows in the graph a moment before messages can reach it."""
+    return bool(publisher.get_subscription_count() >= node.count_subscribers(publisher.topic_name))
 
 
 def last_ns(message: SourceProgress) -> int | None:

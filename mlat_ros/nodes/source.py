@@ -12,7 +12,7 @@ from mlat_ros.files.node_settings import SourceSettings
 from mlat_ros.msg import ReplyArray, TdoaArray, TrackArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import TrackPublisher, tdoa_array, to_stamp, truth_reports
-from mlat_ros.nodes.progress import Pacer
+from mlat_ros.nodes.progress import Pacer, is_matched
 from mlat_ros.nodes.replies import NOTHING_SAID, reply_array
 
 PERIOD = 0.02
@@ -22,6 +22,7 @@ LONGEST_SILENCE_NS = 600 * 10**9
 """Longer ones are skipped. One stray stamp in a recording could make one last for years."""
 
 _SETTLE = 0.7  # Real seconds for the other nodes to discover each other too.
+_LONGEST_SETTLE = 10.0  # The same, while one of them is known but cannot yet be reached.
 _PATIENCE = 600.0  # Real seconds for a node that is there, but compiles or has stalled.
 _MOST_IN_A_STEP, _LONGEST_STEP_NS = 100, 2 * 10**9
 
@@ -36,7 +37,7 @@ class SourceNode(SiteNode):
         self._tdoa = self.create_publisher(TdoaArray, "tdoa", STREAM)
         self._replies = self.create_publisher(ReplyArray, "replies", STREAM)
         truth = self.create_publisher(TrackArray, "truth", STREAM)
-        self._truth_topic = truth.topic_name
+        self._truth_topic, self._outputs = truth.topic_name, (self._tdoa, self._replies, truth)
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
         # A simulator on the real clock stands for a live feed, which waits for nobody.
@@ -94,7 +95,8 @@ class SourceNode(SiteNode):
             self._missed_at = now
             if now - self._created > 10:
                 self.get_logger().info(f"waiting for {', '.join(sorted(missing))}", once=True)
-        return now - self._missed_at > _SETTLE
+        ready = self._pacer.is_answered and all(is_matched(self, own) for own in self._outputs)
+        return now - self._missed_at > (_SETTLE if ready else _LONGEST_SETTLE)
 
     def _start(self) -> None:
         self._time_ns = self._loaded_ns = self.begin()

@@ -21,7 +21,7 @@ from mlat_ros.nodes.details import details_array
 from mlat_ros.nodes.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
 from mlat_ros.nodes.feed import Feed
 from mlat_ros.nodes.process import run
-from mlat_ros.nodes.progress import Receipts, last_ns
+from mlat_ros.nodes.progress import Receipts, is_matched, last_ns
 from mlat_ros.nodes.standard_outputs import Followers, Overview
 from mlat_ros.tracking.labels import Labeller
 from mlat_ros.tracking.sequencer import Sequencer
@@ -55,7 +55,7 @@ class TrackerNode(SiteNode):
         self._labeller = Labeller()
         self._logged_cause: str | None = None
         self._replies, self._watch = ReplyBook(replies.MOST_WAITING), Watch(self.site)
-        self._topic = tracks.topic_name
+        self._publisher = tracks
         self._listener = replies.Listener(self, [self._labeller], self._replies)
         self._receipts = Receipts(self, self._has_taken, self._figures)
         self._feed = Feed(self, 1.0)  # Last, so that sources wait until all is ready.
@@ -93,8 +93,10 @@ class TrackerNode(SiteNode):
 
     def _has_taken(self, sent: SourceProgress) -> bool:
         """Also lets time pass, as far as a source that waits says that it has."""
-        if sent.topic != self._feed.topic or (wanted_ns := last_ns(sent)) is None:
+        if sent.topic != self._feed.topic:
             return True
+        if (wanted_ns := last_ns(sent)) is None:
+            return is_matched(self, self._publisher)
         if self._feed.last_ns is None or self._feed.last_ns < wanted_ns:
             return False
         if sent.waits and self._feed.last_ns == wanted_ns:
@@ -107,7 +109,7 @@ class TrackerNode(SiteNode):
     def _figures(self) -> dict[str, Any]:
         own = self._receipts.latest and self._receipts.latest.topic == self._feed.topic
         return ({} if own else {"offered": 0}) | {
-            "topic": self._topic,
+            "topic": self._publisher.topic_name,
             "received": self._feed.received,
             "dropped": self._feed.problems["overload"],
             "reports": self._reported,
