@@ -32,6 +32,7 @@ from mlat_ros.tracking.watch import Watch
 PERIOD = 0.025
 """Seconds between batches."""
 
+_LINGER = 0.7  # Seconds.
 _PAUSE = 0.5  # Real seconds without input, after which the clock rather than the data moves time.
 
 
@@ -90,6 +91,11 @@ class TrackerNode(SiteNode):
             self._step(everything=True)
             self._receipts.publish()
         return busy
+
+    def close(self) -> None:
+        """Stay a moment: a subscriber may lose what it has not read when its publisher goes."""
+        if self._reported and self._publisher.get_subscription_count():
+            time.sleep(_LINGER)
 
     def _has_taken(self, sent: SourceProgress) -> bool:
         """Also lets time pass, as far as a source that waits says that it has."""
