@@ -1,7 +1,7 @@
 <?xml version="1.0"?>
 <package format="3">
   <name>mlat_ros</name>
-  <version>1.0.0</version>
+  <version>1.2.0</version>
   <description>Airport-surface multilateration: a TDOA tracker that is robust to blocked paths, with a simulator and an evaluator.</description>
   <maintainer email="maintainers@example.org">The mlat_ros developers</maintainer>
   <license>Apache-2.0</license>

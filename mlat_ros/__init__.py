@@ -7,7 +7,7 @@ import importlib
 import pkgutil
 from typing import Any
 
-__version__ = "1.0.0"
+__version__ = "1.2.0"
 # In a checkout, this folder would otherwise hide the `mlat_ros.msg` that colcon generated.
 __path__ = pkgutil.extend_path(__path__, __name__)
 
