@@ -110,7 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
     serve.add_argument("--site", type=Path, metavar="FILE", help="default: the folder's site.yaml")
     serve.add_argument("--speed", type=float, default=1.0, metavar="X", help="default: 1")
 
-    evaluate = command("evaluate", "evaluate", "score tracks against truth", "--output")
+    evaluate = command("evaluate", "evaluate", "report on tracks, and score them", "--output")
     evaluate.add_argument(
         "tracks",
         type=Path,
@@ -121,9 +121,9 @@ def build_parser() -> argparse.ArgumentParser:
         "--truth",
         type=Path,
         metavar="FILE",
-        required=True,
         action="append",
-        help="table of truth, or a pattern; may be repeated",
+        help="table of truth, or a pattern; may be repeated. "
+        "Without it the report has the map and the player, but no errors",
     )
     evaluate.add_argument(
         "--site", type=Path, metavar="FILE", help="for the map, the areas and geodetic truth"
