@@ -65,6 +65,7 @@ def _with_stations(stations: Sequence[Surveyed], origin: Origin | None, **more: 
         station_positions=np.reshape([station.in_frame(origin) for station in stations], (-1, 3)),
         station_clocks={station.name: station.clock for station in stations if station.clock},
         station_feeds={station.name: station.beast for station in stations if station.beast},
+        station_geodetic={s.name: s.coordinates for s in stations if s.geodetic},
         origin=origin,
         **more,
     )

@@ -30,7 +30,7 @@ def track_map(run: Run, site: Site | None) -> Figure:
     line, ground = np.insert(places[:, :2], breaks + 1, np.nan, axis=0), axes.dataLim.frozen()
     style = "k-" if run.truth.stride == 1 else "k,"  # Thinned out, its lines would cut corners.
     axes.plot(*line.T, style, linewidth=0.6, label="truth", zorder=4)
-    if site and site.is_aloft(places).any():  # Flights leave the map.
+    if site and not site.wide_area and site.is_aloft(places).any():  # Flights leave the map.
         axes.dataLim = ground
         axes.update_datalim(places[~site.is_aloft(places), :2])
     axes.autoscale_view()

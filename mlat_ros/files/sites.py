@@ -34,6 +34,8 @@ FORMAT = 2
 
 _CALIBRATION = {"delay_ns": (-1e9, 1e9), "timing_sigma_ns": (1e-3, 1e7)}
 _RECEIVER = ("clock", "beast")
+_UNMOVED = 1e-4  # Metres.
+_GEODETIC_DECIMALS = (9, 9, 3)  # Together they are good to a millimetre.
 _KEYS = (
     *("format", "name", "origin", "antenna_height", "signal_speed", "reference_transponders"),
     *("credit", "runways", "taxiways", "aprons", "pavements", "buildings", "stands"),
@@ -67,6 +69,7 @@ def read_site(path: Path | str | None = None) -> Site:
         pairs = zip(stations, rows, strict=True)
         return {station.name: read(own[key]) for station, own in pairs if key in own}
 
+    references = _references(_listed(top, "reference_transponders"), origin)
     site = Site(
         name=top["name"].text() if "name" in top else path.stem,
         station_ids=tuple(station.name for station in stations),
@@ -75,7 +78,9 @@ def read_site(path: Path | str | None = None) -> Site:
         antenna_height=top["antenna_height"].number() if "antenna_height" in top else None,
         signal_speed=top["signal_speed"].number(1, 3e8) if "signal_speed" in top else SPEED_IN_AIR,
         origin=origin,
-        reference_transponders=_references(_listed(top, "reference_transponders"), origin),
+        reference_transponders={a: point.in_frame(origin) for a, point in references.items()},
+        station_geodetic={s.name: s.coordinates for s in stations if s.geodetic},
+        reference_geodetic={a: p.coordinates for a, p in references.items() if p.geodetic},
         layout=_layout(top),
         station_delays_ns=by_station(
             "delay_ns", lambda entry: entry.number(*_CALIBRATION["delay_ns"])
@@ -134,7 +139,7 @@ def _surveyed(entry: Entry, key: str, *more: str) -> Surveyed:
     return Surveyed(fields[key].text(), coordinates, geodetic, entry.error)
 
 
-def _references(entries: list[Entry], origin: Origin | None) -> dict[int, Floats]:
+def _references(entries: list[Entry], origin: Origin | None) -> dict[int, Surveyed]:
     references = {}
     for entry in entries:
         point = _surveyed(entry, "address")
@@ -145,7 +150,7 @@ def _references(entries: list[Entry], origin: Origin | None) -> dict[int, Floats
         check_stations([point], origin)
         if address in references:
             raise entry.error(f"duplicate address {format_address(address)}")
-        references[address] = point.in_frame(origin)
+        references[address] = point
     return references
 
 
@@ -214,9 +219,25 @@ _Dumper.add_representer(
 )
 
 
+def _coordinates(
+    position: Floats, given: tuple[float, ...] | None, origin: Origin | None
+) -> dict[str, float]:
+    """Return a position in the form in which it was given, and as `given` if it has not moved."""
+    if given is None or origin is None:
+        return dict(zip(LOCAL, position.round(4).tolist(), strict=True))
+    if np.linalg.norm(origin.to_local(*given) - position) > _UNMOVED:
+        given = tuple(map(round, origin.to_geodetic(position).tolist(), _GEODETIC_DECIMALS))
+    return dict(zip(GEODETIC, map(float, given), strict=True))
+
+
 def write_site(path: Path | str, site: Site) -> None:
-    def placed(key: str, name: str, position: Floats) -> dict[str, Any]:
-        return {key: _Quoted(name), **dict(zip(LOCAL, position.round(4).tolist(), strict=True))}
+    def station(name: str, position: Floats) -> dict[str, Any]:
+        place = _coordinates(position, site.station_geodetic.get(name), site.origin)
+        return {"id": _Quoted(name), **place, **more(name)}
+
+    def reference(address: int, position: Floats) -> dict[str, Any]:
+        place = _coordinates(position, site.reference_geodetic.get(address), site.origin)
+        return {"address": _Quoted(format_address(address)), **place}
 
     def drawn(part: Way | Area, **more: float) -> dict[str, Any]:
         own = {"name": _Quoted(part.name), **more, "points": part.points.round(2).tolist()}
@@ -258,8 +279,8 @@ def write_site(path: Path | str, site: Site) -> None:
         "signal_speed": None if site.signal_speed == SPEED_IN_AIR else site.signal_speed,
     }
     lists: dict[str, list[dict[str, Any]]] = {
-        "stations": [placed("id", *station) | more(station[0]) for station in stations],
-        "reference_transponders": [placed("address", format_address(a), p) for a, p in references],
+        "stations": [station(*own) for own in stations],
+        "reference_transponders": [reference(*own) for own in references],
         "runways": [drawn(way, width=way.width) for way in layout.runways],
         "taxiways": [drawn(way, width=way.width) for way in layout.taxiways],
         "aprons": [drawn(area) for area in layout.aprons],

@@ -83,6 +83,10 @@ class Site:
     """By station id, `gps` or `12mhz`, where the site says."""
     station_feeds: dict[str, str] = field(default_factory=dict)
     """By station id, the `host:port` at which its receiver serves Beast."""
+    station_geodetic: dict[str, tuple[float, ...]] = field(default_factory=dict)
+    """By station id, the latitude, longitude and height that the user gave. Only files use it."""
+    reference_geodetic: dict[int, tuple[float, ...]] = field(default_factory=dict)
+    """The same by address, for reference transponders."""
 
     def delays_ns(self) -> Floats:
         return np.array([self.station_delays_ns.get(name, 0.0) for name in self.station_ids])
@@ -126,9 +130,9 @@ class Site:
         return np.abs(points[:, 2] - ground) < 1e-6
 
     def is_aloft(self, points: Floats) -> Booleans:
-        """Tell which true positions are in the air above an airport."""
+        """Tell which true positions are in the air: all over a wide area, and none in a room."""
         if self.antenna_height is None:
-            return np.zeros(len(points), bool)
+            return np.full(len(points), self.wide_area)
         relief = STEEPEST_AIRFIELD * np.linalg.norm(points[:, :2] - self.centre, axis=1)
         return points[:, 2] > self.antenna_height + TALLEST_ANTENNA + relief
 

@@ -26,7 +26,9 @@ _CANDIDATES, _POINTS, _SHORTLIST, _ROUNDS = 700, 1200, 25, 4
 
 def with_stations(site: Site, positions: Floats) -> Site:
     names = tuple(f"RX{number:02d}" for number in range(1, len(positions) + 1))
-    return dataclasses.replace(site, station_ids=names, station_positions=positions)
+    return dataclasses.replace(
+        site, station_ids=names, station_positions=positions, station_geodetic={}
+    )
 
 
 def free_ground(site: Site) -> Any:
