@@ -8,6 +8,7 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.status import StationStatus, displacement
 from mlat_ros.cli.shared import configure, progress_bar
+from mlat_ros.evaluation.summary import format_number
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.recordings import Recording
 from mlat_ros.files.sites import read_site, write_site
@@ -42,7 +43,8 @@ def calibrate(options: Namespace) -> None:
     write_site(options.output, learned)
     rows = zip(statuses, learned.delays_ns(), learned.sigmas_ns(), judged, moves, strict=True)
     for status, delay_ns, sigma_ns, known, move in rows:
-        words = f"delay {delay_ns:+.3g} ns, noise {sigma_ns:.3g} ns"
+        words = f"delay {'+' * int(delay_ns >= 0)}{format_number(delay_ns)} ns"
+        words += f", noise {format_number(sigma_ns)} ns"
         words += f"; moved, since it stands {displacement(*move)}" * bool(move.any())
         print(f"{status.id}: {words if known else 'left as it was, since too little of it fitted'}")
         if status.fault != Fault.NONE and not move.any():

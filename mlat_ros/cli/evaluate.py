@@ -2,11 +2,13 @@
 
 from argparse import Namespace
 
+from mlat_ros.base.data import TRUTH
 from mlat_ros.base.errors import InputError
 from mlat_ros.cli.shared import progress_bar
 from mlat_ros.evaluation import results
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.sites import read_site
+from mlat_ros.files.spool import Spool
 from mlat_ros.files.table import expanded, stage
 from mlat_ros.files.tracks import spool_tracks, spool_truth, write_tracks
 
@@ -17,7 +19,7 @@ def evaluate(options: Namespace) -> None:
     # Beside its inputs, a tracks.csv is one of them or belongs with them.
     folders = {path.resolve().parent for path in expanded(options.tracks)}
     is_there = copy.exists() and options.output.resolve() in folders
-    inputs = [*expanded(options.tracks), *expanded(options.truth), options.site]
+    inputs = [*expanded(options.tracks), *expanded(options.truth or []), options.site]
     check_outputs(outputs + [copy] * (not is_there), inputs)
     names = [path.name.split(".")[0].strip("*?_-") or "tracks" for path in options.tracks]
     names = names if len(set(names)) == len(names) else list(map(str, options.tracks))
@@ -29,7 +31,9 @@ def evaluate(options: Namespace) -> None:
             name: spool_tracks(path, columns, stage(progress, done * share, (done + 1) * share))
             for done, (name, path) in enumerate(zip(names, options.tracks, strict=True))
         }
-        truth = spool_truth(options.truth, site, columns, stage(progress, 0.3, 0.35))
+        truth = Spool(TRUTH)
+        if options.truth:
+            truth = spool_truth(options.truth, site, columns, stage(progress, 0.3, 0.35))
         scores = results.write_scores(
             options.output, tables, truth, site, progress=stage(progress, 0.35, 0.9), must_meet=True
         )

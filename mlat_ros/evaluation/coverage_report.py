@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from mlat_ros.base.data import Floats
 from mlat_ros.evaluation import drawing
+from mlat_ros.evaluation.summary import format_number
 from mlat_ros.files.output import write_bytes, write_text
 from mlat_ros.site.coverage import (
     BAND_COLOURS,
@@ -35,7 +36,9 @@ def _map(site: Site, x: Floats, y: Floats, values: Any, label: str, radii: bool)
         norm = BoundaryNorm(edges, len(BAND_COLOURS), extend="both")
         colours = ListedColormap(BAND_COLOURS)
         mesh = axes.pcolormesh(x, y, np.minimum(grid, 2 * edges[-1]), cmap=colours, norm=norm)
-        figure.colorbar(mesh, label=label, shrink=0.8, format="%.3g")
+        figure.colorbar(
+            mesh, label=label, shrink=0.8, format=FuncFormatter(lambda x, _: format_number(x))
+        )
     else:
         mesh = axes.pcolormesh(x, y, grid, cmap="YlGnBu", vmin=0, vmax=1.3 * max(grid.max(), 1))
         figure.colorbar(mesh, label=label, shrink=0.8, ticks=MaxNLocator(integer=True))

@@ -15,6 +15,7 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
 from mlat_ros.evaluation.fonts import font_for
+from mlat_ros.evaluation.summary import format_number
 from mlat_ros.site.areas import covered, paved
 from mlat_ros.site.model import Site
 
@@ -29,6 +30,7 @@ _PAGES = jinja2.Environment(
     lstrip_blocks=True,
 )
 _PAGES.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+_PAGES.filters["number"] = format_number
 _MOST_NAMES = 60
 
 
@@ -54,6 +56,7 @@ def new_map(site: Site | None) -> tuple[Figure, Any]:
         "east (m)", "north (m)", (10, np.clip(9 * height / max(width, 1e-9) + 1, 4, 10))
     )
     axes.set_aspect("equal", "datalim")
+    axes.ticklabel_format(style="plain", useOffset=False)
     axes.grid(False)
     return figure, axes
 
@@ -104,11 +107,11 @@ def draw_site(axes: Any, site: Site, outlines: bool = False) -> None:
         label.set_fontsize(8)
 
 
-def png(figure: Figure) -> bytes:
+def png(figure: Figure, dpi: int = 110) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings(), mpl.rc_context({"agg.path.chunksize": 10_000}):
         warnings.filterwarnings("ignore", "Glyph .* missing")  # Tables still show such a name.
-        figure.savefig(buffer, format="png", dpi=110)
+        figure.savefig(buffer, format="png", dpi=dpi)
     return buffer.getvalue()
 
 

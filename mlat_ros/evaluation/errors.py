@@ -38,6 +38,11 @@ def within(times_ns: Integers, span: Span) -> Booleans:
     return (times_ns >= span[0]) & (times_ns < span[1])
 
 
+def is_aloft(points: Floats, site: Site | None) -> Booleans:
+    """Without a site, no height is known to be in the air."""
+    return site.is_aloft(points) if site else np.zeros(len(points), bool)
+
+
 def by_address(rows: Rows) -> Iterator[tuple[int, Integers]]:
     """Yield each address with its rows' indices, in time order."""
     order = np.lexsort((rows["time_ns"], rows["address"]))

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Rows
+from mlat_ros.base.data import Booleans, Floats, Rows
 from mlat_ros.base.values import format_address
 from mlat_ros.site.model import Area, Site
 
@@ -13,7 +13,7 @@ MOST_POINTS = 40_000
 STEPS = (0.1, 0.5, 1.0, 2.0, 5.0)
 """Seconds between a track's points. If even the longest gives too many, the film ends early."""
 
-_COLUMNS = ("t", "x", "y", "z", "speed", "state", "error", "sigma")
+_COLUMNS = ("t", "x", "y", "z", "flying", "speed", "state", "error", "sigma")
 
 
 class Film:
@@ -24,11 +24,11 @@ class Film:
         self.cut_at: float | None = None
         """The second at which it ends, if the run goes on."""
 
-    def add_truth(self, truth: Rows) -> None:
+    def add_truth(self, truth: Rows, flying: Booleans) -> None:
         blank = np.zeros(len(truth))
-        self._add(truth, blank, blank, blank + 1, blank + np.nan, blank)
+        self._add(truth, blank, flying, blank, blank + 1, blank + np.nan, blank)
 
-    def add(self, reports: Rows, errors: Rows) -> None:
+    def add(self, reports: Rows, flying: Booleans, errors: Rows) -> None:
         if self.cut_at is None:
             named = reports[reports["callsign"] != b""]
             words = (word.decode("ascii", "replace") for word in named["callsign"].tolist())
@@ -37,13 +37,14 @@ class Film:
         self._add(
             reports,
             reports["track_id"],
+            flying,
             speed,
             reports["state"],
             errors["horizontal"],
             errors["sigma"],
         )
 
-    def _add(self, rows: Rows, track_id: Floats, *more: Floats) -> None:
+    def _add(self, rows: Rows, track_id: Floats, *more: Floats | Booleans) -> None:
         if self.cut_at is not None:
             return
         seconds = (rows["time_ns"] - self._start_ns) * 1e-9
@@ -68,7 +69,7 @@ class Film:
         for rows in np.split(self._rows, starts)[1:]:
             address, digits = (
                 int(rows[0, 0]),
-                (2, decimals, decimals, decimals, 1, 0, decimals + 1, decimals + 1),
+                (2, decimals, decimals, decimals, 0, 1, 0, decimals + 1, decimals + 1),
             )
             columns = np.nan_to_num(rows[:, 2:].T, nan=-1.0, posinf=1e30, neginf=-1e30)
             tracks.append(
@@ -100,5 +101,4 @@ def scenery(site: Site | None) -> dict[str, Any]:
         ],
         "buildings": rings(layout.buildings),
         "stations": list(zip(site.station_ids, places, strict=True)),
-        "bounds": np.concatenate(site.bounds).tolist(),
     }

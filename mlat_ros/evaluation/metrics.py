@@ -10,6 +10,7 @@ from mlat_ros.evaluation.errors import (
     Span,
     Starts,
     first_truths,
+    is_aloft,
     paired,
     with_truth,
     within,
@@ -39,7 +40,8 @@ class Scorer:
     def __init__(self, site: Site | None, starts: Starts) -> None:
         self._site, self._starts, self._card = site, starts, Scorecard(site, starts)
         self._parts = {n: Accuracy() for n in ("settled", "confirmed", "on_ground", "in_the_air")}
-        self.all, self._reports, self._tracked = Accuracy(), 0, set[int]()
+        self._all, self._reports, self._confirmed = Accuracy(), 0, 0
+        self._tracked, self._tracks = set[int](), set[tuple[int, int]]()
 
     def add(self, reports: Rows, truth: Rows, span: Span) -> tuple[Rows, Rows]:
         """Return the span's own reports, each with an `ERROR` row, which is NaN without truth."""
@@ -48,28 +50,33 @@ class Scorer:
             within(reports["time_ns"], span),
         )
         self._card.add(reports[own], near, truth, span)
-        errors = near[own & ~np.isnan(near["horizontal"])]
-        errors = errors[np.argsort(errors["time_ns"], kind="stable")]
+        reports, errors = reports[own], with_truth(near[own])
         settled, confirmed = (
             errors["age"] >= SETTLING_SECONDS,
             errors["state"] == TrackState.CONFIRMED,
         )
-        aloft = self._site.is_aloft(errors["truth"]) if self._site else np.zeros(len(errors), bool)
+        aloft = is_aloft(errors["truth"], self._site)
         masks = (settled, confirmed, settled & ~aloft, settled & aloft)
         for part, mask in zip(self._parts.values(), masks, strict=True):
             part.add(errors[mask])
-        self.all.add(errors)
-        self._reports += int(own.sum())
+        self._all.add(errors)
+        self._reports += len(reports)
+        self._confirmed += int((reports["state"] == TrackState.CONFIRMED).sum())
+        self._tracks.update(
+            zip(reports["address"].tolist(), reports["track_id"].tolist(), strict=True)
+        )
         self._tracked.update(np.unique(errors["address"]).tolist())
-        return reports[own], near[own]
+        return reports, near[own]
 
     def metrics(self) -> dict[str, Any]:
         """Return one tracker's part of the JSON."""
         return {
             "reports": self._reports,
+            "confirmed_share": self._confirmed / self._reports if self._reports else None,
+            "tracks": len(self._tracks),
             "targets": len(self._starts),
             "targets_tracked": len(self._tracked),
-            **self.all.figures(),
+            **self._all.figures(),
             **{name: part.figures() for name, part in self._parts.items()},
             "scorecard": self._card.areas(),
         }

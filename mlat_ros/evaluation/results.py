@@ -4,7 +4,7 @@ import dataclasses
 import json
 import logging
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +13,8 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.base.times import format_time
 from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import HealthLog
-from mlat_ros.evaluation.film import scenery
-from mlat_ros.evaluation.metrics import SETTLING_SECONDS
 from mlat_ros.evaluation.run import Run
-from mlat_ros.evaluation.scorecard import ED117A_P95, THRESHOLDS
-from mlat_ros.evaluation.tally import WINDOW
+from mlat_ros.evaluation.summary import summary as summary
 from mlat_ros.files.output import write_text
 from mlat_ros.files.spool import Spool
 from mlat_ros.files.table import Progress
@@ -80,7 +77,12 @@ def write_scores(
     progress: Progress | None = None,
     must_meet: bool = False,
 ) -> dict[str, Any]:
-    """Evaluate each tracker, and write metrics.json and report.html. Return the metrics."""
+    """Evaluate each tracker, and write metrics.json and report.html. Return the metrics.
+
+    The truth may be empty. With `must_meet`, fail if no tracker has anything to show.
+    """
+    from mlat_ros.evaluation.report import report_page  # Matplotlib takes 0.5 s to import.
+
     truth = truth if isinstance(truth, Spool) else Spool(TRUTH, [truth])
     spools = {
         name: own if isinstance(own, Spool) else Spool(REPORT, [own[own["transmission"] >= 0]])
@@ -89,7 +91,9 @@ def write_scores(
     run = Run(spools, truth, site, progress)
     trackers = {name: result.scorer.metrics() for name, result in run.results.items()}
     unscored = [
-        why_unscored(n, spools[n], truth) for n in spools if len(truth) and not trackers[n]["count"]
+        why_unscored(name, spools[name], truth)
+        for name, own in trackers.items()
+        if not own["count" if len(truth) else "reports"]
     ]
     if must_meet and len(unscored) == len(spools):
         raise InputError(unscored[0])
@@ -98,6 +102,9 @@ def write_scores(
     metrics: dict[str, Any] = {
         "format": FORMAT,
         "site": site.name if site else None,
+        "has_surface": bool(site and site.antenna_height is not None),
+        "has_truth": bool(len(truth)),
+        "start_ns": run.start_ns,
         "duration": (run.end_ns - run.start_ns) * 1e-9,
         "trackers": trackers,
         "stations": [_plain(status) for status in health.latest] if health else [],
@@ -106,57 +113,10 @@ def write_scores(
     }
     metrics_path, report_path = score_files(folder)
     write_text(metrics_path, json.dumps(metrics, indent=2, allow_nan=False) + "\n")
-    write_text(report_path, _page(run, site, metrics))
+    write_text(report_path, report_page(run, metrics))
     return metrics
-
-
-def _page(run: Run, site: Site | None, metrics: Mapping[str, Any]) -> str:
-    from mlat_ros.evaluation import drawing, plots  # Matplotlib takes half a second to import.
-
-    figures = {"map": plots.track_map(run, site), "time": plots.error_over_time(run)}
-    figures["distribution"] = plots.error_distribution(run)
-    films = {name: result.film for name, result in run.results.items()}
-    decimals = 1 if site and site.extent > 300 else 3
-    cuts = [film.cut_at for film in (run.film, *films.values()) if film.cut_at is not None]
-    player = {
-        "scenery": scenery(site),
-        "truth": run.film.tracks(decimals),
-        "trackers": [
-            {"name": name, "tracks": film.tracks(decimals)} for name, film in films.items()
-        ],
-        "colours": drawing.COLOURS,
-        "end": min([metrics["duration"], *cuts]),
-    }
-    return drawing.page(
-        "report.html",
-        **metrics,
-        images={name: drawing.embedded(drawing.png(figure)) for name, figure in figures.items()},
-        player=player,
-        stand_ins=drawing.stand_ins(site),
-        credit=site.layout.credit if site else "",
-        start_ns=run.start_ns,
-        window=WINDOW,
-        settling=SETTLING_SECONDS,
-        thresholds=THRESHOLDS,
-        ed117a=ED117A_P95,
-    )
 
 
 def _plain(item: Any) -> dict[str, Any]:
     fields = dataclasses.asdict(item)
     return {key: getattr(value, "name", "").lower() or value for key, value in fields.items()}
-
-
-def summary(metrics: Mapping[str, Any]) -> Sequence[str]:
-    """Return a line for each tracker, for a terminal."""
-    line = "{name}: RMSE {rmse:.3g} m (3-D {rmse_3d:.3g}), 95% {p95:.3g} m, max {max:.4g} m"
-    line += ", {count} reports"
-    parts = "; settled, {on_ground[rmse]:.3g} m on the ground, {in_the_air[rmse]:.3g} in the air"
-    return [
-        (line + parts * bool(own["on_ground"]["count"] and own["in_the_air"]["count"])).format(
-            name=name, **own
-        )
-        if own["count"]
-        else f"{name}: no report has truth"
-        for name, own in metrics["trackers"].items()
-    ]

@@ -12,6 +12,7 @@ from mlat_ros.evaluation.errors import (
     Span,
     Starts,
     by_address,
+    is_aloft,
     truth_at,
     within,
 )
@@ -138,12 +139,12 @@ class Scorecard:
         """When each target was first reported within `FALSE_DISTANCE`."""
 
     def _kinds(self, points: Floats) -> Integers:
-        return np.where(
-            self._site.is_aloft(points) if self._site else False, -1, self._classify(points)
-        )
+        return np.where(is_aloft(points, self._site), -1, self._classify(points))
 
     def add(self, reports: Rows, near: Rows, truth: Rows, span: Span) -> None:
         """`reports` are the span's own. The `ERROR` rows `near`, and the truth, reach beyond it."""
+        if not self._starts:  # With no truth at all, no report is known to be false.
+            return
         is_ghost = ~np.isin(reports["address"], list(self._starts))
         ghosts = reports["position"][is_ghost & (reports["state"] != TrackState.TENTATIVE)]
         good = near[near["horizontal"] <= FALSE_DISTANCE]

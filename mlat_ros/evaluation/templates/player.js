@@ -9,20 +9,8 @@
   const LINGER = 11, TRAIL = 30, REACH = 16; // Seconds after a track's last point, and of trail; pixels.
   let view, now = 0, playedAt = null, chosen = null, shown = [], grabbed = null;
 
-  function bounds() {
-    if (film.scenery.bounds) return film.scenery.bounds;
-    const box = [Infinity, Infinity, -Infinity, -Infinity];
-    for (const track of film.truth.length ? film.truth : film.trackers[0].tracks) {
-      track.x.forEach((x, i) => {
-        box[0] = Math.min(box[0], x); box[1] = Math.min(box[1], track.y[i]);
-        box[2] = Math.max(box[2], x); box[3] = Math.max(box[3], track.y[i]);
-      });
-    }
-    return box[0] <= box[2] ? box : [-1, -1, 1, 1];
-  }
-
   function fit() {
-    const [west, south, east, north] = bounds();
+    const [west, south, east, north] = film.bounds;
     const scale = Math.min(stage.clientWidth / (east - west || 1), stage.clientHeight / (north - south || 1));
     view = {x: (west + east) / 2, y: (south + north) / 2, scale: 0.88 * scale};
   }
@@ -74,6 +62,17 @@
     pen.fillText(length >= 1000 ? `${length / 1000} km` : `${+length.toPrecision(1)} m`, 12, stage.clientHeight - 20);
   }
 
+  // Outlines an arrowhead that points the way a track has come over its last few points.
+  function arrowhead(track, index, x, y, size) {
+    const before = Math.max(index - 3, 0);
+    pen.save();
+    pen.translate(x, y);
+    pen.rotate(Math.atan2(track.x[index] - track.x[before], track.y[index] - track.y[before]));
+    for (const [right, down] of [[0, -2], [1.4, 1.4], [0, 0.6], [-1.4, 1.4]]) pen.lineTo(right * size, down * size);
+    pen.closePath();
+    pen.restore();
+  }
+
   function drawTrack(track, colour, radius) {
     const index = current(track);
     if (index < 0) return null;
@@ -82,8 +81,11 @@
     const [x, y] = pixel(track.x[index], track.y[index]);
     pen.strokeStyle = pen.fillStyle = colour;
     pen.lineWidth = radius / 3;
+    pen.setLineDash(track.flying[index] ? [5, 4] : []);
     pen.beginPath(); trace(points); pen.stroke();
-    pen.beginPath(); pen.arc(x, y, radius, 0, 7);
+    pen.setLineDash([]);
+    pen.beginPath();
+    if (track.flying[index]) arrowhead(track, index, x, y, radius); else pen.arc(x, y, radius, 0, 7);
     if (track.state[index] === 1) pen.fill(); else pen.stroke();
     return {track, index, x, y};
   }
@@ -95,7 +97,7 @@
       const words = track.callsign || track.address, width = pen.measureText(words).width;
       if (boxes.some((b) => Math.abs(b.y - y) < 13 && x < b.x + b.width && b.x < x + width)) continue;
       boxes.push({x, y, width});
-      pen.fillText(words, x + 7, y - 6);
+      pen.fillText(words, x + 9, y - 7);
     }
   }
 
@@ -106,9 +108,11 @@
       const {track, index: i} = own;
       pen.strokeStyle = "#1c2128"; pen.lineWidth = 1.5;
       pen.beginPath(); pen.arc(own.x, own.y, 10, 0, 7); pen.stroke();
+      const place = film.tells_flying ? (track.flying[i] ? "In the air; " : "On the surface; ") : "";
+      const error = track.error[i] >= 0 ? `; error ${track.error[i]} m` : film.truth.length ? "; no truth" : "";
       words = `${track.callsign} ${track.address}, track ${track.id} of ${own.tracker.name}: ${STATES[track.state[i]]}`
-        + ` at ${track.t[i]} s. x ${track.x[i]}, y ${track.y[i]}, z ${track.z[i]} m; ${track.speed[i]} m/s;`
-        + ` sigma ${track.sigma[i]} m; ${track.error[i] < 0 ? "no truth" : `error ${track.error[i]} m`}.`;
+        + ` at ${track.t[i]} s. ${place}x ${track.x[i]}, y ${track.y[i]}, z ${track.z[i]} m; ${track.speed[i]} m/s;`
+        + ` sigma ${track.sigma[i]} m${error}.`;
     }
     part("details").textContent = words.trim();
   }
@@ -127,7 +131,7 @@
       const drawn = tracker.tracks.map((track) => drawTrack(track, colour, number ? 3 : 5));
       shown = drawn.filter(Boolean).map((own) => ({...own, tracker})).concat(shown);
     }
-    if (part("showTruth").checked) film.truth.forEach((track) => drawTrack(track, "#000", 1.6));
+    if (part("showTruth")?.checked) film.truth.forEach((track) => drawTrack(track, "#000", 1.6));
     drawLabels();
     describe();
     slider.value = now;

@@ -1,0 +1,68 @@
+"""A run's figures in plain numbers and a few lines, for people to read."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from mlat_ros.base.times import format_time
+from mlat_ros.evaluation.metrics import SETTLING_SECONDS
+
+PLACES = {"on_ground": "on the surface", "in_the_air": "in the air"}
+"""The parts of a tracker's metrics that lead at a site with a surface, and their names."""
+SETTLED = f"after each target's first {SETTLING_SECONDS:g} s"
+
+
+def format_number(value: float) -> str:
+    """Return at least three digits, down to thousandths, and never an exponent: 1.34, 7071."""
+    size = abs(float(f"{value:.3g}"))
+    return f"{value:.{sum(size < limit for limit in (1, 10, 100))}f}"
+
+
+def format_metres(value: float | None) -> str:
+    """Return "1.34 m" or "7071 m", and "-" for a figure that is not known."""
+    return "-" if value is None or math.isnan(value) else f"{format_number(value)} m"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" + "s" * (count != 1)
+
+
+def _headline(name: str, own: Mapping[str, Any], has_surface: bool) -> str:
+    if not has_surface:
+        return f"{name}: RMSE {format_metres(own['settled']['rmse'])} {SETTLED}"
+    parts = (f"{format_metres(own[k]['rmse'])} {PLACES[k]}" for k in PLACES if own[k]["count"])
+    return f"{name}: RMSE {' and '.join(parts)}, {SETTLED}"
+
+
+def _overall(name: str, own: Mapping[str, Any]) -> str:
+    if not own["count"]:
+        return f"{name}: no report has truth"
+    line = "RMSE {rmse} (3-D {rmse_3d}), median {median}, 95% {p95}, max {max}".format_map(
+        {key: format_metres(own[key]) for key in ("rmse", "rmse_3d", "median", "p95", "max")}
+    )
+    if missed := own["targets"] - own["targets_tracked"]:
+        line += f"; {missed} of {_counted(own['targets'], 'target')} never tracked"
+    return f"{name} overall, {_counted(own['count'], 'report')}: {line}"
+
+
+def _unscored(name: str, own: Mapping[str, Any]) -> str:
+    if not own["reports"]:
+        return f"{name}: no reports"
+    return (
+        f"{name}: {_counted(own['tracks'], 'track')}, {_counted(own['reports'], 'report')}, "
+        f"{own['confirmed_share']:.1%} confirmed"
+    )
+
+
+def time_span(metrics: Mapping[str, Any]) -> str:
+    return f"{metrics['duration']:.0f} s from {format_time(metrics['start_ns'])} UTC"
+
+
+def summary(metrics: Mapping[str, Any]) -> Sequence[str]:
+    """Return lines for a terminal: each tracker's settled RMSE, and then its overall figures."""
+    trackers, has_surface = metrics["trackers"].items(), metrics["has_surface"]
+    if not metrics["has_truth"]:
+        closing = f"{time_span(metrics)}. There is no truth, so no error was measured."
+        return [*(_unscored(name, own) for name, own in trackers), closing]
+    leading = [_headline(n, own, has_surface) for n, own in trackers if own["settled"]["count"]]
+    return leading + [_overall(name, own) for name, own in trackers]
