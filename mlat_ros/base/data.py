@@ -21,6 +21,14 @@ class TrackState(IntEnum):
     ENDED = 3
 
 
+class AirGround(IntEnum):
+    """Where a transponder says that it is."""
+
+    UNKNOWN = 0
+    AIRBORNE = 1
+    ON_GROUND = 2
+
+
 REPORT = np.dtype(
     [
         ("time_ns", "i8"),
@@ -54,6 +62,16 @@ REPLY = np.dtype(
 )
 """What one transmission said of its aircraft. What it did not is empty or NaN."""
 
+REPLY_DETAILS = np.dtype(
+    [
+        ("pressure_altitude", "f8"),  # Metres, or NaN. Never taken from an earlier frame.
+        ("air_ground", "u1"),  # An `AirGround`.
+        ("type_code", "u1"),  # Of ADS-B, or 0 for any other frame.
+        ("emitter_category", "u1"),  # Of ADS-B, such as 0xA3, or 0.
+    ]
+)
+"""What a transmission's own frame stated. The message `ReplyDetails` has the same fields."""
+
 TRUTH = np.dtype([("time_ns", "i8"), ("address", "i8"), ("position", "f8", 3)])
 
 
@@ -73,20 +91,23 @@ class Transmissions(_Arrays):
     """A batch of transmissions as flat arrays.
 
     Transmission `i` owns receptions `bounds[i]` to `bounds[i + 1]`; the first is its reference.
-    It unpacks as a tuple of six. `pressure_altitude` is not among them, and is given by name.
+    It unpacks as a tuple of six. `pressure_altitude` and `details` are given by name.
     """
 
     _pressure_altitude: Floats | None = None
+    _details: Rows | None = None
 
-    def __new__(cls, *arrays: Any, pressure_altitude: Any = None, **named: Any) -> "Transmissions":
+    def __new__(
+        cls, *arrays: Any, pressure_altitude: Any = None, details: Rows | None = None, **named: Any
+    ) -> "Transmissions":
         batch = super().__new__(cls, *arrays, **named)
-        batch._pressure_altitude = pressure_altitude
+        batch._pressure_altitude, batch._details = pressure_altitude, details
         return batch
 
     def _replace(self, **changes: Any) -> "Transmissions":
-        kept = {"pressure_altitude": self._pressure_altitude, **self._asdict()}
-        if len(changes.get("time_ns", self.time_ns)) != self.size:
-            kept["pressure_altitude"] = None
+        kept = self._asdict()
+        if len(changes.get("time_ns", self.time_ns)) == self.size:
+            kept |= {"pressure_altitude": self._pressure_altitude, "details": self._details}
         return Transmissions(**kept | changes)
 
     @property
@@ -94,6 +115,19 @@ class Transmissions(_Arrays):
         """Reported pressure altitude in metres, or NaN."""
         given = self._pressure_altitude
         return np.full(self.size, np.nan) if given is None else np.asarray(given)
+
+    @property
+    def has_details(self) -> bool:
+        return self._details is not None
+
+    @property
+    def details(self) -> Rows:
+        """A `REPLY_DETAILS` row for each transmission. By default, just its pressure altitude."""
+        if self._details is not None:
+            return self._details
+        rows = np.zeros(self.size, REPLY_DETAILS)
+        rows["pressure_altitude"] = self.pressure_altitude
+        return rows
 
     @property
     def size(self) -> int:
@@ -109,13 +143,13 @@ class Transmissions(_Arrays):
         station: Any,
         tdoa: Any,
         pressure_altitude: Any = None,
+        details: Rows | None = None,
     ) -> "Transmissions":
         """Build a batch from sequences; `counts` holds each transmission's receptions."""
         bounds = np.zeros(len(counts) + 1, np.int64)
         np.cumsum(counts, out=bounds[1:])
-        return cls(
-            time_ns, address, altitude, bounds, station, tdoa, pressure_altitude=pressure_altitude
-        ).checked()
+        arrays = (time_ns, address, altitude, bounds, station, tdoa)
+        return cls(*arrays, pressure_altitude=pressure_altitude, details=details).checked()
 
     @classmethod
     def from_arrivals(
@@ -144,7 +178,10 @@ class Transmissions(_Arrays):
             (*batch._replace(bounds=np.diff(batch.bounds)), batch.pressure_altitude)
             for batch in batches
         )
-        return cls.from_counts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        joined = cls.from_counts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+        if any(batch.has_details for batch in batches):
+            return joined._replace(details=np.concatenate([batch.details for batch in batches]))
+        return joined
 
     def checked(self) -> "Transmissions":
         """Return the batch in the exact layout that kernels, which check no index, rely on."""
@@ -152,7 +189,7 @@ class Transmissions(_Arrays):
         given = (*self, self.pressure_altitude)
         columns = (np.ascontiguousarray(*pair) for pair in zip(given, types, strict=True))
         *arrays, pressure = (c if c.flags.writeable else c.copy() for c in columns)
-        batch = Transmissions(*arrays, pressure_altitude=pressure)
+        batch = Transmissions(*arrays, pressure_altitude=pressure, details=self._details)
         bounds = batch.bounds
         if not (
             batch.size
@@ -160,6 +197,7 @@ class Transmissions(_Arrays):
             == len(batch.altitude)
             == len(pressure)
             == len(bounds) - 1
+            and (self._details is None or len(self._details) == batch.size)
             and bounds[0] == 0
             and bounds[-1] == len(batch.station) == len(batch.tdoa)
             and (bounds[1:] >= bounds[:-1]).all()
@@ -179,6 +217,7 @@ class Transmissions(_Arrays):
             self.station[receptions],
             self.tdoa[receptions],
             pressure_altitude=self.pressure_altitude[rows],
+            details=None if self._details is None else self._details[rows],
         )
 
     def take(self, chosen: Integers | Booleans) -> "Transmissions":
@@ -194,6 +233,7 @@ class Transmissions(_Arrays):
             self.station[receptions],
             self.tdoa[receptions],
             self.pressure_altitude[chosen],
+            None if self._details is None else self._details[chosen],
         )
 
     def keep_receptions(self, kept: Booleans) -> "Transmissions":
