@@ -25,6 +25,8 @@ setup(
         "bags": ["rosbags>=0.10.11"],
         "fast": ["pyarrow>=12"],
         "receivers": ["rs1090>=0.7", "libasterix>=0.36"],
+        "xlsx": ["openpyxl>=3.1"],
+        "zstd": ["backports.zstd>=1.0; python_version < '3.14'"],
     },
     entry_points={"console_scripts": ["mlat = mlat_ros.cli.main:main"]},
 )

@@ -15,8 +15,10 @@ from helpers import AIRPORT, EPOCH, hear, ring, room, simulated, straight
 from mlat_ros import InputError, read_recording, read_site, read_tracks, read_truth, write_site
 from mlat_ros.base.angles import parse_angle
 from mlat_ros.base.times import parse_time
-from mlat_ros.files import arrow, digits, spool, text
+from mlat_ros.files import arrow, columns, digits, spool, text
 from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.files.stations import read_station_list
+from mlat_ros.files.table import TableReader
 from mlat_ros.files.tracks import write_truth
 
 SITE = ring(4)
@@ -264,7 +266,7 @@ def test_lists_sites_and_truth_take_degrees_minutes_and_seconds(mlat, tmp_path):
         site.station_positions[0], abs=1e-3
     )
     (tmp_path / "s.yaml").write_text(
-        re.sub("latitude: .*", "latitude: 47°30'N", (tmp_path / "s.yaml").read_text())
+        re.sub("latitude: .*", "latitude: 47°30'N", (tmp_path / "s.yaml").read_text(), count=1)
     )
     assert read_site(tmp_path / "s.yaml").origin.latitude == 47.5
 
@@ -372,3 +374,180 @@ def test_several_files_are_tracked_and_scored_as_one(mlat, tmp_path, monkeypatch
         "evaluate", "tw?.csv", "--truth", "truth*.csv", "--output", "out"
     )
     assert "overwrite the input" in mlat("track", "a?.csv.gz", "--output", "a0.csv.gz", status=1)
+
+
+def listed(folder, header, rows, delimiter=","):
+    path = table(
+        folder, header, [(f"R{n}", *row) for n, row in enumerate(rows)], "s.csv", delimiter
+    )
+    return read_station_list(path, None)[0]
+
+
+@pytest.mark.parametrize(
+    ("delimiter", "x", "heights", "expected", "doubted"),
+    [
+        (",", "47.25", ["470", "512", '"1,210"'], [470, 512, 1210], "line 4, column z: '1,210'"),
+        (";", "47,25", ["470", "512", "1.210"], [470, 512, 1210], "line 4, column z: '1.210'"),
+        (";", "47", ["470", "512", "1.210"], [470, 512, 1210], "line 4, column z: '1.210'"),
+        (";", "47", ["1.300", "1.210", "470,5"], [1300, 1210, 470.5], "line 2, column z: '1.300'"),
+        (",", "47", ['"9,500"', '"9,600"', '"9,700"'], [9500, 9600, 9700], "z: '9,500'"),
+        (";", "9.125", ["25.125", "25.250", "30,5"], [25.125, 25.25, 30.5], "z: '25.125'"),
+        (";", "47.25", ["25.5", "26.5", "25,125"], [25.5, 26.5, 25.125], "z: '25,125'"),
+        ("\t", "47", ["1800", "2000", "12.125"], [1800, 2000, 12.125], "z: '12.125'"),
+        (",", "47", ["470", "512", "1.210"], [470, 512, 1.21], ""),
+        (";", "47,25", ["470", "512", "1,210"], [470, 512, 1.21], ""),
+        (";", "47.25", ["3.5", "1,234.5", "1,210"], [3.5, 1234.5, 1210], ""),
+        (";", "47", ["25.25", "1.", "30,5"], [25.25, 1, 30.5], ""),
+    ],
+)
+def test_an_ambiguous_number_is_never_guessed_in_silence(
+    tmp_path, caplog, delimiter, x, heights, expected, doubted
+):
+    stations = listed(
+        tmp_path, delimiter.join(["id", *"xyz"]), [(x, 0, z) for z in heights], delimiter
+    )
+    assert [station.coordinates[2] for station in stations] == expected
+    assert f"{doubted} is ambiguous" in caplog.text if doubted else not caplog.text
+
+
+@pytest.mark.usefixtures("_either_reader", "_small_pieces")
+def test_a_decimal_mark_that_one_block_shows_holds_for_the_next(tmp_path, caplog):
+    rows = [(n, 1, "1,250" if n else "0,5", 0, 0) for n in range(900)]
+    truth = read_truth(table(tmp_path, "time_ns;address;x;y;z", rows, delimiter=";"))
+    assert (truth["position"][1:, 0].tolist(), caplog.text) == ([1.25] * 899, "")
+
+
+@pytest.mark.usefixtures("_either_reader")
+def test_an_empty_cell_does_not_spoil_the_exponents_beside_it(tmp_path):
+    cells = ["8.465300e+02", "", "1.", "-3.25E3"]
+    path = table(
+        tmp_path, "time_ns,address,x,y,z", [(hex(n + 16), 1, x, 0, 0) for n, x in enumerate(cells)]
+    )
+    truth = read_truth(path)
+    assert truth["time_ns"].tolist() == [16, 18, 19]
+    assert truth["position"][:, 0].tolist() == [846.53, 1, -3250]
+
+
+ODD_CELLS = [
+    *("", " ", "1.", ".5", "0x10", "0X1f", "0xFFFFFFFFFFFFFFFF", "-0x1", "1e3", "1.5e+02", "1e"),
+    *("1d2", "+5", "-0", "-7", " 7", "7 ", "\t7", "007", "1_000", "nan", "NaN", "-nan", "nan(1)"),
+    *("NA", "inf", "-Infinity", "1e400", "1e-400", "null", "1.210", "30,5", "1,210", "1 234"),
+    *("\u22125", "\uff17", "True", "FL100", "'12", "é", str(2**63), str(2**62), iso(EPOCH)),
+]
+
+
+def test_the_two_readers_agree_on_odd_cells(tmp_path, monkeypatch, caplog):
+    pytest.importorskip("pyarrow")
+    random, outcomes = np.random.default_rng(0), set()
+    kinds = {"any": {"time_ns": columns.Times(fine=True), "address": columns.ADDRESSES}}
+    kinds["any"]["x"] = columns.Numbers(1e6)
+    optional = {"z": columns.Numbers(1e6, default=-1.0)}
+
+    def outcome(path):
+        caplog.clear()
+        try:
+            found = TableReader(path, kinds, optional).whole()
+        except InputError as error:
+            return "refused", str(error)
+        values = [own.tobytes() for own in (found.lines, *found.columns.values())]
+        return "warned" if caplog.messages else "read", values, caplog.messages
+
+    for odd, column in itertools.product(ODD_CELLS, [0, 1, 2, 3] * 2):
+        delimiter, unit = random.choice([",", ",", ";"]), random.choice(["ns", "ms"])
+        rows = [["12", "AB", "2.125", "30"] for _ in range(4)]
+        rows[random.integers(4)][column] = odd
+        if random.random() < 0.5:
+            rows[random.integers(4)][random.integers(4)] = random.choice(ODD_CELLS)
+        header = delimiter.join([f"time_{unit}", "address", "x", "z"])
+        rows.insert(random.integers(5), [[header], [""] * 4, *rows, *rows][random.integers(10)])
+        fast = outcome(path := table(tmp_path, header, rows, delimiter=delimiter))
+        with monkeypatch.context() as patch:
+            patch.setattr(arrow, "library", lambda: None)
+            assert outcome(path) == fast, path.read_text()
+        outcomes.add(fast[0])
+    assert outcomes == {"read", "warned", "refused"}
+
+
+@pytest.mark.usefixtures("_either_reader")
+def test_a_bad_optional_column_warns_and_its_rows_stay(tmp_path, caplog):
+    header = "toa_ns,station,address,pressure_altitude"
+    rows = [(*row, 300 if n < 4 else "FL100") for n, row in enumerate(ROWS)]
+    heard = read_recording(table(tmp_path, header, rows), SITE)
+    assert len(heard.tdoa) == 12
+    np.testing.assert_array_equal(heard.pressure_altitude, [300, np.nan, np.nan])
+    assert "ignored 8 of 12 cells, the first at line 6, column pressure_altitude" in caplog.text
+    rows = [(*row, 1, 2) for row in ROWS]
+    assert read_recording(table(tmp_path, header + ",pressure_altitude", rows), SITE).size == 3
+    assert "pressure_altitude is given twice, and was ignored" in caplog.text
+    stations = listed(tmp_path, "id,x,y,z,clock", [(0, 0, 0, c) for c in ("GPS", "rubidium", "")])
+    assert [station.clock for station in stations] == ["gps", "", ""]
+    assert "line 3, column clock: 'rubidium'" in caplog.text
+
+
+@pytest.mark.usefixtures("_either_reader")
+def test_tracks_take_flags_and_squawks_as_other_programs_write_them(tmp_path, caplog):
+    cells = [("True", "712.0", ""), ("no", "n/a", 2), ("0.0", "7000", "NaN"), ("", "", 1)]
+    rows = [(n, 1, 0, 0, 0, *own) for n, own in enumerate(cells)]
+    header = "time_ns,address,x,y,z,on_ground,squawk,vx"
+    tracks = read_tracks(table(tmp_path, header, rows))
+    assert tracks[["on_ground", "squawk"]].tolist() == [
+        (1, b"0712"),
+        (0, b""),
+        (0, b"7000"),
+        (1, b""),
+    ]
+    assert (tracks["velocity"][:, 0].tolist(), caplog.text) == ([0, 2, 0, 1], "")
+    assert len(read_tracks(table(tmp_path, header, []))) == 0
+
+
+@pytest.mark.usefixtures("_small_pieces")
+def test_truth_with_no_altitude_keeps_its_rows(tmp_path):
+    heights = {0: "", 10: 100, 11: "", 14: 140, 70: "", 200: ""}
+    rows = [(second, 1, 45.01, 10.01, height) for second, height in heights.items()]
+    rows += [(n / 4, 2, 45, 10, 9000 if n % 2 else "") for n in range(1600)]
+    truth = read_truth(table(tmp_path, "time_s,address,lat,lon,altitude", rows), AIRPORT)
+    places = AIRPORT.origin.to_geodetic(truth["position"])
+    ground = AIRPORT.origin.height + AIRPORT.antenna_height
+    expected = [(45.01, 10.01, height) for height in (100, 100, 110, 140, 140, ground)]
+    assert places[truth["address"] == 1] == pytest.approx(np.array(expected), abs=1e-5)
+    assert places[truth["address"] == 2, 2] == pytest.approx([9000] * 1600, abs=1e-3)
+    local = table(tmp_path, "time_s,address,x,y,z", [(0, 1, 5, 6, 2), (1, 1, 7, 8, "")])
+    assert read_truth(local)["position"].tolist() == [[5, 6, 2], [7, 8, 2]]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [
+        ("latin-1", [f"t{byte:c}g" for byte in range(0x80, 0x100)]),
+        ("cp1251", ["Џип", "Ѓип", "Ќип"]),
+        ("cp866", ["Иван", "Ивана"]),
+        ("cp932", ["車両", "社両", "者両"]),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_names_in_a_legacy_code_page_stay_apart(tmp_path, encoding, names):
+    lines = ["time_ns,address,x,y,z", *(f"1,{name},0,0,0" for name in names)]
+    (tmp_path / "t.csv").write_text("\n".join(lines), encoding)
+    assert len(set(read_truth(tmp_path / "t.csv")["address"])) == len(names)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'time_ns,address,x,y,z,note\n1,A,5,0,0,"see\na,b,c,d,e,f"\n2,A,6,0,0,\n',
+        'time_ns,address,x,y,z,note\n1,A,5,0,0,"never closed\n2,A,6,0,0,\n',
+        "time_ns,address,x,y,z,x (ms)\n1,A,5,0,0,9\n2,A,6,0,0,9\n",
+        "Time,Address,X,Y,Z\ntime_ns,address,x,y,z\n1,A,5,0,0\n2,A,6,0,0\n",
+        "PAR1 radar\ntime_ns,address,x,y,z\n1,A,5,0,0\n2,A,6,0,0\n",
+    ],
+    ids=["remark on two lines", "quote in a remark", "unit", "labels", "title like Parquet"],
+)
+def test_odd_tables_that_the_first_release_took_are_read(tmp_path, content):
+    (tmp_path / "t.csv").write_text(content)
+    assert read_truth(tmp_path / "t.csv")["position"][:, 0].tolist() == [5, 6]
+
+
+def test_a_spoilt_address_is_noticed_in_a_row_that_is_bad_anyway(tmp_path):
+    rows = [*ROWS, (7, "S9", "1.23E+47")]
+    with pytest.raises(InputError, match="line 14, column address"):
+        read_recording(table(tmp_path, "toa_ns,station,address", rows), SITE)

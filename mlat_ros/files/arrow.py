@@ -7,8 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.files.columns import Converted, Converter, Words
+from mlat_ros.files.columns import Column, Converted, Converter, Words
 from mlat_ros.files.header import Header
+
+_NULLS = ["", "nan", "NaN", "NA"]
 
 
 @functools.cache
@@ -20,32 +22,47 @@ def library() -> Any:
     return pyarrow
 
 
+def compute() -> Any:
+    import pyarrow.compute
+
+    return pyarrow.compute
+
+
 def _numbers(array: Any, dtype: Any) -> Any:
     """Empty cells become NaN. pyarrow's own conversion would import pandas."""
-    validity, data = array.buffers()
-    numbers = np.frombuffer(data, dtype, len(array))
+    (validity, data), first, end = array.buffers(), array.offset, array.offset + len(array)
+    numbers = np.frombuffer(data, dtype, end)[first:]
     if not array.null_count:
         return numbers
-    valid = np.unpackbits(np.frombuffer(validity, np.uint8), count=len(array), bitorder="little")
-    return np.where(valid, numbers, np.nan)
+    valid = np.unpackbits(np.frombuffer(validity, np.uint8), count=end, bitorder="little")
+    return np.where(valid[first:], numbers, np.nan)
 
 
-def _converted(array: Any, converter: Converter) -> Converted | None:
-    if isinstance(converter, Words):
-        which, own = (
-            _numbers(array.indices, np.int32),
-            converter.parse(array.dictionary.to_pylist()),
-        )
-        return own._replace(
-            values=own.values[which], bad=None if own.bad is None else own.bad[which]
-        )
-    if array.type == library().string():
-        own = converter.convert(array.to_pylist())
-        return own if own.bad is None else None  # It may be a comment or a repeated header.
+def words(array: Any, converter: Converter) -> Converted:
+    """Convert a dictionary array of text, whose words are in the order of their first use."""
+    which, own = _numbers(array.indices, np.int32), converter.parse(array.dictionary.to_pylist())
+    return own._replace(values=own.values[which], bad=None if own.bad is None else own.bad[which])
+
+
+def converted(array: Any, converter: Converter) -> Converted | None:
+    """Convert an array of the converter's plain type. None means that some cell needs a look."""
     if array.null_count and converter.plain is np.int64:
         return None
-    values = converter.from_plain(_numbers(array, converter.plain))
+    numbers = _numbers(array, converter.plain)
+    if np.isnan(numbers).sum() > array.null_count:  # pyarrow takes nan(1), and Python does not.
+        return None
+    values = converter.from_plain(numbers)
     return None if values is None else Converted(values)
+
+
+def _column(array: Any, converter: Converter) -> Column | None:
+    if isinstance(converter, Words):
+        return words(array, converter)
+    if array.type == library().string():
+        return array.to_pylist()
+    if converter.plain is np.int64 and (_numbers(array, np.int64) < 0).any():
+        return None  # pyarrow wraps 0xFFFFFFFFFFFFFFFF round to -1.
+    return converted(array, converter)
 
 
 class FastReader:
@@ -54,9 +71,11 @@ class FastReader:
 
     def _table(self, block: bytes, whole_times: bool) -> Any:
         arrow, names, types = library(), self._header.names, {}
+        # Only between commas is 1.210 sure to have a decimal point.
+        typed = [np.int64] * whole_times + [np.float64] * (self._header.delimiter == ",")
         for name, converter in self._wanted.items():
-            plain = converter.plain if whole_times or converter.plain is not np.int64 else None
-            kind = arrow.from_numpy_dtype(plain) if plain else arrow.string()
+            is_typed = converter.plain in typed
+            kind = arrow.from_numpy_dtype(converter.plain) if is_typed else arrow.string()
             is_words = isinstance(converter, Words)
             types[str(names.index(name))] = (
                 arrow.dictionary(arrow.int32(), kind) if is_words else kind
@@ -72,7 +91,10 @@ class FastReader:
                 delimiter=self._header.delimiter, quote_char=False, ignore_empty_lines=False
             ),
             arrow.csv.ConvertOptions(
-                column_types=types, include_columns=list(types), null_values=[""], check_utf8=False
+                column_types=types,
+                include_columns=list(types),
+                null_values=_NULLS,
+                check_utf8=False,
             ),
             memory_pool=arrow.system_memory_pool(),  # Its own keeps what it has freed.
         )
@@ -85,9 +107,9 @@ class FastReader:
                     return self._table(block, whole_times).columns
         return None
 
-    def converted(self, columns: Any) -> dict[str, Converted] | None:
+    def converted(self, columns: Any) -> dict[str, Column] | None:
         """Return None if some cell must be looked at more closely."""
         pairs = zip(self._wanted.items(), columns, strict=True)
-        found = {name: _converted(c.chunk(0), own) for (name, own), c in pairs if c.num_chunks == 1}
+        found = {name: _column(c.chunk(0), own) for (name, own), c in pairs if c.num_chunks == 1}
         whole = {name: own for name, own in found.items() if own is not None}
         return whole if len(whole) == len(self._wanted) else None

@@ -1,7 +1,10 @@
 """Splits a block of a table's lines into cells."""
 
 import csv
+import functools
 import io
+import logging
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,6 +13,8 @@ import numpy as np
 from mlat_ros.base.data import Integers
 from mlat_ros.base.errors import InputError
 from mlat_ros.files.header import Header, column_name
+
+_log = logging.getLogger(__name__)
 
 
 class Cells(NamedTuple):
@@ -37,28 +42,52 @@ def split(block: bytes, header: Header, needed: int, first_line: int, path: Path
     return _split_untidy(text, header, needed, first_line, path)
 
 
+def _is_closed(lines: list[str], header: Header) -> bool:
+    """Tell whether a row's quotes are closed where its cells end."""
+    try:
+        list(csv.reader(lines, delimiter=header.delimiter, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return True
+
+
+def _rows(
+    text: str, header: Header, needed: int, first_line: int, path: Path
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row with its line. A stray quote never swallows other rows in silence."""
+    read = functools.partial(csv.reader, delimiter=header.delimiter, skipinitialspace=True)
+    reader, lines, line = read(io.StringIO(text)), text.split("\n"), first_line
+    try:
+        for row in reader:
+            end, marks = first_line + reader.line_num, len(header.names) - 1
+            if end - line == 1 or not any(
+                cell.count(header.delimiter) >= marks for cell in row if "\n" in cell
+            ):
+                yield line, row
+            elif _is_closed(own := lines[line - first_line : end - first_line], header):
+                _log.warning("%s: a quote makes one row of lines %d to %d", path, line, end - 1)
+                yield line, row
+            elif any("\n" in cell for cell in row[:needed]):
+                raise csv.Error("it swallows the rows below")
+            else:  # It is in a remark, after the columns that matter.
+                yield from enumerate((next(read([one]), []) for one in own), line)
+            line = end
+    except csv.Error as error:
+        raise InputError(f"{path}: line {line}: a quote is never closed ({error})") from None
+
+
 def _split_untidy(text: str, header: Header, needed: int, first_line: int, path: Path) -> Cells:
     """Split rows with quotes, blanks, comments, repeated headers or a ragged end."""
     cells: list[str] = []
-    numbers, ragged, width, line = [], [], len(header.names), first_line
-    reader = csv.reader(io.StringIO(text), delimiter=header.delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            here, line = line, first_line + reader.line_num
-            if not "".join(row).strip() or (row[0].startswith("#") and len(row) != width):
-                continue
-            if not row[0][:1].isdigit() and list(map(column_name, row)) == header.written:
-                continue
-            if line - here > 1 and any(
-                cell.count(header.delimiter) >= width - 1 for cell in row if "\n" in cell
-            ):
-                raise csv.Error("it swallows the rows below")
-            if len(row) < needed or "".join(row[width:]).strip():
-                ragged.append((here, f"{len(row)} cells where the header has {width}"))
-            else:
-                cells += row[:width] + [""] * (width - len(row))
-                numbers.append(here)
-    except csv.Error as error:
-        place = here if "swallows" in str(error) else line
-        raise InputError(f"{path}: line {place}: a quote is never closed ({error})") from None
+    numbers, ragged, width = [], [], len(header.names)
+    for line, row in _rows(text, header, needed, first_line, path):
+        if not "".join(row).strip() or (row[0].startswith("#") and len(row) != width):
+            continue
+        if not row[0][:1].isdigit() and list(map(column_name, row)) == header.written:
+            continue
+        if len(row) < needed or "".join(row[width:]).strip():
+            ragged.append((line, f"{len(row)} cells where the header has {width}"))
+        else:
+            cells += row[:width] + [""] * (width - len(row))
+            numbers.append(line)
     return Cells(cells, np.array(numbers, np.int64), ragged)

@@ -1,7 +1,6 @@
 """Turns the cells of a table's column into an array, and text into a safe cell."""
 
 import contextlib
-import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -14,14 +13,18 @@ from mlat_ros.base.data import Booleans
 from mlat_ros.base.errors import quoted
 from mlat_ros.base.names import named
 from mlat_ros.base.times import LIMIT_NS, UNITS, parse_time
-from mlat_ros.base.values import LostDigits, parse_address, parse_number
+from mlat_ros.base.values import LostDigits, parse_address
+from mlat_ros.files.separators import decimal_mark, plain_number
 
 FINE_TIME = np.dtype([("ns", "i8"), ("rest", "f8")])
 
+GUARDED = r"^'([=+\-@\t\r'])"
+"""The start of a cell that `to_text_cell` has kept from being a formula."""
+NO_VALUE = ("", "nan", "-nan", "+nan", "na", "n/a", "#n/a", "<na>", "null", "\\n", "none", "-")
+
 _FORMULA_START = ("=", "+", "-", "@", "\t", "\r", "'")
-_NO_VALUE = ("", "nan", "na", "n/a", "null", "none", "-")
-_DECIMAL_COMMA = re.compile(r",(\d{1,2}|\d{4,})([eE][+-]?\d+)?\s*$|\.\d{3},|^\W*0,")
-_DECIMAL_POINT = re.compile(r"\.\d+\s*$")
+_PROGRAMMERS_INTEGER = re.compile(r"(0[xX])[0-9a-fA-F]{1,16}|[+-]?\d+(?:_\d+)+")
+_NO_NAME = ("", "nan", "na", "n/a", "null", "none", "-")
 
 
 class Converted(NamedTuple):
@@ -33,17 +36,26 @@ class Converted(NamedTuple):
     """That cell shows that the whole file is spoilt."""
 
 
-def _each(cells: list[str], parse: Callable[[str], Any], dtype: Any) -> Converted:
-    """Parse each distinct cell once."""
-    values, causes, blank = dict.fromkeys(cells), {}, np.zeros(1, dtype).tolist()[0]
+Column = Converted | list[str]
+"""A block's column, or its cells if they are still to be converted."""
+
+
+def _each(
+    cells: list[str], parse: Callable[[str], Any], dtype: Any, default: Any = None
+) -> Converted:
+    """Parse each distinct cell once. A bad one, and an empty one, gets the default."""
+    values, causes = dict.fromkeys(cells), {}
+    blank = np.zeros(1, dtype).tolist()[0] if default is None else default
     for cell in values:
         try:
-            values[cell] = parse(cell)
+            values[cell] = parse(cell.strip())
         except LostDigits as error:
             spoilt = np.array([own == cell for own in cells])
             return Converted(np.zeros(len(cells), dtype), spoilt, str(error), True)
         except ValueError as error:
-            values[cell], causes[cell] = blank, str(error) if cell.strip() else "the cell is empty"
+            values[cell] = blank
+            if default is None or cell.strip().lower() not in NO_VALUE:
+                causes[cell] = str(error) if cell.strip() else "the cell is empty"
     array = np.fromiter(map(values.__getitem__, cells), dtype, len(cells))
     if not causes:
         return Converted(array)
@@ -54,6 +66,8 @@ def _each(cells: list[str], parse: Callable[[str], Any], dtype: Any) -> Converte
 class Converter:
     plain: Any = None
     """The type of number that its cells are when a program has written them, if any."""
+    has_decimals = has_thousands = False
+    """What a point or a comma in a cell such as 1,210 can stand for, if that is open."""
 
     def in_unit(self, unit: str) -> "Converter":
         return self
@@ -78,11 +92,14 @@ class Converter:
 class Words(Converter):
     """A column with few distinct values."""
 
-    def __init__(self, parse: Callable[[str], Any], dtype: type = np.int64) -> None:
-        self._parse, self._dtype = parse, dtype
+    def __init__(
+        self, parse: Callable[[str], Any], dtype: type = np.int64, default: Any = None
+    ) -> None:
+        """With a `default`, cells may be empty."""
+        self._parse, self._dtype, self._default = parse, dtype, default
 
     def parse(self, cells: list[str]) -> Converted:
-        return _each(cells, self._parse, self._dtype)
+        return _each(cells, self._parse, self._dtype, self._default)
 
 
 class Times(Converter):
@@ -90,6 +107,7 @@ class Times(Converter):
 
     def __init__(self, fine: bool = False, unit: str = "ns") -> None:
         self._fine, self._unit, self.plain = fine, unit, np.int64 if unit else None
+        self.has_decimals = self.has_thousands = unit not in ("", "ns")
 
     def in_unit(self, unit: str) -> Converter:
         return Times(self._fine, unit)
@@ -103,35 +121,42 @@ class Times(Converter):
         return times if self._fine else times["ns"]
 
     def parse(self, cells: list[str]) -> Converted:
-        times = _each(cells, lambda cell: parse_time(cell, self._unit), FINE_TIME)
+        times = _each(cells, self._parse, FINE_TIME)
         return times if self._fine else times._replace(values=times.values["ns"])
+
+    def _parse(self, cell: str) -> tuple[int, float]:
+        if self._unit and (match := _PROGRAMMERS_INTEGER.fullmatch(cell)):
+            cell = str(int(cell, 16 if match[1] else 10))
+        return parse_time(cell, self._unit)
 
 
 class Numbers(Converter):
-    """Finite numbers within a limit. Blank cells become NaN where they are allowed."""
+    """Finite numbers within a limit. A lone point or comma is the decimal mark."""
 
     plain = np.float64
 
-    def __init__(self, limit: float = 1e12, blank: bool = False, axis: str = "") -> None:
-        """An `axis`, latitude or longitude, may be in degrees, minutes and seconds too."""
-        self._limit, self.blank, self._axis = limit, blank, axis
+    def __init__(self, limit: float = 1e12, default: float | None = None, axis: str = "") -> None:
+        """With a `default`, cells may be empty.
+
+        An `axis`, latitude or longitude, may be in degrees, minutes and seconds too.
+        """
+        self._limit, self._default, self._axis = limit, default, axis
+        self.has_decimals, self.has_thousands = True, not axis
 
     def from_plain(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
-        sizes = np.abs(numbers)
-        beyond = sizes > self._limit if self.blank else ~(sizes <= self._limit)
-        return None if beyond.any() else numbers
+        if (np.abs(numbers) > self._limit).any():
+            return None
+        if not (empty := np.isnan(numbers)).any():
+            return numbers
+        return None if self._default is None else np.where(empty, self._default, numbers)
 
     def parse(self, cells: list[str]) -> Converted:
-        distinct = set(cells)
-        comma = any(map(_DECIMAL_COMMA.search, distinct)) or not any(
-            map(_DECIMAL_POINT.search, distinct)
-        )
-        return _each(cells, lambda cell: self._parse(cell, "," if comma else "."), np.float64)
+        return _each(cells, self._parse, np.float64, self._default)
 
-    def _parse(self, cell: str, mark: str) -> float:
-        if self.blank and cell.strip().lower() in _NO_VALUE:
-            return math.nan
-        value = parse_angle(cell, self._axis, mark) if self._axis else parse_number(cell, mark)
+    def _parse(self, cell: str) -> float:
+        value = (
+            parse_angle(cell, self._axis, decimal_mark(cell)) if self._axis else plain_number(cell)
+        )
         if abs(value) > self._limit:
             raise ValueError(f"{quoted(cell)} is outside -{self._limit:g} to {self._limit:g}")
         return value
@@ -144,7 +169,7 @@ def parse_target(cell: str) -> int:
     except LostDigits:
         raise
     except ValueError:
-        if cell.strip().lower() in _NO_VALUE:
+        if cell.strip().lower() in _NO_NAME:
             raise
     return named(from_text_cell(cell))
 
@@ -182,4 +207,4 @@ def from_text_cell(cell: str) -> str:
     text = cell.strip()
     if not text:
         raise ValueError("the cell is empty")
-    return text[1:] if text[0] == "'" and text[1:].startswith(_FORMULA_START) else text
+    return re.sub(GUARDED, r"\1", text)

@@ -48,6 +48,7 @@ _OURS = {
     ),
 }
 _UNIT = re.compile(r"\s*[(\[](m|ns|us|ms|s|deg|°|utc)[)\]]$")
+_TIME_UNIT = re.compile(r"[(\[](us|ms|s|utc)[)\]]\s*$", re.IGNORECASE)
 _ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "long": "longitude"}
 
 
@@ -55,11 +56,16 @@ class Header(NamedTuple):
     kind: str
     delimiter: str
     line: int
+    """0 in a file that has rows and no lines."""
     written: list[str]
     """The columns' names in the file, as `column_name` tidies them."""
     names: list[str]
     """Ours, where we know them. A time's ends in _ns, whatever its unit."""
     units: dict[str, str]
+
+    def place(self, line: int, column: str) -> str:
+        written = self.written[self.names.index(column)]
+        return f"{'line' if self.line else 'row'} {line}, column {written}"
 
 
 def column_name(cell: str) -> str:
@@ -103,6 +109,13 @@ def _ours(written: list[str], renames: Renames) -> tuple[list[str], dict[str, st
     return names, units
 
 
+def _without_doubles(written: list[str], cells: list[str]) -> list[str]:
+    """Of the columns x and x (ms), only the first counts."""
+    pairs = [(name, _TIME_UNIT.search(cell)) for name, cell in zip(written, cells, strict=True)]
+    bare = {name for name, unit in pairs if not unit}
+    return ["" if unit and name in bare else name for name, unit in pairs]
+
+
 def _is_word(cell: str) -> bool:
     return cell[:1].isalpha()
 
@@ -110,21 +123,25 @@ def _is_word(cell: str) -> bool:
 def find_header(
     lines: Sequence[str], path: Path, kinds: Mapping[str, Collection[str]], renames: Renames
 ) -> Header:
-    """Return the first line that has the columns of one of `kinds`."""
-    best, nearest = (0, 2), ""
+    """Return the first line that has the columns of one of `kinds`.
+
+    Labels such as Time,Address,X,Y,Z give way to names in nanoseconds that follow before any row.
+    """
+    best, nearest, labels = (0, 2), "", None
     for number, line in enumerate(lines[: MAX_TITLE_LINES + 1], 1):
         for delimiter in ",;\t|":
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             written = [column_name(cell) for cell in cells]
-            names, units = _ours(written, renames)
+            names, units = _ours(_without_doubles(written, cells), renames)
             lacks = {
                 kind: [n for n in required if n not in names] for kind, required in kinds.items()
             }
             if whole := [kind for kind, missing in lacks.items() if not missing]:
-                kind = min(
-                    whole, key=lambda kind: any(units.get(n, "ns") != "ns" for n in kinds[kind])
-                )
-                return Header(kind, delimiter, number, written, names, units)
+                in_ns = [k for k in whole if all(units.get(n, "ns") == "ns" for n in kinds[k])]
+                header = Header((in_ns or whole)[0], delimiter, number, written, names, units)
+                if in_ns:
+                    return header
+                labels = labels or header
             kind = min(lacks, key=lambda kind: len(lacks[kind]) / len(kinds[kind]))
             words = len(cells) * all(map(_is_word, filter(None, written)))
             if (score := (len(kinds[kind]) - len(lacks[kind]), words)) > best:
@@ -133,6 +150,10 @@ def find_header(
                     score,
                     f"line {number}: the header lacks {', '.join(lacks[kind])}; it has {found}",
                 )
+        if labels and number > labels.line and re.search(r"\d", line):
+            break
+    if labels:
+        return labels
     if not nearest:
         beyond = f" within the limit of {MAX_TITLE_LINES} lines of title"
         nearest = "line 1: no header" + beyond * (len(lines) > MAX_TITLE_LINES + 1)

@@ -1,7 +1,7 @@
 """Writes files whole or not at all, and never over an input."""
 
 import contextlib
-import gzip
+import io
 import os
 import secrets
 import tempfile
@@ -10,15 +10,27 @@ from pathlib import Path
 from typing import IO
 
 from mlat_ros.base.errors import InputError
+from mlat_ros.files.compression import ZIP, compressing
+from mlat_ros.files.source import STANDARD_STREAM
 
 
 def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str | None] = ()) -> None:
     """Make the outputs' folders, and refuse outputs that cannot or must not be written."""
-    sources = [Path(path) for path in inputs if path and os.path.exists(path)]
+    given = [Path(path) for path in inputs if path]
+    # Standard input may be redirected from a file.
+    sources = [Path("/dev/stdin") if path == STANDARD_STREAM else path for path in given]
+    sources = [path for path in sources if os.path.exists(path)]
+    if (outputs := list(outputs)).count(STANDARD_STREAM) > 1:
+        raise InputError("-: standard output can take only one of the outputs")
     for output in outputs:
+        if output == STANDARD_STREAM:
+            continue
+        if output.parent == STANDARD_STREAM:
+            raise InputError("-: several files cannot go to standard output; give a folder")
+        _compressed(b"", output)  # Its library may be missing.
         try:
             for source in sources:
-                same = output.exists() and output.samefile(source)
+                same = output.is_file() and output.samefile(source)
                 if same or source.resolve() in output.resolve().parents:
                     raise InputError(f"{output}: this would overwrite the input {source}")
             if output.is_dir():
@@ -33,26 +45,50 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str | None] =
 
 def _is_stream(path: Path) -> bool:
     """Tell a pipe or device, such as /dev/stdout, which must be written to and not replaced."""
-    return path.exists() and not path.is_file()
+    return path == STANDARD_STREAM or (path.exists() and not path.is_file())
+
+
+def _opened(path: Path, mode: str) -> IO[bytes]:
+    return open(1, "wb", closefd=False) if path == STANDARD_STREAM else path.open(mode)
+
+
+def _compressed(content: bytes, path: Path) -> bytes:
+    with compressing(whole := io.BytesIO(), path) as file:
+        file.write(content)
+    return whole.getvalue()
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Name the file in the system's errors. That standard output has closed is for the caller."""
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, BrokenPipeError) and (path == STANDARD_STREAM or not _is_stream(path)):
+            raise
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
 
 @contextlib.contextmanager
 def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """Open a temporary file that takes the place of `path` only once it is complete."""
+    """Open a temporary file that takes the place of `path` only once it is complete.
+
+    What is written is compressed if the name says so.
+    """
+    if _is_stream(path):
+        with _writing(path), _opened(path, "wb") as stream, compressing(stream, path) as inner:
+            yield inner
+        return
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
     try:
-        if _is_stream(path):
-            with path.open("wb") as stream:
-                yield stream
-            return
-        with partial.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(target)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+        with _writing(path):
+            with partial.open("xb") as file:
+                with compressing(file, path) as inner:
+                    yield inner
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
     finally:
         with contextlib.suppress(OSError):
             partial.unlink()
@@ -63,16 +99,14 @@ def appending(path: Path) -> Iterator[Callable[[bytes], None]]:
     """Give a function that adds to a file at once, for a run that may never end cleanly."""
 
     def write(content: bytes) -> None:
-        try:
-            file.write(gzip.compress(content) if content and path.suffix == ".gz" else content)
+        with _writing(path):
+            file.write(content and _compressed(content, path))
             file.flush()
-        except OSError as error:
-            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
-    try:
-        file = path.open("ab")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    if path.suffix.lower() == ZIP:
+        raise InputError(f"{path}: a zip cannot grow as the run goes; end the name in .gz")
+    with _writing(path):
+        file = _opened(path, "ab")
     try:
         yield write
     finally:
@@ -81,12 +115,10 @@ def appending(path: Path) -> Iterator[Callable[[bytes], None]]:
 
 
 def write_text(path: Path, pieces: str | Iterable[str | bytes]) -> None:
-    """Write UTF-8 text, compressed if the name ends in .gz."""
-    with replacing(path) as file, contextlib.ExitStack() as stack:
-        packed = path.suffix == ".gz"
-        target = stack.enter_context(gzip.GzipFile("", "wb", 6, file, 0)) if packed else file
+    """Write UTF-8 text."""
+    with replacing(path) as file:
         for piece in [pieces] if isinstance(pieces, str) else pieces:
-            target.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
+            file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
 
 
 def write_bytes(path: Path, content: bytes) -> None:

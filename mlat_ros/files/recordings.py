@@ -13,8 +13,8 @@ from mlat_ros.files.arrivals import ALTITUDES, Arrivals
 from mlat_ros.files.bags import Bags, is_bag
 from mlat_ros.files.captures import capture_files, is_capture, parse_date, read_capture
 from mlat_ros.files.differences import Differences
+from mlat_ros.files.formats import write_table
 from mlat_ros.files.header import parse_renames
-from mlat_ros.files.output import write_text
 from mlat_ros.files.table import Kinds, Paths, Progress, TableReader, expanded, stage
 from mlat_ros.files.tracks import address_cell
 from mlat_ros.receivers.hub import NOTHING_HEARD, Heard, Hub
@@ -66,7 +66,7 @@ class Recording:
             raise InputError(f"{path}: not the same kind of recording as {self.paths[0]}")
 
     def _add_table(self, path: Path, progress: Progress | None) -> None:
-        optional = dict.fromkeys(ALTITUDES, columns.Numbers(1e6, blank=True))
+        optional = dict.fromkeys(ALTITUDES, columns.Numbers(1e6, default=np.nan))
         reader = TableReader(path, _kinds(self._site), optional, self._renames)
         self._store(Arrivals if reader.header.kind == "arrivals" else Differences, path)
         assert isinstance(self.rows, Arrivals | Differences)
@@ -146,4 +146,5 @@ def _arrival_lines(batch: Transmissions, site: Site) -> bytes:
 def write_arrivals(path: Path, batches: Iterable[Transmissions], site: Site) -> None:
     """Write transmissions that are stamped with their earliest arrival."""
     header = f"toa_ns,station,address,{ALTITUDES[not site.wide_area]}\n"
-    write_text(path, chain([header], (_arrival_lines(own, site) for own in batches if own.size)))
+    lines = (_arrival_lines(own, site) for own in batches if own.size)
+    write_table(path, chain([header.encode()], lines))

@@ -85,13 +85,13 @@ def _check_places(stations: Sequence[Surveyed], origin: Origin | None) -> None:
 
 
 def _checked(parse: Callable[[str], object]) -> columns.Converter:
-    return columns.Words(lambda cell: cell.strip() and parse(cell) and cell.strip(), object)
+    return columns.Words(lambda cell: parse(cell) and cell, object, default="")
 
 
 def read_station_list(
     path: Path, origin: Origin | None, renames: str = ""
 ) -> tuple[list[Surveyed], bool]:
-    """Read a CSV of stations. Also tell whether they are geodetic."""
+    """Read a table of stations. Also tell whether they are geodetic."""
     number = columns.Numbers(1e8)
     names: dict[str, columns.Converter] = {"id": columns.Words(columns.from_text_cell, object)}
     kinds = {"geodetic": GEODETIC, "local": LOCAL}

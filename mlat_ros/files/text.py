@@ -1,22 +1,29 @@
 """The one place where bytes become text, however the file was saved."""
 
 import codecs
-import gzip
+import contextlib
 import logging
 import os
 import re
-import zlib
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
 
 from mlat_ros.base.errors import InputError
+from mlat_ros.files.source import STANDARD_STREAM, Source
 
 MEGABYTE = 1 << 20
 BLOCK = MEGABYTE
 
 _log = logging.getLogger(__name__)
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
+# The five bytes that Windows-1252 lacks become letters that it lacks too.
+_WINDOWS_1252 = {
+    byte: bytes([byte]).decode("cp1252", "ignore") or chr(0x100 + byte)
+    for byte in range(0x80, 0xA0)
+}
+# Its no-break space is a letter in DOS Cyrillic, and would be trimmed from the end of a name.
+_SPACE_AS_LETTER = re.compile(r"(?<=[^\x00-\x7f\xa0])(?<=[^\x00-\x7f]{2})\xa0")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,17 +33,15 @@ _MARKS = (
 
 
 class TextFile:
-    """Gzip and the encoding are told from the file's bytes."""
+    """The encoding is told from the file's bytes."""
 
-    def __init__(self, path: Path) -> None:
-        self.path, self._warned = path, False
-        self.share = 0.0
-        """How much of it has been read."""
+    def __init__(self, source: Source) -> None:
+        self._source, self.path, self._warned = source, source.path, False
 
     def blocks(self) -> Iterator[bytes]:
         """Yield UTF-8 with Unix line ends, cut after a line unless that is longer than a block."""
         rest, blank = b"", True
-        for chunk in chain(self._narrow(self._chunks()), [b""]):
+        for chunk in chain(self._narrow(self._source.chunks(BLOCK)), [b""]):
             data = rest + chunk
             end = data.rfind(b"\n") + 1 or data.rstrip(b"\r").rfind(b"\r") + 1
             end = end if chunk and (end or len(data) < 16 * BLOCK) else len(data)
@@ -51,28 +56,9 @@ class TextFile:
         if blank:
             raise InputError(f"{self.path}: the file is empty")
 
-    def _chunks(self) -> Iterator[bytes]:
-        try:
-            with self.path.open("rb") as file:
-                size = os.fstat(file.fileno()).st_size
-                stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-                while chunk := stream.read(BLOCK):
-                    self.share = min(file.tell() / size, 1.0) if size and file.seekable() else 0.0
-                    yield chunk
-        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
-            raise InputError(
-                f"{self.path}: the gzip data is damaged or cut short ({error})"
-            ) from None
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot be read: {error.strerror}") from None
-
     def _narrow(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         """Turn UTF-16 and UTF-32 into UTF-8."""
         first = next(chunks, b"")
-        if first.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-            raise InputError(
-                f"{self.path}: this is a workbook or an archive; save it as CSV or text"
-            )
         encoding, head = (
             next((name for mark, name in _MARKS if first.startswith(mark)), None),
             first[:200],
@@ -114,17 +100,22 @@ class TextFile:
 
 
 def _legacy(data: bytes) -> str:
-    return data.decode("cp1252", "replace")
+    """Keep different bytes different, so that names in another code page never become one."""
+    text = data.decode("latin-1").translate(_WINDOWS_1252)
+    return _SPACE_AS_LETTER.sub("\u01a0", text)
 
 
 def read_text(path: Path, max_bytes: int) -> str:
     """Return a whole file's text."""
     too_large = InputError(f"{path}: larger than the limit of {max_bytes // MEGABYTE} MB")
-    if os.path.isfile(path) and os.path.getsize(path) > max_bytes:
+    if path != STANDARD_STREAM and os.path.isfile(path) and os.path.getsize(path) > max_bytes:
         raise too_large
     blocks, size = [], 0
-    for block in TextFile(path).blocks():
-        blocks.append(block)
-        if (size := size + len(block)) > max_bytes:
-            raise too_large
+    with contextlib.closing(Source(path)) as source:
+        if source.format != "text":
+            raise InputError(f"{path}: this is a table, where a text file is expected")
+        for block in TextFile(source).blocks():
+            blocks.append(block)
+            if (size := size + len(block)) > max_bytes:
+                raise too_large
     return b"".join(blocks).decode()

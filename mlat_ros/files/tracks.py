@@ -1,6 +1,9 @@
 """Tables of tracks and of truth."""
 
 import contextlib
+import logging
+import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -10,16 +13,27 @@ from mlat_ros.base.data import REPORT, TRUTH, Rows, TrackState
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.values import format_address
 from mlat_ros.files import columns, digits
+from mlat_ros.files.formats import MAPS, TABLES, output_format, write_table
 from mlat_ros.files.header import parse_renames
+from mlat_ros.files.heights import with_heights
 from mlat_ros.files.output import write_text
+from mlat_ros.files.polylines import geojson_text, kml_text
+from mlat_ros.files.separators import plain_number
 from mlat_ros.files.spool import Spool, joined
 from mlat_ros.files.table import Paths, Progress, Table, TableReader, expanded, stage
+from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import Site
 
 _STATE_NAMES = [state.name.lower() for state in TrackState]
 _KEYS: dict[str, columns.Converter] = {"time_ns": columns.Times(), "address": columns.ADDRESSES}
 _FLAGS = ("track_id", "duplicate_address", "on_ground", "adsb_disagrees")
 _MOST_AT_ONCE = 20_000  # Rows that are turned into text.
+_TRUTH_VALUES = {
+    **dict.fromkeys(("true", "t", "yes", "y"), True),
+    **dict.fromkeys(("false", "f", "no", "n"), False),
+}
+
+_log = logging.getLogger(__name__)
 
 
 def address_cell(address: int) -> str:
@@ -28,10 +42,6 @@ def address_cell(address: int) -> str:
 
 def _text_cell(word: bytes) -> str:
     return columns.to_text_cell(word.decode("ascii", "replace"))
-
-
-def _parse_text(cell: str) -> bytes:
-    return columns.from_text_cell(cell).encode("ascii", "replace") if cell.strip() else b""
 
 
 def _track_lines(reports: Rows, site: Site | None) -> bytes:
@@ -65,12 +75,48 @@ def track_text(batches: Iterable[Rows], site: Site | None) -> Iterator[bytes]:
         yield b"".join(_track_lines(batch.take(rows), site) for rows in parts)
 
 
+def tracks_format(path: Path, site: Site | None) -> str:
+    """Return the suffix of the format that a name asks for, or refuse the name."""
+    suffix = output_format(path, TABLES + MAPS)
+    if suffix in MAPS and not (site and site.origin):
+        raise InputError(
+            f"{path}: a map needs latitudes and longitudes, so the site needs an 'origin'"
+        )
+    return suffix
+
+
 def write_tracks(
     path: Path | str, batches: Rows | Iterable[Rows], site: Site | None = None
 ) -> None:
-    """Write a row for each report that a transmission caused."""
-    pieces = [batches] if isinstance(batches, np.ndarray) else batches
-    write_text(Path(path), track_text(pieces, site))
+    """Write a row for each report that a transmission caused, or a map's line for each track."""
+    path, pieces = Path(path), [batches] if isinstance(batches, np.ndarray) else batches
+    suffix = tracks_format(path, site)
+    if suffix in MAPS and site and site.origin:
+        write_text(path, (kml_text if suffix == ".kml" else geojson_text)(pieces, site.origin))
+    else:
+        write_table(path, track_text(pieces, site))
+
+
+def _parse_flag(cell: str) -> bool:
+    with contextlib.suppress(KeyError):
+        return _TRUTH_VALUES[cell.lower()]
+    with contextlib.suppress(ValueError):
+        return plain_number(cell) != 0
+    raise ValueError(f"{quoted(cell)} is not 1 or 0, true or false, or yes or no")
+
+
+def _parse_callsign(cell: str) -> bytes:
+    if len(text := columns.from_text_cell(cell)) > 8:
+        raise ValueError(f"{quoted(cell)} is longer than a callsign's 8 characters")
+    return text.encode("ascii", "replace")
+
+
+def _parse_squawk(cell: str) -> bytes:
+    """A column of numbers has lost its leading zeros, and may have gained decimals."""
+    match = re.fullmatch(r"'?([0-9A-Za-z]{1,4})(?:[.,]0+)?", cell)
+    if not match or cell.lower() in columns.NO_VALUE:
+        raise ValueError(f"{quoted(cell)} is not a squawk of four digits")
+    return match[1].zfill(4).encode()
 
 
 def _parse_state(cell: str) -> int:
@@ -105,13 +151,18 @@ def _reports(table: Table) -> Rows:
 
 def spool_tracks(paths: Paths, names: str = "", progress: Progress | None = None) -> Spool:
     """Read tracks, ours or another tracker's. Only the position is required."""
-    number = columns.Numbers(1e30)
-    optional: dict[str, columns.Converter] = {"state": columns.Words(_parse_state)}
-    optional |= dict.fromkeys(("vx", "vy", "vz", "var_x", "cov_xy", "var_y"), number)
-    optional |= dict.fromkeys(_FLAGS, columns.Numbers())
-    optional["callsign"] = columns.Words(_parse_text, object)
-    optional["squawk"] = columns.Words(
-        lambda cell: _parse_text(cell.strip() and cell.strip().zfill(4)), object
+    number, flag = columns.Numbers(1e30), columns.Words(_parse_flag, default=0)
+    optional: dict[str, columns.Converter] = {
+        "state": columns.Words(_parse_state, default=TrackState.CONFIRMED),
+        "track_id": columns.Numbers(default=0),
+        "duplicate_address": flag,
+        "on_ground": columns.Words(_parse_flag, default=1),
+        "adsb_disagrees": flag,
+        "callsign": columns.Words(_parse_callsign, object, default=b""),
+        "squawk": columns.Words(_parse_squawk, object, default=b""),
+    }
+    optional |= dict.fromkeys(
+        ("vx", "vy", "vz", "var_x", "cov_xy", "var_y"), columns.Numbers(1e30, default=0)
     )
     spool, files, kinds = (
         _Distinct(REPORT),
@@ -139,10 +190,12 @@ def spool_truth(
         axis: columns.Numbers(limit, axis=axis)
         for axis, limit in (("latitude", 90), ("longitude", 360))
     }
+    height = columns.Numbers(1e8, default=np.nan)
     kinds = {
-        "local": _KEYS | dict.fromkeys("xyz", number),
-        "geodetic": _KEYS | geodetic | {"altitude": number},
+        "local": _KEYS | dict.fromkeys("xy", number) | {"z": height},
+        "geodetic": _KEYS | geodetic | {"altitude": height},
     }
+    lacking: dict[Origin | None, Spool] = defaultdict(lambda: Spool(TRUTH))
     for done, path in enumerate(files):
         reader = TableReader(path, kinds, renames=parse_renames(names))
         origin = site.origin if site and reader.header.kind == "geodetic" else None
@@ -151,12 +204,24 @@ def spool_truth(
         for table in reader.blocks(stage(progress, done / len(files), (done + 1) / len(files))):
             truth = np.zeros(len(table.lines), TRUTH)
             truth["time_ns"], truth["address"] = table["time_ns"], table["address"]
-            truth["position"] = (
-                origin.to_local(*table.stacked(*geodetic, "altitude").T)
-                if origin
-                else table.stacked(*"xyz")
-            )
+            truth["position"] = table.stacked(*((*geodetic, "altitude") if origin else "xyz"))
+            if (is_empty := np.isnan(truth["position"][:, 2])).any():
+                lacking[origin].add(truth[is_empty])
+                truth = truth[~is_empty]
+            if origin:
+                truth["position"] = origin.to_local(*truth["position"].T)
             spool.add(truth)
+    if lacking:
+        ground_z, filled = (site and site.antenna_height) or 0.0, Spool(TRUTH)
+        for origin, rows in lacking.items():
+            for truth in with_heights(rows, spool, origin, ground_z):
+                filled.add(truth)
+        for truth in filled.pieces():
+            spool.add(truth)
+        _log.info(
+            "%d rows of truth have no height, and got their target's nearest or the ground's",
+            len(filled),
+        )
     if not len(spool):
         raise InputError(f"{files[0]}: there are no rows below the header")
     return spool
@@ -177,4 +242,4 @@ def write_truth(path: Path, batches: Rows | Iterable[Rows]) -> None:
                 *(digits.fixed(values, 4) for values in truth["position"].T),
             )
 
-    write_text(path, text())
+    write_table(path, text())
