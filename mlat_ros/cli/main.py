@@ -1,12 +1,15 @@
 """The `mlat` command: its arguments, and how it fails."""
 
 import argparse
+import contextlib
+import errno
 import importlib
 import io
 import logging
+import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +54,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     track = command("track", "track", "turn a recording into tracks", "--site", "--params")
     track.add_argument(
-        "--output", type=Path, metavar="TRACKS", required=True, help="CSV file to write"
+        "--output",
+        type=Path,
+        metavar="TRACKS",
+        required=True,
+        help="file to write: .csv, .tsv, .parquet, .geojson or .kml, or - for standard output",
     )
     track.add_argument(
         "--filter", choices=FILTERS, metavar="NAME", help=f"{', '.join(FILTERS)} (default: m_ekf)"
@@ -71,7 +78,10 @@ def build_parser() -> argparse.ArgumentParser:
     )
     for reader in (track, calibrate):
         reader.add_argument(
-            "recording", type=Path, nargs="+", help="tables, bags, or a folder of .beast files"
+            "recording",
+            type=Path,
+            nargs="+",
+            help="tables, bags, a folder of .beast files, or - for standard input",
         )
         reader.add_argument(
             "--topic", default="", help="the topic to read from a bag that has several"
@@ -86,7 +96,12 @@ def build_parser() -> argparse.ArgumentParser:
     live.add_argument(
         "--site", type=Path, metavar="FILE", required=True, help="site with beast addresses"
     )
-    live.add_argument("--output", type=Path, metavar="TRACKS", help="new CSV file to write")
+    live.add_argument(
+        "--output",
+        type=Path,
+        metavar="TRACKS",
+        help="new CSV file to write, or - for standard output",
+    )
     live.add_argument(
         "--duration", type=float, default=0.0, metavar="S", help="default: until Ctrl-C"
     )
@@ -139,7 +154,7 @@ def build_parser() -> argparse.ArgumentParser:
     site.add_argument("layout", type=Path, nargs="?", help="Overpass JSON, GeoJSON or OSM XML")
     site.add_argument(
         "--stations",
-        metavar="N|CSV",
+        metavar="N|TABLE",
         required=True,
         help="how many to place, or a list of your own",
     )
@@ -197,24 +212,88 @@ def build_parser() -> argparse.ArgumentParser:
     return parser
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
+@contextlib.contextmanager
+def _interruptible() -> Iterator[None]:
+    """Make SIGTERM and SIGHUP unwind as Ctrl-C does, which removes part files."""
+
+    def hang_up(number: int, _frame: object) -> None:
+        signal.signal(number, signal.SIG_IGN)  # The terminal and the shell each send one.
+        raise KeyboardInterrupt
+
+    before = {signal.SIGTERM: signal.signal(signal.SIGTERM, signal.default_int_handler)}
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+        before[signal.SIGHUP] = signal.signal(signal.SIGHUP, hang_up)
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)
+
+
+def _check_format(options: argparse.Namespace) -> None:
+    """Refuse a name for the tracks that promises what cannot be written, before any work."""
+    from mlat_ros.files import formats
+
+    if options.function == "track":
+        formats.output_format(options.output, formats.TABLES + formats.MAPS)
+    elif options.output:
+        formats.check_growing(options.output)
+
+
+def _run(arguments: Sequence[str] | None) -> None:
     options = build_parser().parse_args(arguments)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # For names that the terminal lacks.
     logging.basicConfig(format="mlat: %(message)s")
     logging.getLogger("mlat_ros").setLevel(logging.INFO)
-    before = signal.signal(signal.SIGTERM, signal.default_int_handler)  # Also removes part files.
+    if options.function in ("track", "live"):
+        _check_format(options)
+    # Each command imports only what it needs, which keeps --help and small jobs quick.
+    command = getattr(importlib.import_module(f"mlat_ros.cli.{options.module}"), options.function)
+    is_piped = "-" in (str(getattr(options, name, "")) for name in ("output", "asterix"))
+    with contextlib.redirect_stdout(sys.stderr if is_piped else sys.stdout):
+        command(options)
+
+
+def _is_out_of_memory(error: Exception) -> bool:
+    """Under a limit on memory, a new thread or library is often the first thing to fail."""
+    signs = ("can't start new thread", "failed to map segment", os.strerror(errno.ENOMEM))
+    return isinstance(error, MemoryError) or any(sign in str(error) for sign in signs)
+
+
+def _failed(status: int, message: str = "") -> int:
+    """The terminal may be gone, and Python must not find that out again as it exits."""
+    for stream, text in ((sys.stdout, ""), (sys.stderr, message and f"mlat: {message}\n")):
+        try:
+            print(text, end="", file=stream, flush=True)
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
+    return status
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
     try:
-        # Each command imports only what it needs, which keeps --help and small jobs quick.
-        getattr(importlib.import_module(f"mlat_ros.cli.{options.module}"), options.function)(
-            options
-        )
+        with _interruptible():
+            try:
+                _run(arguments)
+            finally:
+                print(end="", flush=True)  # A closed pipe may show only now.
     except InputError as error:
-        print(f"mlat: error: {error}", file=sys.stderr)
-        return 1
+        return _failed(1, f"error: {error}")
     except KeyboardInterrupt:
-        print("mlat: interrupted", file=sys.stderr)
-        return 130
-    finally:
-        signal.signal(signal.SIGTERM, before)
+        return _failed(130, "interrupted")
+    except BrokenPipeError:
+        return _failed(141)  # Quietly, and with the status of a command that SIGPIPE has ended.
+    except Exception as error:
+        if _is_out_of_memory(error):
+            smooth = "--smooth" in (sys.argv if arguments is None else arguments)
+            remedy = (
+                "split the recording, or leave out --smooth"
+                if smooth
+                else "close other programs, or raise the limit"
+            )
+            return _failed(1, f"error: out of memory; {remedy}")
+        if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+            return _failed(1, f"error: cannot write: {error.strerror}")
+        raise
     return 0
