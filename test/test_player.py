@@ -5,8 +5,10 @@ import shutil
 
 import numpy as np
 import pytest
+from test_evaluation import reported
 
 from helpers import AIRPORT, hear, merged, straight, track
+from mlat_ros.base.data import TRUTH
 from mlat_ros.base.names import named
 from mlat_ros.evaluation.results import write_scores
 
@@ -24,8 +26,15 @@ OFFLINE = [
 NASTY = "</script><img src=x onerror=alert(1)>"
 
 
-@pytest.mark.skipif(not BROWSER, reason="Chromium is not installed")
-def test_the_player_plays_zooms_and_tells_of_a_track_with_no_network(tmp_path):
+@pytest.fixture(scope="module")
+def browser():
+    if not BROWSER:
+        pytest.skip("Chromium is not installed")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=BROWSER, args=OFFLINE)
+
+
+def test_the_player_plays_zooms_and_tells_of_a_track_with_no_network(browser, tmp_path):
     # The first passes the middle of the site at 20 s.
     seconds = np.arange(80) / 2
     paths = [
@@ -35,34 +44,63 @@ def test_the_player_plays_zooms_and_tells_of_a_track_with_no_network(tmp_path):
     reports = track(AIRPORT, merged(*(hear(AIRPORT, own) for own in paths)))
     site = dataclasses.replace(AIRPORT, station_ids=(NASTY, *AIRPORT.station_ids[1:]))
     write_scores(tmp_path, {NASTY: reports}, np.concatenate(paths), site)
-    with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=BROWSER, args=OFFLINE).new_page(offline=True)
-        requests, errors = [], []
-        page.on("request", lambda request: requests.append(request.url))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto((tmp_path / "report.html").as_uri())
-        stage, details = page.locator("#stage"), page.locator("#details")
+    page = browser.new_page(offline=True)
+    requests, errors = [], []
+    page.on("request", lambda request: requests.append(request.url))
+    page.on("pageerror", lambda error: errors.append(error))
+    page.goto((tmp_path / "report.html").as_uri())
+    stage, details = page.locator("#stage"), page.locator("#details")
 
-        def at(time):
-            page.locator("#time").evaluate(
-                f"slider => {{ slider.value = {time}; slider.oninput(); }}"
-            )
+    def at(time):
+        page.locator("#time").evaluate(f"slider => {{ slider.value = {time}; slider.oninput(); }}")
 
-        at(20)
-        stage.click()
-        assert details.inner_text().startswith(f"{NASTY}, track 1 of {NASTY}: confirmed at 20 s.")
-        at(22)
-        stage.click()
-        assert "confirmed at 22 s" in details.inner_text()
-        for _ in range(3):
-            page.click("#closer")
-        stage.click()  # Enlarged, its 20 m from the middle are out of reach.
-        assert details.inner_text() == "Click a track for its details."
-        before = stage.screenshot()
-        page.click("#play")
-        playwright.expect(page.locator("#clock")).to_have_text("39.6 s", timeout=120_000)
-        assert (page.locator("#play").inner_text(), stage.screenshot() != before) == ("Play", True)
+    at(20)
+    stage.click()
+    assert details.inner_text().startswith(f"{NASTY}, track 1 of {NASTY}: confirmed at 20 s.")
+    at(22)
+    stage.click()
+    assert "confirmed at 22 s" in details.inner_text()
+    for _ in range(3):
+        page.click("#closer")
+    stage.click()  # Enlarged, its 20 m from the middle are out of reach.
+    assert details.inner_text() == "Click a track for its details."
+    before = stage.screenshot()
+    page.click("#play")
+    playwright.expect(page.locator("#clock")).to_have_text("39.6 s", timeout=120_000)
+    assert (page.locator("#play").inner_text(), stage.screenshot() != before) == ("Play", True)
     assert not errors
     assert [url for url in requests if not url.startswith("data:")] == [
         (tmp_path / "report.html").as_uri()
     ]
+
+
+def opened(browser, folder, width):
+    page = browser.new_page(offline=True, viewport={"width": width, "height": 700})
+    page.goto((folder / "report.html").as_uri())
+    return page
+
+
+def test_the_player_tells_flying_from_taxiing_without_truth_or_site(browser, tmp_path):
+    reports = reported(straight(np.arange(40), (0, 0, 4), (0, 0, 0)))
+    reports["on_ground"][:20] = 1
+    write_scores(tmp_path, {"a": reports}, np.zeros(0, TRUTH), None)
+    page, pictures = opened(browser, tmp_path, 800), []
+    for time, place in ((5, "On the surface"), (15, "On the surface"), (25, "In the air")):
+        page.locator("#time").evaluate(f"slider => {{ slider.value = {time}; slider.oninput(); }}")
+        page.click("#stage")
+        assert f"at {time} s. {place};" in page.inner_text("#details")
+        pictures.append(page.locator("#stage").evaluate("stage => stage.toDataURL()"))
+    assert pictures[0] == pictures[1] != pictures[2]
+
+
+def test_every_figure_shows_on_a_phone_under_its_heading(browser, tmp_path):
+    truth = np.concatenate([straight(range(20)), straight(range(20), (0, 0, 900), address=2)])
+    write_scores(tmp_path, {"a_long_name" * 4: reported(truth, 1234.0)}, truth, AIRPORT)
+    page = opened(browser, tmp_path, 360)
+    edges = page.locator("td, img, button").evaluate_all(
+        "all => all.map(own => own.getBoundingClientRect().right)"
+    )
+    assert 0 < min(edges) < max(edges) <= 360
+    cell = page.locator(".wide td").nth(1)
+    assert cell.evaluate("cell => getComputedStyle(cell, '::before').content") == '"RMSE"'
+    assert cell.inner_text() == "1234"

@@ -62,17 +62,16 @@ def test_the_surface_leads_the_air_is_beside_it_and_the_start_is_not_hidden(tmp_
 
 
 @pytest.mark.parametrize(
-    ("site", "part", "has_scorecard"),
-    [(WIDE_AREA, "in_the_air", False), (room(), "on_ground", False), (None, "on_ground", True)],
+    ("site", "part"),
+    [(WIDE_AREA, "in_the_air"), (room(), "on_ground"), (None, "on_ground")],
     ids=["wide area", "room", "no site"],
 )
-def test_no_surface_is_claimed_where_none_is_known(tmp_path, site, part, has_scorecard):
+def test_no_surface_is_claimed_where_none_is_known(tmp_path, site, part):
     metrics = write_scores(tmp_path, {"a": reported(FLYING, 40)}, FLYING, site)
     assert summary(metrics)[0] == "a: RMSE 40.0 m after each target's first 5 s"
     assert metrics["trackers"]["a"][part]["count"] == 15
     assert (metrics["trackers"]["a"]["scorecard"] == {}) == (site is WIDE_AREA)
-    assert "Errors on the surface" not in words(tmp_path)
-    assert ("ED-117" in words(tmp_path)) == has_scorecard
+    assert not re.search("(?i)on the surface [0-9]|errors on the surface|ED-117", words(tmp_path))
 
 
 def test_the_surface_has_plots_of_its_own_and_no_axis_has_an_exponent():

@@ -49,14 +49,14 @@ def _error_plots(run: Run) -> dict[str, list[str]]:
 
 def report_page(run: Run, metrics: Mapping[str, Any]) -> str:
     site = run.site
-    is_room = site is not None and site.extent <= _ROOM_EXTENT
+    is_outdoors = site is not None and site.extent > _ROOM_EXTENT
     return drawing.page(
         "report.html",
         **metrics,
         map=drawing.embedded(drawing.png(plots.track_map(run))),
         error_plots=_error_plots(run) if metrics["has_truth"] else {},
-        player=_player(run, metrics, 1 if site and not is_room else 3),
-        has_scorecard=not is_room and any(own["scorecard"] for own in metrics["trackers"].values()),
+        player=_player(run, metrics, 1 if is_outdoors else 3),
+        has_scorecard=is_outdoors and any(own["scorecard"] for own in metrics["trackers"].values()),
         stand_ins=drawing.stand_ins(site),
         credit=site.layout.credit if site else "",
         span=time_span(metrics),
