@@ -13,6 +13,7 @@ import numpy as np
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.cli.elevation import ground_height
 from mlat_ros.cli.shared import EXAMPLE, progress_bar
+from mlat_ros.evaluation.summary import format_number
 from mlat_ros.files.osm import read_features, warn_of
 from mlat_ros.files.output import check_outputs
 from mlat_ros.files.sites import read_site, write_site
@@ -93,9 +94,8 @@ def _site_without_a_map(options: Namespace) -> None:
             )
     write_site(options.output, result)
     kind = "a wide area" if result.wide_area else "an airport"
-    print(
-        f"{options.output}: {len(stations)} stations over {result.extent / 1000:.3g} km, as {kind}"
-    )
+    across = format_number(result.extent / 1000)
+    print(f"{options.output}: {len(stations)} stations over {across} km, as {kind}")
 
 
 def _near(features: Sequence[mapping.Feature], origin: Origin, path: Path) -> list[mapping.Feature]:
