@@ -8,10 +8,13 @@ import numpy as np
 
 from helpers import EPOCH, SECOND, hear, site_of, straight
 from mlat_ros import Transmissions
+from mlat_ros.base.names import named
+from mlat_ros.base.units import FOOT
 from mlat_ros.files import beast
 from mlat_ros.files.captures import file_name, read_capture
 from mlat_ros.receivers.hub import Hub
 from mlat_ros.receivers.status import receiver_statuses
+from mlat_ros.simulation import frames
 from mlat_ros.simulation.receivers import Receivers, as_receivers
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.site.geodesy import Origin
@@ -99,3 +102,53 @@ def free_addresses(count, kind=socket.SOCK_STREAM):
 def on_free_ports(site):
     feeds = zip(site.station_ids, free_addresses(len(site.station_ids)), strict=True)
     return dataclasses.replace(site, station_feeds=dict(feeds))
+
+
+def heard_by_all(site, *timed):
+    stamper = Receivers(site, 0)
+    return [
+        b"".join(stamper.stamped(n, time_ns + 1000 * n, frame) for time_ns, frame in timed)
+        for n in range(len(site.station_ids))
+    ]
+
+
+def sent_from(site, *sent):
+    """Return the streams for frames that are each given as (seconds, place, frame)."""
+    stamper, contents = Receivers(site, 0), []
+    for n, station in enumerate(site.station_positions):
+        timed = sorted(
+            (round((1000 + t + np.linalg.norm(place - station) / site.signal_speed) * 1e9), frame)
+            for t, place, frame in sent
+        )
+        contents.append(b"".join(stamper.stamped(n, *own) for own in timed))
+    return contents
+
+
+def framed(body, overlay=0):
+    """Add the parity to a frame in hex."""
+    data = bytes.fromhex(body)
+    return data + (beast.parity(data) ^ overlay).to_bytes(3, "big")
+
+
+TAXIING, TWIN = 0x400004, 0x400006
+"""In `mixed_traffic`, where an ICAO address and an anonymous one have the bits of the second."""
+
+
+def mixed_traffic(site, seconds=12):
+    """Return streams of a taxiing aircraft, and of two that are at 30,000 ft and at 0 ft."""
+    sent = []
+    for address, start, altitude in (
+        (TAXIING, (4e3, 3e3, 20), np.nan),
+        (TWIN, (-9e3, 5e3, 9100), 30_000 * FOOT),
+        (named(f"~{TWIN:06X}"), (12e3, -8e3, 60), 0.0),
+    ):
+        for n in range(4 * seconds):
+            place = np.add(start, (2.5 * n, 0, 0))
+            latitude, longitude, height = site.origin.to_geodetic(place).tolist()
+            frame = frames.position(address, latitude, longitude, altitude, n // 2 % 2)
+            if n % 2 and address == TAXIING:
+                frame = frames.all_call(address)  # Which says airborne, as some do.
+            elif n % 2:
+                frame = frames.altitude_gap(address, height - altitude)
+            sent.append((n / 4 + 0.1 + start[0] * 1e-6, place, frame))
+    return sent_from(site, *sent)

@@ -16,10 +16,10 @@ from mlat_ros.receivers.hub import MOST_PENDING, Hub
 from mlat_ros.receivers.status import receiver_statuses
 from mlat_ros.receivers.stream import DAY_NS
 from mlat_ros.simulation import frames
-from mlat_ros.simulation.receivers import Receivers
 from receiver_helpers import (
     LIAR,
     QUIET,
+    heard_by_all,
     joined,
     read,
     region,
@@ -172,14 +172,6 @@ def test_surface_positions_are_read_across_the_greenwich_meridian():
     assert decoding.position_near(frame, (51.5, 0.01)) == pytest.approx((51.5, -0.004), abs=1e-4)
 
 
-def heard_by_all(site, *timed):
-    stamper = Receivers(site, 0)
-    return [
-        b"".join(stamper.stamped(n, time_ns + 1000 * n, frame) for time_ns, frame in timed)
-        for n in range(len(site.station_ids))
-    ]
-
-
 def test_an_address_from_the_parity_must_have_been_verified_in_the_last_minute(tmp_path):
     reply = frames.altitude_reply(9, 900)
     timed = [(1, reply), (2, frames.all_call(7)), (30, frames.all_call(9)), (40, reply)]
@@ -240,7 +232,7 @@ def test_an_aircraft_that_lies_is_flagged_and_tracked_where_it_is(mlat, tmp_path
     assert len(rows) > 0.75 * len(TRUTH)
     assert np.percentile(rows["horizontal"], 95) < 60
     last = {own["address"]: (own["callsign"], own["squawk"]) for own in reports}
-    assert (last[LIAR], last[QUIET]) == ((b"SIM1", b"1001"), (b"", b"1002"))
+    assert (last[LIAR], last[QUIET]) == ((b"SIM1", b"1001"), (b"SIM2", b"1002"))
 
 
 def test_a_sixth_of_one_receivers_stamps_may_jitter(mlat, tmp_path):

@@ -14,6 +14,7 @@ from mlat_ros.base.errors import InputError, quoted, suggestion
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.files.table import Progress
 from mlat_ros.receivers.hub import Heard, Hub
+from mlat_ros.receivers.status import receiver_statuses
 from mlat_ros.site.model import Site
 
 _SUFFIXES = (".beast", ".beast.gz")
@@ -80,6 +81,12 @@ def chunks(path: Path, raw: IO[bytes]) -> Iterator[bytes]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
+def _why_empty(hub: Hub, files: dict[int, Path]) -> str:
+    statuses = receiver_statuses(hub)
+    causes = "".join(f"; {path.name}: {statuses[index].cause}" for index, path in files.items())
+    return f"no stream holds a timed Mode S frame that can be used{causes}"
+
+
 def read_capture(folder: Path, hub: Hub, progress: Progress | None = None) -> Iterator[Heard]:
     """Yield a folder's transmissions, a few seconds at a time."""
     with contextlib.ExitStack() as stack:
@@ -101,8 +108,11 @@ def read_capture(folder: Path, hub: Hub, progress: Progress | None = None) -> It
             for _ in range(_LONGEST_START):
                 if index in streams and not len(hub.receivers[index].pending):
                     read_on(index)
-        if not hub.start():
-            raise InputError(f"{folder}: no stream holds a timed Mode S frame, as Beast or as AVR")
+        while not hub.start():
+            if not streams:
+                raise InputError(f"{folder}: {_why_empty(hub, files)}")
+            for index in list(streams):
+                read_on(index)
         while streams or hub.next_time() is not None:
             for index in files:
                 while index in streams and not len(hub.receivers[index].pending):

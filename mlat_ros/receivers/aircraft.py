@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mlat_ros.base.data import REPLY, Booleans, Floats, Rows
+from mlat_ros.base.data import REPLY, REPLY_DETAILS, Booleans, Floats, Rows
 from mlat_ros.base.units import FOOT
-from mlat_ros.base.values import NANOSECONDS, letters_and_digits
+from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.files.beast import payload_hex
 from mlat_ros.receivers import decoding
-from mlat_ros.receivers.stream import downlink_format, is_position, type_code
+from mlat_ros.receivers.stream import air_ground, downlink_format, is_position, type_code
 from mlat_ros.site.model import Site
 
 VERIFIED_NS = 60 * NANOSECONDS
@@ -24,6 +24,15 @@ _CLIMB_NS, _STEEPEST = 8 * NANOSECONDS, 40.0  # The least time to measure a clim
 _GAP_NS = 900 * NANOSECONDS  # How long one aircraft's gap between altitudes speaks for others.
 _GAP_SLOPE_SIGMA, _GAP_SIGMA = 0.04, 25.0  # Air 12 K off the standard; one aircraft's error in m.
 _SYNC_CODES = (5, 6, 7, 9, 10, 11, 12, 13, 20, 21)  # Positions that claim to be within 1 km.
+
+
+def details_of(frames: Rows, altitudes: Floats) -> Rows:
+    """Return `REPLY_DETAILS` for frames, and the pressure altitudes that they gave."""
+    rows, code = np.zeros(len(frames), REPLY_DETAILS), type_code(frames)
+    rows["pressure_altitude"], rows["air_ground"] = altitudes, air_ground(frames)
+    category = (0xE - code) << 4 | frames["head"] >> 16 & 7  # Type codes 4 to 1 are sets A to D.
+    rows["type_code"], rows["emitter_category"] = code, category * ((code >= 1) & (code <= 4))
+    return rows
 
 
 @dataclass
@@ -119,12 +128,12 @@ class Fleet:
         squawks = (form == 5) | (form == 21)
         replies["squawk"][squawks] = list(map(decoding.squawk_of, field[squawks].tolist()))
         carried = self._carried(frames, altitudes)
-        for index in np.flatnonzero(code).tolist():
+        register_20 = ((form == 20) | (form == 21)) & (frames["head"] >> 16 & 0xFF == 0x20)
+        for index in np.flatnonzero((code > 0) | register_20).tolist():
             time_ns, _, kind, head, tail, address, _ = frames[index].tolist()
             own = self._known[address]
             if code[index] <= 4:
-                callsign = decoding.content(payload_hex(head, tail, kind)).get("callsign") or ""
-                replies["callsign"][index] = letters_and_digits(callsign)
+                replies["callsign"][index] = decoding.callsign_of(payload_hex(head, tail, kind))
             elif code[index] == 19 and abs(time_ns - own.velocity_ns) > _VELOCITY_NS:
                 own.velocity_ns = time_ns
                 gap = decoding.content(payload_hex(head, tail, kind)).get("geo_minus_baro")

@@ -2,11 +2,14 @@
 
 import functools
 import math
+import re
 from collections.abc import Callable
 from typing import Any
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.units import FOOT
+
+_D2, _REFLECTION_FEET = 4, 125_500  # Flipping Gillham code's top bit turns h into this minus h.
 
 
 @functools.cache
@@ -34,11 +37,24 @@ def content(frame: str) -> dict[str, Any]:
     return _decoded(frame) or {}
 
 
+def _feet(code: int) -> int | None:
+    return (_decoded(f"{4 << 51 | code << 24:014x}") or {}).get("altitude") if code else None
+
+
 @functools.cache
 def altitude_of(code: int) -> float:
     """Return the metres in a 13-bit altitude field, or NaN."""
-    feet = (_decoded(f"{4 << 51 | code << 24:014x}") or {}).get("altitude") if code else None
-    return feet * FOOT if feet else math.nan
+    if (feet := _feet(code)) is not None:
+        return feet * FOOT
+    reflected = _feet(code ^ _D2)  # The library decodes no Gillham code below 0 ft.
+    return math.nan if reflected is None else (_REFLECTION_FEET - reflected) * FOOT
+
+
+def callsign_of(frame: str) -> str:
+    """Return the callsign in an ADS-B identification or in Comm-B register 2,0, if it is valid."""
+    fields = content(frame)
+    callsign = (fields.get("bds20") or fields).get("callsign") or ""
+    return callsign.replace(" ", "") if re.fullmatch("[A-Z0-9 ]*", callsign) else ""
 
 
 @functools.cache

@@ -9,7 +9,7 @@ from mlat_ros.base.data import REPLY, Rows, Transmissions
 from mlat_ros.base.units import RADIO_HORIZON
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.receivers import decoding, matching
-from mlat_ros.receivers.aircraft import Fleet
+from mlat_ros.receivers.aircraft import Fleet, details_of
 from mlat_ros.receivers.matching import Groups
 from mlat_ros.receivers.stream import RECEIVED, Stream, is_position
 from mlat_ros.receivers.timing import ROUGH_NS, Receiver, Timing
@@ -41,7 +41,8 @@ class Hub:
         decoding.library()
         self.site, self.problems = site, Counter[str]()
         clocks = (site.station_clocks.get(name, "") for name in site.station_ids)
-        self.receivers = [Receiver(Stream(index, clock)) for index, clock in enumerate(clocks)]
+        streams = (Stream(*own, site.reference_transponders) for own in enumerate(clocks))
+        self.receivers = list(map(Receiver, streams))
         self.timing, self._fleet = Timing(site, self.receivers, day_ns), Fleet(site)
         self._window_ns = (
             round(min(site.extent, RADIO_HORIZON) / site.signal_speed * 1e9) + _DELAY_NS
@@ -213,6 +214,7 @@ class Hub:
             found.rows["station"],
             tdoa,
             pressure,
+            details_of(first, altitudes[shared]),
         )
         told = (
             (replies["callsign"] != b"")

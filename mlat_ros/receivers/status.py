@@ -32,6 +32,8 @@ class ReceiverStatus:
 
 def _cause(own: Receiver, has_origin: bool) -> str:
     problems, frames = own.stream.problems, own.stream.frames
+    if own.stream.untrusted:
+        return "its status says that its GPS time is not to be trusted; check its GPS antenna"
     if not frames:
         return (
             "it sends neither Beast nor AVR; check the port"
@@ -40,7 +42,6 @@ def _cause(own: Receiver, has_origin: bool) -> str:
         )
     for name, words in (
         ("untimed", "its frames have no times; use its Beast port, and no feed of MLAT results"),
-        ("untrusted", "it says that its GPS time is not to be trusted"),
         (
             "stray_time",
             "its times jump to and fro; one stream must be one receiver's, with the right 'clock'",

@@ -1,10 +1,12 @@
 """One receiver's usable Mode S frames, each with a time on that receiver's own clock."""
 
 from collections import Counter
+from collections.abc import Iterable
 
 import numpy as np
 
-from mlat_ros.base.data import Booleans, Integers, Rows
+from mlat_ros.base.data import AirGround, Booleans, Integers, Rows
+from mlat_ros.base.names import NON_ICAO
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.files.beast import FRAME, LONG, MODE_AC, STATUS, Unframer
 
@@ -16,7 +18,7 @@ PROBLEMS = {
     "untimed": "frames with no time, or with results of multilateration in its place",
     "corrupt": "frames with a wrong parity or an unknown format",
     "rebroadcast": "frames that a ground station rebroadcast",
-    "untrusted": "frames while the receiver said that its GPS time is not to be trusted",
+    "untrusted": "frames while its status said that its GPS time is not to be trusted",
     "stray_time": "frames whose time does not follow the others",
     "unsynchronised": "frames while its clock was not synchronised",
     "late": "frames that came after the other receivers' had been used",
@@ -37,7 +39,14 @@ _WITNESSES = 8  # Frames that show whether a jump lasts.
 _MOST_UNDECIDED, _GAPS = 3000, 6  # Frames to tell the kind of clock by, and gaps that do.
 _GPS_GAP = 1e8  # Positions come twice a second: 6e6 apart on a counter, and 5e8 on GPS.
 _REBROADCASTS = np.isin(np.arange(8), (2, 3, 4, 5, 6, 7))  # By DF18's control field.
+_ANONYMOUS = 18 << 3 | 1  # The first byte of a DF18 whose address is not ICAO's.
 _WITH_PARITY_ADDRESS = np.isin(np.arange(32), (0, 4, 5, 16, 20, 21))
+
+# By a frame's first byte: its format, and then three bits of CA, of FS, or with VS in front.
+_AIR_GROUND = np.zeros((32, 8), np.uint8)
+_AIR_GROUND[[11, 17], 4], _AIR_GROUND[[11, 17], 5] = AirGround.ON_GROUND, AirGround.AIRBORNE
+_AIR_GROUND[[4, 5, 20, 21], :4] = [AirGround.AIRBORNE, AirGround.ON_GROUND] * 2
+_AIR_GROUND[[0, 16]] = [AirGround.AIRBORNE] * 4 + [AirGround.ON_GROUND] * 4
 
 
 def downlink_format(frames: Rows) -> Integers:
@@ -54,14 +63,31 @@ def is_position(frames: Rows) -> Booleans:
     return (code >= 5) & (code <= 22) & (code != 19)
 
 
+def air_ground(frames: Rows) -> Integers:
+    """Return each frame's `AirGround`. The type code of a position outranks its CA field."""
+    by_position = np.where(type_code(frames) <= 8, AirGround.ON_GROUND, AirGround.AIRBORNE)
+    return np.where(is_position(frames), by_position, _AIR_GROUND.flat[frames["head"] >> 48])
+
+
+def _is_untrusted(flags: Integers) -> Booleans:
+    """Read a Radarcape's GPS status byte.
+
+    Old firmware leaves 0x40 clear, and sets 0x20 while its time is not from GPS. Current firmware
+    sets both, and clears 0x10 while it is out of sync. Without 0x80 the other bits mean nothing.
+    """
+    return (flags & 0x80 > 0) & np.where(flags & 0x40, flags & 0x10 == 0, flags & 0x20 > 0)
+
+
 class Stream:
-    def __init__(self, station: int, clock: str) -> None:
+    """`references` are addresses that the site lists. They match whether ICAO's or not."""
+
+    def __init__(self, station: int, clock: str, references: Iterable[int] = ()) -> None:
         self.clock, self.frames, self.restarts = clock, 0, 0
         self.problems: Counter[str] = Counter()
         self._station, self._unframer = station, Unframer(self.problems)
         self._undecided, self._held = np.zeros(0, FRAME), np.zeros(0, RECEIVED)
         self._now_ns: int | None = None
-        self._ahead, self._untrusted = False, False
+        self._references, self._ahead, self.untrusted = list(references), False, False
 
     def interrupt(self) -> None:
         self._unframer.restart()
@@ -78,8 +104,9 @@ class Stream:
         return frames[kept]
 
     def _usable(self, frames: Rows) -> Rows:
-        frames = self._follow_status(frames[frames["kind"] != MODE_AC])
-        self.frames += len(frames)
+        frames = frames[frames["kind"] != MODE_AC]
+        self.frames += int((frames["kind"] != STATUS).sum())
+        frames = self._follow_status(frames)
         stamps = frames["stamp"]
         frames = self._keep(
             frames, (stamps != 0) & (stamps != 2**48 - 1) & (stamps >> 8 != _SYNTHETIC), "untimed"
@@ -94,13 +121,13 @@ class Stream:
     def _follow_status(self, frames: Rows) -> Rows:
         """Apply a Radarcape's status frames to those that follow each, and take them out."""
         is_status = frames["kind"] == STATUS
-        if not (is_status.any() or self._ahead or self._untrusted):
+        if not (is_status.any() or self._ahead or self.untrusted):
             return frames
         heads, which = frames["head"][is_status], np.cumsum(is_status)
         by_gps, flags = heads >> 48 & 0x10 > 0, heads >> 32 & 0xFF
         ahead = np.append(self._ahead, by_gps & (flags & 0x80 == 0))
-        untrusted = np.append(self._untrusted, by_gps & (flags & 0xA0 == 0xA0))
-        self._ahead, self._untrusted = bool(ahead[-1]), bool(untrusted[-1])
+        untrusted = np.append(self.untrusted, by_gps & _is_untrusted(flags))
+        self._ahead, self.untrusted = bool(ahead[-1]), bool(untrusted[-1])
         if len(heads):
             self.clock = self.clock or (GPS if by_gps[-1] else COUNTER)
         early = ahead[which] & (frames["stamp"] != 0) & (frames["stamp"] >> 30 <= 86_400)
@@ -119,6 +146,8 @@ class Stream:
             rows[name] = frames[name]
         hidden = _WITH_PARITY_ADDRESS[form]
         rows["address"] = np.where(hidden, frames["remainder"], frames["head"] >> 24 & 0xFFFFFF)
+        if (anonymous := frames["head"] >> 48 == _ANONYMOUS).any():
+            rows["address"][anonymous & ~np.isin(rows["address"], self._references)] += NON_ICAO
         rows["station"], rows["sure"] = self._station, ~hidden & (frames["remainder"] == 0)
         if self.clock != GPS:
             rows["time_ns"] = (stamps * 1000 + 6) // 12

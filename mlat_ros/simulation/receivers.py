@@ -84,16 +84,18 @@ class Receivers:
     ) -> bytes:
         turn, has_altitude = self._sent[address] % _ROUND, not math.isnan(altitude)
         self._sent[address] += 1
+        callsign, on_ground = f"SIM{address & 0xFFF}", not (flies or has_altitude)
         if turn == 0 or place is None:
-            return frames.all_call(address)
+            return frames.all_call(address, on_ground)
         if turn == 1:
-            return frames.identity_reply(address, f"{address & 0o3777 | 0o1000:04o}")
+            squawk = f"{address & 0o3777 | 0o1000:04o}"
+            return frames.identity_reply(address, squawk, on_ground, callsign * (not address % 3))
         if address % 3 and turn == 2:
-            return frames.identification(address, f"SIM{address & 0xFFF}")
+            return frames.identification(address, callsign, on_ground)
         if address % 3 and has_altitude and turn == 3:
             return frames.altitude_gap(address, place[2] - altitude)
         if address % 3 and has_altitude == flies:
             return frames.position(address, place[0], place[1], altitude, turn % 2)
-        return (
-            frames.altitude_reply(address, altitude) if has_altitude else frames.all_call(address)
-        )
+        if has_altitude:
+            return frames.altitude_reply(address, altitude)
+        return frames.all_call(address, on_ground)
