@@ -12,6 +12,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/NodeProgress.msg
   msg/Reply.msg
   msg/ReplyArray.msg
+  msg/ReplyDetails.msg
+  msg/ReplyDetailsArray.msg
   msg/SourceProgress.msg
   msg/StationStatus.msg
   msg/StationStatusArray.msg

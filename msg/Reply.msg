@@ -26,4 +26,5 @@ geometry_msgs/Point position
 
 # For a target that has a name, such as a tag's, in place of an address. Its `address` is then
 # 2^30 plus the first 30 bits of the SHA-256 of the name. Empty if this transmission did not say.
+# An address that is not ICAO's has the name ~ABCDEF, and the number 0x3F000000 plus its 24 bits.
 string name

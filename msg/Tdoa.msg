@@ -3,7 +3,7 @@
 # When it was heard, to about a millisecond. The precise timing is in the differences.
 builtin_interfaces/Time stamp
 
-# The 24-bit address of the transponder.
+# The 24-bit address of the transponder, or the number of a name: see Reply.
 uint32 address
 
 # The id of the station that the differences are measured from. It may change each time.

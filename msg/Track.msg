@@ -12,7 +12,7 @@ uint8 ENDED=3
 # The time at which the pose holds: that of the transmission, if one caused this report.
 builtin_interfaces/Time stamp
 
-# The 24-bit address of the transponder.
+# The 24-bit address of the transponder, or the number of a name: see Reply.
 uint32 address
 
 # Unique for as long as the tracker runs. In truth, it is the address.

@@ -3,7 +3,7 @@
 # Exactly the Track's stamp.
 builtin_interfaces/Time stamp
 
-# The 24-bit address of the transponder.
+# The 24-bit address of the transponder, or the number of a name: see Reply.
 uint32 address
 
 # Exactly the Track's id.
@@ -19,5 +19,5 @@ string squawk
 # Its ADS-B positions keep lying far from its track: a bad GPS, or spoofing.
 bool adsb_disagrees
 
-# The name that stands in place of an address, as in a Reply. Empty for a transponder.
+# The name that stands in place of an address, as in a Reply. Empty for an ICAO address.
 string name

@@ -1,6 +1,5 @@
 """ASTERIX and BaseStation, and the sockets that carry them."""
 
-import io
 import json
 import shutil
 import socket
@@ -11,15 +10,16 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from asterix.base import Bits, RawDatablock
-from asterix.generated import Cat_020_1_10
+from export_helpers import blocks, exported, records
 
 from helpers import AIRPORT, SECOND, hear, ring, simulated, straight, track
 from mlat_ros import InputError, Tracker, TrackState
+from mlat_ros.base.units import FOOT
 from mlat_ros.base.values import parse_endpoint
 from mlat_ros.export import outlets
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
+from mlat_ros.export.targets import Targets
 from mlat_ros.files import asterix, basestation
 from mlat_ros.files.recordings import write_arrivals
 from receiver_helpers import free_addresses
@@ -32,21 +32,8 @@ def reports():
     return rows[rows["state"] == TrackState.CONFIRMED]
 
 
-def blocks(data):
-    return [own.unparse().to_bytes() for own in RawDatablock.parse(Bits.from_bytes(data))]
-
-
-def records(data):
-    found = [own for own in RawDatablock.parse(Bits.from_bytes(data)) if own.get_category() == 20]
-    return [one for own in found for one in Cat_020_1_10.cv_uap.parse(own.get_raw_records())]
-
-
-def exported(rows, stations=(), **settings):
-    with Exporter(AIRPORT, ExportSettings(**settings), file := io.BytesIO()) as exporter:
-        if stations:
-            exporter.note_stations(stations)
-        exporter.take(rows)
-    return file.getvalue()
+def targets(reports):
+    return Targets(len(AIRPORT.station_ids)).of(reports)
 
 
 def capture(payloads):
@@ -62,6 +49,9 @@ def capture(payloads):
 @pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")
 def test_tshark_reads_the_same_positions_times_and_addresses(reports, tmp_path):
     encoder = asterix.Encoder(AIRPORT, 20, 7)
+    reports, random = targets(reports), np.random.default_rng(0)
+    reports["pressure_altitude"] = random.integers(-40, 2000, len(reports)) * 25 * FOOT
+    reports["ground_bit"] = random.integers(2, size=len(reports))
     sent = encoder.reports(reports, range(len(reports)))
     sent += [encoder.cycle(SECOND), encoder.status(SECOND, [True] * 8, [True] * 7 + [False])]
     (tmp_path / "a.pcap").write_bytes(capture(sent))
@@ -85,11 +75,15 @@ def test_tshark_reads_the_same_positions_times_and_addresses(reports, tmp_path):
         ("020_042_X", reports["position"][:, 0], 0.25),
         ("020_202_VY", reports["velocity"][:, 1], 0.125),
         ("020_140", reports["time_ns"] * 1e-9, 1 / 256),
+        ("020_090_FL", reports["pressure_altitude"] / FOOT / 100, 1e-6),
+        ("020_020_GBS", reports["ground_bit"].astype(float), 0),
     ):
         assert list(map(float, column(name))) == pytest.approx(expected, abs=within), name
     assert [int(own, 0) for own in column("020_220")] == reports["address"].tolist()
     assert {own.strip() for own in column("020_245_CHR")} == {"SWR12A"}
     assert [int(own, 0) for own in column("019_552_RSS")] == [1] * 7 + [0]
+    height = float(column("019_610")[0]) + float(column("019_620")[0])
+    assert height == pytest.approx(AIRPORT.origin.height, abs=0.125)
 
 
 def test_each_track_is_sent_once_a_period_and_its_end_is_marked():
@@ -105,17 +99,18 @@ def test_each_track_is_sent_once_a_period_and_its_end_is_marked():
 
 
 def test_values_beyond_a_field_are_held_at_its_limit(reports):
-    wild = reports[:1].copy()
+    wild = targets(reports[:1])
     wild["position"][0, 0], wild["position_covariance"], wild["callsign"] = -5e6, 1e14, b"=a,\xff"
     (record,) = records(b"".join(asterix.Encoder(AIRPORT, 0, 1).reports(wild, [4095])))
     assert record.get_item("042").variation.get_item("X").as_uint() == 2**23
 
 
 def test_basestation_lines_have_22_fields_and_the_right_values(reports):
-    own = reports[reports["on_ground"] > 0][:1].copy()
+    own = targets(reports[reports["on_ground"] > 0][:1])
     own["velocity"], own["callsign"], own["time_ns"] = (-10, 0, 0), b"A,B\r\n1", 86_401_500_000_000
     fields = basestation.lines(own, AIRPORT.origin).decode().removesuffix("\r\n").split(",")
-    assert (len(fields), fields[4], fields[21]) == (22, f"{own['address'][0]:06X}", "-1")
+    assert (len(fields), fields[4]) == (22, f"{own['address'][0]:06X}")
+    assert fields[18:] == ["", "", "", "-1"], "no alert, emergency or ident; on the ground"
     assert fields[8:14] == ["1970/01/02", "00:00:01.500", "AB1", "", "19", "270"]
     place = AIRPORT.origin.to_geodetic(own["position"])[0, :2]
     assert (list(map(float, fields[14:16])), fields[17]) == (pytest.approx(place, abs=1e-6), "0712")

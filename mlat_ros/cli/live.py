@@ -3,23 +3,21 @@
 import contextlib
 import logging
 import math
-import shutil
 import signal
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-
-import numpy as np
 
 from mlat_ros.base.data import Rows, TrackState
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.values import NANOSECONDS, format_address
-from mlat_ros.calibration.status import StationStatus
+from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.cli.live_table import show, table
 from mlat_ros.cli.shared import configure, log_disagreements
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
+from mlat_ros.export.transponders import Transponders
 from mlat_ros.files.captures import is_capture
 from mlat_ros.files.output import appending, check_outputs
 from mlat_ros.files.parameters import Configuration
@@ -27,9 +25,8 @@ from mlat_ros.files.sites import read_site
 from mlat_ros.files.tracks import track_text
 from mlat_ros.receivers.live import PERIOD, Live, check_live
 from mlat_ros.receivers.settings import ReceiverSettings
-from mlat_ros.receivers.status import ReceiverStatus, log_account
+from mlat_ros.receivers.status import log_account
 from mlat_ros.simulation import playback
-from mlat_ros.site.model import Site
 from mlat_ros.tracking.labels import Labeller
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.tracker import Tracker
@@ -38,41 +35,6 @@ _COASTING = 2.0  # Seconds without a transmission, after which the clock moves t
 _LOG_SECONDS = 10.0  # Between tables, where the output is no terminal.
 
 _log = logging.getLogger(__name__)
-
-
-def table(
-    site: Site, receivers: Sequence[ReceiverStatus], stations: Sequence[StationStatus], tracks: Rows
-) -> list[str]:
-    faults = {station.id: station.cause for station in stations}
-    lines = [f"{'Station':<14}{'Clock':<7}{'Frames/s':>8}{'Sync ns':>9}  State"]
-    for own in receivers:
-        sync = f"{own.uncertainty_ns:.0f}" if own.synchronised else "-"
-        state = own.cause or faults[own.id] or "good"
-        lines.append(f"{own.id:<14}{own.clock:<7}{own.rate:>8.0f}{sync:>9}  {state}")
-    lines += ["", "Address Callsign Squawk    East m   North m  Height m   m/s  Error m  State"]
-    points = tracks["position"]
-    heights = (site.origin.to_geodetic(points) if site.origin and len(points) else points)[:, 2]
-    for track, height in zip(tracks, heights, strict=True):
-        callsign, squawk = (track[name].decode() for name in ("callsign", "squawk"))
-        error = math.sqrt(track["position_covariance"][:2, :2].trace())
-        lines.append(
-            f"{format_address(track['address']):<8}{callsign:<9}{squawk:<6}"
-            f"{track['position'][0]:>10.0f}{track['position'][1]:>10.0f}"
-            f"{'ground' if track['on_ground'] else round(height):>10}"
-            f"{np.linalg.norm(track['velocity'][:2]):>6.0f}{error:>9.1f}  "
-            + TrackState(track["state"]).name.lower()
-            + ", ADS-B disagrees" * bool(track["adsb_disagrees"])
-        )
-    return ["".join(c if c.isprintable() else "?" for c in line) for line in lines]
-
-
-def _show(lines: list[str]) -> None:
-    if sys.stdout.isatty():
-        width, height = shutil.get_terminal_size()
-        more = [f"and {len(lines) - height + 2} more"] * (len(lines) >= height)
-        lines = [line[:width] for line in lines[: height - 1 - len(more)]] + more
-        sys.stdout.write("\x1b[H\x1b[J")
-    print(*lines, sep="\n", flush=True)
 
 
 @contextlib.contextmanager
@@ -88,8 +50,11 @@ def _stop_signals() -> Iterator[list[int]]:
             signal.signal(number, handler)
 
 
-def _follow(source: Live, tracker: Tracker, labeller: Labeller, end: float) -> Iterator[Rows]:
-    """Yield the reports of each poll, and show the table now and then."""
+def _follow(
+    source: Live, tracker: Tracker, labeller: Labeller, exporter: Exporter, end: float
+) -> Iterator[Rows]:
+    """Export and yield the reports of each poll, and show the table now and then."""
+    transponders = Transponders()
     time_ns, heard_at, shown_at, last = 0, math.inf, -math.inf, False
     with _stop_signals() as stopped:
         while not last:
@@ -100,12 +65,18 @@ def _follow(source: Live, tracker: Tracker, labeller: Labeller, end: float) -> I
             if batch.size:
                 time_ns, heard_at = int(batch.time_ns[-1]), now
             idle_ns = round(max(now - heard_at - _COASTING, 0.0) * NANOSECONDS)
-            yield labeller.label(
-                tracker.advance(time_ns + idle_ns) if idle_ns else tracker.update(batch).reports
+            reports, weights = (
+                (tracker.advance(time_ns + idle_ns), None) if idle_ns else tracker.update(batch)
             )
+            transponders.update(labeller.label(reports), batch)
+            exporter.note_stations(stations := tracker.stations())
+            exporter.take(reports, batch, weights)
+            exporter.tick(time.monotonic_ns())
+            yield reports
             if last or now - shown_at >= (1.0 if sys.stdout.isatty() else _LOG_SECONDS):
                 shown_at, tracks = now, labeller.peek(tracker.current(time_ns + idle_ns))
-                _show(table(tracker.site, source.statuses(), tracker.stations(), tracks))
+                _, tracks["on_ground"] = transponders.update(tracks)
+                show(table(tracker.site, source.statuses(), stations, tracks))
             time.sleep(max(now + PERIOD - time.monotonic(), 0.0))
 
 
@@ -134,11 +105,8 @@ def live(options: Namespace) -> None:
         def batches() -> Iterator[Rows]:
             nonlocal confirmed
             end = time.monotonic() + (options.duration or math.inf)
-            for reports in _follow(source, tracker, labeller, end):
+            for reports in _follow(source, tracker, labeller, exporter, end):
                 confirmed += int((reports["state"] == TrackState.CONFIRMED).sum())
-                exporter.note_stations(tracker.stations())
-                exporter.take(reports)
-                exporter.tick(time.monotonic_ns())
                 yield reports
 
         with appending(options.output) if options.output else contextlib.nullcontext(len) as write:

@@ -51,10 +51,10 @@ class _Run:
     def _tracked(self, tracker: Tracker, exporter: Exporter, progress: Progress) -> Iterator[Rows]:
         for batch, said in ahead(self._recording.pieces(progress)):
             self._labeller.note(said)
-            reports = self._labeller.label(tracker.update(batch).reports)
-            self.account.note(batch, reports)
+            reports, weights = tracker.update(batch)
+            self.account.note(batch, self._labeller.label(reports))
             exporter.note_stations(self._watch(tracker, batch))
-            exporter.take(reports)
+            exporter.take(reports, batch, weights)
             yield reports
 
     def afterwards(self, exporter: Exporter, progress: Progress) -> Iterator[Rows]:
@@ -72,13 +72,17 @@ class _Run:
             healths.append((done, self._watch(tracker, batch)))
 
         reports, end = smoothed(heard, self._site, self._settings, watch, count), 0
+        forward = Tracker(self._site, self._settings) if exporter.is_on else None
         for batch, said in pieces:
             end += batch.size
             first, last = np.searchsorted(reports["transmission"], [end - batch.size, end])
             self._labeller.note(said)
             self.account.note(batch, part := self._labeller.label(reports[first:last]))
             exporter.note_stations(next(own for reached, own in healths if reached >= end))
-            exporter.take(part)
+            if forward:  # The smoother keeps no weights, so these are a live run's.
+                in_batch = part.copy()
+                in_batch["transmission"] -= end - batch.size
+                exporter.take(in_batch, batch, forward.update(batch).weights)
             yield part
 
     def tell(self, has_site: bool) -> None:

@@ -9,13 +9,14 @@ from typing import IO
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, Rows, TrackState
+from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.status import StationStatus
 from mlat_ros.export import outlets
 from mlat_ros.export.settings import ExportSettings
+from mlat_ros.export.targets import Targets
 from mlat_ros.files import asterix, basestation
 from mlat_ros.files.output import appending
 from mlat_ros.site.model import Site
@@ -34,7 +35,8 @@ class Exporter(contextlib.ExitStack):
         self._origin, self._period_ns = site.origin, round(settings.export_period * NANOSECONDS)
         self._blocks_to: list[Callable[[bytes], object]] = []
         self._lines_to: list[Callable[[bytes], object]] = []
-        self._waiting, self._cycle = np.zeros(0, REPORT), -(2**62)
+        self._targets = Targets(len(site.station_ids))
+        self._waiting, self._cycle = np.zeros(0, self._targets.dtype), -(2**62)
         self._numbers: dict[int, int] = {}
         self._free = deque(range(_TRACK_NUMBERS))
         self._health = self._sent_health = ([False] * len(site.station_ids),) * 2
@@ -67,8 +69,14 @@ class Exporter(contextlib.ExitStack):
         online = [own.receptions > 0 and own.fault != Fault.SILENT for own in stations]
         self._health = online, [own.fault == Fault.NONE for own in stations]
 
-    def take(self, reports: Rows) -> None:
-        reports = reports[reports["state"] != TrackState.TENTATIVE] if self.is_on else reports[:0]
+    def take(
+        self, reports: Rows, heard: Transmissions | None = None, weights: Floats | None = None
+    ) -> None:
+        """Queue reports. `heard` is the batch that caused them, and `weights` are those it got."""
+        if not self.is_on:
+            return
+        reports = self._targets.of(reports, heard, weights)
+        reports = reports[reports["state"] != TrackState.TENTATIVE]
         cycles = reports["time_ns"] // self._period_ns
         starts = np.flatnonzero(np.diff(np.maximum.accumulate(cycles))) + 1
         for part in np.split(reports, starts) if len(reports) else ():

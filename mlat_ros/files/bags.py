@@ -2,17 +2,24 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import REPLY, Rows, Transmissions
+from mlat_ros.base.data import REPLY, REPLY_DETAILS, Rows, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.files.arrivals import changes
-from mlat_ros.files.messages import learn_name, stamp_ns, unpack_replies, unpack_transmissions
+from mlat_ros.files.messages import (
+    learn_name,
+    stamp_ns,
+    unpack_details,
+    unpack_replies,
+    unpack_transmissions,
+    with_details,
+)
 from mlat_ros.files.resources import shipped
 from mlat_ros.files.spool import EARLIEST, Spool
 from mlat_ros.files.table import Progress
@@ -21,7 +28,11 @@ from mlat_ros.site.model import Site
 LIBRARY = "rosbags>=0.10.11"
 
 _log = logging.getLogger(__name__)
-_TYPE, _REPLIES = "mlat_ros/msg/TdoaArray", "mlat_ros/msg/ReplyArray"
+_TYPE = "mlat_ros/msg/TdoaArray"
+_BESIDE = {
+    "mlat_ros/msg/ReplyArray": "replies",
+    "mlat_ros/msg/ReplyDetailsArray": "replies/details",
+}
 _RECEPTION = np.dtype(
     [
         *((name, "i8") for name in ("time_ns", "number", "address", "station")),
@@ -30,6 +41,7 @@ _RECEPTION = np.dtype(
     ]
 )
 _PRESSURE = np.dtype([("time_ns", "i8"), ("address", "i8"), ("altitude", "f8")])
+_DETAILS = np.dtype([("time_ns", "i8"), ("address", "i8"), ("details", REPLY_DETAILS)])
 _AT_ONCE = 200  # Messages.
 
 
@@ -43,7 +55,7 @@ class Bags:
     def __init__(self, site: Site) -> None:
         self._index = {name: number for number, name in enumerate(site.station_ids)}
         self._receptions, self._pressures, self._said = map(Spool, (_RECEPTION, _PRESSURE, REPLY))
-        self._count, self._said_ns = 0, EARLIEST
+        self._details, self._count, self._said_ns = Spool(_DETAILS), 0, EARLIEST
 
     def __len__(self) -> int:
         return len(self._receptions)
@@ -61,14 +73,13 @@ class Bags:
             ) from None
         problems: Counter[str] = Counter()
         try:
-            for name in ("Tdoa", "TdoaArray", "Reply", "ReplyArray"):
+            for name in (a + b for a in ("Tdoa", "Reply", "ReplyDetails") for b in ("", "Array")):
                 types.register(get_types_from_msg(_definition(name), f"mlat_ros/msg/{name}"))
             with Reader(path) as reader:
                 chosen = _connections(reader, path, topic)
-                beside = chosen[0].topic.rpartition("/")[0] + "/replies"
-                chosen += [
-                    c for c in reader.connections if c.msgtype == _REPLIES and c.topic == beside
-                ]
+                space = chosen[0].topic.rpartition("/")[0]
+                beside = {(kind, f"{space}/{name}") for kind, name in _BESIDE.items()}
+                chosen += [c for c in reader.connections if (c.msgtype, c.topic) in beside]
                 messages, done = reader.messages(chosen), 0
                 while some := list(islice(messages, _AT_ONCE)):
                     arrays = [types.deserialize_cdr(data, own.msgtype) for own, _, data in some]
@@ -76,6 +87,9 @@ class Bags:
                     self._add_transmissions(unpack_transmissions(heard, self._index, problems))
                     self._add_replies(
                         [own for array in arrays for own in getattr(array, "replies", ())]
+                    )
+                    self._add_details(
+                        own for array in arrays for own in getattr(array, "details", ())
                     )
                     done += len(some)
                     if progress:
@@ -113,14 +127,21 @@ class Bags:
         )
         self._said.add(unpack_replies(replies))
 
+    def _add_details(self, messages: Iterable[Any]) -> None:
+        rows = [(stamp_ns(own.stamp), own.address, unpack_details(own)) for own in messages]
+        self._details.add(np.array(rows, _DETAILS))
+
     def pieces(self) -> Iterator[tuple[Transmissions, int]]:
         """Yield transmissions in time order, and how many receptions they have."""
         self._said_ns = EARLIEST
         for rows in self._receptions.pieces():
             starts = np.flatnonzero(changes(rows["number"]))
             first = rows[starts]
-            known = self._pressures.between(int(rows["time_ns"][0]), int(rows["time_ns"][-1]) + 1)
-            pressures = {(time_ns, address): own for time_ns, address, own in known.tolist()}
+            span = int(rows["time_ns"][0]), int(rows["time_ns"][-1]) + 1
+            pressures, details = (
+                {(time_ns, address): own for time_ns, address, own in spool.between(*span).tolist()}
+                for spool in (self._pressures, self._details)
+            )
             batch = Transmissions.from_counts(
                 first["time_ns"],
                 first["address"],
@@ -130,7 +151,7 @@ class Bags:
                 rows["tdoa"],
                 [pressures.get(key, np.nan) for key in first[["time_ns", "address"]].tolist()],
             )
-            yield batch, len(rows)
+            yield with_details(batch, details), len(rows)
 
     def said(self, piece: Transmissions) -> Rows:
         """Return the `REPLY` rows since the last piece."""

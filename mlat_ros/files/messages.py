@@ -1,4 +1,4 @@
-"""Unpacks `Tdoa` and `Reply` messages, whether rclpy or a bag reader decoded them."""
+"""Unpacks the messages of transmissions, whether rclpy or a bag reader decoded them."""
 
 import contextlib
 import math
@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import REPLY, Rows, Transmissions
+from mlat_ros.base.data import REPLY, REPLY_DETAILS, Rows, Transmissions
 from mlat_ros.base.names import named
 from mlat_ros.base.values import NANOSECONDS, letters_and_digits
 
@@ -68,11 +68,31 @@ def unpack_replies(messages: Iterable[Any]) -> Rows:
     return np.array(rows, REPLY)
 
 
+def unpack_details(message: Any) -> tuple[float, int, int, int]:
+    """Return a `REPLY_DETAILS` row."""
+    return (
+        message.pressure_altitude,
+        message.air_ground,
+        message.type_code,
+        message.emitter_category,
+    )
+
+
+def with_details(batch: Transmissions, known: dict[tuple[int, int], Any]) -> Transmissions:
+    """Move rows of `REPLY_DETAILS`, which are known by time and address, into a batch."""
+    if not known:
+        return batch
+    keys = zip(batch.time_ns.tolist(), batch.address.tolist(), strict=True)
+    rows = [known.pop(key, own) for key, own in zip(keys, batch.details.tolist(), strict=True)]
+    return batch._replace(details=np.array(rows, REPLY_DETAILS))
+
+
 class ReplyBook:
-    """Holds `Reply` messages until their transmissions come."""
+    """Holds `Reply` and `ReplyDetails` messages until their transmissions come."""
 
     def __init__(self, most: float = math.inf) -> None:
         self._most, self._altitudes = most, OrderedDict[tuple[int, int], float]()
+        self._details = OrderedDict[tuple[int, int], tuple[float, int, int, int]]()
 
     def note(self, replies: Iterable[Any]) -> None:
         for reply in replies:
@@ -81,10 +101,15 @@ class ReplyBook:
         while len(self._altitudes) > self._most:
             self._altitudes.popitem(last=False)
 
+    def note_details(self, messages: Iterable[Any]) -> None:
+        for own in messages:
+            self._details[stamp_ns(own.stamp), own.address] = unpack_details(own)
+        while len(self._details) > self._most:
+            self._details.popitem(last=False)
+
     def completed(self, batch: Transmissions) -> Transmissions:
-        if not self._altitudes:
-            return batch
-        keys = zip(batch.time_ns.tolist(), batch.address.tolist(), strict=True)
-        return batch._replace(
-            pressure_altitude=[self._altitudes.pop(key, math.nan) for key in keys]
-        )
+        if self._altitudes:
+            keys = zip(batch.time_ns.tolist(), batch.address.tolist(), strict=True)
+            altitudes = [self._altitudes.pop(key, math.nan) for key in keys]
+            batch = batch._replace(pressure_altitude=altitudes)
+        return with_details(batch, self._details)

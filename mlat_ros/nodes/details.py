@@ -1,12 +1,14 @@
-"""The topic `tracks/details`, which carries what is known of a target beside its `Track`."""
+"""The topics `tracks/details` and `replies/details`: what a `Track` and a `Reply` do not carry."""
+
+from typing import Any
 
 from std_msgs.msg import Header
 
-from mlat_ros.base.data import Rows
+from mlat_ros.base.data import Rows, Transmissions
 from mlat_ros.base.names import name_of
 from mlat_ros.files.messages import learn_name, plain
-from mlat_ros.msg import TrackDetails, TrackDetailsArray
-from mlat_ros.nodes.conversion import to_stamp
+from mlat_ros.msg import ReplyDetails, ReplyDetailsArray, TrackDetails, TrackDetailsArray
+from mlat_ros.nodes.conversion import header, to_stamp
 
 _FIELDS = ["time_ns", "address", "track_id", "on_ground", "callsign", "squawk", "adsb_disagrees"]
 _MOST = 20_000  # Aircraft that are remembered.
@@ -30,6 +32,26 @@ def details_array(reports: Rows, frame_id: str) -> TrackDetailsArray:
     return TrackDetailsArray(
         header=Header(stamp=details[-1].stamp, frame_id=frame_id), details=details
     )
+
+
+def publish_reply_details(publisher: Any, batch: Transmissions, frame_id: str) -> None:
+    """Publish what a batch's frames stated, if that is known and anyone listens."""
+    if not (batch.size and batch.has_details and publisher.get_subscription_count()):
+        return
+    rows = zip(batch.time_ns.tolist(), batch.address.tolist(), batch.details.tolist(), strict=True)
+    details = [
+        ReplyDetails(
+            stamp=to_stamp(time_ns),
+            address=address,
+            pressure_altitude=altitude,
+            air_ground=air_ground,
+            type_code=type_code,
+            emitter_category=category,
+        )
+        for time_ns, address, (altitude, air_ground, type_code, category) in rows
+    ]
+    stamped = header(int(batch.time_ns[-1]), frame_id)
+    publisher.publish(ReplyDetailsArray(header=stamped, details=details))
 
 
 class Details:

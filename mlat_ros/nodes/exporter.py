@@ -6,17 +6,29 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 
+from mlat_ros.base.data import Floats, Rows, Transmissions
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
+from mlat_ros.files.messages import ReplyBook
 from mlat_ros.files.output import check_outputs
-from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray
+from mlat_ros.msg import (
+    ReplyArray,
+    ReplyDetailsArray,
+    StationStatusArray,
+    Track,
+    TrackArray,
+    TrackDetailsArray,
+)
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import header, sound_reports, station_status
 from mlat_ros.nodes.details import Details
 from mlat_ros.nodes.diagnostics import export_diagnosis
+from mlat_ros.nodes.polling import Polled
 from mlat_ros.nodes.process import run
+from mlat_ros.nodes.replies import MOST_WAITING
 
 
 class ExporterNode(SiteNode):
@@ -28,7 +40,12 @@ class ExporterNode(SiteNode):
         if settings.asterix:
             check_outputs([Path(settings.asterix)], [given.values["site"], *given.files])
         self._exporter, self._details, self._lost = Exporter(self.site, settings), Details(), 0
+        self._book = ReplyBook(MOST_WAITING)
+        self._index = {name: number for number, name in enumerate(self.site.station_ids)}
         if self._exporter.is_on:
+            self._replies = Polled(self, ReplyArray, "replies", STREAM.depth)
+            self._reply_details = Polled(self, ReplyDetailsArray, "replies/details", STREAM.depth)
+            self.every(0.5, self._read_replies)
             self.create_subscription(
                 TrackDetailsArray, "tracks/details", self._details.note, STREAM
             )
@@ -38,10 +55,31 @@ class ExporterNode(SiteNode):
             self.every(0.1, lambda: self._exporter.tick(time.monotonic_ns()))
             self.every(5.0, self._publish_health)
 
+    def _read_replies(self) -> None:
+        """They are sent before the tracks that they belong to, but an executor keeps no order."""
+        self._book.note([own for array in self._replies.take() for own in array.replies])
+        self._book.note_details(o for array in self._reply_details.take() for o in array.details)
+
+    def _heard(self, reports: Rows, tracks: Sequence[Track]) -> tuple[Transmissions, Floats]:
+        """Return a transmission for each report, without its arrival times, and their weights."""
+        pairs = [list(zip(track.stations, track.weights, strict=False)) for track in tracks]
+        stations = [self._index.get(name, -1) for own in pairs for name, _ in own]
+        batch = Transmissions.from_counts(
+            reports["time_ns"],
+            reports["address"],
+            np.full(len(reports), np.nan),
+            list(map(len, pairs)),
+            stations,
+            np.zeros(len(stations)),
+        )
+        self._read_replies()
+        return self._book.completed(batch), np.array([w for own in pairs for _, w in own], float)
+
     def _on_tracks(self, message: TrackArray) -> None:
-        reports = self._details.fill(sound_reports(message.tracks)[0])
+        reports, tracks = sound_reports(message.tracks)
+        reports["transmission"] = np.arange(len(reports))
         reports["on_ground"] = self.site.is_on_ground(reports["position"])
-        self._exporter.take(reports)
+        self._exporter.take(self._details.fill(reports), *self._heard(reports, tracks))
 
     def _on_stations(self, message: StationStatusArray) -> None:
         with contextlib.suppress(ValueError):

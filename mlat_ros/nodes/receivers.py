@@ -5,9 +5,10 @@ from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
 
-from mlat_ros.msg import ReplyArray, TdoaArray
+from mlat_ros.msg import ReplyArray, ReplyDetailsArray, TdoaArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import header, tdoa_array
+from mlat_ros.nodes.details import publish_reply_details
 from mlat_ros.nodes.diagnostics import receiver_diagnosis
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.replies import reply_array
@@ -24,6 +25,7 @@ class ReceiversNode(SiteNode):
         self._live = Live(self.site, self.configuration.get(ReceiverSettings))
         self._tdoa = self.create_publisher(TdoaArray, "tdoa", STREAM)
         self._replies = self.create_publisher(ReplyArray, "replies", STREAM)
+        self._details = self.create_publisher(ReplyDetailsArray, "replies/details", STREAM)
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self._causes: dict[str, str] = {}
         self.every(PERIOD, self._step)
@@ -33,6 +35,7 @@ class ReceiversNode(SiteNode):
         batch, said = self._live.poll()
         if (replies := reply_array(batch, self.frame_id, said)).replies:
             self._replies.publish(replies)
+        publish_reply_details(self._details, batch, self.frame_id)
         if batch.size:
             self._tdoa.publish(tdoa_array(batch, self.site, self.frame_id))
 

@@ -1,0 +1,111 @@
+"""The table of stations and tracks that `mlat live` shows."""
+
+import math
+import shutil
+import sys
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+
+from mlat_ros.base.data import Rows, TrackState
+from mlat_ros.base.values import format_address
+from mlat_ros.calibration.status import StationStatus
+from mlat_ros.receivers.status import ReceiverStatus
+from mlat_ros.site.model import Site
+
+Line = tuple[str, str]
+"""A row's aligned columns, and its state, which may be wrapped."""
+
+_STATIONS = ("Station", "Clock", "Frames/s", "Sync ns", "State")
+_TRACKS = (
+    *("Address", "Callsign", "Squawk", "East m", "North m"),
+    *("Height m", "m/s", "Error m", "State"),
+)
+_NARROWEST_STATE, _INDENT = 30, 4  # Characters. With less room, a long state goes below its row.
+
+
+def _width(text: str) -> int:
+    """Return the terminal cells that text takes: two for a Chinese letter, none for an accent."""
+    letters = (c for c in text if unicodedata.category(c) not in ("Mn", "Me"))
+    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in letters)
+
+
+def _aligned(rows: Sequence[Sequence[str]], texts: int) -> list[Line]:
+    """Make each column as wide as its widest cell. All but the first `texts` are numbers."""
+    rows = [["".join(c if c.isprintable() else "?" for c in cell) for cell in row] for row in rows]
+    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+
+    def padded(column: int, cell: str) -> str:
+        room = " " * (widths[column] - _width(cell))
+        return (cell + room if column < texts else room + cell) + "  "
+
+    return [("".join(padded(*own) for own in enumerate(row[:-1])), row[-1]) for row in rows]
+
+
+def _station_rows(
+    receivers: Sequence[ReceiverStatus], stations: Sequence[StationStatus]
+) -> list[Sequence[str]]:
+    """Those with a cause come first, so that a short terminal still shows them."""
+    faults, rows = {station.id: station.cause for station in stations}, []
+    for own in receivers:
+        sync = f"{own.uncertainty_ns:.0f}" if own.synchronised else "-"
+        causes = "; ".join(filter(None, (own.cause, faults.pop(own.id))))
+        rows.append((own.id, own.clock, f"{own.rate:.0f}", sync, causes or "good"))
+    rows += [(name, "", "-", "-", cause) for name, cause in faults.items() if cause]
+    return [_STATIONS, *sorted(rows, key=lambda row: row[-1] == "good")]
+
+
+def _track_rows(site: Site, tracks: Rows) -> list[Sequence[str]]:
+    points = tracks["position"]
+    heights = (site.origin.to_geodetic(points) if site.origin and len(points) else points)[:, 2]
+    rows = [
+        (
+            format_address(int(track["address"])),
+            *(track[name].decode() for name in ("callsign", "squawk")),
+            *(str(round(value)) for value in track["position"][:2]),
+            "ground" if track["on_ground"] else str(round(height)),
+            f"{math.hypot(*track['velocity'][:2]):.0f}",
+            f"{math.sqrt(track['position_covariance'][:2, :2].trace()):.1f}",
+            TrackState(track["state"]).name.lower()
+            + ", ADS-B disagrees" * bool(track["adsb_disagrees"]),
+        )
+        for track, height in zip(tracks, heights, strict=True)
+    ]
+    return [_TRACKS, *rows]
+
+
+def table(
+    site: Site, receivers: Sequence[ReceiverStatus], stations: Sequence[StationStatus], tracks: Rows
+) -> list[Line]:
+    above = _aligned(_station_rows(receivers, stations), 2)
+    return [*above, ("", ""), *_aligned(_track_rows(site, tracks), 3)]
+
+
+def _wrapped(line: Line, width: int) -> list[str]:
+    (columns, state), used = line, _width(line[0])
+    if width - used >= min(len(state), _NARROWEST_STATE):
+        parts = textwrap.wrap(state, max(width - used, 1)) or [""]
+        return [columns + parts[0], *(" " * used + part for part in parts[1:])]
+    below = textwrap.wrap(state, max(width - _INDENT, 1))
+    return [columns.rstrip(), *(" " * _INDENT + part for part in below)]
+
+
+def fitted(lines: Sequence[Line], width: int, height: int) -> list[str]:
+    """Wrap rows to a terminal. Those that it has no room for are left out whole, and counted."""
+    shown: list[str] = []
+    room = height - 1  # The last line is the cursor's.
+    for done, line in enumerate(lines):
+        own = _wrapped(line, width)
+        room -= sum(max(math.ceil(_width(part) / width), 1) for part in own)
+        if room < (done < len(lines) - 1):
+            return [*shown, f"and {len(lines) - done} more rows"]
+        shown += own
+    return shown
+
+
+def show(lines: Sequence[Line]) -> None:
+    if sys.stdout.isatty():
+        sys.stdout.write("\x1b[H\x1b[J")
+        print(*fitted(lines, *shutil.get_terminal_size()), sep="\n", flush=True)
+    else:
+        print(*map("".join, lines), sep="\n", flush=True)

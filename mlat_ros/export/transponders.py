@@ -1,0 +1,68 @@
+"""What each track's transponder last stated: its pressure altitude, and air or ground."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mlat_ros.base.data import AirGround, Booleans, Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.values import NANOSECONDS
+
+ALTITUDE_NS = 10 * NANOSECONDS
+"""How long a pressure altitude is sent: about one turn of the radar that asks for it."""
+AIR_GROUND_NS = 30 * NANOSECONDS
+"""How long air or ground holds. A parked aircraft sends its position only every 5 s."""
+
+_POSITION_CODES = frozenset(range(5, 23)) - {19}
+_NEVER = -(2**62)
+_MOST = 50_000  # Tracks that are remembered, should their ends be lost.
+
+
+@dataclass(slots=True)
+class _State:
+    altitude: float = math.nan
+    altitude_ns: int = _NEVER
+    on_ground: bool = False
+    air_ground_ns: int = _NEVER
+    position_ns: int = _NEVER
+
+
+class Transponders:
+    """The state is kept by track, since two aircraft may share an address."""
+
+    def __init__(self) -> None:
+        self._states: dict[tuple[int, int], _State] = {}
+
+    def update(self, reports: Rows, heard: Transmissions | None = None) -> tuple[Floats, Booleans]:
+        """Return each report's pressure altitude or NaN, and its ground bit.
+
+        `heard` is the batch that caused the reports. Where no frame has lately stated air or
+        ground, as in a table of arrivals, the tracker's `on_ground` stands in.
+        """
+        details = [] if heard is None else heard.details.tolist()
+        names = ["track_id", "address", "time_ns", "transmission", "state", "on_ground"]
+        altitudes, grounded = [], []
+        for track_id, address, time_ns, number, state, on_ground in reports[names].tolist():
+            own = self._states.pop((track_id, address), None) or _State()
+            if details and number >= 0:
+                _note(own, time_ns, *details[number][:3])
+            fresh = abs(time_ns - own.altitude_ns) <= ALTITUDE_NS
+            altitudes.append(own.altitude if fresh else math.nan)
+            stated = abs(time_ns - own.air_ground_ns) <= AIR_GROUND_NS
+            grounded.append(own.on_ground if stated else on_ground > 0)
+            if state != TrackState.ENDED:
+                self._states[track_id, address] = own
+        while len(self._states) > _MOST:
+            del self._states[next(iter(self._states))]
+        return np.array(altitudes, float), np.array(grounded, bool)
+
+
+def _note(own: _State, time_ns: int, altitude: float, air_ground: int, type_code: int) -> None:
+    if math.isfinite(altitude):
+        own.altitude, own.altitude_ns = altitude, time_ns
+    if type_code in _POSITION_CODES:
+        own.position_ns = time_ns
+    elif abs(time_ns - own.position_ns) <= AIR_GROUND_NS:
+        return  # Some transponders send surface positions while their other frames say airborne.
+    if air_ground in (AirGround.AIRBORNE, AirGround.ON_GROUND):
+        own.on_ground, own.air_ground_ns = air_ground == AirGround.ON_GROUND, time_ns
