@@ -11,23 +11,33 @@ pytest.importorskip("rs1090")
 from export_helpers import exported, feet, ground_bit, records
 from rclpy.duration import Duration
 
-from mlat_ros import Tracker, read_site, write_site
+from mlat_ros import Tracker, write_site
+from mlat_ros.nodes.base import STREAM
 from mlat_ros.nodes.conversion import TrackPublisher
-from mlat_ros.nodes.details import publish_reply_details
+from mlat_ros.nodes.details import details_array, publish_reply_details
 from mlat_ros.nodes.exporter import ExporterNode
 from mlat_ros.nodes.replies import reply_array
 from receiver_helpers import TWIN, mixed_traffic, read, region
 
 
-def test_the_node_exports_the_records_that_the_commands_do(graph):
+@pytest.fixture
+def exporter(graph):
+    """In this process, since a new one would spend seconds on importing libasterix."""
     write_site(path := graph.folder / "site.yaml", region())
-    site, out = read_site(path), graph.folder / "out.ast"
-    # In this process, since a new one would spend seconds on importing libasterix.
-    arguments = ["--ros-args", "-p", f"site:={path}", "-p", f"asterix:={out}"]
-    graph.executor.add_node(exporter := ExporterNode(arguments, context=graph.context))
+    arguments = ["--ros-args", "-p", f"site:={path}", "-p", f"asterix:={graph.folder}/out.ast"]
+    yield (node := ExporterNode(arguments, context=graph.context))
+    node.destroy_node()
+
+
+def delivered(*publishers):
+    return all(own.wait_for_all_acked(Duration(seconds=PATIENCE)) for own in publishers)
+
+
+def test_the_node_exports_what_the_commands_do_though_it_is_stopped_with_a_backlog(graph, exporter):
+    site = exporter.site
     heard = read(graph.folder / "in", site, mixed_traffic(site))[0]
     reports, weights = Tracker(site).update(heard)
-    weights[::7] = 0
+    weights[::7], reports["squawk"][:80], reports["squawk"][80:] = 0, b"1000", b"7700"
     # One aircraft is known only by its `Reply`, as from a driver that sends no details.
     plain = heard.address == TWIN
     heard = heard._replace(
@@ -38,13 +48,22 @@ def test_the_node_exports_the_records_that_the_commands_do(graph):
 
     replies = graph.publisher(msg.ReplyArray, "/replies")
     details = graph.publisher(msg.ReplyDetailsArray, "/replies/details")
+    labels = graph.publisher(msg.TrackDetailsArray, "/tracks/details")
     tracks = graph.publisher(msg.TrackArray, "/tracks")
     replies.publish(reply_array(heard, "airport"))
     publish_reply_details(details, heard.take(~plain), "airport")
-    assert all(own.wait_for_all_acked(Duration(seconds=PATIENCE)) for own in (replies, details))
+    labels.publish(details_array(reports, "airport"))
     TrackPublisher(tracks, site, "airport", "m_ekf").publish(reports, heard, weights)
-    graph.until(lambda: records(out.read_bytes()))
+    assert delivered(replies, details, labels, tracks)
     exporter.close()
-    exporter.destroy_node()
-    found = records(out.read_bytes())
+    found = records((graph.folder / "out.ast").read_bytes())
     assert [own.unparse() for own in found] == [own.unparse() for own in expected]
+
+
+def test_tracks_that_overflow_the_queue_are_not_lost_in_silence(graph, exporter, capfd):
+    tracks = graph.publisher(msg.TrackArray, "/tracks")
+    for _ in range(STREAM.depth + 1):
+        tracks.publish(msg.TrackArray())
+    assert delivered(tracks)
+    exporter.close()
+    assert "runs of tracks that came faster" in capfd.readouterr().err

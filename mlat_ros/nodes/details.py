@@ -1,12 +1,13 @@
 """The topics `tracks/details` and `replies/details`: what a `Track` and a `Reply` do not carry."""
 
+from collections import OrderedDict
 from typing import Any
 
 from std_msgs.msg import Header
 
 from mlat_ros.base.data import Rows, Transmissions
 from mlat_ros.base.names import name_of
-from mlat_ros.files.messages import learn_name, plain
+from mlat_ros.files.messages import learn_name, plain, stamp_ns
 from mlat_ros.msg import ReplyDetails, ReplyDetailsArray, TrackDetails, TrackDetailsArray
 from mlat_ros.nodes.conversion import header, to_stamp
 
@@ -78,4 +79,27 @@ class Details:
         if labels:
             columns = zip(*labels, strict=True)
             reports["callsign"], reports["squawk"], reports["adsb_disagrees"] = columns
+        return reports
+
+
+class DetailsByReport(Details):
+    """Gives a report its own labels, though newer ones have come. Failing that, the newest."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__()
+        self._most, self._waiting = most, OrderedDict[tuple[int, int], tuple[bytes, bytes]]()
+
+    def note(self, message: TrackDetailsArray) -> None:
+        super().note(message)
+        for own in message.details:
+            labels = plain(own.callsign), plain(own.squawk)
+            self._waiting[stamp_ns(own.stamp), own.track_id] = labels
+        while len(self._waiting) > self._most:
+            self._waiting.popitem(last=False)
+
+    def fill(self, reports: Rows) -> Rows:
+        labels = super().fill(reports)[["callsign", "squawk"]]
+        for index, key in enumerate(reports[["time_ns", "track_id"]].tolist()):
+            if own := self._waiting.pop(key, None):
+                labels[index] = own
         return reports

@@ -24,11 +24,18 @@ from mlat_ros.msg import (
 )
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import header, sound_reports, station_status
-from mlat_ros.nodes.details import Details
+from mlat_ros.nodes.details import DetailsByReport
 from mlat_ros.nodes.diagnostics import export_diagnosis
 from mlat_ros.nodes.polling import Polled
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.replies import MOST_WAITING
+
+_INPUTS = (
+    ("replies", ReplyArray),
+    ("replies/details", ReplyDetailsArray),
+    ("tracks/details", TrackDetailsArray),
+    ("tracks", TrackArray),
+)
 
 
 class ExporterNode(SiteNode):
@@ -39,26 +46,32 @@ class ExporterNode(SiteNode):
         settings, given = self.configuration.get(ExportSettings), self.configuration
         if settings.asterix:
             check_outputs([Path(settings.asterix)], [given.values["site"], *given.files])
-        self._exporter, self._details, self._lost = Exporter(self.site, settings), Details(), 0
-        self._book = ReplyBook(MOST_WAITING)
+        self._exporter, self._lost = Exporter(self.site, settings), 0
+        self._book, self._details = ReplyBook(MOST_WAITING), DetailsByReport(MOST_WAITING)
         self._index = {name: number for number, name in enumerate(self.site.station_ids)}
         if self._exporter.is_on:
-            self._replies = Polled(self, ReplyArray, "replies", STREAM.depth)
-            self._reply_details = Polled(self, ReplyDetailsArray, "replies/details", STREAM.depth)
-            self.every(0.5, self._read_replies)
-            self.create_subscription(
-                TrackDetailsArray, "tracks/details", self._details.note, STREAM
-            )
-            self.create_subscription(TrackArray, "tracks", self._on_tracks, STREAM)
+            self._inputs = {name: Polled(self, kind, name, STREAM.depth) for name, kind in _INPUTS}
             self.create_subscription(StationStatusArray, "stations", self._on_stations, 10)
             self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-            self.every(0.1, lambda: self._exporter.tick(time.monotonic_ns()))
+            self.every(0.1, self._step)
             self.every(5.0, self._publish_health)
 
-    def _read_replies(self) -> None:
-        """They are sent before the tracks that they belong to, but an executor keeps no order."""
-        self._book.note([own for array in self._replies.take() for own in array.replies])
-        self._book.note_details(o for array in self._reply_details.take() for o in array.details)
+    def _take(self, topic: str) -> list[Any]:
+        arrays = self._inputs[topic].take()
+        if len(arrays) >= STREAM.depth:
+            self._exporter.problems[f"runs of {topic} that came faster than they were read"] += 1
+        return arrays
+
+    def _step(self) -> None:
+        """Tracks are taken first: all that belongs to them was sent earlier, so it is there too."""
+        arrays = self._take("tracks")
+        self._book.note([own for array in self._take("replies") for own in array.replies])
+        self._book.note_details(o for array in self._take("replies/details") for o in array.details)
+        for array in self._take("tracks/details"):
+            self._details.note(array)
+        for array in arrays:
+            self._on_tracks(array)
+        self._exporter.tick(time.monotonic_ns())
 
     def _heard(self, reports: Rows, tracks: Sequence[Track]) -> tuple[Transmissions, Floats]:
         """Return a transmission for each report, without its arrival times, and their weights."""
@@ -72,7 +85,6 @@ class ExporterNode(SiteNode):
             stations,
             np.zeros(len(stations)),
         )
-        self._read_replies()
         return self._book.completed(batch), np.array([w for own in pairs for _, w in own], float)
 
     def _on_tracks(self, message: TrackArray) -> None:
@@ -95,7 +107,11 @@ class ExporterNode(SiteNode):
         )
 
     def close(self) -> None:
+        if self._exporter.is_on:
+            self._step()  # What is still queued.
         self._exporter.close()
+        for name, count in self._exporter.problems.items():
+            self.get_logger().warning(f"could not send {count} {name}")
 
 
 def main() -> int:
