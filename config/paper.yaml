@@ -20,7 +20,9 @@
   ros__parameters:
     filter: m_ekf_paper
     acceleration_sigma: 5.8  # m/s^2: that of a uniform draw within 10.
+    restart_threshold: 0.0  # The paper's filters never restart.
 
 /**/tracker_ekf:
   ros__parameters:
     acceleration_sigma: 5.8
+    restart_threshold: 0.0

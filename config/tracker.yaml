@@ -30,6 +30,9 @@
     rejection_threshold: 4.0  # scales
     # The weight that adaptive_ekf gives to the newest innovation.
     adaptation_rate: 0.005
+    # ekf, m_ekf_paper and adaptive_ekf restart a track whose innovations are this large. 0 is
+    # never.
+    restart_threshold: 100.0  # timing sigmas
     # How long transmissions wait to be put in order. It adds to the latency.
     reorder_window: 0.1  # s
     # Under overload, messages that have queued this long are dropped and counted.

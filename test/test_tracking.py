@@ -230,3 +230,45 @@ def test_a_sparse_feed_that_outruns_the_clock_loses_nothing():
         )
         passed += sequencer.pop(now_ns)[0].time_ns.tolist()
     assert passed == good.time_ns.tolist()
+
+
+@pytest.mark.parametrize("name", ["ekf", "m_ekf_paper", "adaptive_ekf"])
+def test_a_baseline_that_has_diverged_restarts_unless_told_not_to(name):
+    # To a filter, a target that is suddenly elsewhere is the same as having run off.
+    truth = straight(np.arange(40) / 2, velocity=(0, 0, 0))
+    truth["position"][20:] = (-1200, -500, 4)
+    heard = hear(AIRPORT, truth)
+    assert errors(AIRPORT, heard, truth, filter=name)["horizontal"].max() < 10
+    assert errors(AIRPORT, heard, truth, filter=name, restart_threshold=0)["horizontal"].max() > 100
+
+
+def test_no_parked_ekf_track_runs_off_and_the_papers_scenario_never_restarts():
+    for seed in range(8):
+        run = simulated(seed=seed, aircraft=1, parked=8)
+        assert errors(AIRPORT, run.transmissions, run.truth, filter="ekf")["horizontal"].max() < 600
+    heard = simulated(scenario="paper", duration=30).transmissions
+    guarded, plain = (track(AIRPORT, heard, filter="ekf", restart_threshold=t) for t in (100, 0))
+    assert np.array_equal(guarded, plain)
+
+
+@pytest.mark.parametrize("name", ["m_ekf", "ekf"])
+def test_current_predicts_as_a_coasting_report_does_and_changes_nothing(name):
+    tracker = Tracker(AIRPORT, TrackerSettings(filter=name))
+    last = tracker.update(hear(AIRPORT, straight(np.arange(21) / 2))).reports[-1]
+    ahead = np.concatenate([tracker.current(EPOCH + s * SECOND) for s in range(10, 21)])
+    variances = ahead["position_covariance"][:, 0, 0]
+    assert variances[0] == pytest.approx(last["position_covariance"][0, 0], rel=0.01)
+    assert (np.diff(variances) > 0).all()
+    coasting = tracker.advance(EPOCH + 20 * SECOND)[-1]
+    for field in ("time_ns", "position", "position_covariance", "velocity_covariance"):
+        assert ahead[field][-1] == pytest.approx(coasting[field])
+
+
+def test_letting_time_pass_between_transmissions_changes_no_track():
+    heard, tracker = simulated(duration=15, flight=True).transmissions, Tracker(AIRPORT)
+    parts = []
+    for index, time_ns in enumerate(heard.time_ns):
+        tracker.advance(time_ns)
+        parts.append(tracker.update(heard.between(index, index + 1)).reports)
+    for field in ("position", "position_covariance"):
+        assert np.array_equal(np.concatenate(parts)[field], track(AIRPORT, heard)[field])

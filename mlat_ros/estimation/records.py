@@ -68,6 +68,7 @@ MODEL = record(
         ("huber", "f8"),
         ("cutoff", "f8"),
         ("adaptation", "f8"),
+        ("restart_gate", "f8"),  # On the innovations' standard deviation. 0 is no gate.
         ("switched_off", "i8"),  # A bit for each `Rule`.
     ]
 )

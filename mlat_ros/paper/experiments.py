@@ -80,7 +80,8 @@ def rmse(errors: Floats) -> Floats:
 
 def tuned(site: Site, method: str, run: Simulation) -> TrackerSettings:
     knobs = KNOBS[method]
-    best = TrackerSettings(filter=method, max_tracks=8).changed({k: v[0] for k, v in knobs.items()})
+    as_published = TrackerSettings(filter=method, max_tracks=8, restart_threshold=0.0)
+    best = as_published.changed({name: values[0] for name, values in knobs.items()})
     least = float(rmse(errors_of(site, best, run))) if knobs else 0.0
     for name, values in knobs.items():
         for candidate in [best.changed({name: value}) for value in values[1:]]:

@@ -17,6 +17,7 @@ from mlat_ros.tracking import published
 from mlat_ros.tracking.contract import Filter, Foresee, Signal, Take, Taken
 from mlat_ros.tracking.intake import Batch
 from mlat_ros.tracking.loop import Core, run
+from mlat_ros.tracking.prediction import predict
 from mlat_ros.tracking.reports import HISTORY, Output
 from mlat_ros.tracking.robust import memory, outlook, take
 from mlat_ros.tracking.table import Table
@@ -49,7 +50,7 @@ def _foreseeing(foresee: Foresee, kind: Any) -> Foresee:
 
 
 def entries(chosen: Filter, memory: Any, core: Core) -> list[Entry]:
-    """Return what to compile: the filter's two steps, and the loop, which all filters share."""
+    """Return what to compile: the filter's two steps, and the kernels that all filters share."""
 
     def types(*values: Any) -> tuple[Any, ...]:
         return tuple(map(type_of, values))
@@ -65,10 +66,14 @@ def entries(chosen: Filter, memory: Any, core: Core) -> list[Entry]:
     )
     output = Output(np.empty(0, REPORT), np.zeros(1, np.int64), np.zeros(0), np.zeros(0, HISTORY))
     batch = Batch.of(Transmissions.join([]))
-    return [*steps, Entry(run, types(*steps, core, batch, 0, 0, 0, output))]
+    return [
+        *steps,
+        Entry(run, types(*steps, core, batch, 0, 0, 0, output)),
+        Entry(predict, types(steps[1], core, output.written, 0, output.reports)),
+    ]
 
 
-def loop_of(own: Iterable[Entry]) -> Callable[..., int]:
-    """Return `loop.run` with a filter plugged in. The first call compiles them, or loads them."""
-    *steps, loop = compiled(list(own))
-    return functools.partial(loop, *steps)
+def kernels_of(own: Iterable[Entry]) -> tuple[Callable[..., int], Callable[..., None]]:
+    """Return `run` and `predict` with a filter plugged in. The first call compiles or loads."""
+    taking, foreseeing, loop, predicting = compiled(list(own))
+    return functools.partial(loop, taking, foreseeing), functools.partial(predicting, foreseeing)

@@ -190,12 +190,13 @@ def run(
     """
     table = core.table
     for number in range(start, stop):
-        signal = intake.signal_of(batch, number, core.network)
-        if not -LATEST_NS <= signal.time_ns <= LATEST_NS:
+        if not -LATEST_NS <= batch.time_ns[number] <= LATEST_NS:
             core.counts.malformed += 1
             continue
-        if not _catch_up(foresee, core, output, signal.time_ns):
+        if not _catch_up(foresee, core, output, batch.time_ns[number]):
             return number
+        # Only now, so that it is the same whether or not `advance` has already let the time pass.
+        signal = intake.signal_of(batch, number, core.network)
         usable, count = _receive(core, batch, signal)
         if usable < 2:
             continue

@@ -61,3 +61,4 @@ def tune_model(model: Record, settings: TrackerSettings) -> None:
     model.altitude_variance = settings.altitude_sigma**2
     model.huber, model.cutoff = settings.huber_threshold, settings.rejection_threshold
     model.adaptation = settings.adaptation_rate
+    model.restart_gate = settings.restart_threshold * model.sigma

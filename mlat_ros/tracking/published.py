@@ -1,4 +1,4 @@
-"""The filters that the paper compares. They trust every result that they can compute."""
+"""The filters that the paper compares. Their only guard is to restart a track that has diverged."""
 
 from typing import NamedTuple
 
@@ -10,8 +10,9 @@ from mlat_ros.base.records import Record, blank
 from mlat_ros.calibration.lesson import NO_LESSON
 from mlat_ros.estimation import adaptive_ekf, chan_ekf, ekf, fixes, m_ekf_paper, paths
 from mlat_ros.estimation.first_fix import SEARCH, first_fix
-from mlat_ros.estimation.geometry import stations_needed
+from mlat_ros.estimation.geometry import linearise, stations_needed
 from mlat_ros.estimation.records import Estimate, Heard, estimate_of
+from mlat_ros.estimation.vectors import along, vector
 from mlat_ros.site.model import Site
 from mlat_ros.tracking.assembly import Assembly, adopt_weights, complete, new_assembly
 from mlat_ros.tracking.contract import Signal, Taken
@@ -80,19 +81,37 @@ def _enough(
 
 
 @step
-def _start(
+def _has_diverged(own: Record, model: Record, heard: Heard, time_ns: int) -> bool:
+    """Gate the innovations' standard deviation, which leaves out the unknown time of emission."""
+    if not model.restart_gate:
+        return False
+    seconds = (time_ns - own.time_ns) * 1e-9
+    linearise(heard, model, along(vector(own.position), vector(own.velocity), seconds))
+    mean = variance = 0.0
+    for reception in heard:
+        mean += reception.residual / len(heard)
+    for reception in heard:
+        variance += (reception.residual - mean) ** 2 / (len(heard) - 1)
+    return variance > model.restart_gate**2
+
+
+@step
+def _start_if_needed(
     memory: Memory, table: Table, model: Record, slot: int, heard: Heard, signal: Signal
-) -> Taken:
-    """Begin a Kalman filter at the same first fix as `m_ekf`."""
+) -> bool:
+    """Begin a new or diverged track at the same first fix as `m_ekf`. Tell whether it was."""
+    started = table.tracks[slot].started
+    if started and not _has_diverged(memory.filters[slot], model, heard, signal.time_ns):
+        return False
     joined = memory.assembly.joined[: _enough(memory, table, model, slot, heard, signal)]
     if not len(joined):
-        return _taken(memory, model, slot, signal, False)
+        return False
     blocked = paths.usual_blocked(memory.blocking)
     fix = first_fix(joined, model, _altitude(signal, model), blocked, memory.search)
-    adopt_weights(heard, joined)
     if fix.found:
+        adopt_weights(heard, joined)
         ekf.start(memory.filters[slot], model, fix.fit.position, fix.fit.covariance)
-    return _taken(memory, model, slot, signal, fix.found)
+    return fix.found
 
 
 @step
@@ -108,8 +127,9 @@ def _predicted(memory: Memory, model: Record, slot: int, heard: Heard, signal: S
 def take_ekf(
     memory: Memory, table: Table, model: Record, slot: int, heard: Heard, signal: Signal
 ) -> Taken:
-    if not table.tracks[slot].started:
-        return _start(memory, table, model, slot, heard, signal)
+    anew = _start_if_needed(memory, table, model, slot, heard, signal)
+    if anew or not table.tracks[slot].started:
+        return _taken(memory, model, slot, signal, anew)
     ekf.update(
         _predicted(memory, model, slot, heard, signal), heard, model, _altitude(signal, model)
     )
@@ -120,8 +140,9 @@ def take_ekf(
 def take_m_ekf_paper(
     memory: Memory, table: Table, model: Record, slot: int, heard: Heard, signal: Signal
 ) -> Taken:
-    if not table.tracks[slot].started:
-        return _start(memory, table, model, slot, heard, signal)
+    anew = _start_if_needed(memory, table, model, slot, heard, signal)
+    if anew or not table.tracks[slot].started:
+        return _taken(memory, model, slot, signal, anew)
     own = _predicted(memory, model, slot, heard, signal)
     m_ekf_paper.update(own, heard, model, _altitude(signal, model))
     return _taken(memory, model, slot, signal, True)
@@ -132,10 +153,11 @@ def take_adaptive_ekf(
     memory: Memory, table: Table, model: Record, slot: int, heard: Heard, signal: Signal
 ) -> Taken:
     own, adapted = memory.filters[slot], memory.adapted[slot]
-    if not table.tracks[slot].started:
+    anew = _start_if_needed(memory, table, model, slot, heard, signal)
+    if anew or not table.tracks[slot].started:
         for link in adapted:
             link.known = 0
-        return _start(memory, table, model, slot, heard, signal)
+        return _taken(memory, model, slot, signal, anew)
     elapsed = (signal.time_ns - own.time_ns) * 1e-9
     adaptive_ekf.apply_variances(heard, adapted)
     ekf.predict(own, model, elapsed)

@@ -72,6 +72,19 @@ def turn_heading(track: Record, model: Record, estimate: Estimate) -> None:
         track.heading_variance = quadratic(covariance, (-north, east, 0.0)) / (square * square)
 
 
+@step
+def store_estimate(report: Record, model: Record, estimate: Estimate) -> None:
+    spread, speeds = estimate.position_covariance, estimate.velocity_covariance
+    if estimate.axes == 2:
+        height = max(model.antenna_variance, _LEAST_HEIGHT_VARIANCE)
+        spread = (spread[0], spread[1], 0.0, spread[3], 0.0, height)
+        speeds = added(speeds, diagonal(0.0, _CLIMB_VARIANCE), 1.0)
+    store_vector(report["position"], estimate.position)
+    store_vector(report["velocity"], estimate.velocity)
+    store_symmetric(report["position_covariance"], spread)
+    store_symmetric(report["velocity_covariance"], speeds)
+
+
 @inline_step
 def write_report(
     output: Output,
@@ -86,20 +99,12 @@ def write_report(
     track, report = table.tracks[slot], output.reports[output.written[0]]
     output.written[0] += 1
     state = state if track.confirmed or state == ENDED else TENTATIVE
-    spread, speeds = estimate.position_covariance, estimate.velocity_covariance
-    if estimate.axes == 2:
-        height = max(model.antenna_variance, _LEAST_HEIGHT_VARIANCE)
-        spread = (spread[0], spread[1], 0.0, spread[3], 0.0, height)
-        speeds = added(speeds, diagonal(0.0, _CLIMB_VARIANCE), 1.0)
     report["time_ns"], report["transmission"], report["state"] = cause[0], cause[1], state
     report["address"], report["track_id"] = track.address, track.track_id
     report["duplicate_address"] = count_tracks(table, track.address) > 1
     report["on_ground"] = track.on_ground
     report["heading"], report["heading_variance"] = track.heading, track.heading_variance
-    store_vector(report["position"], estimate.position)
-    store_vector(report["velocity"], estimate.velocity)
-    store_symmetric(report["position_covariance"], spread)
-    store_symmetric(report["velocity_covariance"], speeds)
+    store_estimate(report, model, estimate)
     track.reported, track.last_state = 1, state
 
 

@@ -75,6 +75,10 @@ class Sequencer:
         self._newest_ns, self._newest_at_ns, self._leaders = None, 0, self._leaders.between(0, 0)
         self.push(Transmissions.join(suspects), now_ns)
 
+    def skip_to(self, time_ns: int, now_ns: int) -> None:
+        """Take the feed's time from a source whose transmissions need no reordering."""
+        self._newest_ns, self._newest_at_ns = time_ns, now_ns
+
     @staticmethod
     def _earliest_linked(batch: Transmissions, time_ns: int) -> int:
         """Go back from a stamp for as long as no gap is a jump."""

@@ -76,6 +76,14 @@ class TrackerSettings(Settings):
         limits=(0.0, 1.0),
         tunable=True,
     )
+    restart_threshold: float = setting(
+        100.0,
+        "ekf, m_ekf_paper and adaptive_ekf restart a track whose innovations are this large. "
+        "0 is never.",
+        "timing sigmas",
+        limits=(0.0, 1e6),
+        tunable=True,
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()

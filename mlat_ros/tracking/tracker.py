@@ -26,10 +26,7 @@ from mlat_ros.tracking.table import new_table, tune_table
 _NOTHING = Batch.of(Transmissions.join([]))
 _NEVER = -LATEST_NS - 1
 _STRIDE = 20_000  # Transmissions for each compiled call, during which Ctrl-C has to wait.
-_AS_REPORTED = (
-    *("time_ns", "address", "track_id", "position", "velocity"),
-    *("position_covariance", "velocity_covariance", "heading", "heading_variance", "on_ground"),
-)
+_AS_REPORTED = ("address", "track_id", "heading", "heading_variance", "on_ground")
 
 
 class Update(NamedTuple):
@@ -49,7 +46,8 @@ class Tracker:
         self._settings = settings or TrackerSettings()
         self._filter = filters.BY_NAME[self._settings.filter]
         self._begin(0)
-        self._loop = filters.loop_of(filters.entries(self._filter, self._memory, self._core))
+        entries = filters.entries(self._filter, self._memory, self._core)
+        self._loop, self._predict = filters.kernels_of(entries)
 
     @property
     def settings(self) -> TrackerSettings:
@@ -84,18 +82,17 @@ class Tracker:
         return self._run(_NOTHING, _within_range(time_ns)).reports
 
     def current(self, time_ns: int) -> Rows:
-        """Return a `REPORT` row for each live track, moved on at its velocity to `time_ns`.
+        """Return a `REPORT` row for each live track, predicted to `time_ns`.
 
-        The covariances are those of its last transmission.
+        The covariances grow with the time since its last transmission.
         """
         time_ns, table = _within_range(time_ns), self._core.table
-        tracks = table.tracks[1 : table.header.used + 1]
+        tracks = table.tracks[: table.header.used + 1]
         shown = np.flatnonzero(tracks["live"] & tracks["reported"])
         rows = np.zeros(len(shown), REPORT)
         for name in _AS_REPORTED:
             rows[name] = tracks[name][shown]
-        elapsed = np.clip((time_ns - rows["time_ns"]) * 1e-9, 0, self._settings.track_timeout)
-        rows["position"] += rows["velocity"] * elapsed[:, None]
+        self._predict(self._core, shown, time_ns, rows)
         rows["time_ns"], rows["state"], rows["transmission"] = (
             time_ns,
             tracks["last_state"][shown],

@@ -1,0 +1,25 @@
+"""Predicts tracks to any time, for consumers that want them all at once. It changes none."""
+
+from mlat_ros.base.data import Integers, Rows
+from mlat_ros.base.jit import step
+from mlat_ros.estimation.vectors import horizontal_variances, store_symmetric, symmetric
+from mlat_ros.tracking import lifecycle
+from mlat_ros.tracking.contract import Foresee
+from mlat_ros.tracking.loop import Core
+from mlat_ros.tracking.reports import store_estimate
+
+
+@step
+def predict(foresee: Foresee, core: Core, slots: Integers, time_ns: int, reports: Rows) -> None:
+    """Fill in each slot's report with its filter's prediction, as for a coasting report."""
+    for index in range(len(slots)):
+        track, report = core.table.tracks[slots[index]], reports[index]
+        ahead = lifecycle.seconds_ahead(core.table.header, track, time_ns)
+        estimate = foresee(core.memory, core.model, slots[index], ahead)
+        store_estimate(report, core.model, estimate)
+        # One contested transmission widens its own report only. Time must not undo that.
+        last = symmetric(track.position_covariance)
+        if horizontal_variances(last)[1] > horizontal_variances(estimate.position_covariance)[1]:
+            height_variance = max(last[5], report["position_covariance"][2, 2])
+            store_symmetric(report["position_covariance"], last)
+            report["position_covariance"][2, 2] = height_variance
