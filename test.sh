@@ -7,7 +7,7 @@ source "$(dirname "${BASH_SOURCE[0]}")/scripts/environment.sh"
 # Compiling takes a minute or two, so it is done once, beside the rest of the set-up.
 compile_filters() {
     export NUMBA_CACHE_DIR=$WORK/numba
-    PYTHONPATH=$ROOT python3 "$ROOT/test/compile_filters.py" &
+    PYTHONPATH=$ROOT python3 -m mlat_ros compile --all &
     compiling=$!
     trap 'kill "$compiling" 2>/dev/null || true' EXIT
 }

@@ -128,7 +128,7 @@ prepare() {
                 install -r "$ROOT/requirements/test.txt"
         fi
     fi
-    once build "$ROOT $(sources_digest)" "Building mlat_ros" build
+    once build "$ROOT $(sources_digest)" "Building mlat_ros and compiling its filters (a minute or two, once)" build
     set +u
     # shellcheck source=/dev/null
     source "$WORK/install/local_setup.bash"

@@ -1,6 +1,7 @@
 """The cache of compiled code, tried with the smallest kernel."""
 
 import os
+import pickle
 import shutil
 import subprocess
 import sys
@@ -8,10 +9,14 @@ from pathlib import Path
 
 import pytest
 
-pytest.importorskip("numba")
-
 import mlat_ros
-from mlat_ros.base import cache
+from helpers import ROOT
+from mlat_ros.base.jit import NUMBA_PROBLEM
+
+if NUMBA_PROBLEM:
+    pytest.skip(NUMBA_PROBLEM, allow_module_level=True)
+
+from mlat_ros.base import cache, compiler
 from mlat_ros.tracking import loop
 
 PROGRAM = """
@@ -62,3 +67,40 @@ def test_the_digest_covers_every_module_that_the_loop_draws_on():
         "mlat_ros.calibration.network",
         "mlat_ros.tracking.twins",
     } <= set(cache.sources(loop.__name__, {}))
+
+
+def run_beside(folder, *command):
+    """Run with a folder of other modules first on the path, and an empty cache."""
+    paths = os.pathsep.join([str(folder), str(Path(mlat_ros.__file__).parents[1])])
+    own = {"PYTHONPATH": paths, "NUMBA_CACHE_DIR": str(folder / "cache")}
+    return subprocess.run(command, env=os.environ | own, cwd=folder, capture_output=True, text=True)
+
+
+def test_it_compiles_beside_a_coverage_that_numba_cannot_import(tmp_path, monkeypatch):
+    # As in 7.4, whose `types` has no `Tracer`.
+    (tmp_path / "coverage.py").write_text("class types: pass")
+    then = "import coverage; print(coverage.types.__name__)"
+    done = run_beside(tmp_path, sys.executable, "-c", PROGRAM + then)
+    assert (done.stdout, "compiled in" in done.stderr) == ("32.0\ntypes\n", True), done.stderr
+    # If a worker dies, its parent compiles instead, and only the time would show it.
+    monkeypatch.setenv("MLAT_IMPORT_PATH", os.pathsep.join([str(tmp_path), *sys.path]))
+    worker = [sys.executable, "-c", compiler._WORKER]
+    subprocess.run(worker, input=pickle.dumps([]), cwd=tmp_path, check=True)
+
+
+@pytest.mark.parametrize("error", ["AttributeError", "ImportError", "OSError"])
+def test_any_failure_to_import_numba_gets_one_line_with_the_remedy(tmp_path, error):
+    (tmp_path / "numba.py").write_text(f"raise {error}('its cause,\\n on two lines')")
+    done = run_beside(tmp_path, sys.executable, "-c", PROGRAM)
+    (line,) = done.stderr.splitlines()
+    assert (done.stdout, f"{error}: its cause, on two lines" in line) == ("32.0\n", True)
+    assert line.endswith("--upgrade numba llvmlite")
+
+
+@pytest.mark.skipif(not shutil.which("cmake"), reason="there is no cmake")
+def test_the_build_goes_on_with_a_warning_if_compiling_fails(tmp_path):
+    (tmp_path / "numba.py").write_text("raise AttributeError('its cause')")
+    script = ROOT / "scripts/compile.cmake"
+    done = run_beside(tmp_path, "cmake", f"-DPYTHON={sys.executable}", "-P", script)
+    (line,) = done.stderr.splitlines()
+    assert (done.returncode, "not compiled" in line, "its cause" in line) == (0, True, True)

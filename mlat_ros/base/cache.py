@@ -43,6 +43,10 @@ def folder() -> Path:
     return Path(passing)
 
 
+def is_temporary() -> bool:
+    return folder().name != "mlat_ros"
+
+
 @functools.cache
 def _source(module: str) -> str:
     return Path(inspect.getfile(sys.modules[module])).read_text(encoding="utf-8")

@@ -97,6 +97,7 @@ class _Job:
 
 _WORKER = f"""import os, sys
 sys.path[:] = os.environ["MLAT_IMPORT_PATH"].split(os.pathsep)
+import mlat_ros.base.jit  # It must be the first to import Numba.
 from {__name__} import work
 work()"""
 

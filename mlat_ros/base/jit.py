@@ -1,22 +1,47 @@
 """Marks the hot path for Numba. Without Numba, the same source runs as Python."""
 
 import functools
+import importlib
 import logging
+import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
-try:
-    import numba
-    from numba import extending
-except ImportError:
-    numba = None  # type: ignore[assignment, unused-ignore]
+
+def _import_numba() -> tuple[Any, str]:
+    """Return Numba, or else None and a line that gives the cause and the remedy.
+
+    As it loads, Numba subclasses a type of `coverage` that Ubuntu 24.04's version lacks. We have no
+    use for that, so `coverage` is hidden meanwhile.
+    """
+    coverage = sys.modules.get("coverage")
+    sys.modules["coverage"] = cast(Any, None)
+    try:
+        importlib.import_module("numba.extending")
+        return sys.modules["numba"], ""
+    except Exception as error:  # A broken install can raise anything.
+        said = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        cause, flags = f"is not installed properly ({said})", " --upgrade numba llvmlite"
+        if isinstance(error, ModuleNotFoundError) and error.name == "numba":
+            cause, flags = "is not installed", " numba"
+        flags = " --user --break-system-packages" * (sys.prefix == sys.base_prefix) + flags
+        return None, (
+            f"Numba {cause}, so tracking runs uncompiled and is 400 times slower; "
+            f"run: {sys.executable} -m pip install{flags}"
+        )
+    finally:
+        del sys.modules["coverage"]
+        if coverage:
+            sys.modules["coverage"] = coverage
+
+
+numba, NUMBA_PROBLEM = _import_numba()
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-GET_NUMBA = "python3 -m pip install --user --break-system-packages numba"
 # NaN keeps its meaning under these flags: it marks a missing altitude and a failed fix.
 OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
@@ -33,7 +58,7 @@ def _marked(function: F, allocates: bool, **options: Any) -> F:
     ALLOCATES[function] = allocates
     if numba:
         options |= {"_nrt": allocates, "no_cfunc_wrapper": True, **OPTIONS}
-        extending.register_jitable(**options)(function)
+        numba.extending.register_jitable(**options)(function)
     return function
 
 
@@ -59,10 +84,10 @@ def array_step(function: F) -> F:
 @functools.cache
 def compiles() -> bool:
     if numba is None:
-        _log.warning("Numba is not installed, so tracking is 400 times slower; run: %s", GET_NUMBA)
+        _log.warning("%s", NUMBA_PROBLEM)
         return False
     warnings.filterwarnings("ignore", "First-class function type feature is experimental")
-    return not cast(Any, numba.config).DISABLE_JIT
+    return not numba.config.DISABLE_JIT
 
 
 class Entry(NamedTuple):
@@ -137,11 +162,11 @@ def opened(handle: Any, kind: Any) -> Any:
 if numba:
     _ARRAY = ("meminfo", "parent", "nitems", "itemsize", "data", "shape", "strides")
 
-    @extending.type_callable(opened)  # type: ignore[untyped-decorator, unused-ignore]
+    @numba.extending.type_callable(opened)  # type: ignore[untyped-decorator, unused-ignore]
     def _type_opened(_context: Any) -> Any:
         return lambda handle, kind: kind.instance_type
 
-    @extending.lower_builtin(opened, numba.types.Array, numba.types.TypeRef)  # type: ignore[untyped-decorator, unused-ignore]
+    @numba.extending.lower_builtin(opened, numba.types.Array, numba.types.TypeRef)  # type: ignore[untyped-decorator, unused-ignore]
     def _lower_opened(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         assert context.data_model_manager[signature.args[0]]._fields == _ARRAY
         words = context.make_array(signature.args[0])(context, builder, arguments[0]).data

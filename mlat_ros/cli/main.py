@@ -197,6 +197,11 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("coverage", "sites", "map the expected error of a site", "--site", "--output")
 
+    compiling = command(
+        "compile", "compiling", "compile the filters now, and not at their first use"
+    )
+    compiling.add_argument("--all", action="store_true", help="not just m_ekf and ekf")
+
     check = command("check", "check", "read files, and say what is wrong with them")
     for option in ("--site", "--params", "--recording", "--truth"):
         check.add_argument(option, default="", metavar="FILE")
