@@ -4,7 +4,6 @@ Both hear the same messages in the same run. Needs ROS and the built package.
 """
 
 import argparse
-import os
 import signal
 import subprocess
 import sys
@@ -12,8 +11,10 @@ import tempfile
 import time
 from pathlib import Path
 
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ.setdefault("ROS_DOMAIN_ID", "87")
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+from isolation import isolate
+
+isolate()
 
 import numpy as np
 import psutil

@@ -4,13 +4,15 @@ It is watched on the topics of the shipped view. Needs ROS and the built package
 """
 
 import argparse
-import os
 import subprocess
+import sys
 import time
 from pathlib import Path
 
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ.setdefault("ROS_DOMAIN_ID", "87")
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+from isolation import isolate
+
+isolate()
 
 import psutil
 import rclpy

@@ -3,13 +3,22 @@ import os
 
 import pytest
 
-# Before anything of ROS loads: stay on this machine, and out of other test workers' graphs.
-os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(1 + os.getpid() % 100)
-os.environ.pop("ROS_STATIC_PEERS", None)
+from isolation import isolate
+
+isolate()
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-QUICK_UNCOMPILED = ("display", "files", "maps", "project", "site", "tables", "trust", "view_node")
+QUICK_UNCOMPILED = (
+    "display",
+    "files",
+    "formats",
+    "maps",
+    "project",
+    "site",
+    "tables",
+    "trust",
+    "view_node",
+)
 NEEDS = {
     "rosbags": ["command"],
     "filterpy": ["estimation"],
@@ -28,7 +37,9 @@ def pytest_terminal_summary(terminalreporter):
 
 
 def pytest_collection_modifyitems(items):
-    if not importlib.util.find_spec("numba"):
+    from mlat_ros.base.jit import NUMBA_PROBLEM
+
+    if NUMBA_PROBLEM:
         for item in items:
             if item.path.stem.removeprefix("test_") not in QUICK_UNCOMPILED:
                 item.add_marker(pytest.mark.skip(reason="without Numba it would take hours"))

@@ -16,6 +16,7 @@ msg = pytest.importorskip("mlat_ros.msg", reason="the package is not built; ./te
 
 from ament_index_python import get_package_prefix
 from diagnostic_msgs.msg import DiagnosticArray
+from rcl_interfaces.srv import ListParameters
 from rclpy.executors import SingleThreadedExecutor
 
 from helpers import AIRPORT
@@ -104,10 +105,6 @@ class Graph:
             self.executor.spin_once(timeout_sec=0.02)
         return result
 
-    def pause(self, seconds):
-        end = time.monotonic() + seconds
-        self.until(lambda: time.monotonic() > end)
-
     def listen(self, kind, topic, qos=2000, wait=True):
         """Return the list that a topic's messages will be added to, once it has a publisher."""
         messages = []
@@ -122,8 +119,16 @@ class Graph:
 
     def call(self, kind, name, **fields):
         client = self.node.create_client(kind, name)
-        self.until(client.service_is_ready)
-        self.pause(0.3)  # The server discovers the client a moment later.
+        # A server drops its answers to a client that it has not discovered. It discovers them in
+        # order, so a later client, which is harmless to repeat, shows when the first is known.
+        later = self.node.create_client(
+            ListParameters, name.rpartition("/")[0] + "/list_parameters"
+        )
+        tries = []
+        self.until(
+            lambda: client.service_is_ready() and any(own.done() for own in tries),
+            lambda: tries.append(later.call_async(ListParameters.Request())),
+        )
         future = client.call_async(kind.Request(**fields))
         self.until(future.done)
         return future.result()

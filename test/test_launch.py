@@ -13,6 +13,17 @@ from rcl_interfaces.srv import GetParameters
 
 pytestmark = pytest.mark.skipif(not shutil.which("ros2"), reason="there is no ros2 command")
 
+# The launch's own timers fire in order, and the delay of a respawn is 1 s.
+AFTER_AN_EXIT = """
+from launch import LaunchDescription, actions, event_handlers
+
+def generate_launch_description():
+    def later(*_):
+        return actions.TimerAction(period=2.0, actions=[actions.LogInfo(msg="any respawn is past")])
+    handler = event_handlers.OnProcessExit(on_exit=later)
+    return LaunchDescription([actions.RegisterEventHandler(handler)])
+"""
+
 
 def launch(graph, name, **arguments):
     words = [f"{key}:={value}" for key, value in {"rviz": "false", **arguments}.items()]
@@ -93,7 +104,8 @@ def test_sim_time_from_a_file_holds_unless_the_argument_says_otherwise(graph, ar
 
 @pytest.mark.parametrize("on_exit", ["shutdown", "continue", "respawn"])
 def test_the_trackers_death_does_what_the_stack_asks(graph, on_exit):
-    stack = included(graph, on_exit=on_exit)
+    (graph.folder / "after.py").write_text(AFTER_AN_EXIT)
+    stack = included(graph, '<include file="after.py"/>', on_exit=on_exit)
     children = psutil.Process(stack.popen.pid).children()
     next(own for own in children if any(word.endswith("/tracker") for word in own.cmdline())).kill()
     if on_exit == "shutdown":
@@ -105,7 +117,7 @@ def test_the_trackers_death_does_what_the_stack_asks(graph, on_exit):
                 and stack.output.count("is listening") == 1 + (on_exit == "respawn")
             )
         )
-        graph.pause(2)
+        graph.until(lambda: "any respawn is past" in stack.output)
         assert (stack.popen.poll(), stack.output.count("process started")) == (
             None,
             2 + (on_exit == "respawn"),

@@ -90,9 +90,8 @@ def test_pressure_altitudes_go_in_and_flight_comes_out(graph):
 def test_a_followed_aircraft_has_a_frame_unless_another_node_is_to_publish_it(graph, publish_tf):
     transforms = pytest.importorskip("tf2_msgs.msg", reason="the ROS wheels have no tf2")
     graph.start("tracker", follow="123E45", publish_tf=publish_tf, child_frame_id="tug_{address}")
-    odometry, probe = graph.listen(Odometry, "/aircraft_123E45/odometry"), TrackerProbe(graph)
     frames = graph.listen(transforms.TFMessage, "/tf", wait=publish_tf)
-    graph.pause(0.5)
+    odometry, probe = graph.listen(Odometry, "/aircraft_123E45/odometry"), TrackerProbe(graph)
     probe.send(GOOD)
     graph.until(lambda: len(odometry) >= 39 and (len(frames) >= 39 or not publish_tf))
     assert (odometry[0].child_frame_id, graph.node.count_publishers("/tf")) == (
