@@ -1,5 +1,6 @@
 """Opens RViz with the shipped view, fitted to the site."""
 
+import contextlib
 import copy
 import os
 import shutil
@@ -23,6 +24,8 @@ from mlat_ros.site.model import Site
 
 VIEW_WIDTH = 1200
 """Pixels that the shipped window leaves for the view."""
+
+_LONGEST_EXIT = 8.0  # Seconds. After 10, `ros2 launch` kills this process, which would orphan RViz.
 
 
 def fitted_view(site: Site, frame_id: str, first: str, focus: str) -> dict[str, Any]:
@@ -61,6 +64,30 @@ def prepare(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     return fitted_view(read_site(site), *more), words
 
 
+def _supervise(command: Sequence[str]) -> int:
+    """Run RViz, and pass on exactly one SIGINT: it may crash on a second.
+
+    A terminal signals the whole process group, and `ros2 launch` may add a signal of its own. So
+    RViz gets a session of its own, where only this process reaches it.
+    """
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
+        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
+            signal.signal(number, lambda number, _: signals.append(number))
+    with subprocess.Popen(command, start_new_session=True) as process:
+        while not signals:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                return process.wait(0.1)
+        process.send_signal(signal.SIGINT)
+        try:
+            status = process.wait(_LONGEST_EXIT)
+        except subprocess.TimeoutExpired:
+            print(f"RViz did not close within {_LONGEST_EXIT:g} s, so it was killed", flush=True)
+            process.kill()
+            return 0
+    return 0 if status == -signal.SIGINT else status
+
+
 def main() -> int:
     try:
         view, words = prepare(sys.argv[1:])
@@ -74,8 +101,4 @@ def main() -> int:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "mlat.rviz")
         path.write_text(yaml.safe_dump(view), encoding="utf-8")
-        with subprocess.Popen([rviz, "-d", str(path), "--ros-args", *words]) as process:
-            for number in (signal.SIGINT, signal.SIGTERM):
-                signal.signal(number, lambda number, _: process.send_signal(number))
-            status = process.wait()
-    return 0 if -status in (signal.SIGINT, signal.SIGTERM) else status
+        return _supervise([rviz, "-d", str(path), "--ros-args", *words])
