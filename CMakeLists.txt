@@ -19,6 +19,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/StationStatusArray.msg
   msg/Tdoa.msg
   msg/TdoaArray.msg
+  msg/TopicProgress.msg
+  msg/SourceDetails.msg  # After those that it contains, as a unity build needs.
   msg/Track.msg
   msg/TrackArray.msg
   msg/TrackDetails.msg
@@ -50,6 +52,13 @@ foreach(node evaluator exporter graph receivers replay station_simulator tracker
 endforeach()
 add_program(mlat mlat_ros.cli.main)
 install(PROGRAMS ${CMAKE_CURRENT_BINARY_DIR}/programs/mlat DESTINATION bin)
+
+option(MLAT_COMPILE "Compile the filters during the build, and not at the first launch" ON)
+if(MLAT_COMPILE AND NOT CMAKE_CROSSCOMPILING)
+  find_package(Python3 REQUIRED COMPONENTS Interpreter)
+  add_custom_target(compile_filters ALL VERBATIM COMMAND
+    ${CMAKE_COMMAND} -DPYTHON=${Python3_EXECUTABLE} -P ${CMAKE_CURRENT_SOURCE_DIR}/scripts/compile.cmake)
+endif()
 
 if(BUILD_TESTING)
   find_package(ament_cmake_pytest REQUIRED)

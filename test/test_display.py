@@ -123,7 +123,7 @@ def test_stations_are_good_only_while_they_are_known_to_be():
 
 def test_the_status_line_is_loud_when_data_is_missing_or_late():
     freshness = Freshness(0.0)
-    assert freshness.alarm(3) == "NO DATA YET, after 3 s"
+    assert freshness.alarm(13) == "NO DATA YET, after 13 s"
     freshness.note(EPOCH, EPOCH + SECOND // 5, 10)
     assert (freshness.alarm(11), freshness.words(11)) == ("", "data of 14:13:20 UTC, 1.2 s old")
     assert freshness.alarm(70) == "NO DATA for 60 s"
@@ -135,6 +135,22 @@ def test_the_status_line_is_loud_when_data_is_missing_or_late():
     for stamp, clock, alarm in ((5, 0, ""), (9, 4, ""), (10, 50, "DATA 45 s LATE")):
         counter.note(stamp * SECOND, EPOCH + clock * SECOND, clock)
         assert counter.alarm(clock) == alarm
+
+
+def test_a_start_is_no_alarm_for_as_long_as_a_node_says_that_it_is_busy():
+    freshness = Freshness(0.0)
+    assert (freshness.alarm(3), freshness.notice(3)) == ("", "Starting")
+    freshness.note_starting("compiling: 40%", 60)
+    assert (freshness.alarm(61), freshness.notice(61)) == ("", "Starting: compiling: 40%")
+    assert (freshness.alarm(75), freshness.notice(75)) == ("NO DATA YET, after 75 s", "")
+
+
+def test_the_legend_leads_with_the_surface_in_plain_numbers():
+    picture = showing(reports([(0, 0, 4)]))
+    picture.main.source, picture.rmse = "ekf", {"ekf": {"in_the_air": 7071.2, "on_ground": 44.04}}
+    assert "ekf: RMSE 44.0 m on the surface and 7071 m in the air" in texts(
+        drawn(picture, "status")
+    )
 
 
 def test_an_alarm_is_within_any_close_view():

@@ -80,8 +80,26 @@ def test_live_errors_wait_for_truth_and_start_afresh_when_time_loops():
             if index == 20:
                 tracks.add(reported(straight([1e6], address=9)))
         live.refresh()
-        assert live.errors[0].latest == pytest.approx([offset] * 40)
+        assert live.errors[0].all.latest == pytest.approx([offset] * 40)
     assert len(truth.all()) == 40
+
+
+@pytest.mark.parametrize("arrays", [1, 2, 3, 25, 40])
+def test_a_loop_that_is_stopped_anywhere_leaves_one_whole_pass(arrays):
+    stream, path = Stream(TRUTH), straight(SECONDS[:40])
+    for row in (*path, *path[:arrays]):
+        stream.add(np.array([row]))
+    assert np.array_equal(stream.all().between(), path)
+
+
+def test_a_stray_old_array_is_kept_and_another_recording_replaces_the_first():
+    stream, other = Stream(TRUTH), straight(np.arange(5) - 100)
+    for second in (10, 11, 12, 13, 2, 14):
+        stream.add(straight([second]))
+    assert len(stream.all()) == 6
+    for row in other:
+        stream.add(np.array([row]))
+    assert np.array_equal(stream.all().between(), other)
 
 
 def test_a_parked_aircraft_is_not_failed_for_transmitting_seldom():

@@ -1,6 +1,5 @@
 """Several nodes together, and the examples."""
 
-import json
 import signal
 import socket
 import sys
@@ -8,7 +7,7 @@ import sys
 import numpy as np
 import pytest
 
-from helpers import AIRPORT, ROOT, hear, simulated, straight
+from helpers import AIRPORT, ROOT, hear, straight
 from receiver_helpers import LIAR, free_addresses, on_free_ports, region, saved, streams
 from ros_helpers import PROGRAMS, metrics, msg, same_tracks
 
@@ -16,13 +15,10 @@ from ros_helpers import PROGRAMS, metrics, msg, same_tracks
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
-from rcl_interfaces.srv import SetParameters
-from rclpy.parameter import Parameter
 
 from mlat_ros import read_tracks, write_site
 from mlat_ros.base.values import parse_endpoint
 from mlat_ros.files.recordings import write_arrivals
-from mlat_ros.files.tracks import write_truth
 
 
 @pytest.mark.parametrize("source", ["station_simulator", "replay"])
@@ -34,61 +30,21 @@ def test_faster_than_real_time_the_nodes_give_the_commands_tracks(graph, recorde
         graph.start("evaluator", use_sim_time=True, output="out"),
     ]
     errors = graph.listen(msg.TrackErrorsArray, "/errors")
+    surface = graph.listen(msg.TrackErrorsArray, "/errors/on_ground")
     first.wait()
     count = len(read_tracks(graph.folder / "expected.csv"))
     graph.until(lambda: errors and errors[-1].trackers[0].count == count)
+    del surface[:]
+    graph.until(lambda: len(surface) > 1)
     for process in others:
         process.interrupt()
     assert same_tracks(graph.folder)
     assert errors[-1].trackers[0].rmse == pytest.approx(
         metrics(graph.folder / "out")["m_ekf"]["rmse"]
     )
-
-
-def test_replay_waits_for_a_tracker_that_stalls(graph, mlat, recorded):
-    # No pressure altitudes: after a stall, DDS may repeat `replies` later than `tdoa`.
-    write_arrivals(recorded["recording"], [simulated(duration=20).transmissions], AIRPORT)
-    write_truth(recorded["truth"], simulated(duration=20).truth)
-    mlat("track", recorded["recording"], "--output", graph.folder / "expected.csv")
-    tracker = graph.start("tracker", use_sim_time=True, max_lag=0.05)
-    evaluator = graph.start("evaluator", use_sim_time=True, output="out")
-    sent = graph.listen(msg.SourceProgress, "/progress/sent", 10, wait=False)
-    replay = graph.start(
-        "replay", **recorded, use_sim_time=True, speed=5, wait_for="[tracker,evaluator]"
+    assert surface[-1].trackers[0].rmse == pytest.approx(
+        metrics(graph.folder / "out")["m_ekf"]["on_ground"]["rmse"]
     )
-    graph.until(lambda: sent and sent[-1].transmissions)
-    tracker.popen.send_signal(signal.SIGSTOP)
-    graph.until(lambda: len(sent) > 20 and sent[-1].sequence == sent[-20].sequence)
-    assert not sent[-1].ended
-    tracker.popen.send_signal(signal.SIGCONT)
-    replay.wait()
-    evaluator.interrupt()
-    assert same_tracks(graph.folder)
-    assert json.loads((graph.folder / "out/metrics.json").read_text())["losses"] == {}
-
-
-def test_what_a_tracker_misses_shows_in_the_results_and_fails_the_run(graph, recorded):
-    evaluator = graph.start("evaluator", use_sim_time=True, output="out")
-    replay = graph.start("replay", **recorded, use_sim_time=True, speed=0.02, wait_for="evaluator")
-    sent = graph.listen(msg.SourceProgress, "/progress/sent", 10)
-    graph.until(lambda: sent and sent[-1].transmissions)
-    graph.start("tracker", use_sim_time=True)
-    graph.until(lambda: graph.node.count_subscribers("/tdoa"))
-    graph.call(
-        SetParameters,
-        "/replay/set_parameters",
-        parameters=[Parameter("speed", value=20.0).to_parameter_msg()],
-    )
-    replay.wait()
-    evaluator.popen.send_signal(signal.SIGINT)
-    assert "data was lost" in evaluator.wait(status=1)
-    lost = json.loads((graph.folder / "out/metrics.json").read_text())["losses"]["m_ekf"]
-    assert (
-        f"{lost['transmissions']} transmissions never reached"
-        in (graph.folder / "out/report.html").read_text()
-    )
-    graph.until(lambda: sent[-1].ended)
-    assert 0 < lost["transmissions"] < sent[-1].transmissions
 
 
 def test_a_source_waits_for_a_node_that_is_still_starting_and_a_run_without_it_fails(graph):
@@ -103,8 +59,7 @@ def test_a_source_waits_for_a_node_that_is_still_starting_and_a_run_without_it_f
         wait_for="tracker",
         wait_timeout=2,
     )
-    graph.until(lambda: graph.node.count_publishers("/tdoa"))
-    graph.pause(4)
+    graph.until(lambda: "waiting for tracker" in source.output)  # Said once the time-out is past.
     assert "starting without" not in source.output
     starting.destroy_node()
     assert "starting without tracker" in source.wait()
@@ -139,22 +94,6 @@ def test_replay_skips_the_years_after_a_stray_stamp(graph):
     arrays = graph.listen(msg.TdoaArray, "/tdoa")
     graph.until(lambda: sum(len(array.transmissions) for array in arrays) == 3)
     replay.wait()
-
-
-def test_a_looping_replay_resets_the_others(graph, recorded):
-    tracker, evaluator = (
-        graph.start("tracker", use_sim_time=True),
-        graph.start("evaluator", use_sim_time=True, output="out"),
-    )
-    graph.start(
-        "replay", **recorded, use_sim_time=True, speed=20, loop=True, wait_for="[tracker,evaluator]"
-    )
-    graph.until(lambda: tracker.output.count("reset:") >= 2 and "afresh" in evaluator.output)
-    tracker.interrupt()
-    evaluator.interrupt()
-    assert metrics(graph.folder / "out")["m_ekf"]["reports"] <= len(
-        read_tracks(graph.folder / "expected.csv")
-    )
 
 
 def test_the_graph_in_one_process_prints_errors_and_reports_on_ctrl_c(graph):

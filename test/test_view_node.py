@@ -1,6 +1,8 @@
 """The visualizer as a process, over DDS, and the view that RViz is given."""
 
 import dataclasses
+import os
+import signal
 import time
 
 import numpy as np
@@ -10,6 +12,8 @@ from helpers import AIRPORT, SECOND, room, simulated, track
 from ros_helpers import msg
 
 # isort: split
+from rcl_interfaces.srv import SetParameters
+from rclpy.parameter import Parameter
 from rclpy.serialization import serialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
@@ -164,3 +168,39 @@ def test_one_argument_opens_the_view_in_three_dimensions():
         "Whole site": False,
         "Close up": True,
     }
+
+
+def test_a_tracker_that_must_compile_answers_and_the_view_says_so(graph, monkeypatch):
+    graph.start("visualizer")
+    arrays = graph.listen(MarkerArray, "/markers/status", 1)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(graph.folder))
+    tracker = graph.start("tracker")
+    graph.until(lambda: any("Starting: compiling" in marker.text for marker in added(arrays)))
+    assert not any("NO DATA" in marker.text for marker in added(arrays))
+    change = Parameter("track_timeout", value=9.0).to_parameter_msg()
+    results = graph.call(SetParameters, "/tracker/set_parameters", parameters=[change]).results
+    assert (results[0].successful, "is listening" in tracker.interrupt()) == (True, False)
+
+
+RVIZ = """#!/usr/bin/env python3
+import os, signal, sys
+signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT, signal.SIGUSR1})
+print("open", os.getpid(), flush=True)
+while (caught := signal.sigwaitinfo({signal.SIGINT, signal.SIGUSR1})).si_signo == signal.SIGINT:
+    print("interrupted by", caught.si_pid, flush=True)
+"""
+
+
+def test_rviz_gets_one_sigint_however_many_are_sent(graph, monkeypatch):
+    (graph.folder / "rviz2").write_text(RVIZ)
+    (graph.folder / "rviz2").chmod(0o755)
+    monkeypatch.setenv("PATH", f"{graph.folder}:{os.environ['PATH']}")
+    monkeypatch.setenv("DISPLAY", ":0")
+    viewer = graph.start("viewer")
+    graph.until(lambda: viewer.output.endswith("\n"))
+    rviz = int(viewer.output.split()[1])
+    for _ in range(2):  # The terminal's, and that of `ros2 launch`.
+        os.killpg(viewer.popen.pid, signal.SIGINT)
+        graph.until(lambda: "interrupted" in viewer.output)
+    os.kill(rviz, signal.SIGUSR1)
+    assert viewer.wait().splitlines()[1:] == [f"interrupted by {viewer.popen.pid}"]

@@ -52,18 +52,24 @@ _COMPASS = (
 )
 
 
+def _rounded(value: float) -> float:
+    """Keep three digits. Printing with `.3g` would give 1200 an exponent."""
+    return float(f"{value:.3g}")
+
+
 def displacement(east: float, north: float) -> str:
     """Word how far a station stands from where its site says."""
     bearing = math.degrees(math.atan2(east, north)) % 360
     way = _COMPASS[round(bearing / 45) % 8]
-    return f"about {math.hypot(east, north):.3g} m further {way} (bearing {bearing:.0f} degrees)"
+    metres = _rounded(math.hypot(east, north))
+    return f"about {metres:g} m further {way} (bearing {bearing:.0f} degrees)"
 
 
 def _cause(station: Record, speed: float) -> str:
     if not station.fault:
         return ""
     lag_ns = station.offset / speed * 1e9
-    lag = f"{lag_ns:+.0f} ns" if abs(lag_ns) < 1e4 else f"{lag_ns / 1e6:+.3g} ms"
+    lag = f"{lag_ns:+.0f} ns" if abs(lag_ns) < 1e4 else f"{_rounded(lag_ns / 1e6):+g} ms"
     if station.fault == Fault.MISSURVEYED:
         return f"mis-surveyed: it seems to stand {displacement(station.east, station.north)}"
     if station.fault == Fault.CLOCK_OFFSET and not station.unusable:

@@ -14,6 +14,7 @@ from mlat_ros.display.stations import Health, draw_stations, station_boxes
 from mlat_ros.display.status import Freshness, draw_legend, draw_status
 from mlat_ros.display.targets import Targets
 from mlat_ros.display.view import View, whole_view
+from mlat_ros.evaluation.summary import rmse_words
 from mlat_ros.files.node_settings import VisualizerSettings
 from mlat_ros.site.model import Site
 
@@ -35,7 +36,8 @@ class Picture:
         ]
         self.main = self.trackers[0] if self.trackers else Targets("tracks", QUIET, 15)
         self.freshness = Freshness(real)
-        self.rmse: dict[str, float] = {}
+        self.rmse: dict[str, dict[str, float]] = {}
+        """By tracker, and then for the surface and the air."""
         self._health: Health = {}
         self._health_at = real
         self._placers: dict[View, Placer] = {}
@@ -118,15 +120,12 @@ class Picture:
         if unlabelled := self._unlabelled.pop(canvas.view, 0):
             words += f", {unlabelled} with no room for a label"
         words += f"  |  {self.freshness.words(self._real)}"
-        draw_status(canvas, words, self.freshness.alarm(self._real), whole_view(self.site))
+        alarm, notice = self.freshness.alarm(self._real), self.freshness.notice(self._real)
+        draw_status(canvas, words, alarm, notice, whole_view(self.site))
         for targets in filter(lambda targets: targets.source, (*self.trackers, self.truth)):
             rmse = self.rmse.get(targets.source, self.rmse.get(targets.name))
-            entries.append(
-                (
-                    targets.source + (f": RMSE {float(format(rmse, '.3g')):g} m" if rmse else ""),
-                    targets.tint,
-                )
-            )
+            figures = f": {rmse_words(rmse, self.site.antenna_height is not None)}" if rmse else ""
+            entries.append((targets.source + figures, targets.tint))
         draw_legend(canvas, entries if canvas.view == whole_view(self.site) else [])
 
 

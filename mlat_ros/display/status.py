@@ -13,6 +13,7 @@ from mlat_ros.display.view import View
 TOO_OLD = 6.0
 """Seconds. A parked aircraft transmits every 5."""
 
+_START = 10.0  # Seconds that nodes may take to find each other and report a first track.
 _OTHER_CLOCK = 3600.0  # Seconds between stamps and the clock, beyond which they are unrelated.
 _MOST_COPIES = 6  # Of the alarm, each way from the middle of the site.
 
@@ -23,6 +24,17 @@ class Freshness:
     def __init__(self, real: float) -> None:
         self._heard_at, self._late, self._least_offset = real, 0.0, np.inf
         self._stamp_ns: int | None = None
+        self._starting, self._starting_at = "", -np.inf
+
+    def note_starting(self, words: str, real: float) -> None:
+        """Take word from a node that is busy with its start, so that no data is due yet."""
+        self._starting, self._starting_at = words, real
+
+    def notice(self, real: float) -> str:
+        """Return the harmless reason why there is no data, if there is one."""
+        if self.is_silent(real) and real - self._starting_at < _START:
+            return f"Starting: {self._starting}"
+        return "Starting" * (self._stamp_ns is None and real - self._heard_at < _START)
 
     def note(self, stamp_ns: int, clock_ns: int, real: float, speed: float = 1.0) -> None:
         """`clock_ns` is the time that stamps should have, which runs `speed` times too fast.
@@ -38,6 +50,8 @@ class Freshness:
 
     def alarm(self, real: float) -> str:
         silent = real - self._heard_at
+        if self.notice(real):
+            return ""
         if self._stamp_ns is None:
             return f"NO DATA YET, after {silent:.0f} s"
         if silent > TOO_OLD:
@@ -58,19 +72,20 @@ class Freshness:
         return f"data of {format_time(self._stamp_ns)[11:19]} UTC, {age:.1f} s old"
 
 
-def draw_status(canvas: Canvas, words: str, alarm: str, whole: View) -> None:
-    """An alarm is repeated all over the site, since a close view may be anywhere."""
+def draw_status(canvas: Canvas, words: str, alarm: str, notice: str, whole: View) -> None:
+    """An alarm or a notice is repeated all over the site, since a close view may be anywhere."""
     canvas.text("status", 0, words, canvas.at(0, -0.95), colour(FAULTY if alarm else BRIGHT), 13)
     reach = min(round(whole.span / canvas.view.span) // 2 + 1, _MOST_COPIES) * (
         whole != canvas.view
     )
-    steps = range(-reach, reach + 1) if alarm else ()
+    steps = range(-reach, reach + 1) if alarm or notice else ()
+    text, tint, size = (alarm, FAULTY, 56) if alarm else (ascii_text(notice), BRIGHT, 28)
     for number, (right, up) in enumerate(product(steps, steps)):
-        canvas.text("alarm", number, alarm, canvas.at(2 * right, 2 * up + 0.1), colour(FAULTY), 56)
+        canvas.text("alarm", number, text, canvas.at(2 * right, 2 * up + 0.1), colour(tint), size)
 
 
 def draw_legend(canvas: Canvas, entries: Sequence[tuple[str, str]]) -> None:
-    """Write (words, colour) entries in a row above the status line."""
+    """Write (words, colour) entries one below the other, above the status line."""
     for index, (words, tint) in enumerate(entries):
-        place = canvas.at(0.4 * (index - (len(entries) - 1) / 2), -0.88)
+        place = canvas.at(0, -0.9 + 0.045 * (len(entries) - 1 - index))
         canvas.text("legend", index, ascii_text(words), place, colour(tint), 12)

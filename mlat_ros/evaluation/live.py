@@ -5,48 +5,53 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, Rows
-from mlat_ros.evaluation.errors import LONGEST_GAP_NS, match
-from mlat_ros.evaluation.tally import Accuracy
+from mlat_ros.base.data import REPORT, TRUTH, Rows
+from mlat_ros.evaluation.errors import LONGEST_GAP_NS, Starts, first_truths, paired, with_truth
+from mlat_ros.evaluation.metrics import Accuracies
 from mlat_ros.files.spool import Spool, joined
 from mlat_ros.site.model import Site
 
 _JUMP_NS = 1_000_000_000
-_WITNESSES = 3
+_AGREEING = 3  # Arrays.
 
 
 class Stream:
     """Rows from one topic. It starts afresh when their time has gone back for good."""
 
     def __init__(self, dtype: np.dtype[Any] = REPORT) -> None:
-        self._spool = Spool(dtype)
+        self._spool, self._previous = Spool(dtype), Spool(dtype)
         self._unread: list[Rows] = []
-        self._latest: deque[Rows] = deque(maxlen=2 * _WITNESSES)
+        self._latest_ns: deque[int] = deque(maxlen=_AGREEING)
+        self._behind: list[Rows] = []
+        """Arrays from the past, which are either strays or the start of another pass."""
         self.restarts = 0
 
     def add(self, rows: Rows) -> None:
         if not len(rows):
             return
-        self._latest.append(rows)
-        self._unread.append(rows)
-        self._spool.add(rows)
-        times = [int(part["time_ns"][-1]) for part in self._latest]
-        before, after = times[:-_WITNESSES], times[-_WITNESSES:]
+        self._behind.append(rows)
         # Several arrays must agree on each side, so that one wild stamp discards nothing.
-        if len(before) == _WITNESSES and max(after) < min(before) - _JUMP_NS:
-            self._unread = list(self._latest)[-_WITNESSES:]
-            self._spool, self._latest = (
-                Spool(rows.dtype, self._unread),
-                deque(self._unread, 2 * _WITNESSES),
-            )
+        latest_ns = self._latest_ns
+        if len(latest_ns) == _AGREEING and rows["time_ns"][-1] < min(latest_ns) - _JUMP_NS:
+            if len(self._behind) < _AGREEING:
+                return
+            self._previous, self._spool, self._unread = self._spool, Spool(rows.dtype), []
             self.restarts += 1
+        for part in self._behind:
+            latest_ns.append(int(part["time_ns"][-1]))
+            self._unread.append(part)
+            self._spool.add(part)
+        self._behind = []
 
     def unread(self) -> Rows:
         rows, self._unread = joined(self._unread, self._spool.dtype), []
         return rows
 
     def all(self) -> Spool:
-        return self._spool
+        """Return the latest pass, or the one before if the latest is an unfinished repeat of it."""
+        latest, previous = self._spool, self._previous
+        repeats = len(previous) and abs(latest.first_ns - previous.first_ns) <= _JUMP_NS
+        return previous if repeats and latest.last_ns < previous.last_ns else latest
 
 
 class LiveErrors:
@@ -54,19 +59,22 @@ class LiveErrors:
 
     def __init__(self, site: Site, truth: Stream, trackers: list[Stream]) -> None:
         self._site, self._truth, self._trackers = site, truth, trackers
-        self._recent = truth.unread()
+        self._recent = np.zeros(0, TRUTH)
         self._waiting = [stream.unread() for stream in trackers]
         self._restarts = [0] * len(trackers)
-        self.errors = [Accuracy() for _ in trackers]
+        self._starts: Starts = {}
+        self.errors = [Accuracies(site) for _ in trackers]
 
     def refresh(self) -> None:
         fresh = self._truth.unread()
         self._recent = np.concatenate([self._recent, fresh])
+        for address, start in first_truths([fresh]).items():
+            self._starts[address] = min(self._starts.get(address, start), start)
         for index, stream in enumerate(self._trackers):
             if stream.restarts != self._restarts[index]:
-                self._restarts[index], self.errors[index] = stream.restarts, Accuracy()
+                self._restarts[index], self.errors[index] = stream.restarts, Accuracies(self._site)
             reports = np.concatenate([self._waiting[index], stream.unread()])
-            errors = match(reports, self._recent, self._site)
+            errors = with_truth(paired(reports, self._recent, self._site, self._starts))
             self.errors[index].add(errors)
             # A report may come before the truth that follows it, so it gets further tries.
             if len(reports):

@@ -34,13 +34,28 @@ def windowed_rmse(errors: Floats) -> Floats:
     return np.sqrt(sums / np.minimum(np.arange(len(errors)) + 1, WINDOW))
 
 
+class Accuracies:
+    """The errors of all reports, and of each part that has figures of its own."""
+
+    def __init__(self, site: Site | None) -> None:
+        self._site, self.all = site, Accuracy()
+        self.parts = {n: Accuracy() for n in ("settled", "confirmed", "on_ground", "in_the_air")}
+
+    def add(self, errors: Rows) -> None:
+        settled, aloft = errors["age"] >= SETTLING_SECONDS, is_aloft(errors["truth"], self._site)
+        confirmed = errors["state"] == TrackState.CONFIRMED
+        masks = (settled, confirmed, settled & ~aloft, settled & aloft)
+        for part, mask in zip(self.parts.values(), masks, strict=True):
+            part.add(errors[mask])
+        self.all.add(errors)
+
+
 class Scorer:
     """Scores one span of time after another. The rows that it is given reach `MARGIN_NS` beyond."""
 
     def __init__(self, site: Site | None, starts: Starts) -> None:
         self._site, self._starts, self._card = site, starts, Scorecard(site, starts)
-        self._parts = {n: Accuracy() for n in ("settled", "confirmed", "on_ground", "in_the_air")}
-        self._all, self._reports, self._confirmed = Accuracy(), 0, 0
+        self._errors, self._reports, self._confirmed = Accuracies(site), 0, 0
         self._tracked, self._tracks = set[int](), set[tuple[int, int]]()
 
     def add(self, reports: Rows, truth: Rows, span: Span) -> tuple[Rows, Rows]:
@@ -51,15 +66,7 @@ class Scorer:
         )
         self._card.add(reports[own], near, truth, span)
         reports, errors = reports[own], with_truth(near[own])
-        settled, confirmed = (
-            errors["age"] >= SETTLING_SECONDS,
-            errors["state"] == TrackState.CONFIRMED,
-        )
-        aloft = is_aloft(errors["truth"], self._site)
-        masks = (settled, confirmed, settled & ~aloft, settled & aloft)
-        for part, mask in zip(self._parts.values(), masks, strict=True):
-            part.add(errors[mask])
-        self._all.add(errors)
+        self._errors.add(errors)
         self._reports += len(reports)
         self._confirmed += int((reports["state"] == TrackState.CONFIRMED).sum())
         self._tracks.update(
@@ -76,8 +83,8 @@ class Scorer:
             "tracks": len(self._tracks),
             "targets": len(self._starts),
             "targets_tracked": len(self._tracked),
-            **self._all.figures(),
-            **{name: part.figures() for name, part in self._parts.items()},
+            **self._errors.all.figures(),
+            **{name: part.figures() for name, part in self._errors.parts.items()},
             "scorecard": self._card.areas(),
         }
 

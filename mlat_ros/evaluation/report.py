@@ -8,7 +8,7 @@ from mlat_ros.evaluation.film import scenery
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS
 from mlat_ros.evaluation.run import Run
 from mlat_ros.evaluation.scorecard import ED117A_P95, THRESHOLDS
-from mlat_ros.evaluation.summary import PLACES, SETTLED, time_span
+from mlat_ros.evaluation.summary import PLACES, SETTLED, lost_words, time_span
 from mlat_ros.evaluation.tally import WINDOW
 
 _ROOM_EXTENT = 300.0
@@ -59,6 +59,7 @@ def report_page(run: Run, metrics: Mapping[str, Any]) -> str:
         has_scorecard=is_outdoors and any(own["scorecard"] for own in metrics["trackers"].values()),
         stand_ins=drawing.stand_ins(site),
         credit=site.layout.credit if site else "",
+        lost_words=lost_words,
         span=time_span(metrics),
         places=PLACES if metrics["has_surface"] else {},
         settled=SETTLED,

@@ -24,7 +24,7 @@ from mlat_ros.site.model import Site
 FORMAT = 1
 
 Losses = Mapping[str, Mapping[str, int]]
-"""For each tracker that lost any, the `transmissions` and the `reports` that never arrived."""
+"""For each tracker that lost any, how many `transmissions`, `reports`, `replies` and `truth`."""
 
 _log = logging.getLogger(__name__)
 

@@ -27,11 +27,25 @@ def _counted(count: int, noun: str) -> str:
     return f"{count} {noun}" + "s" * (count != 1)
 
 
+def rmse_words(rmse: Mapping[str, float], has_surface: bool) -> str:
+    """Word the RMSE of some of the `PLACES`. A site with no surface has only one of them."""
+    parts = (format_metres(rmse[k]) + f" {PLACES[k]}" * has_surface for k in PLACES if k in rmse)
+    return f"RMSE {' and '.join(parts)}"
+
+
+def lost_words(name: str, lost: Mapping[str, int]) -> str:
+    causes = {
+        "transmissions": f"transmissions never reached {name} or were dropped by it",
+        "reports": f"reports of {name} never reached the evaluator",
+        "replies": "replies never reached the evaluator",
+        "truth": "true positions never reached the evaluator",
+    }
+    return "; ".join(f"{count} {causes[kind]}" for kind, count in lost.items() if count)
+
+
 def _headline(name: str, own: Mapping[str, Any], has_surface: bool) -> str:
-    if not has_surface:
-        return f"{name}: RMSE {format_metres(own['settled']['rmse'])} {SETTLED}"
-    parts = (f"{format_metres(own[k]['rmse'])} {PLACES[k]}" for k in PLACES if own[k]["count"])
-    return f"{name}: RMSE {' and '.join(parts)}, {SETTLED}"
+    rmse = {place: own[place]["rmse"] for place in PLACES if own[place]["count"]}
+    return f"{name}: {rmse_words(rmse, has_surface)}{',' * has_surface} {SETTLED}"
 
 
 def _overall(name: str, own: Mapping[str, Any]) -> str:

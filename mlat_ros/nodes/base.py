@@ -84,10 +84,10 @@ class SiteNode(Node):
         self.add_pre_set_parameters_callback(self._coerce)
         self.add_on_set_parameters_callback(self._check)
         self.add_post_set_parameters_callback(self._changed)
-        self._jump = self.get_clock().create_jump_callback(
-            _CLOCK_JUMP, post_callback=lambda _: self.on_clock_jump()
-        )
+        self._jump = self.get_clock().create_jump_callback(_CLOCK_JUMP, post_callback=self._jumped)
         self._steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self.running = False
+        """Set once the node is fully made. Until then, changes are not passed on to it."""
         self.finished = False
         """Set by a node that has done its work, to end the process."""
 
@@ -155,4 +155,9 @@ class SiteNode(Node):
 
     def _changed(self, parameters: list[Parameter]) -> None:
         self.configuration.values = self._new_values(parameters)
-        self.on_parameters()
+        if self.running:
+            self.on_parameters()
+
+    def _jumped(self, _jump: Any) -> None:
+        if self.running:
+            self.on_clock_jump()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from mlat_ros.base.errors import quoted
-from mlat_ros.base.jit import GET_NUMBA, compiles
+from mlat_ros.base.jit import NUMBA_PROBLEM, compiles
 from mlat_ros.calibration.status import StationStatus
 from mlat_ros.nodes.feed import Feed
 from mlat_ros.receivers.status import ReceiverStatus
@@ -21,6 +21,8 @@ CAUSES = PROBLEMS | {
     "future": "transmissions stamped ahead of the rest",
     "overload": "transmissions dropped because the tracker was behind",
     "lost_messages": "messages that never reached the tracker",
+    "lost_replies": "transmissions dropped because their replies never came",
+    "late_replies": "pressure altitudes that came after their transmissions were tracked",
 }
 _ROUTINE = ("impossible", "no_fix", "no_clocks")  # A healthy feed has a few of these.
 
@@ -63,7 +65,9 @@ class TrackerDiagnosis:
             )
         if not compiles():
             level = max(level, DiagnosticStatus.WARN)
-            message += f"; running uncompiled, 400 times slower; get Numba with: {GET_NUMBA}"
+            message += "; " + (
+                NUMBA_PROBLEM or "running uncompiled, since NUMBA_DISABLE_JIT is set"
+            )
         figures = {
             "tracks": live_tracks,
             "transmissions": counts.received,

@@ -2,6 +2,7 @@
 
 import functools
 import time
+from collections import Counter, deque
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,25 +12,33 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation import results
 from mlat_ros.evaluation.live import LiveErrors, Stream
+from mlat_ros.evaluation.summary import lost_words
 from mlat_ros.files.messages import stamp_ns
 from mlat_ros.files.node_settings import EvaluatorSettings
 from mlat_ros.files.output import check_outputs
-from mlat_ros.msg import (
-    NodeProgress,
-    SourceProgress,
-    StationStatusArray,
-    TrackArray,
-    TrackErrors,
-    TrackErrorsArray,
-)
+from mlat_ros.msg import NodeProgress, SourceDetails, StationStatusArray, TrackArray
 from mlat_ros.nodes import replies
 from mlat_ros.nodes.base import STREAM, SiteNode, checked_topic
-from mlat_ros.nodes.conversion import header, sound_reports, station_status
+from mlat_ros.nodes.conversion import sound_reports, station_status
+from mlat_ros.nodes.errors import ErrorPublisher
+from mlat_ros.nodes.ledger import Ledger
 from mlat_ros.nodes.process import run
-from mlat_ros.nodes.progress import TAKEN, Ledger, Receipts
+from mlat_ros.nodes.progress import TAKEN, Receipts
+from mlat_ros.site.model import Site
 from mlat_ros.tracking.labels import Labeller
 
 _BRIEF_NS = 5_000_000_000  # A run that is stopped sooner need not have a track yet.
+
+
+class _Pass:
+    """What the evaluator has of one pass over the data. Each list has an item for each tracker."""
+
+    def __init__(self, site: Site, trackers: int) -> None:
+        self.truth, self.health = Stream(TRUTH), HealthLog()
+        self.streams = [Stream() for _ in range(trackers)]
+        self.labellers = [Labeller() for _ in range(trackers)]
+        self.errors = LiveErrors(site, self.truth, self.streams)
+        self.losses: results.Losses = {}
 
 
 class EvaluatorNode(SiteNode):
@@ -42,23 +51,29 @@ class EvaluatorNode(SiteNode):
         self._inputs = [self.configuration.values["site"], *self.configuration.files]
         self._sources = [""] * len(self._topics)
         self._check_outputs()
-        self._truth, self._health = Stream(TRUTH), HealthLog()
-        self._streams = [Stream() for _ in self._topics]
-        self._live = LiveErrors(self.site, self._truth, self._streams)
-        self._skipped, self._heard_at, self._queued_at, self._printed_at = 0, 0.0, 0.0, 0.0
-        self._labellers = [Labeller() for _ in self._topics]
-        self._listener = replies.Listener(self, self._labellers)
-        self._ledger, self._receipts = Ledger(), Receipts(self, self._has_taken)
-        self.create_subscription(NodeProgress, TAKEN, self._on_progress, 50)
+        self._pass = _Pass(self.site, len(self._topics))
+        self._complete: _Pass | None = None
+        """The last earlier pass that ended with nothing lost."""
+        self._held: list[deque[Rows]] = [deque() for _ in self._topics]
+        self._ledgers = [Ledger() for _ in self._topics]
+        self._heard_from: set[str] = set()
+        self._skipped, self._heard_at, self._queued_at = 0, 0.0, 0.0
         self._full_topics = [
             self.resolve_topic_name(checked_topic(t, "trackers")) for t in self._topics
         ]
-        self._errors = self.create_publisher(TrackErrorsArray, "errors", 10)
+        self._errors = ErrorPublisher(self)
+        # DDS announces subscriptions in order. So a tracker whose progress has come has also
+        # discovered these, and a source that has discovered the last has discovered all.
         for index, topic in enumerate(self._topics):
             callback = functools.partial(self._on_tracks, index)
             self.create_subscription(TrackArray, topic, callback, STREAM)
         self.create_subscription(StationStatusArray, "stations", self._on_stations, 100)
-        self.create_subscription(TrackArray, "truth", self._on_truth, STREAM)
+        self.create_subscription(NodeProgress, TAKEN, self._on_progress, 50)
+        self._receipts = Receipts(
+            self, ("replies", "truth"), self._is_ready, self._take, self._on_start
+        )
+        self._listener = replies.Listener(self, self._pass.labellers, self._receipts.note)
+        self._truth = self.create_subscription(TrackArray, "truth", self._on_truth, STREAM)
         self.every(1.0, self._publish_errors)
 
     def _names(self) -> list[str]:
@@ -71,88 +86,137 @@ class EvaluatorNode(SiteNode):
 
     def _rows(self, message: TrackArray, info: dict[str, Any]) -> Rows:
         self._heard_at, self._queued_at = time.time(), info["received_timestamp"] * 1e-9
-        self._receipts.note_input()
+        self._receipts.keep_waiting()
         rows = sound_reports(message.tracks)[0]
         self._skipped += len(message.tracks) - len(rows)
         return rows
 
     def _on_tracks(self, index: int, message: TrackArray, info: dict[str, Any]) -> None:
-        self._listener.catch_up()
         rows, self._sources[index] = self._rows(message, info), message.source
-        self._ledger.count(self._full_topics[index], sum(bool(t.stations) for t in message.tracks))
-        rows["on_ground"] = self.site.is_on_ground(rows["position"])
-        self._streams[index].add(self._labellers[index].label(rows)[rows["transmission"] >= 0])
+        self._ledgers[index].counted += sum(bool(track.stations) for track in message.tracks)
+        if len(rows := rows[rows["transmission"] >= 0]):
+            rows["on_ground"] = self.site.is_on_ground(rows["position"])
+            self._held[index].append(rows)
+            self._release()
 
-    def _on_progress(self, message: NodeProgress) -> None:
-        if message.topic in self._full_topics and not self.finished:
-            self._ledger.note(message)
-
-    def _has_taken(self, sent: SourceProgress) -> bool:
-        if sent.ended:
-            return self._ledger.is_complete(sent)
-        return self._heard_at - self._queued_at < 1.0 or time.time() - self._heard_at > 0.3
+    def _release(self, everything: bool = False) -> None:
+        """Label and keep the reports whose replies have come, if a source tells which those are."""
+        self._listener.catch_up()
+        taken, own = self._receipts.taken.progress, self._pass
+        everything = everything or taken.ended or not self._receipts.source_waits
+        for held, labeller, stream in zip(self._held, own.labellers, own.streams, strict=True):
+            while held and (everything or held[0]["time_ns"][-1] <= stamp_ns(taken.last)):
+                stream.add(labeller.label(held.popleft()))
 
     def _on_truth(self, message: TrackArray, info: dict[str, Any]) -> None:
-        restarts = self._truth.restarts
-        self._truth.add(self._rows(message, info)[list(TRUTH.names or ())].astype(TRUTH))
-        if self._truth.restarts != restarts:
-            self._health = HealthLog()
+        stamp, truth = stamp_ns(message.header.stamp), self._pass.truth
+        self._receipts.note(self._truth.topic_name, len(message.tracks), stamp)
+        restarts = truth.restarts
+        truth.add(self._rows(message, info)[list(TRUTH.names or ())].astype(TRUTH))
+        if truth.restarts != restarts:
+            self._pass.health = HealthLog()
             self.get_logger().info("time jumped back, so scoring starts afresh")
 
     def _on_stations(self, message: StationStatusArray) -> None:
         try:
-            self._health.note(
+            self._pass.health.note(
                 stamp_ns(message.header.stamp), list(map(station_status, message.stations))
             )
         except ValueError:
             self._skipped += 1
 
-    def _publish_errors(self) -> None:
-        self._live.refresh()
-        trackers = [TrackErrors(name=name) for name in self._names()]
-        for message, errors in zip(trackers, self._live.errors, strict=True):
-            if (figures := errors.figures())["count"]:
-                for name in ("count", "rmse", "window_rmse", "p95", "max"):
-                    setattr(message, name, figures[name])
-        self._errors.publish(
-            TrackErrorsArray(header=header(self.now_ns(), self.frame_id), trackers=trackers)
+    def _on_progress(self, message: NodeProgress) -> None:
+        self._heard_from.add(message.node)
+        for topic, ledger in zip(self._full_topics, self._ledgers, strict=True):
+            if topic == message.topic and not self.finished:
+                ledger.note(message)
+
+    def _is_ready(self, sent: SourceDetails) -> bool:
+        self._listener.catch_up()
+        if sent.starting:
+            is_behind = not self._heard_from >= {*sent.consumers} - {self.get_name()}
+        elif sent.progress.ended:
+            trackers = (own.said for own in self._ledgers if own.said.node in sent.consumers)
+            is_behind = any(said.sequence != sent.progress.sequence for said in trackers)
+        else:  # Hold the source back while reports queue up here.
+            return self._heard_at - self._queued_at < 1.0 or time.time() - self._heard_at > 0.3
+        if is_behind:  # For however long: the source waits for them too.
+            self._receipts.keep_waiting()
+        return not is_behind and (sent.starting or not any(own.in_flight for own in self._ledgers))
+
+    def _take(self, sent: SourceDetails) -> None:
+        for ledger in self._ledgers if sent.starting else ():
+            ledger.set_baseline(sent)
+        self._release()
+
+    def _on_start(self, repeats: bool) -> None:
+        self._heard_from.clear()
+        if self._receipts.latest is None:
+            return
+        losses = self._end_pass()
+        for ledger, lost in zip(self._ledgers, losses, strict=True):
+            ledger.begin_pass(Counter() if repeats else lost)
+        if not repeats:  # Another source goes on with the same run.
+            self._complete = None
+            return
+        self._complete = self._complete if any(losses) else self._pass
+        self._pass = _Pass(self.site, len(self._topics))
+        self._listener.labellers = self._pass.labellers
+        self.get_logger().info("the source repeats its data, so scoring starts afresh")
+
+    def _end_pass(self) -> list[Counter[str]]:
+        """Return what each tracker has lost, and warn of it."""
+        self._release(everything=True)
+        missing = self._receipts.missing
+        shared = Counter(
+            replies=missing(self._listener.topic), truth=missing(self._truth.topic_name)
         )
-        interval, now = self.configuration.values["print_interval"], time.monotonic()
-        lines = [
-            f"{t.name}: RMSE {t.rmse:5.1f} m, lately {t.window_rmse:5.1f} m"
-            for t in trackers
-            if t.count
-        ]
-        if lines and interval and now - self._printed_at > interval - 0.5:
-            self._printed_at = now
-            self.get_logger().info(" | ".join(lines))
+        losses = [ledger.lost(self._receipts.latest) + shared for ledger in self._ledgers]
+        self._pass.losses = {
+            name: {"transmissions": 0, "reports": 0, **lost}
+            for name, lost in zip(self._names(), losses, strict=True)
+            if lost
+        }
+        for name, own in self._pass.losses.items():
+            self.get_logger().warning(lost_words(name, own))
+        return losses
+
+    def _publish_errors(self) -> None:
+        self._release()
+        self._pass.errors.refresh()
+        self._errors.publish(self._names(), self._pass.errors.errors)
 
     def has_backlog(self, stopped: float) -> bool:
+        pairs = zip(self._full_topics, self._ledgers, strict=True)
+        if any(ledger.in_flight and self.count_publishers(topic) for topic, ledger in pairs):
+            return True
         return time.time() - max(self._heard_at, stopped) < 0.6 and self._queued_at < stopped + 1.0
 
+    def _pass_to_score(self) -> _Pass:
+        is_complete = not any(self._end_pass()) and self._receipts.taken.progress.ended
+        if self._complete and not is_complete:
+            self.get_logger().info("scoring the last complete pass")
+            return self._complete
+        return self._pass
+
     def close(self) -> None:
-        reports = dict(zip(self._names(), (stream.all() for stream in self._streams), strict=True))
-        truth = self._truth.all()
+        scored, latest, folder = self._pass_to_score(), self._receipts.latest, self._folder
+        reports = dict(zip(self._names(), (own.all() for own in scored.streams), strict=True))
+        truth, losses = scored.truth.all(), scored.losses
         if self._skipped:
             self.get_logger().warning(f"skipped {self._skipped} malformed reports")
-        sent, folder = self._receipts.latest, self._folder
         if not any(map(len, reports.values())):
-            if (sent and sent.ended) or (len(truth) and truth.last_ns - truth.first_ns > _BRIEF_NS):
+            ended = latest and latest.progress.ended
+            if ended or (len(truth) and truth.last_ns - truth.first_ns > _BRIEF_NS):
                 raise InputError(f"no tracker reported anything, so {folder} is left as it was")
             self.get_logger().warning(f"no report was received, so {folder} is left as it was")
             return
         self._check_outputs()
-        lost = (self._ledger.lost(topic, sent) for topic in self._full_topics)
-        losses = {name: own for name, own in zip(reports, lost, strict=True) if any(own.values())}
         results.write_all_tracks(folder, reports, self.site)
-        scores = results.write_scores(folder, reports, truth, self.site, self._health, losses)
+        scores = results.write_scores(folder, reports, truth, self.site, scored.health, losses)
         for line in (*results.summary(scores), f"Report: {folder.resolve() / 'report.html'}"):
             self.get_logger().info(line)
-        for name, own in losses.items():
-            self.get_logger().warning(
-                f"{name} lost {own['transmissions']} transmissions and {own['reports']} reports"
-            )
-        if losses and sent and sent.waits:
+        if losses and latest and latest.progress.waits:
             raise InputError("data was lost, so the report is not that of the whole run")
         if len(truth) and not any(own["count"] for own in scores["trackers"].values()):
             raise InputError("nothing could be scored")

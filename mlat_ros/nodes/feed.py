@@ -32,10 +32,8 @@ class Feed:
         self.heard_at = time.monotonic()
         self.queued_at = 0.0
         """The wall time at which the last message taken had arrived."""
-        self.last_ns: int | None = None
-        """The stamp of the last transmission taken."""
         self.offset_ns = 0
-        """By how much the clock was ahead of it."""
+        """By how much the clock was ahead of the last transmission taken."""
         self.latency = 0.0
         """Seconds from the arrival of the last transmission tracked to its report."""
         self.sheds = True
@@ -95,9 +93,9 @@ class Feed:
         messages, self._messages = self._messages, []
         batch = unpack_transmissions(messages, self._index, self.problems)
         if batch.size:
-            self.last_ns = int(batch.time_ns[-1])
-            self.offset_ns = self._node.now_ns() - self.last_ns
-            self._arrivals.append((self.last_ns, self.queued_at))
+            last_ns = int(batch.time_ns[-1])
+            self.offset_ns = self._node.now_ns() - last_ns
+            self._arrivals.append((last_ns, self.queued_at))
         if (batch.station < 0).any():
             names = (name for m in messages for name in (m.reference, *m.stations))
             self.unknown_station = next(name for name in names if name not in self._index)

@@ -23,6 +23,10 @@ class Polled:
             kind, topic, lambda _: None, depth, callback_group=_NeverRun(), raw=raw
         )
 
+    @property
+    def topic(self) -> str:
+        return str(self._subscription.topic_name)
+
     def take(self) -> list[Any]:
         messages: list[Any] = []
         with self._subscription.handle:

@@ -16,6 +16,7 @@ from rclpy.logging import get_logger
 from rclpy.signals import SignalHandlerOptions
 
 from mlat_ros.base.errors import InputError
+from mlat_ros.files.resources import shipped
 from mlat_ros.nodes.arguments import split_arguments
 from mlat_ros.nodes.base import SiteNode
 
@@ -37,11 +38,21 @@ class _ToRosLog(logging.Handler):
             get_logger("mlat_ros").info(record.getMessage())
 
 
+def _choose_dds_profile() -> None:
+    """Use config/fastdds.xml, which says why, unless the user has a profile."""
+    families = ("FASTRTPS", "FASTDDS")  # Jazzy's name for it, and Kilted's.
+    variables = [f"{name}_DEFAULT_PROFILES_FILE" for name in families]
+    files = [f"DEFAULT_{name}_PROFILES.xml" for name in families]
+    if not (any(map(os.environ.get, variables)) or any(map(os.path.exists, files))):
+        os.environ.update(dict.fromkeys(variables, str(shipped("fastdds.xml"))))
+
+
 def _spin(nodes: Sequence[SiteNode]) -> None:
     """Spin until a signal or a node ends the run, then let the nodes take what is queued."""
     executor, signals = SingleThreadedExecutor(), []
     for node in nodes:
         executor.add_node(node)
+        node.running = True
     # A terminal and `ros2 launch` each send a Ctrl-C, and neither may cut the report short.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda number, _: signals.append(number))
@@ -66,6 +77,7 @@ def run(make: Callable[[list[str]], Any], arguments: Sequence[str] | None = None
     # Until it spins, a node has nothing to lose. Raising inside the compiler would be swallowed.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: os._exit(0))
+    _choose_dds_profile()
     try:
         rclpy.init(args=split_arguments(words)[0], signal_handler_options=SignalHandlerOptions.NO)
         made = make(words)

@@ -1,163 +1,240 @@
-"""The topics under `progress/`, by which a source waits for the others and losses are counted."""
+"""Flow control: a source announces what it has sent, and waits until its consumers have taken it.
+
+DDS keeps the order within a topic, but not between topics, and it repeats a dropped message only
+seconds later. So nothing here is inferred from the time that has passed. A pass has three phases:
+
+1. Starting. The source names its consumers, and sends nothing until each has answered.
+2. Running. A consumer answers an announcement once all that it covers has come, on every topic.
+3. Ended. The source stays, or holds back its next pass, until each has answered that too.
+"""
 
 import time
-from collections import Counter
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.files.messages import stamp_ns
-from mlat_ros.msg import NodeProgress, SourceProgress
-from mlat_ros.nodes.base import SiteNode
+from mlat_ros.msg import NodeProgress, SourceDetails, SourceProgress, TopicProgress
+from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import header, to_stamp
 
-SENT, TAKEN = "progress/sent", "progress/taken"
+SENT, DETAILS, TAKEN = "progress/sent", "progress/details", "progress/taken"
 PERIOD = 0.1
+AHEAD = 6
+"""Periods by which a source may lead the slowest node."""
 
-_AHEAD = 6  # Periods by which a source may lead the slowest node.
-_GIVE_UP = 50  # Periods without input, after which what is missing is taken to be lost.
-_GONE = 30  # Periods without word from the source, which speaks in each.
+_GIVE_UP = 200  # Periods without input, after which it is lost. Fast DDS repeats every 3 s.
+_GONE = 300  # Periods without word from a source that is still in the graph.
+_LONG_WAIT = 10.0  # Seconds, after which a source says whom it waits for.
+
+
+def _names(endpoints: Sequence[Any]) -> set[str]:
+    return {own.node_name for own in endpoints} - {"_NODE_NAME_UNKNOWN_"}
 
 
 class Pacer:
-    """The source's side."""
+    """The source's side. The first of `topics` carries its transmissions."""
 
-    def __init__(self, node: SiteNode, topic: str, waits: bool) -> None:
-        self._node = node
-        self._message = SourceProgress(topic=topic, waits=waits)
-        self._publisher = node.create_publisher(SourceProgress, SENT, 10)
+    def __init__(
+        self, node: SiteNode, topics: Sequence[str], waits: bool, expected: Sequence[str]
+    ) -> None:
+        self._node, self._expected = node, set(expected)
+        self._progress = SourceProgress(topic=topics[0], waits=waits)
+        self._topics = {topic: TopicProgress(topic=topic) for topic in topics}
+        # In this order, a consumer that hears the second knows that there is the first.
+        self._details = node.create_publisher(SourceDetails, DETAILS, 10)
+        self._sent = node.create_publisher(SourceProgress, SENT, 10)
         self._subscription = node.create_subscription(NodeProgress, TAKEN, self._on_taken, 50)
         self._taken: dict[str, int] = {}
+        self._starting = False
         self._moved_at, self._told_at = time.monotonic(), 0.0
 
     def _on_taken(self, message: NodeProgress) -> None:
-        if message.node in self._taken and message.sequence <= self._message.sequence:
+        if message.node in self._taken and message.sequence <= self._progress.sequence:
             self._taken[message.node] = message.sequence
 
-    def note_sent(self, count: int, last_ns: int) -> None:
-        self._message.transmissions += count
-        self._message.last = to_stamp(last_ns)
+    def note_sent(self, topic: str, count: int, last_ns: int) -> None:
+        own = self._topics[topic]
+        own.count, own.last = own.count + count, to_stamp(last_ns)
+        if topic == self._progress.topic:
+            self._progress.transmissions += count
+            self._progress.last = own.last
 
     @property
-    def is_answered(self) -> bool:
-        return all(self._taken.values())
-
-    def _behind(self) -> list[str]:
-        least = self._message.sequence - _AHEAD * (not self._message.ended)
+    def behind(self) -> list[str]:
+        least = self._progress.sequence - AHEAD * (not (self._starting or self._progress.ended))
         return sorted(name for name, sequence in self._taken.items() if sequence < least)
 
     def must_wait(self, patience: float) -> bool:
         """Raises an error if a node has taken nothing for `patience` seconds."""
-        if not (self._message.waits and (behind := self._behind())):
+        if not (self._progress.waits and (behind := ", ".join(self.behind))):
             self._moved_at = time.monotonic()
             return False
-        if time.monotonic() - self._moved_at > patience:
-            raise InputError(f"{', '.join(behind)} took nothing for {patience:g} s")
+        if (waited := time.monotonic() - self._moved_at) > patience:
+            raise InputError(f"{behind} took nothing for {patience:g} s")
+        if waited > _LONG_WAIT:
+            self._node.get_logger().info(f"waiting for {behind}", throttle_duration_sec=30.0)
         return True
 
-    def tell(self, time_ns: int, ended: bool) -> None:
+    def _consumers(self) -> set[str]:
+        """An expected node counts as soon as it listens, which may be known before it speaks."""
+        listening = self._node.get_subscriptions_info_by_topic(self._details.topic_name)
+        answering = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
+        return _names(answering) | (_names(listening) & self._expected)
+
+    def tell(self, time_ns: int, starting: bool = False, ended: bool = False) -> None:
         """Call at each step."""
-        message, now = self._message, time.monotonic()
-        if now - self._told_at < PERIOD and ended == message.ended:
+        progress, now = self._progress, time.monotonic()
+        changed = (starting, ended) != (self._starting, progress.ended)
+        if not (changed or starting or now - self._told_at >= PERIOD):
             return
-        self._told_at = now
-        present = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
-        self._taken = {i.node_name: self._taken.get(i.node_name, 0) for i in present}
-        self._taken.pop("_NODE_NAME_UNKNOWN_", None)  # Discovered, but not yet by name.
-        if ended != message.ended or not (ended or (message.waits and self._behind())):
-            message.sequence += 1
-        message.header, message.ended = header(time_ns, self._node.frame_id), ended
-        self._publisher.publish(message)
+        if starting and not self._starting:
+            self._topics = {topic: TopicProgress(topic=topic) for topic in self._topics}
+        consumers = self._consumers()
+        changed |= starting and consumers != set(self._taken)
+        self._taken = {name: self._taken.get(name, 0) for name in consumers}
+        if not (changed or now - self._told_at >= PERIOD):
+            return
+        progress.sequence += changed or not (starting or ended or (progress.waits and self.behind))
+        progress.header, progress.ended = header(time_ns, self._node.frame_id), ended
+        self._starting, self._told_at = starting, now
+        self._sent.publish(progress)
+        self._details.publish(
+            SourceDetails(
+                progress=progress,
+                starting=starting,
+                consumers=sorted(consumers),
+                topics=list(self._topics.values()),
+            )
+        )
+
+
+class _Received:
+    """What has come on one topic in this pass."""
+
+    def __init__(self) -> None:
+        self._totals: deque[tuple[int, int]] = deque(maxlen=STREAM.depth)
+        """For each of the latest messages, its stamp and the count so far."""
+
+    def note(self, count: int, last_ns: int) -> None:
+        self._totals.append((last_ns, count + (self._totals[-1][1] if self._totals else 0)))
+
+    def reaches(self, sent: TopicProgress) -> bool:
+        return bool(self._totals) and self._totals[-1][0] >= stamp_ns(sent.last)
+
+    def missing(self, sent: TopicProgress) -> int:
+        last_ns = stamp_ns(sent.last)
+        count = next((total for ns, total in reversed(self._totals) if ns <= last_ns), 0)
+        return max(int(sent.count) - count, 0)
 
 
 class Receipts:
-    """The side of a node that takes a source's data.
+    """The side of a node that takes a source's data on `topics`, and tells `note` of it.
 
-    `has_taken` tells whether the node has dealt with all that a message announces. `figures`
-    returns its counts.
+    `is_ready` may hold back an announcement whose data has come, and `take` deals with it.
+    `on_start` is called before a pass, and told whether it repeats the last. `figures` returns
+    the node's counts.
     """
 
     def __init__(
         self,
         node: SiteNode,
-        has_taken: Callable[[SourceProgress], bool],
+        topics: Sequence[str],
+        is_ready: Callable[[SourceDetails], bool],
+        take: Callable[[SourceDetails], None],
+        on_start: Callable[[bool], None],
         figures: Callable[[], dict[str, Any]] = dict,
     ) -> None:
-        self._name, self._has_taken, self._figures = node.get_name(), has_taken, figures
+        self._node, self._figures = node, figures
+        self._is_ready, self._take, self._on_start = is_ready, take, on_start
+        self._received = {node.resolve_topic_name(topic): _Received() for topic in topics}
         self._publisher = node.create_publisher(NodeProgress, TAKEN, 10)
-        node.create_subscription(SourceProgress, SENT, self._on_sent, 1)
-        self.latest: SourceProgress | None = None
-        self._waiting: list[SourceProgress] = []
-        self._done, self._idle, self._unheard, self._turn = SourceProgress(), 0, _GONE, 0
-        node.every(PERIOD, self._answer)
+        self._details = node.create_subscription(SourceDetails, DETAILS, self._on_details, 1)
+        self._sent = node.create_subscription(SourceProgress, SENT, self._on_sent, 1)
+        self.latest: SourceDetails | None = None
+        self.taken = SourceDetails()
+        self._waiting: deque[SourceDetails] = deque(maxlen=AHEAD + 1)
+        self._before_joining: list[TopicProgress] = []
+        self._idle, self._unheard, self._turn = 0, 0, 0
+        node.every(PERIOD, self._on_period)
 
     @property
     def source_waits(self) -> bool:
         """Counted in this node's own periods, so that it still holds after the node has stalled."""
-        return bool(self.latest and self.latest.waits and self._unheard < _GONE)
+        waits = self.latest and self.latest.progress.waits and self._unheard < _GONE
+        return bool(waits and self._sent.get_publisher_count())
 
-    def note_input(self) -> None:
+    def note(self, topic: str, count: int, last_ns: int) -> None:
+        """Count a message on one of the topics, which is given by its full name."""
+        self._received[topic].note(count, last_ns)
+        self.keep_waiting()
+
+    def keep_waiting(self) -> None:
+        """Say that there is reason to think that more will come."""
         self._idle = 0
 
-    def _on_sent(self, message: SourceProgress) -> None:
-        if not self.latest or message.sequence < self.latest.sequence:
-            self._waiting, self._idle = [], 0  # A new source.
-        self.latest, self._unheard = message, 0
-        self._waiting = [*self._waiting[-_AHEAD:], message]
+    def missing(self, topic: str) -> int:
+        """Return how much of what was sent up to the announcement last taken has not come."""
+        own = (sent for sent in self.taken.topics if sent.topic == topic)
+        return sum(map(self._received[topic].missing, own))
 
-    def _answer(self) -> None:
+    def _on_sent(self, message: SourceProgress) -> None:
+        """Stand in for the details of a source that gives none."""
+        if not self._details.get_publisher_count():
+            sent = TopicProgress(
+                topic=message.topic, count=message.transmissions, last=message.last
+            )
+            answering = _names(self._node.get_publishers_info_by_topic(self._publisher.topic_name))
+            details = SourceDetails(progress=message, consumers=sorted(answering), topics=[sent])
+            details.starting = not message.transmissions
+            self._on_details(details)
+
+    def _on_details(self, message: SourceDetails) -> None:
+        if self.latest is None:
+            self._before_joining = list(message.topics)
+            self._on_start(False)
+        else:
+            before, now = self.latest.progress, message.progress
+            is_new = now.sequence < before.sequence or now.transmissions < before.transmissions
+            if is_new or message.starting > self.latest.starting or before.ended > now.ended:
+                self._on_start(bool(not is_new and now.transmissions))
+                self._received = {topic: _Received() for topic in self._received}
+                self._waiting.clear()
+                self.taken, self._before_joining = SourceDetails(), list(message.topics)
+        self.latest, self._unheard = message, 0
+        self._waiting.append(message)
+
+    def _has_come(self, announced: SourceDetails) -> bool:
+        return all(
+            self._received[sent.topic].reaches(sent)
+            for sent in announced.topics
+            if sent.count and sent.topic in self._received and sent not in self._before_joining
+        )
+
+    def _on_period(self) -> None:
         self._idle, self._unheard, self._turn = self._idle + 1, self._unheard + 1, self._turn + 1
-        before = self._done
-        while self._waiting and (self._has_taken(self._waiting[0]) or self._idle > _GIVE_UP):
-            self._done = self._waiting.pop(0)
-        if self._done is not before or not self._turn % 10:
+        before = self.taken
+        while self._waiting and (
+            (self._is_ready(self._waiting[0]) and self._has_come(self._waiting[0]))
+            or self._idle > _GIVE_UP
+        ):
+            self.taken = self._waiting.popleft()
+            self._take(self.taken)
+        if not self._waiting and self._idle <= _GIVE_UP:
+            self._idle = 0
+        if self.taken is not before or not self._turn % 10:
             self.publish()
 
     def publish(self) -> None:
         if self._publisher.get_subscription_count():
-            figures = {"offered": self._done.transmissions} | self._figures()
+            taken = self.taken.progress
+            figures = {"offered": taken.transmissions} | self._figures()
             self._publisher.publish(
-                NodeProgress(node=self._name, sequence=self._done.sequence, **figures)
+                NodeProgress(node=self._node.get_name(), sequence=taken.sequence, **figures)
             )
-
-
-class Ledger:
-    """The evaluator's count of what each tracker, named by its topic, has lost."""
-
-    def __init__(self) -> None:
-        self._said: dict[str, NodeProgress] = {}
-        self._counted: Counter[str] = Counter()
-
-    def count(self, topic: str, reports: int) -> None:
-        self._counted[topic] += reports
-
-    def note(self, message: NodeProgress) -> None:
-        before, topic = self._said.get(message.topic), message.topic
-        if before is None or message.reports < before.reports:  # It is new, or has restarted.
-            since = self._counted[topic] - (before.reports if before else 0)
-            self._counted[topic] = max(since, message.reports)  # Earlier reports are not missed.
-        self._said[message.topic] = message
-
-    def is_complete(self, sent: SourceProgress) -> bool:
-        return all(
-            said.sequence == sent.sequence and self._counted[topic] >= said.reports
-            for topic, said in self._said.items()
-        )
-
-    def lost(self, topic: str, sent: SourceProgress | None) -> dict[str, int]:
-        said = self._said.get(topic, NodeProgress())
-        stopped = sent and said.offered and said.sequence < sent.sequence - 5 * _AHEAD
-        offered = sent.transmissions if sent and stopped else said.offered
-        return {
-            "transmissions": max(offered - said.received, 0) + said.dropped,
-            "reports": max(said.reports - self._counted[topic], 0),
-        }
 
 
 def is_matched(node: SiteNode, publisher: Any) -> bool:
     """A subscriber shows in the graph a moment before messages can reach it."""
     return bool(publisher.get_subscription_count() >= node.count_subscribers(publisher.topic_name))
-
-
-def last_ns(message: SourceProgress) -> int | None:
-    return stamp_ns(message.last) if message.transmissions else None

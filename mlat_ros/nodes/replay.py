@@ -1,5 +1,6 @@
 """The `replay` node."""
 
+import logging
 import time
 from collections.abc import Sequence
 from typing import Any
@@ -15,10 +16,13 @@ from mlat_ros.files.tracks import spool_truth
 from mlat_ros.nodes.conversion import LATEST_NS
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.source import SourceNode
+from mlat_ros.nodes.starting import start_with
 from mlat_ros.receivers.hub import Heard
 
 _LEAD_NS = 10_000_000_000  # Truth further than this from all transmissions is of no use.
 _TELL_EVERY = 10.0  # Seconds.
+
+_log = logging.getLogger(__name__)
 
 
 class ReplayNode(SourceNode):
@@ -31,17 +35,20 @@ class ReplayNode(SourceNode):
             raise InputError("parameter 'recording': give the file to replay")
         self._recording = Recording(own.recording, self.site, own.topic, own.date, own.columns)
         self._told_at = time.monotonic()
+        self._all_truth, self._truth_ns = start_with(self, self._load_files), 0
+        self.on_parameters()
+
+    def _load_files(self) -> Spool:
+        """Open the recording, and return the truth."""
+        own = self._own
         self._recording.load(lambda done, total: self._tell("reading", done, total))
         self._open()
-        self._all_truth = (
-            spool_truth(own.truth, self.site, own.columns) if own.truth else Spool(TRUTH)
-        )
-        self._truth_ns = 0
+        return spool_truth(own.truth, self.site, own.columns) if own.truth else Spool(TRUTH)
 
     def _tell(self, doing: str, done: int, total: int) -> None:
         if time.monotonic() - self._told_at > _TELL_EVERY:
             self._told_at = time.monotonic()
-            self.get_logger().info(f"{doing}: {done / max(total, 1):.0%}")
+            _log.info("%s: %.0f%%", doing, 100 * done / max(total, 1))
 
     def _open(self) -> None:
         own = self._own

@@ -8,6 +8,7 @@ import numpy as np
 from rosgraph_msgs.msg import Clock
 
 from mlat_ros.base.data import TRUTH, Rows, Transmissions
+from mlat_ros.files.messages import stamp_ns
 from mlat_ros.files.node_settings import SourceSettings
 from mlat_ros.msg import ReplyArray, TdoaArray, TrackArray
 from mlat_ros.nodes.base import STREAM, SiteNode
@@ -21,7 +22,7 @@ LINGER = 1.5
 LONGEST_SILENCE_NS = 600 * 10**9
 """Longer ones are skipped. One stray stamp in a recording could make one last for years."""
 
-_SETTLE = 0.7  # Real seconds for the other nodes to discover each other too.
+_SETTLE = 0.7  # Real seconds for subscribers that give no answer, such as the user's own nodes.
 _LONGEST_SETTLE = 10.0  # The same, while one of them is known but cannot yet be reached.
 _PATIENCE = 600.0  # Real seconds for a node that is there, but compiles or has stalled.
 _MOST_IN_A_STEP, _LONGEST_STEP_NS = 100, 2 * 10**9
@@ -41,14 +42,15 @@ class SourceNode(SiteNode):
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
         # A simulator on the real clock stands for a live feed, which waits for nobody.
-        self._pacer = Pacer(self, self._tdoa.topic_name, self.drives_clock or kind == "replay")
+        waits, topics = self.drives_clock or kind == "replay", [o.topic_name for o in self._outputs]
+        self._pacer = Pacer(self, topics, waits, self._settings.wait_for)
         self._heard, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
         self.said = NOTHING_SAID
         """`REPLY` rows in time order, which `more` may add to."""
         self._time_ns: int | None = None
         self._created = self._missed_at = self._published_at = time.monotonic()
         self._loaded_ns = self._last_ns = 0
-        self._exhausted = False
+        self._exhausted = self._has_audience = False
         self.every(PERIOD, self._step)
 
     def begin(self) -> int:
@@ -93,10 +95,20 @@ class SourceNode(SiteNode):
             return True
         if missing:
             self._missed_at = now
-            if now - self._created > 10:
+            if now - self._created > min(self._settings.wait_timeout, 10):
                 self.get_logger().info(f"waiting for {', '.join(sorted(missing))}", once=True)
-        ready = self._pacer.is_answered and all(is_matched(self, own) for own in self._outputs)
+        ready = all(is_matched(self, own) for own in self._outputs)
         return now - self._missed_at > (_SETTLE if ready else _LONGEST_SETTLE)
+
+    def _start_once_answered(self) -> None:
+        self._has_audience = self._has_audience or self._is_heard()
+        self._pacer.tell(0, starting=True)
+        must_wait = self._pacer.must_wait(_PATIENCE)
+        # A source that waits for nobody still gives its consumers until the time-out.
+        is_overdue = time.monotonic() - self._missed_at > self._settings.wait_timeout
+        is_answered = not self._pacer.behind or (is_overdue and not must_wait)
+        if self._pace_ns() and self._has_audience and is_answered:
+            self._start()
 
     def _start(self) -> None:
         self._time_ns = self._loaded_ns = self.begin()
@@ -105,14 +117,12 @@ class SourceNode(SiteNode):
         self._exhausted, self._last_ns = False, self._pace_ns()
 
     def _step(self) -> None:
-        if self.finished:
+        if self.finished or not self.running:
             return
         if self._time_ns is None:
-            self._pacer.tell(0, False)
-            if self._pace_ns() and self._is_heard() and not self._pacer.must_wait(_PATIENCE):
-                self._start()
+            self._start_once_answered()
             return
-        if waiting := self._pacer.must_wait(_PATIENCE):
+        if self._pacer.must_wait(_PATIENCE):
             self._last_ns = self._pace_ns()
         else:
             self._time_ns = self._next_time(self._time_ns)
@@ -120,12 +130,10 @@ class SourceNode(SiteNode):
             self._clock_out.publish(Clock(clock=to_stamp(self._time_ns)))
         self._publish(self._time_ns)
         sent = self._exhausted and not (self._heard.size or len(self._true))
-        self._pacer.tell(self._time_ns, sent)
-        if sent and not waiting and time.monotonic() - self._published_at > LINGER:
-            if self.repeats():
-                self._start()
-            else:
-                self.finished = True
+        self._pacer.tell(self._time_ns, ended=sent)
+        has_lingered = sent and time.monotonic() - self._published_at > LINGER
+        if has_lingered and not self._pacer.must_wait(_PATIENCE):
+            self._time_ns, self.finished = None, not self.repeats()
 
     def _next_time(self, time_ns: int) -> int:
         """Return how far this step takes the data's time."""
@@ -154,6 +162,7 @@ class SourceNode(SiteNode):
     def _publish(self, until_ns: int) -> None:
         if count := int(np.searchsorted(self._true["time_ns"], until_ns, "right")):
             self._truth.publish(truth_reports(self._true[:count]))
+            self._pacer.note_sent(self._truth_topic, count, int(self._true["time_ns"][count - 1]))
             self._true, self._published_at = self._true[count:], time.monotonic()
         if count := int(np.searchsorted(self._heard.time_ns, until_ns, "right")):
             batch = self._heard.between(0, count)
@@ -161,7 +170,10 @@ class SourceNode(SiteNode):
             replies, self.said = reply_array(batch, self.frame_id, self.said[due]), self.said[~due]
             if replies.replies:
                 self._replies.publish(replies)
+                self._pacer.note_sent(
+                    self._replies.topic_name, len(replies.replies), stamp_ns(replies.header.stamp)
+                )
             self._tdoa.publish(tdoa_array(batch, self.site, self.frame_id))
-            self._pacer.note_sent(count, int(batch.time_ns[-1]))
+            self._pacer.note_sent(self._tdoa.topic_name, count, int(batch.time_ns[-1]))
             self._heard = self._heard.between(count, self._heard.size)
             self._published_at = time.monotonic()

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.serialization import serialize_message
 from visualization_msgs.msg import MarkerArray
@@ -14,6 +15,7 @@ from mlat_ros.display.canvas import Canvas
 from mlat_ros.display.picture import LAYERS, Picture
 from mlat_ros.display.targets import Targets
 from mlat_ros.display.view import Relief, close_view, whole_view
+from mlat_ros.evaluation.summary import PLACES
 from mlat_ros.files.node_settings import VisualizerSettings
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray, TrackErrorsArray
 from mlat_ros.nodes import transforms
@@ -22,6 +24,7 @@ from mlat_ros.nodes.details import Details
 from mlat_ros.nodes.markers import MarkerWriter
 from mlat_ros.nodes.polling import Polled
 from mlat_ros.nodes.process import run
+from mlat_ros.nodes.starting import announcements
 from mlat_ros.nodes.wire import decode_tracks
 
 PERIOD = 1 / 3
@@ -100,11 +103,18 @@ class VisualizerNode(SiteNode):
         if wanted and not self._inputs:
             self._inputs = [
                 (Polled(self, StationStatusArray, "stations", 1), self._on_stations),
-                (Polled(self, TrackErrorsArray, "errors", 1), self._on_errors),
+                (Polled(self, DiagnosticArray, "/diagnostics", 10, raw=True), self._on_diagnostics),
                 (
                     Polled(self, TrackDetailsArray, f"{picture.main.name}/details", _DEPTH),
                     self._on_details,
                 ),
+            ]
+            self._inputs += [
+                (
+                    Polled(self, TrackErrorsArray, f"errors/{place}", 1),
+                    functools.partial(self._on_errors, place),
+                )
+                for place in PLACES
             ]
             self._inputs += [
                 (
@@ -141,8 +151,16 @@ class VisualizerNode(SiteNode):
         health = {s.id: (s.cause.split(":")[0] or "faulty") if s.fault else "" for s in known}
         self._picture.note_health(health, time.monotonic())
 
-    def _on_errors(self, messages: list[TrackErrorsArray]) -> None:
-        self._picture.rmse = {own.name: own.rmse for own in messages[-1].trackers if own.count}
+    def _on_errors(self, place: str, messages: list[TrackErrorsArray]) -> None:
+        for own in messages[-1].trackers:
+            rmse = self._picture.rmse.setdefault(own.name, {})
+            rmse.pop(place, None)
+            if own.count:
+                rmse[place] = own.rmse
+
+    def _on_diagnostics(self, messages: list[bytes]) -> None:
+        for words in announcements(self, messages):
+            self._picture.freshness.note_starting(words, time.monotonic())
 
     def _lifetime(self) -> float:
         """RViz counts a lifetime on /clock if it follows that, however fast it runs."""
