@@ -12,6 +12,8 @@ compile_filters() {
     trap 'kill "$compiling" 2>/dev/null || true' EXIT
 }
 
+# The libraries are installed without bytecode, so each of the tests' processes would make it anew.
+unset PYTHONDONTWRITEBYTECODE
 prepare test compile_filters
 cd "$ROOT"
 python3 -m ruff check .

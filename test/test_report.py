@@ -126,3 +126,12 @@ def test_a_map_without_truth_fits_the_traffic_but_no_flight_or_stray_report():
     assert run_of(reports, BOTH[:0], None).bounds().tolist() == [[0, 0], [1990, 199]]
     far = reported(straight(SECONDS, (-150_000, 0, 9000), (200, 0, 0)))
     assert run_of(far, BOTH[:0], WIDE_AREA).bounds().tolist() == [[-150_000, 0], [90_000, 90_000]]
+
+
+def test_an_empty_table_of_tracks_is_scored_as_having_tracked_nothing(mlat, tmp_path, caplog):
+    (tmp_path / "none.csv").write_text("time_ns,address,x,y,z\n")
+    (tmp_path / "truth.csv").write_text("time_ns,address,x,y,z\n1790000000000000000,A1,0,0,4\n")
+    files = (tmp_path / "none.csv", "--truth", tmp_path / "truth.csv")
+    mlat("evaluate", *files, "--output", tmp_path / "out")
+    own = json.loads((tmp_path / "out/metrics.json").read_text())["trackers"]["none"]
+    assert (own["targets"], own["targets_tracked"], "has no reports" in caplog.text) == (1, 0, True)

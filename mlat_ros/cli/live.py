@@ -12,6 +12,7 @@ from pathlib import Path
 
 from mlat_ros.base.data import Rows, TrackState
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.signals import stop_signals
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.cli.live_table import show, table
 from mlat_ros.cli.shared import configure, log_disagreements
@@ -38,10 +39,10 @@ _log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
-def _stop_signals() -> Iterator[list[int]]:
+def _noting_stops() -> Iterator[list[int]]:
     """Note Ctrl-C instead of raising it, so that the last batch is tracked and written whole."""
     caught: list[int] = []
-    numbers = (signal.SIGINT, signal.SIGTERM)
+    numbers = stop_signals()
     before = [signal.signal(n, lambda number, _: caught.append(number)) for n in numbers]
     try:
         yield caught
@@ -56,7 +57,7 @@ def _follow(
     """Export and yield the reports of each poll, and show the table now and then."""
     transponders = Transponders()
     time_ns, heard_at, shown_at, last = 0, math.inf, -math.inf, False
-    with _stop_signals() as stopped:
+    with _noting_stops() as stopped:
         while not last:
             now = time.monotonic()
             last = bool(stopped) or now >= end

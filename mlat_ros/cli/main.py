@@ -15,6 +15,7 @@ from typing import Any
 
 from mlat_ros import __version__
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.signals import stop_signals
 from mlat_ros.tracking.settings import FILTERS
 
 _OPTIONS: dict[str, dict[str, Any]] = {
@@ -226,7 +227,7 @@ def _interruptible() -> Iterator[None]:
         raise KeyboardInterrupt
 
     before = {signal.SIGTERM: signal.signal(signal.SIGTERM, signal.default_int_handler)}
-    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup
+    if getattr(signal, "SIGHUP", None) in stop_signals():
         before[signal.SIGHUP] = signal.signal(signal.SIGHUP, hang_up)
     try:
         yield

@@ -19,7 +19,7 @@ from mlat_ros.files.output import check_outputs, replacing
 from mlat_ros.files.recordings import READING, Recording
 from mlat_ros.files.sites import read_site
 from mlat_ros.files.table import Progress, stage
-from mlat_ros.files.tracks import write_tracks
+from mlat_ros.files.tracks import tracks_format, write_tracks
 from mlat_ros.receivers.status import log_account, receiver_statuses
 from mlat_ros.site.model import Site
 from mlat_ros.tracking.account import Account
@@ -129,6 +129,7 @@ def track(options: Namespace) -> None:
         "tracker", "tracker", options.params, site=options.site, filter=options.filter
     )
     site = read_site(given.values["site"])
+    tracks_format(options.output, site)
     outputs = [path for path in (options.output, options.asterix) if path]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError(f"{options.output}: the tracks and the ASTERIX need a file each")

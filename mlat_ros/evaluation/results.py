@@ -95,7 +95,9 @@ def write_scores(
         for name, own in trackers.items()
         if not own["count" if len(truth) else "reports"]
     ]
-    if must_meet and len(unscored) == len(spools):
+    # Against truth, having tracked nothing is a result too.
+    is_blank = len(truth) and not any(map(len, spools.values()))
+    if must_meet and len(unscored) == len(spools) and not is_blank:
         raise InputError(unscored[0])
     for cause in unscored:
         _log.warning("%s", cause)

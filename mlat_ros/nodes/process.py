@@ -16,6 +16,7 @@ from rclpy.logging import get_logger
 from rclpy.signals import SignalHandlerOptions
 
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.signals import stop_signals
 from mlat_ros.files.resources import shipped
 from mlat_ros.nodes.arguments import split_arguments
 from mlat_ros.nodes.base import SiteNode
@@ -54,7 +55,7 @@ def _spin(nodes: Sequence[SiteNode]) -> None:
         executor.add_node(node)
         node.running = True
     # A terminal and `ros2 launch` each send a Ctrl-C, and neither may cut the report short.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in stop_signals():
         signal.signal(number, lambda number, _: signals.append(number))
     while not (signals or any(node.finished for node in nodes)):
         executor.spin_once(timeout_sec=0.25)
@@ -75,7 +76,7 @@ def run(make: Callable[[list[str]], Any], arguments: Sequence[str] | None = None
     logging.getLogger("mlat_ros").addHandler(_ToRosLog())
     logging.getLogger("mlat_ros").setLevel(logging.INFO)
     # Until it spins, a node has nothing to lose. Raising inside the compiler would be swallowed.
-    for number in (signal.SIGINT, signal.SIGTERM):
+    for number in stop_signals():
         signal.signal(number, lambda *_: os._exit(0))
     _choose_dds_profile()
     try:
@@ -88,8 +89,11 @@ def run(make: Callable[[list[str]], Any], arguments: Sequence[str] | None = None
     except _BAD_INPUT as error:
         print(f"error: {error}", file=sys.stderr)
         return 1
+    except MemoryError:
+        print("error: out of memory", file=sys.stderr)
+        return 1
     finally:
         rclpy.try_shutdown()
-        for number in (signal.SIGINT, signal.SIGTERM):
+        for number in stop_signals():
             signal.signal(number, signal.SIG_IGN)  # Python's own exit would restore the default.
     return 0

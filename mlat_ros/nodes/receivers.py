@@ -12,6 +12,7 @@ from mlat_ros.nodes.details import publish_reply_details
 from mlat_ros.nodes.diagnostics import receiver_diagnosis
 from mlat_ros.nodes.process import run
 from mlat_ros.nodes.replies import reply_array
+from mlat_ros.nodes.starting import start_with
 from mlat_ros.receivers.live import PERIOD, Live
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.receivers.status import log_account
@@ -22,7 +23,8 @@ class ReceiversNode(SiteNode):
 
     def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
         super().__init__("receivers", arguments, **options)
-        self._live = Live(self.site, self.configuration.get(ReceiverSettings))
+        settings = self.configuration.get(ReceiverSettings)
+        self._live = start_with(self, lambda: Live(self.site, settings))  # It may compile.
         self._tdoa = self.create_publisher(TdoaArray, "tdoa", STREAM)
         self._replies = self.create_publisher(ReplyArray, "replies", STREAM)
         self._details = self.create_publisher(ReplyDetailsArray, "replies/details", STREAM)

@@ -10,9 +10,10 @@ from rosgraph_msgs.msg import Clock
 from mlat_ros.base.data import TRUTH, Rows, Transmissions
 from mlat_ros.files.messages import stamp_ns
 from mlat_ros.files.node_settings import SourceSettings
-from mlat_ros.msg import ReplyArray, TdoaArray, TrackArray
+from mlat_ros.msg import ReplyArray, ReplyDetailsArray, TdoaArray, TrackArray
 from mlat_ros.nodes.base import STREAM, SiteNode
 from mlat_ros.nodes.conversion import TrackPublisher, tdoa_array, to_stamp, truth_reports
+from mlat_ros.nodes.details import publish_reply_details
 from mlat_ros.nodes.progress import Pacer, is_matched
 from mlat_ros.nodes.replies import NOTHING_SAID, reply_array
 
@@ -37,6 +38,7 @@ class SourceNode(SiteNode):
         self.drives_clock = self.use_sim_time and self._settings.publish_clock
         self._tdoa = self.create_publisher(TdoaArray, "tdoa", STREAM)
         self._replies = self.create_publisher(ReplyArray, "replies", STREAM)
+        self._details = self.create_publisher(ReplyDetailsArray, "replies/details", STREAM)
         truth = self.create_publisher(TrackArray, "truth", STREAM)
         self._truth_topic, self._outputs = truth.topic_name, (self._tdoa, self._replies, truth)
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
@@ -173,6 +175,7 @@ class SourceNode(SiteNode):
                 self._pacer.note_sent(
                     self._replies.topic_name, len(replies.replies), stamp_ns(replies.header.stamp)
                 )
+            publish_reply_details(self._details, batch, self.frame_id)
             self._tdoa.publish(tdoa_array(batch, self.site, self.frame_id))
             self._pacer.note_sent(self._tdoa.topic_name, count, int(batch.time_ns[-1]))
             self._heard = self._heard.between(count, self._heard.size)

@@ -15,6 +15,7 @@ from typing import Any
 import yaml
 
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.signals import stop_signals
 from mlat_ros.display.view import close_view, whole_view
 from mlat_ros.files.parameters import Configuration
 from mlat_ros.files.resources import shipped
@@ -71,9 +72,8 @@ def _supervise(command: Sequence[str]) -> int:
     RViz gets a session of its own, where only this process reaches it.
     """
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT):
-        if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # nohup
-            signal.signal(number, lambda number, _: signals.append(number))
+    for number in (*stop_signals(), signal.SIGQUIT):
+        signal.signal(number, lambda number, _: signals.append(number))
     with subprocess.Popen(command, start_new_session=True) as process:
         while not signals:
             with contextlib.suppress(subprocess.TimeoutExpired):
