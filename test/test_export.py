@@ -5,7 +5,6 @@ import shutil
 import socket
 import struct
 import subprocess
-import time
 from collections import Counter
 
 import numpy as np
@@ -145,7 +144,6 @@ def test_a_consumer_that_stops_reading_is_counted_and_holds_up_no_other():
         for _ in range(40):
             server.send(bytes(size))
             assert len(file.read(size)) == size
-            time.sleep(0.001)
     server.close()
     assert problems["batches of BaseStation lines for 127.0.0.1"] > 10
 

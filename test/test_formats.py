@@ -155,7 +155,7 @@ def test_parquet_names_the_row_of_a_null_and_keeps_the_others(tmp_path, caplog):
     truth = read_truth(saved(tmp_path, as_parquet(columns | {"y": [0] * 4, "z": [0] * 4})))
     assert truth["time_ns"].tolist() == [1_780_272_000_000_007_000] * 2
     assert truth["address"].tolist() == [3, 0x400005]
-    for words in ("row 2, column time: the cell is empty", "row 3, column x", "holds integers"):
+    for words in ("row 2, column time: the cell is empty", "row 3, column x", "holds numbers"):
         assert words in caplog.text
 
 
@@ -176,6 +176,23 @@ def test_arrival_times_in_coarse_floats_get_a_warning(tmp_path, caplog):
     columns |= {name: COLUMNS[name] for name in ("station", "address")}
     assert read_recording(saved(tmp_path, as_parquet(columns)), SITE).size == 3
     assert "column toa_s holds floats, in steps of 238 ns" in caplog.text
+
+
+def test_addresses_and_times_that_became_floats_get_a_warning(tmp_path, caplog):
+    columns = {"time_s": np.float32([1.78e9]), "address": [655361.0], "x": [0], "y": [0], "z": [0]}
+    read_truth(saved(tmp_path, as_parquet(columns)))
+    assert ("time_s holds floats" in caplog.text, "holds numbers" in caplog.text) == (True, True)
+
+
+def test_a_workbooks_error_cell_is_no_name(tmp_path):
+    rows = [["time_ns", "address", *"xyz"], *([1, name, 0, 0, 0] for name in ("A", "#N/A", "B"))]
+    assert read_truth(saved(tmp_path, as_workbook(truth=rows)))["address"].tolist() == [10, 11]
+
+
+def test_truth_that_is_put_on_the_ground_for_lack_of_a_height_gets_a_warning(tmp_path, caplog):
+    text = b"time_s,address,x,y,z\n0,A,0,0,100\n1,A,0,0,\n2,A,0,0,300\n1,B,0,0,\n"
+    assert read_truth(saved(tmp_path, text))["position"][:, 2].tolist() == [100, 200, 0, 300]
+    assert "1 rows of truth have no height" in caplog.text
 
 
 def test_a_workbook_gives_its_numbers_and_dates_and_names_its_other_sheets(tmp_path, caplog):
@@ -254,6 +271,7 @@ def test_growing_and_binary_files_are_compressed_too(tmp_path, suffix, module):
     ("command", "name"),
     [
         *(("track missing.csv", name) for name in ("t.xlsx", "t.JSON.gz", "t.tar.gz", "t.kmz")),
+        ("track missing.csv", "t.parquet.gz.zst"),
         *(("live --site missing.yaml", name) for name in ("t.parquet", "t.kml", "t.csv.zip")),
     ],
 )

@@ -4,11 +4,11 @@ import contextlib
 import dataclasses
 import shutil
 import socket
-import subprocess
 import threading
 import time
 
 import numpy as np
+import psutil
 import pytest
 
 from mlat_ros import Tracker, TrackState, read_recording, read_tracks, write_site
@@ -108,7 +108,7 @@ def test_streams_through_dump1090_give_live_tracks():
     site = dataclasses.replace(
         site, station_feeds=dict(zip(site.station_ids, addresses, strict=False))
     )
-    tracker, reports, inputs = Tracker(site), [], []
+    tracker, reports, inputs, relays = Tracker(site), [], [], []
     with contextlib.ExitStack() as stack:
         for out, into in zip(addresses[:5], addresses[5:], strict=True):
             ports = {
@@ -128,13 +128,15 @@ def test_streams_through_dump1090_give_live_tracks():
             command += [
                 word for name, port in ports.items() for word in (f"--net-{name}-port", str(port))
             ]
-            stack.callback(stack.enter_context(subprocess.Popen(command)).terminate)
+            relays.append(stack.enter_context(psutil.Popen(command)))
+            stack.callback(relays[-1].terminate)
             inputs.append((stack.enter_context(socket.socket()), parse_endpoint(into)))
         for link, address in inputs:
             until(lambda link=link, address=address: link.connect_ex(address) == 0)
         live = stack.enter_context(Live(site, ReceiverSettings(receiver_delay=3)))
         until(lambda: all(own.connected for own in live.statuses()))
-        time.sleep(0.5)
+        for relay in relays:  # What comes before it has accepted our connection is not passed on.
+            until(lambda own=relay: sum(bool(c.raddr) for c in own.net_connections()) == 2)
         for (link, _), stream in zip(inputs, streams(site, seconds=20), strict=True):
             link.sendall(stream)
 

@@ -6,9 +6,9 @@ from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from mlat_ros.base.errors import InputError
-from mlat_ros.files.compression import ZIP, content_suffix
+from mlat_ros.files.compression import ZIP, compression_named, content_suffix
 from mlat_ros.files.extras import library_for
-from mlat_ros.files.output import replacing, write_text
+from mlat_ros.files.output import check_appendable, replacing, write_text
 from mlat_ros.files.parquet import write_parquet
 
 TABLES = (".csv", ".tsv", ".parquet")
@@ -30,7 +30,7 @@ def output_format(path: Path, offered: Collection[str]) -> str:
         if suffix == ".parquet":
             library_for("Parquet", path)
         return suffix
-    if suffix in (*TABLES, *MAPS, *_OTHERS.split()):
+    if suffix in (*TABLES, *MAPS, *_OTHERS.split(), ZIP) or compression_named(Path(path.stem)):
         raise InputError(
             f"{path}: cannot be written as {suffix}; end the name in {' or '.join(offered)}"
         )
@@ -40,8 +40,7 @@ def output_format(path: Path, offered: Collection[str]) -> str:
 def check_growing(path: Path) -> None:
     """Refuse a name for a table that is written as a run goes, unless it asks for CSV."""
     output_format(path, [".csv"])
-    if path.suffix.lower() == ZIP:
-        raise InputError(f"{path}: a zip cannot grow as the run goes; end the name in .csv.gz")
+    check_appendable(path)
 
 
 def _with_tabs(lines: bytes) -> bytes:

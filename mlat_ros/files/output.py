@@ -94,6 +94,12 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
             partial.unlink()
 
 
+def check_appendable(path: Path) -> None:
+    if path.suffix.lower() == ZIP:
+        instead = f"{Path(path.stem).suffix}.gz"
+        raise InputError(f"{path}: a zip cannot grow as the run goes; end the name in {instead}")
+
+
 @contextlib.contextmanager
 def appending(path: Path) -> Iterator[Callable[[bytes], None]]:
     """Give a function that adds to a file at once, for a run that may never end cleanly."""
@@ -103,8 +109,7 @@ def appending(path: Path) -> Iterator[Callable[[bytes], None]]:
             file.write(content and _compressed(content, path))
             file.flush()
 
-    if path.suffix.lower() == ZIP:
-        raise InputError(f"{path}: a zip cannot grow as the run goes; end the name in .gz")
+    check_appendable(path)
     with _writing(path):
         file = _opened(path, "ab")
     try:

@@ -20,6 +20,7 @@ from mlat_ros.files.source import Source
 _ROWS = 32_768  # In a batch that is read.
 _BUFFER = 1 << 20  # Bytes that are read of a column at once, however large its row group.
 _ROW_GROUP = 8 << 20  # Bytes of CSV that are written as one row group.
+_FINE_NS = {"toa_ns": 1.0, "time_ns": 1e6}  # The coarsest steps that do no harm.
 _TEXT = ("address", "station", "state", "callsign", "squawk")
 _WHOLE = ("time_ns", "toa_ns", "track_id", "duplicate_address", "on_ground", "adsb_disagrees")
 
@@ -80,12 +81,12 @@ class ParquetReader:
         csv.writer(text).writerow(" ".join(name.split()) for name in self._schema.names)
         return text.getvalue().rstrip("\r\n")
 
-    def _check_steps(self, batch: Any, name: str, unit: str) -> None:
+    def _check_steps(self, batch: Any, name: str, unit: str, fine_ns: float) -> None:
         """A float cannot hold the nanoseconds of a long time."""
         if unit and arrow.library().types.is_floating((times := batch[name]).type):
             largest = arrow.compute().max(times).as_py() or 0.0
             step = np.spacing(np.dtype(f"f{times.type.bit_width // 8}").type(largest))
-            if (step_ns := float(step) * 10 ** UNITS[unit]) > 1:
+            if (step_ns := float(step) * 10 ** UNITS[unit]) > fine_ns:
                 _log.warning(
                     "%s: column %s holds floats, in steps of %.0f ns; store integer nanoseconds",
                     *(self._source.path, name, step_ns),
@@ -96,9 +97,10 @@ class ParquetReader:
     ) -> Iterator[tuple[dict[str, Column], int]]:
         """Yield the wanted columns, and the number of their rows."""
         fields, done = {name: self._schema.field(header.names.index(name)) for name in wanted}, 0
-        if "address" in fields and arrow.library().types.is_integer(fields["address"].type):
+        types, kind = arrow.library().types, fields["address"].type if "address" in fields else None
+        if kind and (types.is_integer(kind) or types.is_floating(kind)):
             _log.warning(
-                "%s: column %s holds integers, whose digits were read as hex, as in a CSV; "
+                "%s: column %s holds numbers, whose digits were read as hex, as in a CSV; "
                 "store addresses as text",
                 self._source.path,
                 fields["address"].name,
@@ -106,8 +108,8 @@ class ParquetReader:
         names = [field.name for field in fields.values()]
         with self._source.reading():
             for batch in self._file.iter_batches(_ROWS, columns=names, use_threads=False):
-                if not done and "toa_ns" in fields:
-                    self._check_steps(batch, fields["toa_ns"].name, header.units["toa_ns"])
+                for name in () if done else fields.keys() & _FINE_NS:
+                    self._check_steps(batch, fields[name].name, header.units[name], _FINE_NS[name])
                 done += batch.num_rows
                 self.share = done / max(self._file.metadata.num_rows, 1)
                 yield (

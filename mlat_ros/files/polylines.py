@@ -121,8 +121,9 @@ def _xml(value: object) -> str:
 
 
 def _placemark(properties: dict[str, Any], points: Floats) -> str:
+    # A balloon shows these values as HTML, so markup in a tag's name is escaped twice.
     data = "".join(
-        f'<Data name="{name}"><value>{_xml(value)}</value></Data>'
+        f'<Data name="{name}"><value>{escape(_xml(value))}</value></Data>'
         for name, value in properties.items()
         if name not in ("name", "start", "end")
     )

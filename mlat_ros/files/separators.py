@@ -113,7 +113,7 @@ class Separators:
             return self._guessed[name, mark]
         own, other = self._decimal[mark], self._decimal[_OTHER[mark]]
         if _THOUSANDS[mark].search(texts[name]):
-            if name not in own:
+            if other and not own:
                 return True
         elif (name in own and name not in other) or (
             not other and (own or (mark, self._delimiter) == (".", ","))
@@ -135,7 +135,11 @@ class Separators:
 
     def _guess(self, mark: str, cells: list[str], table: str) -> bool:
         """Go by the size of the column's other numbers, and else by the table's usual mark."""
+        if mark == "." and self._delimiter != ";" and not self._decimal[","]:
+            return False  # Nothing suggests a country that groups with points.
         is_ambiguous = _AMBIGUOUS[mark].fullmatch
+        if self._decimal[mark]:  # A cell that is grouped with it may be the one that is wrong.
+            cells = [cell for cell in cells if not _THOUSANDS[mark].fullmatch(cell)]
         ratio = _size(c for c in cells if not is_ambiguous(c)) / _size(filter(is_ambiguous, cells))
         if 1 / _SAME_SIZE < ratio < _SAME_SIZE:
             return False

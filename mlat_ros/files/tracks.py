@@ -218,10 +218,6 @@ def spool_truth(
                 filled.add(truth)
         for truth in filled.pieces():
             spool.add(truth)
-        _log.info(
-            "%d rows of truth have no height, and got their target's nearest or the ground's",
-            len(filled),
-        )
     if not len(spool):
         raise InputError(f"{files[0]}: there are no rows below the header")
     return spool

@@ -17,7 +17,7 @@ _ROWS = 5000  # In a block.
 
 
 def _cell_text(cell: Any) -> str:
-    value = cell.value
+    value = None if cell.data_type == "e" else cell.value  # #N/A is no tag's name.
     if isinstance(value, int | float) and "E+" in cell.number_format.upper():
         return np.format_float_scientific(value, trim="0")  # The address 4001E2 is not 400100.
     if isinstance(value, float):

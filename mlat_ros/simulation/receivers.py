@@ -54,7 +54,7 @@ class Receivers:
         points = truth["position"]
         geodetic = site.origin.to_geodetic(points) if site.origin and len(truth) else points
         keys = truth[["time_ns", "address"]].tolist()
-        flying = site.is_aloft(points) | site.wide_area
+        flying = site.is_aloft(points)
         known = dict(zip(keys, zip(geodetic.tolist(), flying, strict=True), strict=True))
         altitudes = np.fmin(heard.pressure_altitude, (heard.altitude - _GAP) / (1 + _GAP_SHARE))
         arrivals: list[list[tuple[int, bytes]]] = [[] for _ in site.station_ids]
