@@ -19,7 +19,7 @@ from mlat_ros.files import arrow, columns, digits, spool, text
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.files.stations import read_station_list
 from mlat_ros.files.table import TableReader
-from mlat_ros.files.tracks import write_truth
+from mlat_ros.files.tracks import spool_tracks, write_truth
 
 SITE = ring(4)
 POWERS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
@@ -555,3 +555,35 @@ def test_a_spoilt_address_is_noticed_in_a_row_that_is_bad_anyway(tmp_path):
     rows = [*ROWS, (7, "S9", "1.23E+47")]
     with pytest.raises(InputError, match="line 14, column address"):
         read_recording(table(tmp_path, "toa_ns,station,address", rows), SITE)
+
+
+@pytest.mark.usefixtures("_either_reader")
+def test_a_placeholder_is_no_altitude_and_a_column_in_feet_is_not_passed_over(tmp_path, caplog):
+    rows = [
+        (EPOCH + n * 10**9 + delay, station, "A1", altitude)
+        for n, altitude in enumerate((-9999, -300, 0))
+        for station, delay in (("RX1", 1), ("RX2", 903))
+    ]
+    heard = read_recording(
+        table(tmp_path, "toa_ns,station,address,pressure_altitude", rows), AIRPORT
+    )
+    assert np.array_equal(heard.pressure_altitude, [np.nan, -300, 0], equal_nan=True)
+    assert "'-9999' is outside" in caplog.text
+    read_recording(table(tmp_path, "toa_ns,station,address,pressure_altitude_ft", rows), AIRPORT)
+    assert "'pressure_altitude_ft' was ignored" in caplog.text
+
+
+@pytest.mark.parametrize(("height", "warns"), [("1.210", True), ("1,210", True), ("700", False)])
+def test_a_station_at_a_thousandth_of_the_others_height_is_named(tmp_path, caplog, height, warns):
+    rows = [(47, 8 + n / 100, own) for n, own in enumerate((height, 1215, 1198, 1205))]
+    listed(tmp_path, "id,latitude,longitude,height,note", rows)
+    assert ("station 'R0' is at 1" in caplog.text) == warns
+
+
+def test_tracks_that_were_made_at_another_site_get_a_warning(tmp_path, caplog):
+    path = table(tmp_path, "time_ns,address,x,y,z,latitude,longitude", [(1, 1, 0, 0, 4, 45, 10)])
+    spool_tracks(path, site=AIRPORT)
+    assert not caplog.text
+    moved = dataclasses.replace(AIRPORT.origin, latitude=45.001)
+    spool_tracks(path, site=dataclasses.replace(AIRPORT, origin=moved))
+    assert "column latitude: the site's origin puts x and y 111 m from here" in caplog.text

@@ -28,7 +28,9 @@ def evaluate(options: Namespace) -> None:
     columns, share = ",".join(options.columns), 0.3 / len(names)
     with progress_bar("evaluating") as progress:
         tables = {
-            name: spool_tracks(path, columns, stage(progress, done * share, (done + 1) * share))
+            name: spool_tracks(
+                path, columns, stage(progress, done * share, (done + 1) * share), site
+            )
             for done, (name, path) in enumerate(zip(names, options.tracks, strict=True))
         }
         truth = Spool(TRUTH)

@@ -1,6 +1,7 @@
 """Turns the cells of a table's column into an array, and text into a safe cell."""
 
 import contextlib
+import math
 import re
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
@@ -135,16 +136,23 @@ class Numbers(Converter):
 
     plain = np.float64
 
-    def __init__(self, limit: float = 1e12, default: float | None = None, axis: str = "") -> None:
+    def __init__(
+        self,
+        limit: float = 1e12,
+        default: float | None = None,
+        axis: str = "",
+        least: float = -math.inf,
+    ) -> None:
         """With a `default`, cells may be empty.
 
         An `axis`, latitude or longitude, may be in degrees, minutes and seconds too.
         """
-        self._limit, self._default, self._axis = limit, default, axis
+        self._least, self._limit = max(least, -limit), limit
+        self._default, self._axis = default, axis
         self.has_decimals, self.has_thousands = True, not axis
 
     def from_plain(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
-        if (np.abs(numbers) > self._limit).any():
+        if ((numbers < self._least) | (numbers > self._limit)).any():
             return None
         if not (empty := np.isnan(numbers)).any():
             return numbers
@@ -157,8 +165,8 @@ class Numbers(Converter):
         value = (
             parse_angle(cell, self._axis, decimal_mark(cell)) if self._axis else plain_number(cell)
         )
-        if abs(value) > self._limit:
-            raise ValueError(f"{quoted(cell)} is outside -{self._limit:g} to {self._limit:g}")
+        if not self._least <= value <= self._limit:
+            raise ValueError(f"{quoted(cell)} is outside {self._least:g} to {self._limit:g}")
         return value
 
 

@@ -66,7 +66,11 @@ class Recording:
             raise InputError(f"{path}: not the same kind of recording as {self.paths[0]}")
 
     def _add_table(self, path: Path, progress: Progress | None) -> None:
-        optional = dict.fromkeys(ALTITUDES, columns.Numbers(1e6, default=np.nan))
+        optional = {
+            "altitude": columns.Numbers(1e6, default=np.nan),
+            # No transponder reports less than -1,200 ft, so -9999 can only stand for none.
+            "pressure_altitude": columns.Numbers(1e6, default=np.nan, least=-900),
+        }
         reader = TableReader(path, _kinds(self._site), optional, self._renames)
         self._store(Arrivals if reader.header.kind == "arrivals" else Differences, path)
         assert isinstance(self.rows, Arrivals | Differences)

@@ -21,6 +21,7 @@ GEODETIC = ("latitude", "longitude", "height")
 
 _log = logging.getLogger(__name__)
 _OUT_OF_REACH = 1_000_000.0
+_HIGHLAND = 500.0  # Metres.
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,20 @@ def check_stations(stations: Sequence[Surveyed], origin: Origin | None) -> None:
             raise station.error("latitude is beyond 90°: are latitude and longitude swapped?")
     if geodetic:
         _check_places(geodetic, origin)
+        _check_heights(geodetic)
+
+
+def _check_heights(stations: Sequence[Surveyed]) -> None:
+    """Warn of a height that a thousands separator has cut down, as from 1.210 or 1,210."""
+    usual = float(np.median([station.coordinates[2] for station in stations]))
+    for station in stations:
+        height = station.coordinates[2]
+        if usual > _HIGHLAND and 0.5 < 1000 * height / usual < 2:
+            cause = (
+                f"station {quoted(station.name)} is at {height:g} m, and most are near "
+                f"{usual:.0f} m; write its height with no thousands separator"
+            )
+            _log.warning("%s", station.error(cause))
 
 
 def _check_places(stations: Sequence[Surveyed], origin: Origin | None) -> None:

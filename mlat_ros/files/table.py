@@ -131,6 +131,11 @@ class TableReader:
                 raise InputError(twice)
             elif name in header.names:
                 _log.warning("%s, and was ignored", twice)
+            elif similar := [own for own in header.names if own.startswith(f"{name}_")]:
+                _log.warning(
+                    "%s: column %s was ignored; only %s is read, and lengths are in metres",
+                    *(path, quoted(similar[0]), name),
+                )
         self._needed = 1 + max(map(header.names.index, self._required))
 
     def _find_header(

@@ -27,6 +27,7 @@ from mlat_ros.site.model import Site
 _STATE_NAMES = [state.name.lower() for state in TrackState]
 _KEYS: dict[str, columns.Converter] = {"time_ns": columns.Times(), "address": columns.ADDRESSES}
 _FLAGS = ("track_id", "duplicate_address", "on_ground", "adsb_disagrees")
+_OTHER_ORIGIN = 10.0  # Metres: more than rounding to four decimals of a degree explains.
 _MOST_AT_ONCE = 20_000  # Rows that are turned into text.
 _TRUTH_VALUES = {
     **dict.fromkeys(("true", "t", "yes", "y"), True),
@@ -149,7 +150,22 @@ def _reports(table: Table) -> Rows:
     return reports
 
 
-def spool_tracks(paths: Paths, names: str = "", progress: Progress | None = None) -> Spool:
+def _is_of_another_site(table: Table, origin: Origin) -> bool:
+    """Warn if the table's own latitudes and longitudes put its x and y elsewhere."""
+    if not (len(table.lines) and {"latitude", "longitude"} <= table.columns.keys()):
+        return False
+    height = origin.to_geodetic(point := table.stacked(*"xyz")[0])[2]
+    stated = origin.to_local(table["latitude"][0], table["longitude"][0], height)
+    gap = np.linalg.norm(stated - point)
+    if is_other := _OTHER_ORIGIN < gap < np.inf:
+        cause = f"the site's origin puts x and y {gap:.0f} m from here; is this the tracks' site?"
+        _log.warning("%s", table.error(0, "latitude", cause))
+    return bool(is_other)
+
+
+def spool_tracks(
+    paths: Paths, names: str = "", progress: Progress | None = None, site: Site | None = None
+) -> Spool:
     """Read tracks, ours or another tracker's. Only the position is required."""
     number, flag = columns.Numbers(1e30), columns.Words(_parse_flag, default=0)
     optional: dict[str, columns.Converter] = {
@@ -164,6 +180,8 @@ def spool_tracks(paths: Paths, names: str = "", progress: Progress | None = None
     optional |= dict.fromkeys(
         ("vx", "vy", "vz", "var_x", "cov_xy", "var_y"), columns.Numbers(1e30, default=0)
     )
+    if origin := site and site.origin:
+        optional |= {n: columns.Numbers(360, np.nan, n) for n in ("latitude", "longitude")}
     spool, files, kinds = (
         _Distinct(REPORT),
         expanded(paths),
@@ -172,6 +190,8 @@ def spool_tracks(paths: Paths, names: str = "", progress: Progress | None = None
     for done, path in enumerate(files):
         reader = TableReader(path, kinds, optional, parse_renames(names))
         for table in reader.blocks(stage(progress, done / len(files), (done + 1) / len(files))):
+            if origin and _is_of_another_site(table, origin):
+                origin = None  # Once is enough.
             spool.add(_reports(table))
     return spool
 
