@@ -30,7 +30,12 @@ def pooled(site, runs, name, **settings):
 def best(site, runs, name):
     if name in ("m_ekf", "chan", "taylor"):
         return pooled(site, runs, name)
-    tried = (pooled(site, runs, name, acceleration_sigma=sigma) for sigma in ACCELERATIONS)
+    restarts = (100.0, 0.0) if name in ("ekf", "m_ekf_paper", "adaptive_ekf") else (0.0,)
+    tried = (
+        pooled(site, runs, name, acceleration_sigma=sigma, restart_threshold=restart)
+        for sigma in ACCELERATIONS
+        for restart in restarts
+    )
     return min(tried, key=lambda rows: rms(rows["horizontal"]))
 
 

@@ -89,17 +89,17 @@ def test_a_loop_that_is_stopped_anywhere_leaves_one_whole_pass(arrays):
     stream, path = Stream(TRUTH), straight(SECONDS[:40])
     for row in (*path, *path[:arrays]):
         stream.add(np.array([row]))
-    assert np.array_equal(stream.all().between(), path)
+    assert np.array_equal(stream.complete().between(), path)
 
 
 def test_a_stray_old_array_is_kept_and_another_recording_replaces_the_first():
-    stream, other = Stream(TRUTH), straight(np.arange(5) - 100)
-    for second in (10, 11, 12, 13, 2, 14):
+    stream, other = Stream(TRUTH), straight(np.arange(5) / 2 + 2, start=(900, 0, 4))
+    for second in (10, 11, 12, 13, 2, 14, 3):
         stream.add(straight([second]))
-    assert len(stream.all()) == 6
+    assert len(stream.complete()) == 7
     for row in other:
         stream.add(np.array([row]))
-    assert np.array_equal(stream.all().between(), other)
+    assert np.array_equal(stream.complete().between(), other)
 
 
 def test_a_parked_aircraft_is_not_failed_for_transmitting_seldom():

@@ -25,6 +25,7 @@ from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.nodes.conversion import header, to_stamp
 from mlat_ros.nodes.ledger import Ledger
 from mlat_ros.nodes.replies import reply_array
+from mlat_ros.simulation.simulator import START_NS
 
 FLIGHT = hear(AIRPORT, straight(np.arange(40) / 2, (-600, 0, 900), (70, 0, 0)))._replace(
     pressure_altitude=np.full(40, 950.0)
@@ -73,6 +74,11 @@ class Source:
 
 def losses(graph):
     return json.loads((graph.folder / "out/metrics.json").read_text())["losses"]
+
+
+def speed_up(graph, speed):
+    faster = Parameter("speed", value=speed).to_parameter_msg()
+    graph.call(SetParameters, "/replay/set_parameters", parameters=[faster])
 
 
 def started(graph, details=True):
@@ -134,12 +140,46 @@ def test_the_evaluator_lets_a_source_start_only_once_it_hears_the_tracker(graph)
 def test_a_source_sends_nothing_until_each_expected_consumer_has_answered(graph, recorded):
     details = graph.listen(msg.SourceDetails, "/progress/details", wait=False)
     arrays = graph.listen(msg.TdoaArray, "/tdoa", wait=False)
+    publisher = graph.node.create_publisher(msg.NodeProgress, "/progress/taken", 10)
     graph.start("replay", **recorded, wait_for="probe")
     graph.until(lambda: sum("probe" in own.consumers for own in details) > 20)
     assert (details[-1].starting, arrays) == (True, [])
     answer = msg.NodeProgress(node="probe", sequence=details[-1].progress.sequence)
-    publisher = graph.publisher(msg.NodeProgress, "/progress/taken", 10)
     graph.until(lambda: arrays, lambda: publisher.publish(answer))
+
+
+def test_a_recorder_that_hears_every_topic_and_answers_nothing_may_be_waited_for(graph, recorded):
+    graph.listen(msg.SourceDetails, "/progress/details", wait=False)
+    arrays = graph.listen(msg.TdoaArray, "/tdoa", wait=False)
+    graph.start("replay", **recorded, wait_for="probe")
+    graph.until(lambda: arrays)
+    assert arrays[0].transmissions[0].stamp.sec == to_stamp(START_NS).sec
+
+
+def test_the_unannounced_end_of_one_pass_does_not_leak_into_the_next(graph):
+    probe, source = started(graph, details=False)
+    for number in (1, 2):
+        probe.send(FLIGHT)
+        source.announce(30)
+        source.until(lambda own, n=number: (own.sequence, own.received) == (2, 40 * n))
+        source.sequence = 0
+        source.announce(0)
+        source.answer()
+    expected = track(AIRPORT, FLIGHT._replace(pressure_altitude=None))["position"]
+    assert np.array_equal(probe.measured(2 * len(expected))["position"], [*expected, *expected])
+
+
+def test_a_second_and_shorter_run_is_the_one_that_is_scored(graph, mlat):
+    mlat("demo", "--duration", 8, "--output", graph.folder / "demo")
+    graph.start("tracker", **PACED)
+    evaluator = graph.start("evaluator", output="out", **PACED)
+    for duration in (12, 8):
+        own = {"duration": duration, "speed": 20, "wait_for": "[tracker,evaluator]"}
+        graph.start("station_simulator", **own, **PACED).wait()
+    evaluator.interrupt()
+    found, expected = (read_tracks(graph.folder / name / "tracks.csv") for name in ("out", "demo"))
+    assert np.array_equal(found["position"], expected["position"])
+    assert losses(graph) == {}
 
 
 @pytest.mark.parametrize("stalled", ["tracker", "evaluator"])
@@ -149,9 +189,10 @@ def test_replay_waits_for_a_node_that_stalls(graph, recorded, stalled):
         "evaluator": graph.start("evaluator", output="out", **PACED),
     }
     sent = graph.listen(msg.SourceProgress, "/progress/sent", 10, wait=False)
-    replay = graph.start("replay", **recorded, speed=5, wait_for="[tracker,evaluator]", **PACED)
+    replay = graph.start("replay", **recorded, speed=0.2, wait_for="[tracker,evaluator]", **PACED)
     graph.until(lambda: sent and sent[-1].transmissions)
     nodes[stalled].popen.send_signal(signal.SIGSTOP)
+    speed_up(graph, 10.0)
     graph.until(lambda: len(sent) > 20 and sent[-20].transmissions == sent[-1].transmissions)
     assert not sent[-1].ended
     nodes[stalled].popen.send_signal(signal.SIGCONT)
@@ -185,8 +226,7 @@ def test_what_a_late_node_misses_shows_in_the_results_and_fails_the_run(
     graph.until(lambda: details and details[-1].progress.transmissions > 5)
     nodes[late] = graph.start(late, **own[late])
     graph.until(lambda: late in details[-1].consumers)
-    faster = Parameter("speed", value=20.0).to_parameter_msg()
-    graph.call(SetParameters, "/replay/set_parameters", parameters=[faster])
+    speed_up(graph, 20.0)
     replay.wait()
     nodes["evaluator"].popen.send_signal(signal.SIGINT)
     assert "data was lost" in nodes["evaluator"].wait(status=1)
@@ -233,11 +273,21 @@ def test_reports_from_before_the_evaluator_are_a_loss_unless_the_feed_is_live():
 def test_what_a_tracker_did_before_the_source_started_neither_is_nor_hides_a_loss():
     ledger = Ledger()
     ledger.note(said(received=500, reports=480))
-    ledger.begin_pass(Counter())
+    ledger.begin_pass(0, Counter())
     ledger.set_baseline(announced(0, 1))
     ledger.counted += 40
     ledger.note(said(offered=50, received=547, reports=521, sequence=9))
     assert ledger.lost(announced(50, 9)) == {"transmissions": 3, "reports": 1}
+
+
+def test_a_tracker_that_dies_before_a_sources_first_data_has_lost_it_all():
+    ledger = Ledger()
+    ledger.note(said(sequence=1))
+    ledger.set_baseline(announced(0, 1))
+    assert ledger.lost(announced(300, 9, consumers=[])) == {"transmissions": 300}
+    ledger.note(said(offered=300, received=300, sequence=9))
+    ledger.begin_pass(0, Counter())
+    assert ledger.lost(announced(200, 9, consumers=[])) == {"transmissions": 200}
 
 
 def test_a_tracker_that_leaves_just_before_the_end_has_lost_the_rest():

@@ -18,6 +18,7 @@ from rclpy.serialization import serialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mlat_ros import write_site
+from mlat_ros.base.jit import NUMBA_PROBLEM
 from mlat_ros.display.view import ASPECT
 from mlat_ros.nodes.base import LATCHED
 from mlat_ros.nodes.conversion import TrackPublisher, sound_reports, to_stamp
@@ -170,6 +171,7 @@ def test_one_argument_opens_the_view_in_three_dimensions():
     }
 
 
+@pytest.mark.skipif(bool(NUMBA_PROBLEM), reason="without Numba nothing compiles")
 def test_a_tracker_that_must_compile_answers_and_the_view_says_so(graph, monkeypatch):
     graph.start("visualizer")
     arrays = graph.listen(MarkerArray, "/markers/status", 1)

@@ -37,7 +37,7 @@ class Picture:
         self.main = self.trackers[0] if self.trackers else Targets("tracks", QUIET, 15)
         self.freshness = Freshness(real)
         self.rmse: dict[str, dict[str, float]] = {}
-        """By tracker, and then for the surface and the air."""
+        """By tracker, and then for the surface, the air and all."""
         self._health: Health = {}
         self._health_at = real
         self._placers: dict[View, Placer] = {}

@@ -13,6 +13,7 @@ from mlat_ros.site.model import Site
 
 _JUMP_NS = 1_000_000_000
 _AGREEING = 3  # Arrays.
+_SAME_PLACE = 100.0  # Metres. A tracker that is reset a moment late starts a little differently.
 
 
 class Stream:
@@ -37,8 +38,9 @@ class Stream:
                 return
             self._previous, self._spool, self._unread = self._spool, Spool(rows.dtype), []
             self.restarts += 1
+            latest_ns.clear()
+        latest_ns.append(int(rows["time_ns"][-1]))
         for part in self._behind:
-            latest_ns.append(int(part["time_ns"][-1]))
             self._unread.append(part)
             self._spool.add(part)
         self._behind = []
@@ -48,10 +50,29 @@ class Stream:
         return rows
 
     def all(self) -> Spool:
-        """Return the latest pass, or the one before if the latest is an unfinished repeat of it."""
+        """Return the latest pass. Arrays that may be the start of a repeat are left out."""
+        strays, self._behind = self._behind, []
+        if strays and not _repeats(strays[0], self._spool):
+            for part in strays:
+                self._spool.add(part)
+        return self._spool
+
+    @property
+    def is_unfinished_repeat(self) -> bool:
         latest, previous = self._spool, self._previous
-        repeats = len(previous) and abs(latest.first_ns - previous.first_ns) <= _JUMP_NS
-        return previous if repeats and latest.last_ns < previous.last_ns else latest
+        is_shorter = len(previous) and latest.last_ns < previous.last_ns
+        return bool(is_shorter and _repeats(next(latest.pieces()), previous))
+
+    def complete(self) -> Spool:
+        return self._previous if self.is_unfinished_repeat else self.all()
+
+
+def _repeats(rows: Rows, earlier: Spool) -> bool:
+    """Tell whether the first row is there already, at much the same place."""
+    first, time_ns = rows[0], int(rows["time_ns"][0])
+    same = earlier.between(time_ns, time_ns + 1)
+    near = np.linalg.norm(same["position"] - first["position"], axis=1) < _SAME_PLACE
+    return bool((near & (same["address"] == first["address"])).any())
 
 
 class LiveErrors:

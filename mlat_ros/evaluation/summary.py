@@ -28,9 +28,9 @@ def _counted(count: int, noun: str) -> str:
 
 
 def rmse_words(rmse: Mapping[str, float], has_surface: bool) -> str:
-    """Word the RMSE of some of the `PLACES`. A site with no surface has only one of them."""
+    """Word the RMSE of some of the `PLACES`, or else of "all". With no surface there is one."""
     parts = (format_metres(rmse[k]) + f" {PLACES[k]}" * has_surface for k in PLACES if k in rmse)
-    return f"RMSE {' and '.join(parts)}"
+    return f"RMSE {' and '.join(parts) or format_metres(rmse.get('all')) + ' overall'}"
 
 
 def lost_words(name: str, lost: Mapping[str, int]) -> str:

@@ -21,7 +21,7 @@ class ErrorPublisher:
         self._node, self._printed_at = node, 0.0
         self._all = node.create_publisher(TrackErrorsArray, "errors", 10)
         self._places = {
-            place: node.create_publisher(TrackErrorsArray, f"errors/{place}", 10)
+            place: node.create_publisher(TrackErrorsArray, f"{self._all.topic_name}/{place}", 10)
             for place in PLACES
         }
 

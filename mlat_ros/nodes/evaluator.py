@@ -39,6 +39,7 @@ class _Pass:
         self.labellers = [Labeller() for _ in range(trackers)]
         self.errors = LiveErrors(site, self.truth, self.streams)
         self.losses: results.Losses = {}
+        self.health_before_jump = self.health
 
 
 class EvaluatorNode(SiteNode):
@@ -114,7 +115,7 @@ class EvaluatorNode(SiteNode):
         restarts = truth.restarts
         truth.add(self._rows(message, info)[list(TRUTH.names or ())].astype(TRUTH))
         if truth.restarts != restarts:
-            self._pass.health = HealthLog()
+            self._pass.health_before_jump, self._pass.health = self._pass.health, HealthLog()
             self.get_logger().info("time jumped back, so scoring starts afresh")
 
     def _on_stations(self, message: StationStatusArray) -> None:
@@ -151,11 +152,13 @@ class EvaluatorNode(SiteNode):
 
     def _on_start(self, repeats: bool) -> None:
         self._heard_from.clear()
-        if self._receipts.latest is None:
+        if (latest := self._receipts.latest) is None:
             return
         losses = self._end_pass()
         for ledger, lost in zip(self._ledgers, losses, strict=True):
-            ledger.begin_pass(Counter() if repeats else lost)
+            ledger.begin_pass(
+                latest.progress.transmissions * repeats, Counter() if repeats else lost
+            )
         if not repeats:  # Another source goes on with the same run.
             self._complete = None
             return
@@ -197,12 +200,20 @@ class EvaluatorNode(SiteNode):
         if self._complete and not is_complete:
             self.get_logger().info("scoring the last complete pass")
             return self._complete
+        if self._receipts.latest and not self._receipts.latest.progress.ended:
+            self.get_logger().info("stopped before the data's end, so this is of the part that ran")
         return self._pass
 
     def close(self) -> None:
         scored, latest, folder = self._pass_to_score(), self._receipts.latest, self._folder
-        reports = dict(zip(self._names(), (own.all() for own in scored.streams), strict=True))
-        truth, losses = scored.truth.all(), scored.losses
+        # A bag does not say when it loops, so there the data must show it.
+        streams, losses, health = [scored.truth, *scored.streams], scored.losses, scored.health
+        is_open = scored is self._pass and not self._receipts.taken.progress.ended
+        if falls_back := is_open and any(own.is_unfinished_repeat for own in streams):
+            self.get_logger().info("scoring the pass before the last, which is unfinished")
+            health = scored.health_before_jump if scored.truth.is_unfinished_repeat else health
+        truth, *spools = (own.complete() if falls_back else own.all() for own in streams)
+        reports = dict(zip(self._names(), spools, strict=True))
         if self._skipped:
             self.get_logger().warning(f"skipped {self._skipped} malformed reports")
         if not any(map(len, reports.values())):
@@ -213,7 +224,7 @@ class EvaluatorNode(SiteNode):
             return
         self._check_outputs()
         results.write_all_tracks(folder, reports, self.site)
-        scores = results.write_scores(folder, reports, truth, self.site, scored.health, losses)
+        scores = results.write_scores(folder, reports, truth, self.site, health, losses)
         for line in (*results.summary(scores), f"Report: {folder.resolve() / 'report.html'}"):
             self.get_logger().info(line)
         if losses and latest and latest.progress.waits:

@@ -63,7 +63,10 @@ class ExporterNode(SiteNode):
         return arrays
 
     def _step(self) -> None:
-        """Tracks are taken first: all that belongs to them was sent earlier, so it is there too."""
+        """Tracks are taken first, as all that belongs to them was sent earlier.
+
+        Only after a stall can a reply be later. Its track then keeps the altitude before it.
+        """
         arrays = self._take("tracks")
         self._book.note([own for array in self._take("replies") for own in array.replies])
         self._book.note_details(o for array in self._take("replies/details") for o in array.details)

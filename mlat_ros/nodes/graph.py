@@ -7,6 +7,7 @@ from mlat_ros.files.resources import shipped
 from mlat_ros.nodes.base import SiteNode
 from mlat_ros.nodes.evaluator import EvaluatorNode
 from mlat_ros.nodes.process import run
+from mlat_ros.nodes.starting import start_with
 from mlat_ros.nodes.station_simulator import SimulatorNode
 from mlat_ros.nodes.tracker import TrackerNode
 from mlat_ros.nodes.visualizer import VisualizerNode
@@ -36,7 +37,8 @@ def _nodes(options: argparse.Namespace) -> list[SiteNode]:
         EvaluatorNode(arguments("sim.yaml", "output")),
         VisualizerNode(arguments("sim.yaml")),
     ]
-    prepare(quick[0].site, ["m_ekf", "ekf"])  # Side by side, and once the input has been checked.
+    # Side by side, and once the input has been checked.
+    start_with(quick[0], lambda: prepare(quick[0].site, ["m_ekf", "ekf"]), *quick[1:])
     return [
         *quick,
         TrackerNode(arguments("tracker.yaml")),

@@ -15,13 +15,14 @@ class Ledger:
     counted: int = 0
     """Its reports that have come."""
     _before_joining: int = 0  # Reports that it published before it could be heard.
-    _baseline: Counter[str] | None = None
+    _baseline: Counter[str] = field(default_factory=Counter)
+    _is_consumer: bool = False  # It took part in the start of this pass.
     _carried: Counter[str] = field(default_factory=Counter)
 
     def note(self, message: NodeProgress) -> None:
         if message.reports < self.said.reports:  # It has restarted, and counts from 0.
             self.counted = max(self.counted - self.said.reports + self._before_joining, 0)
-            self._before_joining, self._baseline = 0, None
+            self._before_joining, self._baseline, self._is_consumer = 0, Counter(), False
         elif not self.said.node:
             self._before_joining = max(message.reports - self.counted, 0)
         self.said = message
@@ -38,13 +39,15 @@ class Ledger:
             reports=said.reports - self.counted,
         )
 
-    def begin_pass(self, carried: Counter[str]) -> None:
+    def begin_pass(self, sent_before: int, carried: Counter[str]) -> None:
         """`carried` holds the losses that still count, those of an earlier source."""
-        self._baseline, self._carried = None, carried
+        self._baseline, self._carried = self._deficits(sent_before), carried
+        self._is_consumer = False
 
     def set_baseline(self, sent: SourceDetails) -> None:
         """Call while a source is starting. Whatever was missed until then is not of this pass."""
-        if self._baseline is None and self.said.node in sent.consumers:
+        if not self._is_consumer and self.said.node in sent.consumers:
+            self._is_consumer = True
             self._baseline = self._deficits(sent.progress.transmissions)
             self._before_joining = self._baseline["reports"]
 
@@ -54,6 +57,7 @@ class Ledger:
         if sent is None:
             return +Counter(transmissions=said.dropped, reports=self.in_flight)
         is_far_behind = said.sequence < sent.progress.sequence - 5 * AHEAD
-        if said.offered and (is_far_behind or said.node not in sent.consumers):
+        is_fed = said.offered or self._is_consumer
+        if is_fed and (is_far_behind or said.node not in sent.consumers):
             offered = sent.progress.transmissions  # It has stopped.
-        return self._deficits(offered) - (self._baseline or Counter()) + self._carried
+        return self._deficits(offered) - self._baseline + self._carried

@@ -26,6 +26,7 @@ AHEAD = 6
 
 _GIVE_UP = 200  # Periods without input, after which it is lost. Fast DDS repeats every 3 s.
 _GONE = 300  # Periods without word from a source that is still in the graph.
+_LONGEST_DISCOVERY = 10.0  # Seconds from a node's subscription showing until its publisher does.
 _LONG_WAIT = 10.0  # Seconds, after which a source says whom it waits for.
 
 
@@ -47,6 +48,7 @@ class Pacer:
         self._sent = node.create_publisher(SourceProgress, SENT, 10)
         self._subscription = node.create_subscription(NodeProgress, TAKEN, self._on_taken, 50)
         self._taken: dict[str, int] = {}
+        self._listening_since: dict[str, float] = {}
         self._starting = False
         self._moved_at, self._told_at = time.monotonic(), 0.0
 
@@ -78,10 +80,15 @@ class Pacer:
         return True
 
     def _consumers(self) -> set[str]:
-        """An expected node counts as soon as it listens, which may be known before it speaks."""
+        """That an expected node listens may be known first. A recorder never goes on to answer."""
         listening = self._node.get_subscriptions_info_by_topic(self._details.topic_name)
         answering = self._node.get_publishers_info_by_topic(self._subscription.topic_name)
-        return _names(answering) | (_names(listening) & self._expected)
+        now = time.monotonic()
+        return _names(answering) | {
+            name
+            for name in _names(listening) & self._expected
+            if now - self._listening_since.setdefault(name, now) < _LONGEST_DISCOVERY
+        }
 
     def tell(self, time_ns: int, starting: bool = False, ended: bool = False) -> None:
         """Call at each step."""

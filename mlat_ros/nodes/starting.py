@@ -26,8 +26,8 @@ class _LastLine(logging.Handler):
             self.text = record.getMessage()
 
 
-def start_with(node: SiteNode, work: Callable[[], T]) -> T:
-    """Do the work in a thread while the node answers its services. Return the result.
+def start_with(node: SiteNode, work: Callable[[], T], *others: SiteNode) -> T:
+    """Do the work in a thread while the nodes answer their services. Return the result.
 
     Whatever the work last logged goes to /diagnostics, from where the visualizer shows it.
     """
@@ -36,12 +36,13 @@ def start_with(node: SiteNode, work: Callable[[], T]) -> T:
     with ThreadPoolExecutor(1) as pool:
         result = pool.submit(work)
         if wait([result], _QUICK).not_done:
-            _spin_until(node, result.done, line)
+            _spin_until(result.done, line, node, *others)
     log.removeHandler(line)
     return result.result()
 
 
-def _spin_until(node: SiteNode, is_done: Callable[[], bool], line: _LastLine) -> None:
+def _spin_until(is_done: Callable[[], bool], line: _LastLine, *nodes: SiteNode) -> None:
+    node = nodes[0]
     publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
     name = node.get_fully_qualified_name()[1:] + _SUFFIX
 
@@ -51,10 +52,12 @@ def _spin_until(node: SiteNode, is_done: Callable[[], bool], line: _LastLine) ->
             publisher.publish(DiagnosticArray(header=header(node.now_ns(), ""), status=[status]))
 
     timer, executor = node.every(1.0, announce), SingleThreadedExecutor(context=node.context)
-    executor.add_node(node)
+    for own in nodes:
+        executor.add_node(own)
     while not is_done():
         executor.spin_once(timeout_sec=0.05)
-    executor.remove_node(node)
+    for own in nodes:
+        executor.remove_node(own)
     executor.shutdown()
     node.destroy_timer(timer)
     node.destroy_publisher(publisher)

@@ -118,6 +118,12 @@ class TrackerNode(SiteNode):
         )
 
     def _on_start(self, repeats: bool) -> None:
+        if self._tracked_ns is not None:  # A pass that was cut off leaves a tail unannounced.
+            held = Transmissions.join(self._held).in_time_order()
+            is_tail = held.time_ns > self._tracked_ns
+            self._held = [held.take(~is_tail)]
+            if is_tail.any():
+                self._track(held.take(is_tail))
         self._is_new_pass, self._missed_replies = True, 0
         if repeats and self._is_paced:
             self._reset("the source repeats its data")

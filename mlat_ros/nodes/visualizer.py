@@ -109,12 +109,13 @@ class VisualizerNode(SiteNode):
                     self._on_details,
                 ),
             ]
+            errors = self.resolve_topic_name("errors")
             self._inputs += [
                 (
-                    Polled(self, TrackErrorsArray, f"errors/{place}", 1),
+                    Polled(self, TrackErrorsArray, topic, 1),
                     functools.partial(self._on_errors, place),
                 )
-                for place in PLACES
+                for place, topic in ({"all": errors} | {p: f"{errors}/{p}" for p in PLACES}).items()
             ]
             self._inputs += [
                 (
