@@ -1,11 +1,13 @@
 """Runs nodes as a process that ends cleanly, whether by Ctrl-C, by finishing, or on bad input."""
 
+import contextlib
 import logging
 import os
 import signal
 import sys
 import time
 from collections.abc import Callable, Sequence
+from importlib import metadata
 from typing import Any
 
 import rclpy
@@ -41,11 +43,15 @@ class _ToRosLog(logging.Handler):
 
 def _choose_dds_profile() -> None:
     """Use config/fastdds.xml, which says why, unless the user has a profile."""
-    families = ("FASTRTPS", "FASTDDS")  # Jazzy's name for it, and Kilted's.
-    variables = [f"{name}_DEFAULT_PROFILES_FILE" for name in families]
-    files = [f"DEFAULT_{name}_PROFILES.xml" for name in families]
-    if not (any(map(os.environ.get, variables)) or any(map(os.path.exists, files))):
-        os.environ.update(dict.fromkeys(variables, str(shipped("fastdds.xml"))))
+    for name in ("FASTRTPS", "FASTDDS"):
+        if os.getenv(f"{name}_DEFAULT_PROFILES_FILE") or os.path.exists(
+            f"DEFAULT_{name}_PROFILES.xml"
+        ):
+            return
+    name = "FASTRTPS"  # The only name that Jazzy knows. Kilted, with rclpy 9, warns of it.
+    with contextlib.suppress(metadata.PackageNotFoundError):
+        name = name if metadata.version("rclpy").startswith("7.") else "FASTDDS"
+    os.environ[f"{name}_DEFAULT_PROFILES_FILE"] = str(shipped("fastdds.xml"))
 
 
 def _spin(nodes: Sequence[SiteNode]) -> None:
