@@ -84,7 +84,8 @@ def main():
         for scene, run in (reheard(name, seed) for seed in SEEDS):
             told = oracle_input(run, scene.site)
             oracles = (
-                settled(scene, told, filter="ekf", acceleration_sigma=a) for a in ACCELERATIONS
+                settled(scene, told, filter="ekf", acceleration_sigma=a, restart_threshold=0)
+                for a in ACCELERATIONS
             )
             ours.append(settled(scene, scene.heard))
             ratios.append(rms(ours[-1]["horizontal"]) / min(rms(o["horizontal"]) for o in oracles))

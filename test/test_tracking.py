@@ -38,7 +38,8 @@ def test_it_is_as_accurate_as_the_oracle(blocked, seed):
     site = dense_airport()
     run = simulated(site, seed=seed, blocked_share=blocked, building_shadows=False, duration=80)
     ours = errors(site, run.transmissions, run.truth)
-    oracle = errors(site, oracle_input(run, site), run.truth, filter="ekf", acceleration_sigma=1.3)
+    plain = {"filter": "ekf", "acceleration_sigma": 1.3, "restart_threshold": 0}
+    oracle = errors(site, oracle_input(run, site), run.truth, **plain)
     assert rmse(ours) < 1.1 * rmse(oracle)
     assert 0.9 < ours["in_ellipse"].mean() < 0.99
     assert confirmed(ours)["horizontal"].max() < 50
