@@ -102,6 +102,14 @@ def test_a_stray_old_array_is_kept_and_another_recording_replaces_the_first():
     assert np.array_equal(stream.complete().between(), other)
 
 
+def test_a_new_source_continues_a_run_or_replaces_it_with_a_single_array():
+    stream = Stream(TRUTH)
+    for seconds, expected in (([0, 1], 2), ([2, 3, 4], 5), ([3.5, 9], 2)):
+        stream.note_new_source()
+        stream.add(straight(seconds))
+        assert len(stream.all()) == expected
+
+
 def test_a_parked_aircraft_is_not_failed_for_transmitting_seldom():
     stand = AIRPORT.layout.stands[0]
     truth = straight(np.arange(100.0), (stand.x, stand.y, 4), (0, 0, 0))

@@ -267,7 +267,7 @@ def test_bad_folders_and_dates_get_clear_messages(mlat, tmp_path):
     assert "named after a station" in mlat(*words, status=1)
 
 
-def test_a_site_is_made_from_a_station_list_alone(mlat, tmp_path):
+def test_a_site_is_made_from_a_station_list_alone(mlat, tmp_path, caplog):
     rows = ["id;latitude;longitude;height;clock;beast", "a;47,0;8,0;400;GPS;127.0.0.1:30005"]
     rows += ["b;47,5;8,1;500;12 MHz;", "c;47,1;8,9;450;;[::1]:30005"]
     (tmp_path / "list.csv").write_text("\n".join(rows))
@@ -277,4 +277,6 @@ def test_a_site_is_made_from_a_station_list_alone(mlat, tmp_path):
     assert (site.wide_area, site.station_clocks) == (True, {"a": "gps", "b": "12mhz"})
     assert site.station_feeds == {"a": "127.0.0.1:30005", "c": "[::1]:30005"}
     (tmp_path / "list.csv").write_text("\n".join(rows).replace(":30005", "", 1))
-    assert "line 2" in mlat(*words, status=1)
+    mlat(*words)  # The first release ignored this column, so a bad cell in it may only warn.
+    assert "line 2, column beast: '127.0.0.1' is not host:port" in caplog.text
+    assert read_site(tmp_path / "site.yaml").station_feeds == {"c": "[::1]:30005"}

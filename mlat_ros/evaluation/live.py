@@ -25,25 +25,35 @@ class Stream:
         self._latest_ns: deque[int] = deque(maxlen=_AGREEING)
         self._behind: list[Rows] = []
         """Arrays from the past, which are either strays or the start of another pass."""
-        self.restarts = 0
+        self.restarts, self._has_new_source = 0, False
+
+    def note_new_source(self) -> None:
+        """Its first stamp is then enough to tell whether time has gone back."""
+        self._has_new_source = True
 
     def add(self, rows: Rows) -> None:
         if not len(rows):
             return
         self._behind.append(rows)
-        # Several arrays must agree on each side, so that one wild stamp discards nothing.
-        latest_ns = self._latest_ns
-        if len(latest_ns) == _AGREEING and rows["time_ns"][-1] < min(latest_ns) - _JUMP_NS:
+        latest_ns, is_first, self._has_new_source = self._latest_ns, self._has_new_source, False
+        if is_first and rows["time_ns"][0] < self._spool.last_ns:
+            self._behind = [rows]
+            self._restart()
+        # Otherwise several arrays must agree on each side, so that one wild stamp discards nothing.
+        elif len(latest_ns) == _AGREEING and rows["time_ns"][-1] < min(latest_ns) - _JUMP_NS:
             if len(self._behind) < _AGREEING:
                 return
-            self._previous, self._spool, self._unread = self._spool, Spool(rows.dtype), []
-            self.restarts += 1
-            latest_ns.clear()
+            self._restart()
         latest_ns.append(int(rows["time_ns"][-1]))
         for part in self._behind:
             self._unread.append(part)
             self._spool.add(part)
         self._behind = []
+
+    def _restart(self) -> None:
+        self._previous, self._spool, self._unread = self._spool, Spool(self._spool.dtype), []
+        self._latest_ns.clear()
+        self.restarts += 1
 
     def unread(self) -> Rows:
         rows, self._unread = joined(self._unread, self._spool.dtype), []

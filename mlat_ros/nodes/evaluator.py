@@ -159,8 +159,10 @@ class EvaluatorNode(SiteNode):
             ledger.begin_pass(
                 latest.progress.transmissions * repeats, Counter() if repeats else lost
             )
-        if not repeats:  # Another source goes on with the same run.
+        if not repeats:  # Another source goes on with the same run, unless its time is earlier.
             self._complete = None
+            for stream in (self._pass.truth, *self._pass.streams):
+                stream.note_new_source()
             return
         self._complete = self._complete if any(losses) else self._pass
         self._pass = _Pass(self.site, len(self._topics))
