@@ -14,7 +14,8 @@ from pathlib import Path
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from isolation import isolate
 
-isolate()
+if "--relay" not in sys.argv:  # That one is our child, and joins our domain.
+    isolate()
 
 import numpy as np
 import psutil
