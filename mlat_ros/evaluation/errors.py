@@ -112,5 +112,5 @@ def with_truth(rows: Rows) -> Rows:
     return rows[np.argsort(rows["time_ns"], kind="stable")]
 
 
-def match(reports: Rows, truth: Rows, site: Site | None) -> Rows:
-    return with_truth(paired(reports, truth, site))
+def match(reports: Rows, truth: Rows, site: Site | None, starts: Starts | None = None) -> Rows:
+    return with_truth(paired(reports, truth, site, starts))

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mlat_ros.base.data import REPORT, TRUTH, Rows
-from mlat_ros.evaluation.errors import LONGEST_GAP_NS, Starts, first_truths, paired, with_truth
+from mlat_ros.evaluation.errors import LONGEST_GAP_NS, Starts, first_truths, match
 from mlat_ros.evaluation.metrics import Accuracies
 from mlat_ros.files.spool import Spool, joined
 from mlat_ros.site.model import Site
@@ -105,7 +105,7 @@ class LiveErrors:
             if stream.restarts != self._restarts[index]:
                 self._restarts[index], self.errors[index] = stream.restarts, Accuracies(self._site)
             reports = np.concatenate([self._waiting[index], stream.unread()])
-            errors = with_truth(paired(reports, self._recent, self._site, self._starts))
+            errors = match(reports, self._recent, self._site, self._starts)
             self.errors[index].add(errors)
             # A report may come before the truth that follows it, so it gets further tries.
             if len(reports):
