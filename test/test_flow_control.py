@@ -127,11 +127,12 @@ def test_on_a_live_feed_altitudes_that_come_too_late_are_counted(graph):
     assert probe.count("late_replies") == 30
 
 
-def test_the_evaluator_lets_a_source_start_only_once_it_hears_the_tracker(graph):
+@pytest.mark.parametrize("sent_already", [0, 10])
+def test_the_evaluator_answers_a_source_only_once_it_hears_the_tracker(graph, sent_already):
     graph.start("evaluator", output="out", **PACED)
     source = Source(graph)
     source.consumers = ["evaluator", "tracker"]
-    source.announce(0)
+    source.announce(sent_already)
     assert [source.until(bool).sequence for _ in range(2)] == [0, 0]
     graph.start("tracker", **PACED)
     source.until(lambda own: (own.node, own.sequence) == ("evaluator", 1))

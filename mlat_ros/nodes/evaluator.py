@@ -134,16 +134,20 @@ class EvaluatorNode(SiteNode):
 
     def _is_ready(self, sent: SourceDetails) -> bool:
         self._listener.catch_up()
-        if sent.starting:
-            is_behind = not self._heard_from >= {*sent.consumers} - {self.get_name()}
-        elif sent.progress.ended:
+        # Until a tracker has been heard, its reports may go nowhere. That holds after a late start.
+        is_behind = not self._heard_from >= {*sent.consumers} - {self.get_name()}
+        if sent.progress.ended:
             trackers = (own.said for own in self._ledgers if own.said.node in sent.consumers)
-            is_behind = any(said.sequence != sent.progress.sequence for said in trackers)
-        else:  # Hold the source back while reports queue up here.
-            return self._heard_at - self._queued_at < 1.0 or time.time() - self._heard_at > 0.3
+            is_behind |= any(said.sequence != sent.progress.sequence for said in trackers)
         if is_behind:  # For however long: the source waits for them too.
             self._receipts.keep_waiting()
-        return not is_behind and (sent.starting or not any(own.in_flight for own in self._ledgers))
+            return False
+        if sent.starting:
+            return True
+        if sent.progress.ended:
+            return not any(own.in_flight for own in self._ledgers)
+        # Hold the source back while reports queue up here.
+        return self._heard_at - self._queued_at < 1.0 or time.time() - self._heard_at > 0.3
 
     def _take(self, sent: SourceDetails) -> None:
         for ledger in self._ledgers if sent.starting else ():
