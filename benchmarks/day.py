@@ -16,9 +16,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"
 from scenes import airport, traffic
 
 from mlat_ros import Tracker, write_site
-from mlat_ros.files import arrow
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.files.tracks import write_truth
+from mlat_ros.tables import arrow
 
 SECONDS, TARGETS, IN_A_DAY = 720, 22, 120
 

@@ -19,7 +19,7 @@ from receivers import tracked
 from scenes import airport
 
 from mlat_ros import SimulatorSettings, write_site
-from mlat_ros.files.captures import file_name
+from mlat_ros.receivers.captures import file_name
 from mlat_ros.simulation.receivers import Receivers, as_receivers
 from mlat_ros.simulation.simulator import Simulator
 

@@ -26,9 +26,9 @@ from rclpy.serialization import deserialize_message, serialize_message
 from scenes import airport, traffic
 
 from mlat_ros import write_site
-from mlat_ros.files.messages import stamp_ns
+from mlat_ros.formats.ros_messages import stamp_ns
 from mlat_ros.msg import TdoaArray, Track, TrackArray
-from mlat_ros.nodes.conversion import tdoa_array
+from mlat_ros.nodes.conversions.messages import tdoa_array
 
 PERIOD_NS = 20_000_000
 

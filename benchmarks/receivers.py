@@ -25,7 +25,7 @@ def tracked(folder, site):
     for batch, said in recording.pieces(None):
         labeller.note(said)
         reports.append(labeller.label(tracker.update(batch).reports))
-    frames = sum(own.stream.frames for own in recording.hub.receivers)
+    frames = sum(own.stream.frames for own in recording.correlator.receivers)
     return np.concatenate(reports), labeller.flagged, frames / (time.process_time() - start)
 
 

@@ -17,7 +17,7 @@ from mlat_ros import (
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import by_address
 from mlat_ros.evaluation.tally import rms
-from mlat_ros.tracking.hindsight import smoothed
+from mlat_ros.tracking.smoother import ForwardPass, smoothed
 
 FOLDER = Path(os.environ.get("MLAT_RECORDINGS", Path(__file__).parents[2] / "shared/data"))
 BASELINES = {
@@ -101,7 +101,8 @@ def score_flying(altitudes=True):
 
 def score_smoothed(name):
     site, heard, truth = load(name)
-    found = evaluate(smoothed(heard, site, TrackerSettings(), lambda *_: None), truth, site)
+    first = ForwardPass(site, TrackerSettings())
+    found = evaluate(smoothed(first, first.read(heard)[0], heard), truth, site)
     return {
         "smoothed": found.metrics["settled"]["rmse"],
         "smoothed in_ellipse": found.metrics["settled"]["ellipse_coverage"],

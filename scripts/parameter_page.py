@@ -1,6 +1,6 @@
 """Prints docs/parameters.md from the settings' declarations. A test keeps the two equal."""
 
-from mlat_ros.files.node_settings import NODE_SETTINGS
+from mlat_ros.config.node_settings import NODE_SETTINGS
 
 INTRODUCTION = """\
 # Parameters

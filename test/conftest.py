@@ -37,7 +37,7 @@ def pytest_terminal_summary(terminalreporter):
 
 
 def pytest_collection_modifyitems(items):
-    from mlat_ros.base.jit import NUMBA_PROBLEM
+    from mlat_ros.jit import NUMBA_PROBLEM
 
     if NUMBA_PROBLEM:
         for item in items:

@@ -10,11 +10,10 @@ from helpers import EPOCH, SECOND, hear, site_of, straight
 from mlat_ros import Transmissions
 from mlat_ros.base.names import named
 from mlat_ros.base.units import FOOT
-from mlat_ros.files import beast
-from mlat_ros.files.captures import file_name, read_capture
-from mlat_ros.receivers.hub import Hub
+from mlat_ros.formats import beast, mode_s_encoding
+from mlat_ros.receivers.captures import file_name, read_capture
+from mlat_ros.receivers.correlator import Correlator
 from mlat_ros.receivers.status import receiver_statuses
-from mlat_ros.simulation import frames
 from mlat_ros.simulation.receivers import Receivers, as_receivers
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.site.geodesy import Origin
@@ -61,9 +60,9 @@ def saved(folder, site, contents):
 
 def read(folder, site, contents, day_ns=0):
     """Return the transmissions in some streams, and each receiver's status."""
-    hub = Hub(site, day_ns)
-    pieces = [piece for piece, _ in read_capture(saved(folder, site, contents), hub)]
-    return Transmissions.join(pieces), receiver_statuses(hub)
+    correlator = Correlator(site, day_ns)
+    pieces = [piece for piece, _ in read_capture(saved(folder, site, contents), correlator)]
+    return Transmissions.join(pieces), receiver_statuses(correlator)
 
 
 def split(stream):
@@ -145,10 +144,10 @@ def mixed_traffic(site, seconds=12):
         for n in range(4 * seconds):
             place = np.add(start, (2.5 * n, 0, 0))
             latitude, longitude, height = site.origin.to_geodetic(place).tolist()
-            frame = frames.position(address, latitude, longitude, altitude, n // 2 % 2)
+            frame = mode_s_encoding.position(address, latitude, longitude, altitude, n // 2 % 2)
             if n % 2 and address == TAXIING:
-                frame = frames.all_call(address)  # Which says airborne, as some do.
+                frame = mode_s_encoding.all_call(address)  # Which says airborne, as some do.
             elif n % 2:
-                frame = frames.altitude_gap(address, height - altitude)
+                frame = mode_s_encoding.altitude_gap(address, height - altitude)
             sent.append((n / 4 + 0.1 + start[0] * 1e-6, place, frame))
     return sent_from(site, *sent)

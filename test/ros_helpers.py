@@ -20,11 +20,28 @@ from rcl_interfaces.srv import ListParameters
 from rclpy.executors import SingleThreadedExecutor
 
 from helpers import AIRPORT
-from mlat_ros.nodes.conversion import sound_reports, tdoa_array
+from mlat_ros.base.data import REPORT
+from mlat_ros.formats.ros_messages import stamp_ns
+from mlat_ros.nodes.conversions.messages import tdoa_array
 
 PROGRAMS = Path(get_package_prefix("mlat_ros"), "lib/mlat_ros")
 PATIENCE = 120
 """Seconds before a wait fails. No test depends on how fast the machine is."""
+
+
+def rows_of(tracks):
+    """Return reports from messages as rclpy has decoded them."""
+    reports = np.zeros(len(tracks), REPORT)
+    for report, track in zip(reports, tracks, strict=True):
+        p, v, q = track.pose.pose.position, track.twist.twist.linear, track.pose.pose.orientation
+        pose = np.reshape(track.pose.covariance, (6, 6))
+        for name in ("address", "track_id", "state", "duplicate_address"):
+            report[name] = getattr(track, name)
+        report["time_ns"], report["transmission"] = stamp_ns(track.stamp), bool(track.stations) - 1
+        report["position"], report["velocity"] = (p.x, p.y, p.z), (v.x, v.y, v.z)
+        report["position_covariance"], report["heading_variance"] = pose[:3, :3], pose[5, 5]
+        report["heading"] = 2 * np.arctan2(q.z, q.w)
+    return reports
 
 
 class Process:
@@ -147,7 +164,7 @@ class TrackerProbe:
         self.tdoa.publish(tdoa_array(batch, AIRPORT, "airport"))
 
     def reports(self):
-        return sound_reports([track for array in self.arrays for track in array.tracks])[0]
+        return rows_of([track for array in self.arrays for track in array.tracks])
 
     def measured(self, count):
         """Wait for this many reports of transmissions, and return all such."""

@@ -11,18 +11,18 @@ import pytest
 
 import mlat_ros
 from helpers import ROOT
-from mlat_ros.base.jit import NUMBA_PROBLEM
+from mlat_ros.jit import NUMBA_PROBLEM
 
 if NUMBA_PROBLEM:
     pytest.skip(NUMBA_PROBLEM, allow_module_level=True)
 
-from mlat_ros.base import cache, compiler
+from mlat_ros.jit import cache, compiler
 from mlat_ros.tracking import loop
 
 PROGRAM = """
 import logging
 logging.basicConfig(level="INFO")
-from mlat_ros.base.jit import kernel
+from mlat_ros.jit import kernel
 from mlat_ros.estimation.vectors import dot
 print(kernel(dot, ((0.0,) * 3,) * 2)((1.0, 2.0, 3.0), (4.0, 5.0, 6.0)))
 """
@@ -64,8 +64,8 @@ def test_the_cache_follows_the_sources_and_survives_damage_and_a_move(tmp_path):
 def test_the_digest_covers_every_module_that_the_loop_draws_on():
     assert {
         "mlat_ros.base.values",
-        "mlat_ros.calibration.network",
-        "mlat_ros.tracking.twins",
+        "mlat_ros.calibration.online",
+        "mlat_ros.tracking.ghosts",
     } <= set(cache.sources(loop.__name__, {}))
 
 

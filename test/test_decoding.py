@@ -12,12 +12,10 @@ from mlat_ros import InputError, read_recording
 from mlat_ros.base.data import AirGround
 from mlat_ros.base.names import name_of, named
 from mlat_ros.base.units import FOOT
-from mlat_ros.files import beast
-from mlat_ros.files.captures import read_capture
 from mlat_ros.files.recordings import write_arrivals
-from mlat_ros.receivers import decoding
-from mlat_ros.receivers.hub import Hub
-from mlat_ros.simulation import frames
+from mlat_ros.formats import beast, mode_s, mode_s_encoding
+from mlat_ros.receivers.captures import read_capture
+from mlat_ros.receivers.correlator import Correlator
 from receiver_helpers import framed, heard_by_all, read, region, saved
 
 SITE, ADDRESS = region(), 0x4840D6
@@ -26,7 +24,7 @@ UNKNOWN, AIRBORNE, ON_GROUND = AirGround
 
 def streams_of(*sent):
     """Return streams in which a frame that verifies the address comes first."""
-    sent = (frames.all_call(ADDRESS), *sent)
+    sent = (mode_s_encoding.all_call(ADDRESS), *sent)
     return heard_by_all(SITE, *((5 * SECOND + n * 10**7, frame) for n, frame in enumerate(sent)))
 
 
@@ -43,14 +41,17 @@ def gillham(feet):
 def test_every_gillham_code_is_an_altitude_and_no_other_is():
     expected = {gillham(feet): feet * FOOT for feet in range(-1200, 126_800, 100)}
     codes = [code for code in range(2**13) if not code & 0x50]  # Neither M nor Q.
-    assert list(map(decoding.altitude_of, codes)) == pytest.approx(
+    assert list(map(mode_s.altitude_of, codes)) == pytest.approx(
         [expected.get(code, np.nan) for code in codes], nan_ok=True
     )
 
 
 @pytest.mark.parametrize("feet", [-1000, -25, 0, 25])
 def test_zero_and_negative_altitudes_reach_the_tracker(tmp_path, feet):
-    sent = frames.altitude_reply(ADDRESS, feet * FOOT), frames.position(7, 47, 8, feet * FOOT, 0)
+    sent = (
+        mode_s_encoding.altitude_reply(ADDRESS, feet * FOOT),
+        mode_s_encoding.position(7, 47, 8, feet * FOOT, 0),
+    )
     heard = read(tmp_path, SITE, streams_of(*sent))[0]
     assert heard.pressure_altitude[1:] / FOOT == pytest.approx([feet] * 2)
     assert heard.details["pressure_altitude"][1:] / FOOT == pytest.approx([feet] * 2)
@@ -58,7 +59,11 @@ def test_zero_and_negative_altitudes_reach_the_tracker(tmp_path, feet):
 
 def test_details_hold_only_a_pressure_altitude_that_the_frame_itself_gave(tmp_path):
     geometric = framed("8D4840D6A0C382D690C8AC")  # Type code 20.
-    sent = frames.altitude_reply(ADDRESS, 304.8), frames.all_call(ADDRESS), geometric
+    sent = (
+        mode_s_encoding.altitude_reply(ADDRESS, 304.8),
+        mode_s_encoding.all_call(ADDRESS),
+        geometric,
+    )
     details = read(tmp_path, SITE, streams_of(*sent))[0].details[1:]
     assert details["pressure_altitude"] == pytest.approx([304.8, np.nan, np.nan], nan_ok=True)
     assert details["type_code"].tolist() == [0, 0, 20]
@@ -101,13 +106,15 @@ def test_the_emitter_category_is_read(tmp_path):
     ids=["DF20", "DF21", "no such letter", "another register", "ACAS"],
 )
 def test_a_callsign_is_taken_from_comm_b_register_20(tmp_path, body, callsigns):
-    pieces = read_capture(saved(tmp_path, SITE, streams_of(framed(body, ADDRESS))), Hub(SITE))
+    pieces = read_capture(
+        saved(tmp_path, SITE, streams_of(framed(body, ADDRESS))), Correlator(SITE)
+    )
     assert [own for _, said in pieces for own in said["callsign"] if own] == callsigns
 
 
 def test_an_anonymous_address_is_apart_from_the_icao_one_and_verifies_no_reply(tmp_path):
     content = "ABCDEF58C382D690C8AC"
-    sent = framed("91" + content), frames.altitude_reply(0xABCDEF, 900)
+    sent = framed("91" + content), mode_s_encoding.altitude_reply(0xABCDEF, 900)
     heard = read(tmp_path / "in", SITE, streams_of(*sent))[0]
     assert list(map(name_of, heard.address.tolist())) == ["", "~ABCDEF"]
     write_arrivals(tmp_path / "a.csv", [heard], SITE)
@@ -140,7 +147,7 @@ def test_a_radarcape_that_has_gps_time_is_used(tmp_path, flags, seconds):
     "flags", [0xA1, 0xBF, 0xEF], ids=["old, no satellites", "old, running free", "current"]
 )
 def test_frames_that_are_dropped_for_a_status_are_named_as_such(tmp_path, flags):
-    first, *others = streams_of(frames.all_call(7))
+    first, *others = streams_of(mode_s_encoding.all_call(7))
     heard, statuses = read(tmp_path, SITE, [status(flags) + first, *others])
     assert set(heard.station) == {1, 2, 3, 4}
     assert (statuses[0].frames, statuses[0].problems) == (2, {"untrusted": 2})
@@ -150,7 +157,7 @@ def test_frames_that_are_dropped_for_a_status_are_named_as_such(tmp_path, flags)
 
 
 def test_radarcapes_are_used_once_they_are_in_sync_again(tmp_path, monkeypatch):
-    monkeypatch.setattr("mlat_ros.files.captures._CHUNK", 20)  # So the wait is many reads long.
+    monkeypatch.setattr("mlat_ros.receivers.captures._CHUNK", 20)  # So the wait is many reads long.
     contents = [status(0xEF) + own * 100 + status(0xFF) + own for own in streams_of()]
     heard, statuses = read(tmp_path, SITE, contents)
     assert len(heard.station) == 5

@@ -12,9 +12,9 @@ from mlat_ros.display import airport
 from mlat_ros.display.canvas import FAULTY, GOOD, QUIET, Canvas, Kind, colour
 from mlat_ros.display.labels import half_sizes, overlaps
 from mlat_ros.display.picture import LAYERS, Picture
+from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.status import Freshness
 from mlat_ros.display.view import Relief, close_view, whole_view
-from mlat_ros.files.node_settings import VisualizerSettings
 
 
 def reports(places, **fields):

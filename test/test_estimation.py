@@ -8,21 +8,21 @@ from scipy.stats import multivariate_normal
 
 from helpers import AIRPORT, hear, ring, room, simulated, straight, track
 from mlat_ros import TrackerSettings
-from mlat_ros.base.records import blank
+from mlat_ros.base.records import blank, blanks
 from mlat_ros.estimation import (
+    bias_states,
     dense,
     ekf,
-    extras,
     flight,
+    imm,
     m_ekf_paper,
-    motion,
-    paths,
+    nlos,
     robust,
     vectors,
 )
 from mlat_ros.estimation.closed_form import minimal_fix
 from mlat_ros.estimation.geometry import linearise
-from mlat_ros.estimation.records import RECEPTION, Evidence
+from mlat_ros.estimation.records import Arrival, Likelihood
 from mlat_ros.tracking.model import new_model
 
 seeds = pytest.mark.parametrize("seed", range(5))
@@ -36,15 +36,15 @@ def positive_definite(random, size):
 def received(site, position, random, noise=1.0):
     """Return a model, and one transmission as a filter sees it."""
     model = new_model(site, TrackerSettings(antenna_height_sigma=0))
-    heard = np.zeros(len(site.station_ids), RECEPTION)
+    arrivals = blanks(Arrival, len(site.station_ids))
     ranges = np.linalg.norm(site.station_positions - position, axis=1)
-    heard["place"], heard["variance"], heard["weight"] = (
+    arrivals["receiver"], arrivals["variance"], arrivals["weight"] = (
         site.station_positions,
         site.range_sigma**2,
         1,
     )
-    heard["arrival"] = ranges + 77 + noise * site.range_sigma * random.normal(size=len(heard))
-    return model, heard
+    arrivals["toa"] = ranges + 77 + noise * site.range_sigma * random.normal(size=len(arrivals))
+    return model, arrivals
 
 
 def difference_model(site, position, stations):
@@ -104,24 +104,26 @@ def test_ekf_agrees_with_filterpy():
 def test_both_regressions_with_unit_weights_equal_the_ekf(seed):
     random, site = np.random.default_rng(seed), ring()
     position = np.append(random.uniform(-900, 900, 2), 4)
-    model, heard = received(site, position + np.append(random.normal(size=2), 0), random)
-    state, prior = blank(ekf.KALMAN), positive_definite(random, 4)
+    model, arrivals = received(site, position + np.append(random.normal(size=2), 0), random)
+    state, prior = blank(ekf.Kalman), positive_definite(random, 4)
     ekf.start(state, model, tuple(position), (1, 0, 0, 1, 0, 1))
     state.covariance[:4, :4] = prior
     predicted, slopes, noise = difference_model(site, position, np.arange(8))
     matrix = np.pad(slopes, ((0, 0), (0, 2)))
     gain = prior @ matrix.T @ np.linalg.inv(matrix @ prior @ matrix.T + noise)
-    shift = gain @ (heard["arrival"][1:] - heard["arrival"][0] - predicted)
+    shift = gain @ (arrivals["toa"][1:] - arrivals["toa"][0] - predicted)
     covariance = prior - gain @ matrix @ prior
 
-    correction, spread = dense.least_squares(*m_ekf_paper.regression(state, heard, model, np.nan))
+    correction, spread = dense.least_squares(
+        *m_ekf_paper.regression(state, arrivals, model, np.nan)
+    )
     assert correction[:, 0] == pytest.approx(shift)
     assert spread == pytest.approx(covariance)
 
-    linearise(heard, model, tuple(position))
-    heard["precision"] = 1 / heard["noise"]
+    linearise(arrivals, model, tuple(position))
+    arrivals["precision"] = 1 / arrivals["noise"]
     information = vectors.symmetric(np.linalg.inv(block_diag(prior[:2, :2], 1)))
-    fit = robust.regress(heard, model, robust.Prior(position, information, np.nan), position)[0]
+    fit = robust.regress(arrivals, model, robust.Prior(position, information, np.nan), position)[0]
     assert (fit.position - position)[:2] == pytest.approx(shift[:2])
     assert fit.covariance == pytest.approx(vectors.symmetric(block_diag(covariance[:2, :2], 1)))
 
@@ -167,8 +169,8 @@ def test_the_reference_station_changes_nothing(name, seed):
 def test_one_root_of_the_closed_form_is_the_target(site, seed):
     random = np.random.default_rng(seed)
     position = site.at_nominal_height(random.uniform(-0.3, 0.3, (1, 2)) * site.extent)[0]
-    model, heard = received(site, position, random, noise=0)
-    roots = [minimal_fix(heard, (0, 3, 5, 6), model, np.nan, root)[0] for root in (1, -1)]
+    model, arrivals = received(site, position, random, noise=0)
+    roots = [minimal_fix(arrivals, (0, 3, 5, 6), model, np.nan, root)[0] for root in (1, -1)]
     assert np.linalg.norm(roots - position, axis=1).min() < 1e-5
 
 
@@ -176,14 +178,14 @@ def test_one_root_of_the_closed_form_is_the_target(site, seed):
 def test_each_of_the_three_densities_sums_to_one(sigma):
     model = new_model(ring(), TrackerSettings())
     errors = np.sinh(np.linspace(-16, 16, 8001))
-    values = np.array([paths.densities(model, error, sigma) for error in errors])
+    values = np.array([nlos.densities(model, error, sigma) for error in errors])
     areas = ((values[1:] + values[:-1]) / 2 * np.diff(errors)[:, None]).sum(axis=0)
     assert areas == pytest.approx([1, 1, 1], abs=0.015)
 
 
 def test_a_late_arrival_is_likelier_than_an_early_one():
     model = new_model(ring(), TrackerSettings())
-    late, early = (sum(paths.explanations(model, 0.2, error, 2)) for error in (30, -30))
+    late, early = (sum(nlos.explanations(model, 0.2, error, 2)) for error in (30, -30))
     assert late > 50 * early
 
 
@@ -210,9 +212,9 @@ def test_the_interacting_models_equal_the_textbook_steps(seed):
     random = np.random.default_rng(seed)
     t, typical = random.uniform(0.1, 3, 2)
     model = new_model(room(), TrackerSettings(acceleration_sigma=typical))
-    state, spare = np.zeros(2, motion.MOTION)
-    state.chance = chances = random.dirichlet([1, 1, 1])
-    state.axes, own = 3, slice(motion.X, None)
+    state, workspace = blank(imm.Imm), blank(imm.Workspace)
+    state.probability = probabilities = random.dirichlet([1, 1, 1])
+    state.axes, own = 3, slice(imm.X, None)
     state.state[:, own] = means = random.normal(size=(3, 9))
     state.covariance[:, own, own] = covariances = np.array(
         [positive_definite(random, 9) for _ in range(3)]
@@ -221,12 +223,12 @@ def test_the_interacting_models_equal_the_textbook_steps(seed):
     for source in (1, 2):  # Only a slow target can stop.
         reach = covariances[source, 1, 1] + covariances[source, 4, 4] + (2 * typical * (t + 1)) ** 2
         switches[source, 0] *= 2 / (1 + np.sum(means[source, 1::3] ** 2) / reach) ** 3
-    joint = chances[:, None] * (switches + np.diag(1 - switches.sum(axis=1)))
+    joint = probabilities[:, None] * (switches + np.diag(1 - switches.sum(axis=1)))
     measured, noise, matrix = random.normal(size=3), positive_definite(random, 3), np.eye(9)[::3]
     information = np.linalg.inv(noise)
-    motion.predict(state, model, t, spare)
-    evidence = Evidence((0, 0, 0), vectors.symmetric(information), information @ measured)
-    motion.correct(state, model, evidence, spare)
+    imm.predict(state, model, t, workspace)
+    likelihood = Likelihood((0, 0, 0), vectors.symmetric(information), information @ measured)
+    imm.correct(state, model, likelihood, workspace)
     likelihoods = []
     for mode, (one_axis, one_noise) in enumerate(documented_models(t)):
         weights = joint[:, mode] / joint[:, mode].sum()
@@ -243,29 +245,30 @@ def test_the_interacting_models_equal_the_textbook_steps(seed):
             covariance - gain @ matrix @ covariance
         )
     posterior = joint.sum(axis=0) * likelihoods
-    assert state.chance == pytest.approx(posterior / posterior.sum())
-    assert state.position == pytest.approx(state.chance @ state.state[:, motion.X :: 3])
+    assert state.probability == pytest.approx(posterior / posterior.sum())
+    assert state.position == pytest.approx(state.probability @ state.state[:, imm.X :: 3])
 
 
 @seeds
 def test_a_lasting_delay_is_one_more_state_of_a_plain_kalman_filter(seed):
     random, model = np.random.default_rng(seed), new_model(ring(), TrackerSettings())
-    state, spare = np.zeros(2, motion.MOTION)
-    motion.start(state, model, (0.0, 0.0, 4.0), (1, 0, 0, 1, 0, 1), 2)
+    state, workspace = blank(imm.Imm), blank(imm.Workspace)
+    imm.start(state, model, (0.0, 0.0, 4.0), (1, 0, 0, 1, 0, 1), 2)
     own, mean, covariance = (
-        slice(motion.X, motion.Z),
+        slice(imm.X, imm.Z),
         random.normal(size=6),
         positive_definite(random, 6),
     )
     state.state[:, own], state.covariance[:, own, own] = mean, covariance
-    extras.add(state, 5, 3.0)  # Removed below, so that the delay has to move.
-    shared, slopes = extras.add(state, extras.EMISSION, 0.7), random.normal(size=(2, 2))
+    bias_states.add(state, 5, 3.0)  # Removed below, so that the delay has to move.
+    shared, slopes = bias_states.add(state, bias_states.EMISSION, 0.7), random.normal(size=(2, 2))
     readings = [
-        extras.Reading((0, 0, 4), (*s, 0), 30.0 + n, 2.0, shared) for n, s in enumerate(slopes)
+        bias_states.ScalarMeasurement((0, 0, 4), (*s, 0), 30.0 + n, 2.0, shared)
+        for n, s in enumerate(slopes)
     ]
-    extras.add_from(state, 1, readings[0], spare)
-    extras.observe(state, model, readings[1], extras.find(state, 1), spare)
-    extras.remove(state, extras.find(state, 5))
+    bias_states.add_measured(state, 1, readings[0], workspace)
+    bias_states.observe(state, model, readings[1], bias_states.find(state, 1), workspace)
+    bias_states.remove(state, bias_states.find(state, 5))
     mean, covariance = np.append(mean, (0, 0)), block_diag(covariance, 0.7, 1e8)
     for reading in readings:
         row = np.array([reading.slope[0], 0, 0, reading.slope[1], 0, 0, 1, 1])
@@ -274,7 +277,11 @@ def test_a_lasting_delay_is_one_more_state_of_a_plain_kalman_filter(seed):
             mean + gain * (reading.value - row @ mean),
             covariance - np.outer(gain, row @ covariance),
         )
-    order = [*range(motion.X, motion.Z), extras.find(state, extras.EMISSION), extras.find(state, 1)]
+    order = [
+        *range(imm.X, imm.Z),
+        bias_states.find(state, bias_states.EMISSION),
+        bias_states.find(state, 1),
+    ]
     assert state.state[1, order] == pytest.approx(mean, abs=1e-4)
     assert state.covariance[1][np.ix_(order, order)] == pytest.approx(covariance, abs=1e-4)
 
@@ -282,11 +289,13 @@ def test_a_lasting_delay_is_one_more_state_of_a_plain_kalman_filter(seed):
 @pytest.mark.parametrize("height", [0.0, 60.0, 150.0])
 def test_a_solution_on_the_ground_gives_the_square_of_the_height(height):
     site, at = ring(), np.array([900.0, 500.0, 23.5])
-    model, heard = received(site, at + np.array([0, 0, height]), np.random.default_rng(0), noise=0)
-    linearise(heard, model, tuple(at))
-    heard["precision"] = 1 / heard["noise"]
-    prior = robust.Prior(at, (1e-9, 0, 0, 1e-9, 0, 1), np.nan)
-    precision, pull = flight.squared_height(
-        heard, model, robust.regress(heard, model, prior, at)[0].evidence
+    model, arrivals = received(
+        site, at + np.array([0, 0, height]), np.random.default_rng(0), noise=0
     )
-    assert pull / precision == pytest.approx(height**2, rel=0.12, abs=1)
+    linearise(arrivals, model, tuple(at))
+    arrivals["precision"] = 1 / arrivals["noise"]
+    prior = robust.Prior(at, (1e-9, 0, 0, 1e-9, 0, 1), np.nan)
+    precision, info_vector = flight.squared_height(
+        arrivals, model, robust.regress(arrivals, model, prior, at)[0].likelihood
+    )
+    assert info_vector / precision == pytest.approx(height**2, rel=0.12, abs=1)

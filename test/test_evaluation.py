@@ -7,12 +7,12 @@ import pytest
 from helpers import AIRPORT, EPOCH, SECOND, simulated, straight, track
 from mlat_ros import evaluate
 from mlat_ros.base.data import REPORT, TRUTH
-from mlat_ros.evaluation import film
+from mlat_ros.evaluation import playback
 from mlat_ros.evaluation.errors import truth_at
-from mlat_ros.evaluation.live import LiveErrors, Stream
+from mlat_ros.evaluation.live import LiveErrors, RowLog
 from mlat_ros.evaluation.results import write_scores
 from mlat_ros.evaluation.tally import Percentiles
-from mlat_ros.files import spool
+from mlat_ros.storage import spool
 
 SECONDS = np.arange(200) / 2
 
@@ -70,7 +70,7 @@ def test_the_report_is_self_contained_and_keeps_names_as_text(tmp_path, count):
 
 
 def test_live_errors_wait_for_truth_and_start_afresh_when_time_loops():
-    truth, tracks, path = Stream(TRUTH), Stream(), straight(SECONDS[:40])
+    truth, tracks, path = RowLog(TRUTH), RowLog(), straight(SECONDS[:40])
     live = LiveErrors(AIRPORT, truth, [tracks])
     for offset in (7.0, 2.0):
         for index in range(40):
@@ -86,14 +86,14 @@ def test_live_errors_wait_for_truth_and_start_afresh_when_time_loops():
 
 @pytest.mark.parametrize("arrays", [1, 2, 3, 25, 40])
 def test_a_loop_that_is_stopped_anywhere_leaves_one_whole_pass(arrays):
-    stream, path = Stream(TRUTH), straight(SECONDS[:40])
+    stream, path = RowLog(TRUTH), straight(SECONDS[:40])
     for row in (*path, *path[:arrays]):
         stream.add(np.array([row]))
     assert np.array_equal(stream.complete().between(), path)
 
 
 def test_a_stray_old_array_is_kept_and_another_recording_replaces_the_first():
-    stream, other = Stream(TRUTH), straight(np.arange(5) / 2 + 2, start=(900, 0, 4))
+    stream, other = RowLog(TRUTH), straight(np.arange(5) / 2 + 2, start=(900, 0, 4))
     for second in (10, 11, 12, 13, 2, 14, 3):
         stream.add(straight([second]))
     assert len(stream.complete()) == 7
@@ -103,7 +103,7 @@ def test_a_stray_old_array_is_kept_and_another_recording_replaces_the_first():
 
 
 def test_a_new_source_continues_a_run_or_replaces_it_with_a_single_array():
-    stream = Stream(TRUTH)
+    stream = RowLog(TRUTH)
     for seconds, expected in (([0, 1], 2), ([2, 3, 4], 5), ([3.5, 9], 2)):
         stream.note_new_source()
         stream.add(straight(seconds))
@@ -134,7 +134,7 @@ def test_a_run_scored_in_small_pieces_has_the_figures_of_the_whole(tmp_path, mon
     whole = evaluate(reports, run.truth, AIRPORT).metrics
     monkeypatch.setattr(spool, "BLOCK_BYTES", 20_000)
     monkeypatch.setattr(spool, "_MARK_EVERY", 16)
-    monkeypatch.setattr(film, "MOST_POINTS", 60)
+    monkeypatch.setattr(playback, "MOST_POINTS", 60)
     shuffled = np.random.default_rng(0).permutation(reports)
     pieces = write_scores(tmp_path, {"a": shuffled}, run.truth, AIRPORT)["trackers"]["a"]
     assert dict(flattened(pieces)) == {k: pytest.approx(v) if v else v for k, v in flattened(whole)}

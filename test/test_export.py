@@ -18,9 +18,9 @@ from mlat_ros.base.values import parse_endpoint
 from mlat_ros.export import outlets
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
-from mlat_ros.export.targets import Targets
-from mlat_ros.files import asterix, basestation
+from mlat_ros.export.targets import TargetReports
 from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.formats import asterix, basestation
 from receiver_helpers import free_addresses
 
 
@@ -32,7 +32,7 @@ def reports():
 
 
 def targets(reports):
-    return Targets(len(AIRPORT.station_ids)).of(reports)
+    return TargetReports(len(AIRPORT.station_ids)).of(reports)
 
 
 def capture(payloads):

@@ -15,8 +15,8 @@ from mlat_ros import TrackState, Transmissions, read_recording, read_tracks, wri
 from mlat_ros.base.data import REPLY_DETAILS, REPORT, AirGround
 from mlat_ros.base.names import named
 from mlat_ros.base.units import FOOT
-from mlat_ros.export.targets import Targets
-from mlat_ros.files import asterix, basestation
+from mlat_ros.export.targets import TargetReports
+from mlat_ros.formats import asterix, basestation
 from mlat_ros.site.geodesy import Origin
 from receiver_helpers import TAXIING, TWIN, mixed_traffic, region, saved
 
@@ -49,7 +49,7 @@ def batch_of(rows, stations=(0,), altitude=np.nan, pressure=np.nan, details=None
 
 def both(rows, heard=None):
     """Return a CAT020 record and the BaseStation fields for each report."""
-    own = Targets(len(AIRPORT.station_ids)).of(rows, heard)
+    own = TargetReports(len(AIRPORT.station_ids)).of(rows, heard)
     data = b"".join(asterix.Encoder(AIRPORT, 0, 1).reports(own, range(len(own))))
     lines = basestation.lines(own, AIRPORT.origin).decode().splitlines()
     return records(data), [line.split(",") for line in lines]

@@ -17,10 +17,10 @@ from mlat_ros import (
     write_tracks,
 )
 from mlat_ros.base.values import parse_address, parse_number
-from mlat_ros.files import columns
-from mlat_ros.files.output import check_outputs, write_text
-from mlat_ros.files.parameters import Configuration, typed
+from mlat_ros.config.parameters import Configuration, typed
 from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.storage.output import check_outputs, write_text
+from mlat_ros.tables import columns
 
 SITE = site_of([(0, 0, 9), (900, 0, 9), (0, 900, 9)])
 TABLE = "time_ns,address,station,reference,tdoa_ns\n" + "".join(

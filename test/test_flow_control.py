@@ -22,9 +22,9 @@ from rclpy.parameter import Parameter
 
 from mlat_ros import read_tracks
 from mlat_ros.files.recordings import write_arrivals
-from mlat_ros.nodes.conversion import header, to_stamp
-from mlat_ros.nodes.ledger import Ledger
-from mlat_ros.nodes.replies import reply_array
+from mlat_ros.nodes.conversions.messages import header, to_stamp
+from mlat_ros.nodes.topics.losses import LossCounter
+from mlat_ros.nodes.topics.replies import reply_array
 from mlat_ros.simulation.simulator import START_NS
 
 FLIGHT = hear(AIRPORT, straight(np.arange(40) / 2, (-600, 0, 900), (70, 0, 0)))._replace(
@@ -265,37 +265,37 @@ def said(**counts):
 
 
 def test_reports_from_before_the_evaluator_are_a_loss_unless_the_feed_is_live():
-    ledger = Ledger()
-    ledger.note(said(offered=50, received=50, reports=48, sequence=9))
-    assert ledger.lost(None) == {}
-    assert ledger.lost(announced(50, 9)) == {"reports": 48}
+    counter = LossCounter()
+    counter.note(said(offered=50, received=50, reports=48, sequence=9))
+    assert counter.lost(None) == {}
+    assert counter.lost(announced(50, 9)) == {"reports": 48}
 
 
 def test_what_a_tracker_did_before_the_source_started_neither_is_nor_hides_a_loss():
-    ledger = Ledger()
-    ledger.note(said(received=500, reports=480))
-    ledger.begin_pass(0, Counter())
-    ledger.set_baseline(announced(0, 1))
-    ledger.counted += 40
-    ledger.note(said(offered=50, received=547, reports=521, sequence=9))
-    assert ledger.lost(announced(50, 9)) == {"transmissions": 3, "reports": 1}
+    counter = LossCounter()
+    counter.note(said(received=500, reports=480))
+    counter.begin_pass(0, Counter())
+    counter.set_baseline(announced(0, 1))
+    counter.counted += 40
+    counter.note(said(offered=50, received=547, reports=521, sequence=9))
+    assert counter.lost(announced(50, 9)) == {"transmissions": 3, "reports": 1}
 
 
 def test_a_tracker_that_dies_before_a_sources_first_data_has_lost_it_all():
-    ledger = Ledger()
-    ledger.note(said(sequence=1))
-    ledger.set_baseline(announced(0, 1))
-    assert ledger.lost(announced(300, 9, consumers=[])) == {"transmissions": 300}
-    ledger.note(said(offered=300, received=300, sequence=9))
-    ledger.begin_pass(0, Counter())
-    assert ledger.lost(announced(200, 9, consumers=[])) == {"transmissions": 200}
+    counter = LossCounter()
+    counter.note(said(sequence=1))
+    counter.set_baseline(announced(0, 1))
+    assert counter.lost(announced(300, 9, consumers=[])) == {"transmissions": 300}
+    counter.note(said(offered=300, received=300, sequence=9))
+    counter.begin_pass(0, Counter())
+    assert counter.lost(announced(200, 9, consumers=[])) == {"transmissions": 200}
 
 
 def test_a_tracker_that_leaves_just_before_the_end_has_lost_the_rest():
-    ledger = Ledger(counted=40)
-    ledger.note(said(offered=40, received=40, reports=40, sequence=8))
-    assert ledger.lost(announced(50, 9)) == {}
-    assert ledger.lost(announced(50, 9, consumers=[])) == {"transmissions": 10}
+    counter = LossCounter(counted=40)
+    counter.note(said(offered=40, received=40, reports=40, sequence=8))
+    assert counter.lost(announced(50, 9)) == {}
+    assert counter.lost(announced(50, 9, consumers=[])) == {"transmissions": 10}
 
 
 @pytest.mark.parametrize("has_own_profile", [False, True])

@@ -25,11 +25,13 @@ from mlat_ros.base.data import REPORT
 from mlat_ros.base.names import named
 from mlat_ros.cli import check
 from mlat_ros.cli.main import main
-from mlat_ros.files import parquet, polylines, spool
-from mlat_ros.files.extras import library_for
-from mlat_ros.files.output import appending, check_outputs, write_bytes, write_text
 from mlat_ros.files.stations import read_station_list
+from mlat_ros.formats import polylines
 from mlat_ros.site.geodesy import Origin
+from mlat_ros.storage import spool
+from mlat_ros.storage.optional import library_for
+from mlat_ros.storage.output import appending, check_outputs, write_bytes, write_text
+from mlat_ros.tables import parquet
 
 SITE = ring(4)
 COLUMNS = {

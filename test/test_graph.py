@@ -57,7 +57,7 @@ def test_a_source_waits_for_a_node_that_is_still_starting_and_a_run_without_it_f
         speed=20,
         duration=3,
         wait_for="tracker",
-        wait_timeout=2,
+        wait_timeout=7,  # Fast DDS repeats a missed announcement of a node only after 3 s.
     )
     graph.until(lambda: "waiting for tracker" in source.output)  # Said once the time-out is past.
     assert "starting without" not in source.output

@@ -13,10 +13,10 @@ import pytest
 
 from mlat_ros import Tracker, TrackState, read_recording, read_tracks, write_site
 from mlat_ros.base.values import parse_endpoint
+from mlat_ros.cli import serve
 from mlat_ros.receivers import connection
 from mlat_ros.receivers.live import Live
 from mlat_ros.receivers.settings import ReceiverSettings
-from mlat_ros.simulation import playback
 from receiver_helpers import free_addresses, on_free_ports, region, saved, streams, traffic
 
 
@@ -41,7 +41,7 @@ def test_a_served_recording_is_tracked_live_and_recorded(mlat, tmp_path, clocks)
     write_site(saved(tmp_path / "in", site, streams(site, seconds=20)) / "site.yaml", site)
     Tracker(site)
     arguments = (tmp_path / "in", site, 10, (ready := threading.Event()).set)
-    threading.Thread(target=playback.serve, args=arguments, daemon=True).start()
+    threading.Thread(target=serve.play, args=arguments, daemon=True).start()
     assert ready.wait(60)
     (tmp_path / "p.yaml").write_text("receiver_delay: 2")
     words = ["live", "--site", tmp_path / "in/site.yaml", "--params", tmp_path / "p.yaml"]

@@ -11,8 +11,8 @@ import shapely
 from helpers import AIRPORT
 from mlat_ros import InputError, read_site
 from mlat_ros.evaluation import drawing, fonts
-from mlat_ros.files import geoid
 from mlat_ros.files.osm import read_features
+from mlat_ros.site import geoid
 from mlat_ros.site.areas import movement_area, polygon
 from mlat_ros.site.shadows import Shadows
 from mlat_ros.site.tags import length

@@ -10,21 +10,25 @@ import pytest
 import mlat_ros
 from helpers import ROOT
 from mlat_ros.cli.main import build_parser
+from mlat_ros.config.node_settings import NODE_SETTINGS
+from mlat_ros.config.parameters import Configuration, read_parameters
 from mlat_ros.estimation.rules import Rule
-from mlat_ros.files.node_settings import NODE_SETTINGS
-from mlat_ros.files.parameters import Configuration, read_parameters
 from mlat_ros.tracking.filters import BY_NAME
 from mlat_ros.tracking.settings import FILTERS
 
 ROS = re.compile(
     r"rclpy|tf2_ros|launch\b|ament_index\w*|builtin_interfaces|rcl_interfaces|\w+_(msgs|srvs)|mlat_ros\.msg"
 )
+LAYERS = re.findall(
+    r"(?m)^\| `([\w/]+?)(?:/|\.py)` \|",
+    (ROOT / "docs/architecture.md").read_text().split("\n## ")[1],
+)
 
 
 def imports(path):
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.ImportFrom):
-            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
         elif isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
 
@@ -75,7 +79,7 @@ def test_only_the_nodes_import_ros_and_the_manifest_lists_what_they_import():
     declared = {element.text for element in manifest.iter() if element.tag.endswith("depend")}
     for path in (ROOT / "mlat_ros").rglob("*.py"):
         for module in filter(ROS.match, imports(path)):
-            assert path.parent.name == "nodes", path
+            assert path.is_relative_to(ROOT / "mlat_ros/nodes"), path
             assert module.split(".")[0].replace("tf2_ros", "tf2_ros_py") in {*declared, "mlat_ros"}
     assert manifest.findtext("version") == mlat_ros.__version__
 
@@ -94,14 +98,23 @@ def test_links_in_the_docs_lead_somewhere():
             assert (page.parent / link).exists(), f"{page.name}: {link}"
 
 
-def test_each_folder_of_the_core_imports_only_those_below_it():
-    layers = ["base", "site", "estimation", "calibration", "tracking"]
-    for level, name in enumerate(layers):
-        for path in (ROOT / "mlat_ros" / name).rglob("*.py"):
-            ours = {
-                module.split(".")[1] for module in imports(path) if module.startswith("mlat_ros.")
-            }
-            assert ours <= set(layers[: level + 1]), path
+def folder_of(module):
+    """Return the deepest of the layers that holds a module."""
+    path = module.removeprefix("mlat_ros.").replace(".", "/") + "/"
+    return max((name for name in LAYERS if path.startswith(name + "/")), key=len)
+
+
+def test_each_folder_imports_only_those_that_the_manual_lists_above_it():
+    package = ROOT / "mlat_ros"
+    folders = {str(path.parent.relative_to(package)) for path in package.glob("*/**/*.py")}
+    assert {*folders, "pipeline"} == set(LAYERS)
+    for path in {*package.rglob("*.py")} - {*package.glob("__*")}:
+        own = folder_of(str(path.relative_to(package).with_suffix("")))
+        for module in imports(path):
+            if module.startswith("mlat_ros.") and not re.match(
+                r"mlat_ros\.(msg|__version__)", module
+            ):
+                assert LAYERS.index(folder_of(module)) <= LAYERS.index(own), f"{path}: {module}"
 
 
 def test_every_filter_and_rule_is_entered_everywhere():

@@ -10,12 +10,10 @@ import pytest
 from helpers import SECOND
 from mlat_ros import InputError, TrackState, read_site, read_tracks, read_truth, write_site
 from mlat_ros.evaluation.errors import match
-from mlat_ros.files import beast
-from mlat_ros.receivers import decoding
-from mlat_ros.receivers.hub import MOST_PENDING, Hub
+from mlat_ros.formats import beast, mode_s, mode_s_encoding
+from mlat_ros.receivers.correlator import MOST_PENDING, Correlator
 from mlat_ros.receivers.status import receiver_statuses
 from mlat_ros.receivers.stream import DAY_NS
-from mlat_ros.simulation import frames
 from receiver_helpers import (
     LIAR,
     QUIET,
@@ -44,7 +42,9 @@ def with_second(contents, change):
 
 def test_published_frames_have_the_parity_that_we_compute():
     assert beast.parity(bytes.fromhex("8D4840D6202CC371C32CE0")) == 0x576098
-    assert frames.identification(0x4840D6, "KLM1023").hex() == "8d4840d6202cc371c32ce0576098"
+    assert (
+        mode_s_encoding.identification(0x4840D6, "KLM1023").hex() == "8d4840d6202cc371c32ce0576098"
+    )
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -52,13 +52,13 @@ def test_the_library_decodes_what_the_simulator_sends(seed):
     random = np.random.default_rng(seed)
     for place in random.uniform((-80, -180), (80, 180), (30, 2)).tolist():
         metres, squawk = random.uniform(1, 12e3), f"{random.integers(1, 4096):04o}"
-        even, odd = (frames.position(7, *place, metres, n).hex() for n in range(2))
-        assert decoding.position_of_pair(even, odd) == pytest.approx(place, abs=3e-4)
-        surface = frames.position(7, *place, np.nan, 1).hex()
-        assert decoding.position_near(surface, tuple(place)) == pytest.approx(place, abs=1e-4)
-        feet = decoding.content(frames.altitude_reply(7, metres).hex())["altitude"]
+        even, odd = (mode_s_encoding.position(7, *place, metres, n).hex() for n in range(2))
+        assert mode_s.position_of_pair(even, odd) == pytest.approx(place, abs=3e-4)
+        surface = mode_s_encoding.position(7, *place, np.nan, 1).hex()
+        assert mode_s.position_near(surface, tuple(place)) == pytest.approx(place, abs=1e-4)
+        feet = mode_s.content(mode_s_encoding.altitude_reply(7, metres).hex())["altitude"]
         assert feet * 0.3048 == pytest.approx(metres, abs=4)
-        assert decoding.content(frames.identity_reply(7, squawk).hex())["squawk"] == squawk
+        assert mode_s.content(mode_s_encoding.identity_reply(7, squawk).hex())["squawk"] == squawk
 
 
 @pytest.mark.parametrize("clocks", ["gps", "12mhz", "mixed"])
@@ -168,20 +168,25 @@ def test_midnight_is_crossed_though_a_stamp_from_before_it_comes_after(tmp_path)
 
 
 def test_surface_positions_are_read_across_the_greenwich_meridian():
-    frame = frames.position(7, 51.5, -0.004, np.nan, 0).hex()
-    assert decoding.position_near(frame, (51.5, 0.01)) == pytest.approx((51.5, -0.004), abs=1e-4)
+    frame = mode_s_encoding.position(7, 51.5, -0.004, np.nan, 0).hex()
+    assert mode_s.position_near(frame, (51.5, 0.01)) == pytest.approx((51.5, -0.004), abs=1e-4)
 
 
 def test_an_address_from_the_parity_must_have_been_verified_in_the_last_minute(tmp_path):
-    reply = frames.altitude_reply(9, 900)
-    timed = [(1, reply), (2, frames.all_call(7)), (30, frames.all_call(9)), (40, reply)]
-    timed += [(70, frames.all_call(7)), (100, reply)]
+    reply = mode_s_encoding.altitude_reply(9, 900)
+    timed = [
+        (1, reply),
+        (2, mode_s_encoding.all_call(7)),
+        (30, mode_s_encoding.all_call(9)),
+        (40, reply),
+    ]
+    timed += [(70, mode_s_encoding.all_call(7)), (100, reply)]
     heard = read(tmp_path, GPS, heard_by_all(GPS, *((t * SECOND, f) for t, f in timed)))[0]
     assert (heard.time_ns // SECOND).tolist() == [2, 30, 40, 70]
 
 
 def test_identical_frames_close_together_stay_apart(tmp_path):
-    timed = [(SECOND + n * 136_000, frames.all_call(9)) for n in range(3)]
+    timed = [(SECOND + n * 136_000, mode_s_encoding.all_call(9)) for n in range(3)]
     heard = read(tmp_path, GPS, heard_by_all(GPS, *timed))[0]
     assert heard.tdoa * 1e9 == pytest.approx(np.tile(np.arange(5) * 1000, 3))
 
@@ -203,19 +208,22 @@ def test_damaged_streams_never_raise_or_invent_aircraft(tmp_path, seed):
 
 
 def test_streams_too_busy_for_one_step_lose_nothing(tmp_path, monkeypatch):
-    monkeypatch.setattr("mlat_ros.receivers.hub.MOST_PENDING", 300)
-    monkeypatch.setattr("mlat_ros.files.captures._CHUNK", 500)
+    monkeypatch.setattr("mlat_ros.receivers.correlator.MOST_PENDING", 300)
+    monkeypatch.setattr("mlat_ros.receivers.captures._CHUNK", 500)
     heard, statuses = read(tmp_path, GPS, CLEAN)
     assert (len(heard.station), [own.problems for own in statuses]) == (5 * len(TRUTH), [{}] * 5)
 
 
 def test_a_flood_of_frames_takes_bounded_memory():
-    hub, burst = Hub(GPS), beast.encode(beast.SHORT, 5 << 30, frames.all_call(9)) * 30_000
+    correlator, burst = (
+        Correlator(GPS),
+        beast.encode(beast.SHORT, 5 << 30, mode_s_encoding.all_call(9)) * 30_000,
+    )
     for _ in range(5):
-        hub.feed(0, burst)
-    own = hub.receivers[0]
+        correlator.feed(0, burst)
+    own = correlator.receivers[0]
     assert (len(own.pending), own.stream.problems["overflow"]) == (MOST_PENDING, 90_000)
-    assert "sends too much" in receiver_statuses(hub)[0].cause
+    assert "sends too much" in receiver_statuses(correlator)[0].cause
 
 
 def tracked(mlat, folder, site, contents, *flags):

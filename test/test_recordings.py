@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from helpers import AIRPORT, ROOT
-from mlat_ros.receivers.aircraft import Fleet
+from mlat_ros.receivers.aircraft import AircraftStates
 from mlat_ros.receivers.stream import Stream
 
 script = runpy.run_path(str(ROOT / "benchmarks/recordings.py"))
@@ -103,5 +103,5 @@ def test_streams_of_receivers_are_tracked(name, figure, limit, covered, flagged)
 def test_real_captures_hold_no_invented_aircraft(name, count):
     data = (script["FOLDER"] / f"receivers/single/{name}.beast").read_bytes()
     frames = np.concatenate(Stream(0, "").read(data, last=True))
-    kept = set(frames["address"][Fleet(AIRPORT).verify(frames)])
+    kept = set(frames["address"][AircraftStates(AIRPORT).verify(frames)])
     assert (len(kept), kept) == (count, set(frames["address"][frames["sure"] > 0]))

@@ -13,9 +13,9 @@ from mlat_ros.evaluation import drawing, plots
 from mlat_ros.evaluation.results import summary, write_scores
 from mlat_ros.evaluation.run import Run
 from mlat_ros.evaluation.summary import format_metres
-from mlat_ros.files.resources import shipped
-from mlat_ros.files.spool import Spool
 from mlat_ros.files.tracks import write_tracks, write_truth
+from mlat_ros.storage.resources import shipped
+from mlat_ros.storage.spool import Spool
 
 SECONDS = np.arange(20.0)
 TAXIING = straight(SECONDS, (-900, 620, 4), (9, 0, 0), 1)

@@ -153,7 +153,7 @@ def confirmed_reports_while_one_of_four_arrivals_stays_early(run):
     return len(confirmed(rows[rows["age"] > 30]))
 
 
-@shows(Rule.IN_LINE, 1)
+@shows(Rule.COLLINEAR, 1)
 def confirmed_reports_from_stations_in_a_line(run):
     site = dataclasses.replace(AIRPORT, station_positions=AIRPORT.station_positions * (1, 0, 1))
     return (confirmed(run.simulated(site, range(4), parked=0))["horizontal"] > 50).sum()
@@ -199,21 +199,21 @@ def confirmed_at_a_false_place_after_a_gap(run):
     return (confirmed(run(RING, truth, delays))["horizontal"] > 25).sum()
 
 
-@shows(Rule.INERTIA, 40)
+@shows(Rule.HYSTERESIS, 40)
 def worst_error_while_late_arrivals_agree_on_a_false_place(run):
     truth, site = straight(SECONDS), ring(10)
     delays = as_if_from(site, truth, (80, 0, 0), 0) * (SECONDS > 20)[:, None]
     return run(site, truth, delays)["horizontal"].max()
 
 
-@shows(Rule.RIVALS, 1)
+@shows(Rule.CHALLENGERS, 1)
 def reports_on_a_shared_address_that_are_not_flagged(run):
     other = straight(SECONDS + 0.2, (-600, 300, 4))
     reports = run.reports(RING, merged(hear(RING, straight(SECONDS)), hear(RING, other, seed=1)))
     return (reports["duplicate_address"][20:] == 0).sum()
 
 
-@shows(Rule.DOUBT, 0.1)
+@shows(Rule.INFLATION, 0.1)
 def share_outside_the_ellipse_of_guessed_tracks(run):
     rows = np.concatenate([run(RING, straight(SECONDS[:30]), late(6, seed)) for seed in range(10)])
     return 1 - rows["in_ellipse"].mean()
@@ -240,7 +240,7 @@ def worst_report_when_the_first_transmission_is_spoilt(run):
     return run(RING, straight(SECONDS), delays)["horizontal"].max()
 
 
-@shows(Rule.TWINS, 2)
+@shows(Rule.GHOSTS, 2)
 def addresses_confirmed_when_one_is_garbled(run):
     ghost = hear(RING, straight(SECONDS, address=0xABC023), np.where(np.arange(8) % 3, np.nan, 0))
     return len(
@@ -248,7 +248,7 @@ def addresses_confirmed_when_one_is_garbled(run):
     )
 
 
-@shows(Rule.LONE_FIXES, 16)
+@shows(Rule.SINGLE_FIXES, 16)
 def error_of_aircraft_heard_once_by_stations_with_fixed_delays(run):
     random, truth = (
         np.random.default_rng(0),
@@ -271,7 +271,7 @@ def speed_that_a_landing_run_loses_by_coasting(run):
     return abs(tracker.advance(truth["time_ns"][-1] + 3 * 10**9)["velocity"][-1, 0] - 70)
 
 
-@shows(Rule.LASTING_DELAYS, 8)
+@shows(Rule.NLOS_BIAS, 8)
 def worst_error_in_a_turn_with_two_direct_paths(run):
     truth = straight(SECONDS)
     truth["position"][:, 1] += 60 * np.sin(np.maximum(SECONDS - 30, 0) / 8) ** 2
@@ -281,7 +281,7 @@ def worst_error_in_a_turn_with_two_direct_paths(run):
     ].max()
 
 
-@shows(Rule.SOFT_PULL, 3.05)
+@shows(Rule.SOFT_GAIN, 3.05)
 def pull_of_doubtful_arrivals_on_a_loose_prediction(run):
     truth, random = straight(np.arange(400) * 3.0, velocity=(0.6, 0.2, 0)), np.random.default_rng(0)
     delays = (random.random((400, 6)) < 0.2) * random.uniform(10, 40, (400, 6))
@@ -294,7 +294,7 @@ def error_with_half_the_stations_three_times_as_noisy(run):
     return rmse(run(RING, truth, noise=np.tile([1, 3], 4)), after=300)
 
 
-@shows(Rule.ECHOES, 0.18)
+@shows(Rule.MULTIPATH, 0.18)
 def share_outside_the_ellipse_when_errors_last(run):
     phases, seconds = np.random.default_rng(0).uniform(0, 6, 8), np.arange(1200) / 2
     echoes = 2.5 * np.sin(seconds[:, None] / (3 + phases) + phases)
@@ -316,7 +316,7 @@ def error_with_cables_of_300_ns(run):
     return rmse(with_cables(run, 90, 8), after=20)
 
 
-@shows(Rule.UNSETTLED, 0.15)
+@shows(Rule.DELAY_UNCERTAINTY, 0.15)
 def share_outside_the_ellipse_while_one_aircraft_cannot_settle_the_delays(run):
     return 1 - with_cables(run, 2.5, 1)["in_ellipse"][20:].mean()
 
@@ -333,7 +333,7 @@ def error_in_height_of_a_helicopter_that_rises_with_no_altitude(run):
     return np.abs(run(ring(12), truth)["error"][-30:, 2]).mean()
 
 
-@shows(Rule.WEATHER, 10)
+@shows(Rule.BAROMETRIC_BIAS, 10)
 def error_in_height_of_a_distant_aircraft_once_another_has_passed_overhead(run):
     truths = (
         straight(SECONDS, (-2000, 0, 600), (70, 0, 0)),
@@ -345,7 +345,7 @@ def error_in_height_of_a_distant_aircraft_once_another_has_passed_overhead(run):
     return np.abs(run.reports(ring(12), merged(*parts))["position"][-6:, 2] - 500).mean()
 
 
-@shows(Rule.VOUCHERS, 10)
+@shows(Rule.PATH_SUPPORT, 10)
 def right_guesses_that_are_given_up_when_their_direct_paths_turn_late(run):
     wrong = 0
     for seed in range(40):
@@ -356,7 +356,7 @@ def right_guesses_that_are_given_up_when_their_direct_paths_turn_late(run):
     return wrong
 
 
-@shows(Rule.ON_TRIAL, 50)
+@shows(Rule.UNVERIFIED_BIAS, 50)
 def worst_confirmed_after_a_start_that_hangs_on_one_late_arrival(run):
     scene = simulated(seed=7, blocked_share=0.2, building_shadows=False, parked=0)
     reports = run.update(AIRPORT, scene.transmissions).reports
@@ -365,7 +365,7 @@ def worst_confirmed_after_a_start_that_hangs_on_one_late_arrival(run):
 
 
 def test_every_rule_has_a_case():
-    assert set(CASES) | {Rule.SHORTCUT} == set(Rule)
+    assert set(CASES) | {Rule.SKIP_SEARCH} == set(Rule)
 
 
 @pytest.mark.parametrize("rule", CASES, ids=lambda rule: rule.name)
@@ -374,7 +374,7 @@ def test_a_rule_is_needed(rule):
     assert case(Run([])) < limit <= case(Run([rule]))
 
 
-@pytest.mark.parametrize(("without", "searched"), [([], False), ([Rule.SHORTCUT], True)])
+@pytest.mark.parametrize(("without", "searched"), [([], False), ([Rule.SKIP_SEARCH], True)])
 def test_the_shortcut_spares_a_well_heard_track_the_search(without, searched):
     tracker, batch = tracker_without(without, RING), hear(RING, straight(SECONDS), late(2))
     tracker.update(batch.between(0, 10))

@@ -7,11 +7,12 @@ from helpers import AIRPORT, dense_airport, hear, merged, ring, rmse, simulated,
 from mlat_ros import TrackerSettings, read_tracks
 from mlat_ros.evaluation.errors import match
 from mlat_ros.files.recordings import write_arrivals
-from mlat_ros.tracking import hindsight
+from mlat_ros.tracking import smoother
 
 
 def smoothed(site, batch):
-    return hindsight.smoothed(batch, site, TrackerSettings(), lambda *_: None)
+    first = smoother.ForwardPass(site, TrackerSettings())
+    return smoother.smoothed(first, first.read(batch)[0], batch)
 
 
 @pytest.mark.parametrize("flight", [False, True])

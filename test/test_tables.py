@@ -15,11 +15,12 @@ from helpers import AIRPORT, EPOCH, hear, ring, room, simulated, straight
 from mlat_ros import InputError, read_recording, read_site, read_tracks, read_truth, write_site
 from mlat_ros.base.angles import parse_angle
 from mlat_ros.base.times import parse_time
-from mlat_ros.files import arrow, columns, digits, spool, text
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.files.stations import read_station_list
-from mlat_ros.files.table import TableReader
 from mlat_ros.files.tracks import spool_tracks, write_truth
+from mlat_ros.storage import spool, text
+from mlat_ros.tables import arrow, columns, digits
+from mlat_ros.tables.reader import TableReader
 
 SITE = ring(4)
 POWERS = {"s": 9, "ms": 6, "us": 3, "ns": 0}

@@ -21,9 +21,9 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2
 from std_srvs.srv import Trigger
 
-from mlat_ros.files.messages import stamp_ns
-from mlat_ros.nodes.conversion import tdoa_array, to_stamp
-from mlat_ros.nodes.replies import reply_array
+from mlat_ros.formats.ros_messages import stamp_ns
+from mlat_ros.nodes.conversions.messages import tdoa_array, to_stamp
+from mlat_ros.nodes.topics.replies import reply_array
 
 TRUTH = straight(np.arange(40) / 2, velocity=(0, 10, 0), address=0x123E45)
 GOOD = hear(AIRPORT, TRUTH)

@@ -26,7 +26,7 @@ from mlat_ros import InputError, Tracker, TrackerSettings, TrackState, Transmiss
 from mlat_ros.evaluation.errors import match
 from mlat_ros.simulation.oracle import oracle_input
 from mlat_ros.site.geodesy import Origin
-from mlat_ros.tracking.sequencer import Sequencer
+from mlat_ros.tracking.reorder import ReorderBuffer
 
 seeds = pytest.mark.parametrize("seed", range(4))
 HALF_SECONDS = np.arange(120) / 2
@@ -205,31 +205,31 @@ def test_only_tunable_settings_change_while_running():
 @pytest.mark.parametrize("ahead", [0.4, 2.5])
 @pytest.mark.parametrize("alone", [True, False], ids=["by itself", "in a message"])
 def test_one_stamp_a_little_ahead_is_all_that_goes(ahead, alone):
-    good, sequencer, passed = (
+    good, buffer, passed = (
         hear(AIRPORT, straight(np.arange(60) / 10)),
-        Sequencer(SECOND // 10),
+        ReorderBuffer(SECOND // 10),
         [],
     )
     stray = hear(AIRPORT, straight([1 + ahead + 0.01]))
     for number in range(60):
         now_ns, own = SECOND + number * SECOND // 10, good.between(number, number + 1)
         for batch in [own] if number != 10 else [own, stray] if alone else [merged(own, stray)]:
-            sequencer.push(batch, now_ns)
-        passed += sequencer.pop(now_ns, everything=number == 59)[0].time_ns.tolist()
-    assert (passed, +sequencer.problems) == (good.time_ns.tolist(), {"future": 1})
+            buffer.push(batch, now_ns)
+        passed += buffer.pop(now_ns, everything=number == 59).time_ns.tolist()
+    assert (passed, +buffer.problems) == (good.time_ns.tolist(), {"future": 1})
 
 
 def test_a_sparse_feed_that_outruns_the_clock_loses_nothing():
-    good, sequencer, passed = (
+    good, buffer, passed = (
         hear(AIRPORT, straight(np.arange(20) * 2.0)),
-        Sequencer(SECOND // 10),
+        ReorderBuffer(SECOND // 10),
         [],
     )
     for number in range(30):
-        sequencer.push(
+        buffer.push(
             good.between(min(number, 20), number + 1), now_ns := SECOND + number * SECOND // 5
         )
-        passed += sequencer.pop(now_ns)[0].time_ns.tolist()
+        passed += buffer.pop(now_ns).time_ns.tolist()
     assert passed == good.time_ns.tolist()
 
 

@@ -9,10 +9,10 @@ from helpers import ROOT
 from mlat_ros.tracking.robust.trust import (
     MOST_ODDS,
     Action,
+    Challenge,
     Evidence,
-    Fix,
-    Rival,
-    Standing,
+    FixLocation,
+    Status,
     Trust,
     decide,
 )
@@ -21,12 +21,20 @@ EITHER = (False, True)
 EVIDENCE = [
     Evidence(*values)
     for values in itertools.product(
-        (0.0, 0.2, 1.0), (-9, 2), EITHER, EITHER, EITHER, Fix, (-3, 3), (0, 5, 9, 40), Rival
+        (0.0, 0.2, 1.0),
+        (-9, 2),
+        EITHER,
+        EITHER,
+        EITHER,
+        FixLocation,
+        (-3, 3),
+        (0, 5, 9, 40),
+        Challenge,
     )
 ]
-STANDINGS = [Standing(Trust.NEW, 0.0), Standing(Trust.TRUSTED, 0.5), Standing(Trust.TRUSTED, 8.0)]
-STANDINGS += [Standing(trust, s) for trust in (Trust.GUESSED, Trust.LOST) for s in (-8.0, -0.5)]
-STEPS = [(s, e, decide(s, e)) for s in STANDINGS for e in EVIDENCE]
+STATUSES = [Status(Trust.NEW, 0.0), Status(Trust.TRUSTED, 0.5), Status(Trust.TRUSTED, 8.0)]
+STATUSES += [Status(trust, s) for trust in (Trust.GUESSED, Trust.LOST) for s in (-8.0, -0.5)]
+STEPS = [(s, e, decide(s, e)) for s in STATUSES for e in EVIDENCE]
 
 
 def test_the_manual_draws_exactly_the_transitions_that_the_code_makes():
@@ -36,17 +44,17 @@ def test_the_manual_draws_exactly_the_transitions_that_the_code_makes():
     ):
         drawn |= {(start, action, end) for action in re.findall(r"[A-Z]{4,}", label)}
     made = {
-        (standing.trust.name, decision.action.name, decision.standing.trust.name)
-        for standing, _, decision in STEPS
-        if decision.action != Action.SEARCH
+        (status.trust.name, decision.action.name, decision.status.trust.name)
+        for status, _, decision in STEPS
+        if decision.action != Action.SearchWorkspace
     }
     assert drawn == made
 
 
 def test_a_search_changes_nothing_and_is_asked_for_once():
-    searches = [step for step in STEPS if step[2].action == Action.SEARCH]
-    assert {evidence.fix for _, evidence, _ in searches} == {Fix.UNSOUGHT}
-    assert all(standing == decision.standing for standing, _, decision in searches)
+    searches = [step for step in STEPS if step[2].action == Action.SearchWorkspace]
+    assert {evidence.fix for _, evidence, _ in searches} == {FixLocation.UNSOUGHT}
+    assert all(status == decision.status for status, _, decision in searches)
 
 
 def test_trust_is_gained_only_by_a_sound_fix_and_held_only_on_good_odds():
@@ -55,16 +63,16 @@ def test_trust_is_gained_only_by_a_sound_fix_and_held_only_on_good_odds():
         if after.trust == Trust.TRUSTED:
             assert after.score >= 0
             if before.trust != Trust.TRUSTED:
-                assert evidence.fix in (Fix.NEAR, Fix.ELSEWHERE)
+                assert evidence.fix in (FixLocation.NEAR, FixLocation.ELSEWHERE)
                 assert evidence.fix_odds >= 0
 
 
-def test_a_track_with_nothing_against_it_moves_only_to_a_sound_fix_with_a_clear_lead():
+def test_a_track_with_nothing_against_it_moves_only_to_a_sound_fix_with_a_clear_likelihood_ratio():
     held = [(e, d) for s, e, d in STEPS if s.trust >= Trust.TRUSTED and not (e.loose or e.refuted)]
     moves = {
-        (e.fix, e.fix_odds, e.lead) for e, decision in held if decision.action == Action.RESTART
+        (e.fix, e.fix_odds, e.llr) for e, decision in held if decision.action == Action.RESTART
     }
-    assert moves == {(Fix.ELSEWHERE, 3, 40)}
+    assert moves == {(FixLocation.ELSEWHERE, 3, 40)}
 
 
 @pytest.mark.parametrize(
@@ -72,13 +80,13 @@ def test_a_track_with_nothing_against_it_moves_only_to_a_sound_fix_with_a_clear_
     [(Trust.GUESSED, False, False), (Trust.LOST, True, False), (Trust.LOST, False, True)],
 )
 @pytest.mark.parametrize(
-    ("fix_odds", "lead", "moves"), [(3, 0, False), (3, 5, True), (-3, 5, False), (-3, 9, True)]
+    ("fix_odds", "llr", "moves"), [(3, 0, False), (3, 5, True), (-3, 5, False), (-3, 9, True)]
 )
 def test_a_guess_gives_way_more_easily_and_is_still_a_guess(
-    trust, loose, refuted, fix_odds, lead, moves
+    trust, loose, refuted, fix_odds, llr, moves
 ):
     evidence = Evidence(
-        1.0, 0, False, loose, refuted, Fix.ELSEWHERE, fix_odds, lead, Rival.UNPROVEN
+        1.0, 0, False, loose, refuted, FixLocation.ELSEWHERE, fix_odds, llr, Challenge.UNPROVEN
     )
-    action, standing = decide(Standing(trust, -2.0), evidence)
-    assert (action == Action.RESTART, standing.trust) == (moves, Trust.GUESSED)
+    action, status = decide(Status(trust, -2.0), evidence)
+    assert (action == Action.RESTART, status.trust) == (moves, Trust.GUESSED)

@@ -18,13 +18,14 @@ from rclpy.serialization import serialize_message
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mlat_ros import write_site
-from mlat_ros.base.jit import NUMBA_PROBLEM
 from mlat_ros.display.view import ASPECT
-from mlat_ros.nodes.base import LATCHED
-from mlat_ros.nodes.conversion import TrackPublisher, sound_reports, to_stamp
-from mlat_ros.nodes.markers import label_text
+from mlat_ros.jit import NUMBA_PROBLEM
+from mlat_ros.nodes.conversions.markers import label_text
+from mlat_ros.nodes.conversions.messages import TrackPublisher, to_stamp
+from mlat_ros.nodes.conversions.track_decoding import decode_tracks
+from mlat_ros.nodes.support.site_node import LATCHED
 from mlat_ros.nodes.viewer import VIEW_WIDTH, prepare
-from mlat_ros.nodes.wire import decode_tracks
+from ros_helpers import rows_of
 
 
 def assert_rviz_accepts(array):
@@ -124,7 +125,7 @@ def test_tracks_are_read_from_the_wire_as_rclpy_reads_them():
             self.append(
                 (
                     serialize_message(array),
-                    *sound_reports(array.tracks),
+                    rows_of(array.tracks),
                     [(t.stations, list(t.weights)) for t in array.tracks],
                 )
             )
@@ -137,10 +138,12 @@ def test_tracks_are_read_from_the_wire_as_rclpy_reads_them():
         TrackPublisher(kept, site, "f" * length, "s" * (length * 3 % 7)).publish(
             reports, heard, random.random(len(heard.station))
         )
-        ((data, rows, _, weights),) = kept
-        source, found, distrusted = decode_tracks([data[:30], data])
+        ((data, rows, weights),) = kept
+        source, found, distrusted, *_ = decode_tracks([data[:30], data], below=0.5)
         assert (source, found.tobytes()) == ("s" * (length * 3 % 7), rows.tobytes())
-        assert distrusted == [[n for n, w in zip(*own, strict=True) if w < 0.5] for own in weights]
+        assert distrusted == [
+            {n: w for n, w in zip(*own, strict=True) if w < 0.5} for own in weights
+        ]
 
 
 @pytest.mark.parametrize("site", [AIRPORT, room()], ids=["airport", "room"])

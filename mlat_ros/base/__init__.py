@@ -1,1 +1,1 @@
-"""What every folder builds on: tables, errors, settings, values and compilation."""
+"""What every folder builds on: arrays, records, errors, units, times and settings."""

@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mlat_ros.base.records import Field, Record, integer, real, reals
+
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 Booleans = NDArray[np.bool_]
@@ -29,27 +31,21 @@ class AirGround(IntEnum):
     ON_GROUND = 2
 
 
-REPORT = np.dtype(
-    [
-        ("time_ns", "i8"),
-        ("address", "i8"),
-        ("track_id", "i8"),
-        ("transmission", "i8"),  # Index into the batch; -1 when time alone caused the report.
-        ("position", "f8", 3),
-        ("velocity", "f8", 3),
-        ("position_covariance", "f8", (3, 3)),
-        ("velocity_covariance", "f8", (3, 3)),
-        ("heading", "f8"),  # Radians anticlockwise from east.
-        ("heading_variance", "f8"),
-        ("state", "i8"),
-        ("duplicate_address", "i8"),
-        ("on_ground", "i8"),
-        # What the aircraft says. The tracker leaves these blank, and a `Labeller` fills them in.
-        ("callsign", "S8"),
-        ("squawk", "S4"),
-        ("adsb_disagrees", "i4"),
-    ]
-)
+class Report(Record):
+    time_ns = address = track_id = integer()
+    transmission = integer()  # Index into the batch; -1 when time alone caused the report.
+    position = velocity = reals(3)
+    position_covariance = velocity_covariance = reals(3, 3)
+    heading = heading_variance = real()  # Radians anticlockwise from east.
+    state = duplicate_address = on_ground = integer()
+    # What the aircraft says. The tracker leaves these blank, and a `Labeller` fills them in.
+    callsign = Field[bytes]("S8")
+    squawk = Field[bytes]("S4")
+    adsb_disagrees = Field[int]("i4")
+
+
+REPORT = np.dtype(Report.dtype.descr)
+"""`Report` as the plain structured type that users get."""
 
 REPLY = np.dtype(
     [

@@ -21,7 +21,7 @@ _VAGUE = 1000.0  # Timing sigmas, for what only keeps the equations regular.
 class Sample(NamedTuple):
     """A row for each transmission. Lengths are metres."""
 
-    arrivals: Floats
+    toas: Floats
     """A column for each station, NaN where it did not hear."""
     positions: Floats
     z_variances: Floats
@@ -34,7 +34,7 @@ class Adjustment(NamedTuple):
     positions: Floats
     errors: Floats
     weights: Floats
-    """Each arrival's chance of being direct; 0 where there is none."""
+    """Each arrival's probability of being direct; 0 where there is none."""
     costs: Floats
     """Minus the log-likelihood of each transmission."""
 
@@ -70,9 +70,9 @@ def _step(
     rows = np.concatenate([directions, np.ones_like(directions[:, :, :1])], axis=2)
     weighted = rows * precisions[:, :, None]
     normal = weighted.transpose(0, 2, 1) @ rows + vague * np.eye(4)
-    pull = (weighted * now.errors[:, :, None]).sum(axis=1)
+    info_vector = (weighted * now.errors[:, :, None]).sum(axis=1)
     normal[:, 2, 2] += 1 / sample.z_variances
-    pull[:, 2] += (sample.positions[:, 2] - now.positions[:, 2]) / sample.z_variances
+    info_vector[:, 2] += (sample.positions[:, 2] - now.positions[:, 2]) / sample.z_variances
     covariance, shared = np.linalg.inv(normal), np.zeros(free.shape)
     station, kind = np.nonzero(free)
     if len(station):
@@ -81,10 +81,12 @@ def _step(
         gain, own = coupling @ covariance, slopes * precisions[:, station]
         matrix = (own.T @ slopes) * (station[:, None] == station) + vague * np.eye(len(station))
         matrix -= np.tensordot(gain, coupling, ([0, 2], [0, 2]))
-        side = (own * now.errors[:, station]).sum(axis=0) - np.einsum("kia,ka->i", gain, pull)
+        side = (own * now.errors[:, station]).sum(axis=0) - np.einsum(
+            "kia,ka->i", gain, info_vector
+        )
         shared[station, kind] = steps = np.linalg.solve(matrix, side)
-        pull -= np.einsum("kia,i->ka", coupling, steps)
-    return np.einsum("kab,kb->ka", covariance, pull), shared
+        info_vector -= np.einsum("kia,i->ka", coupling, steps)
+    return np.einsum("kab,kb->ka", covariance, info_vector), shared
 
 
 def adjust(
@@ -99,10 +101,10 @@ def adjust(
 
     Without `narrow`, the sample's positions and the delays must be nearly right already.
     """
-    heard, sigma = ~np.isnan(sample.arrivals), float(np.median(sigmas))
-    arrivals, positions = np.where(heard, sample.arrivals, 0.0), sample.positions.copy()
+    heard, sigma = ~np.isnan(sample.toas), float(np.median(sigmas))
+    toas, positions = np.where(heard, sample.toas, 0.0), sample.positions.copy()
     stations = np.column_stack([delays, places[:, :2]])
-    residuals = np.where(heard, arrivals - delays - _geometry(positions, places)[0], np.nan)
+    residuals = np.where(heard, toas - delays - _geometry(positions, places)[0], np.nan)
     ordered = np.sort(residuals, axis=1)
     emissions = ordered[np.arange(len(ordered)), heard.sum(axis=1) // 3]
     spread = np.median(np.abs(residuals - emissions[:, None])[heard])
@@ -111,7 +113,7 @@ def adjust(
     longest = np.ptp(places, axis=0).max() / 10
     for width in [*[widest] * _FIRST_PASSES * narrow, *widths, *[0.0] * _LAST_PASSES]:
         ranges, directions = _geometry(positions, np.column_stack([stations[:, 1:], places[:, 2]]))
-        errors = (arrivals - stations[:, 0] - ranges - emissions[:, None]) * heard
+        errors = (toas - stations[:, 0] - ranges - emissions[:, None]) * heard
         noise = np.maximum(sigmas, width)
         weights, costs = _weigh(errors, heard, noise, sigma)
         now = Adjustment(
@@ -121,9 +123,7 @@ def adjust(
             sample, now, directions, weights / noise**2, free, (_VAGUE * sigma) ** -2
         )
         own /= np.maximum(np.abs(own).max(axis=1, keepdims=True) / longest, 1.0)
-        positions, emissions, stations = (
-            positions + own[:, :3],
-            emissions + own[:, 3],
-            stations + shared,
-        )
+        positions = positions + own[:, :3]
+        emissions = emissions + own[:, 3]
+        stations = stations + shared
     return now

@@ -2,19 +2,26 @@
 
 With clocks that drift by 100 ppm, a microsecond's error in a transmission's stamp is 3 cm. So it
 matters whether stamps come from one clock, or each from that of its own reference station. A bank
-of filters runs for each reading, and the one that foresees the references better is used.
+of filters runs for each case, and the one that predicts the references better is used.
 """
 
 from typing import NamedTuple
 
-import numpy as np
-
-from mlat_ros.base.data import Rows
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record, blank, floats, integers, record
+from mlat_ros.base.records import (
+    Grid,
+    Record,
+    Records,
+    blank,
+    blank_grid,
+    blanks,
+    integer,
+    real,
+    reals,
+)
 from mlat_ros.estimation.geometry import linearise
-from mlat_ros.estimation.records import Heard
+from mlat_ros.estimation.records import MAX_ARRIVALS, Arrival, Arrivals, Model
 from mlat_ros.estimation.vectors import along, minus, store_vector, vector
+from mlat_ros.jit import step
 
 GATE = 4.5
 """Sigmas beyond which an arrival misses its clock."""
@@ -33,32 +40,40 @@ _ANCHOR_RATE = 0.1  # The newest direction's share in the mean.
 _SETTLING_NS = 5_000_000_000  # So soon after a start or a step, it is the drift that was wrong.
 _CALMING = 0.93  # What is left of the unrest after a second: a step is forgotten in a minute.
 
-CLOCK = record(
-    [
-        *integers("synchronised", "fits", "first_address", "clock_ns", "steps", "step_ns"),
-        *floats("offset", "drift", "offset_variance", "cross_variance", "drift_variance"),
-        *integers("suspect_address", "suspect_count", "misfits"),
-        *floats("suspect_step", "unrest"),
-        ("anchor", "f8", 3),  # The mean direction of the references that set it.
-    ]
-)
-"""One station's clock as of `clock_ns`, in metres."""
+
+class Clock(Record):
+    """One station's clock as of `clock_ns`, in metres."""
+
+    synchronised = fits = first_address = clock_ns = steps = step_ns = integer()
+    offset = drift = offset_variance = cross_variance = drift_variance = real()
+    suspect_address = suspect_count = misfits = integer()
+    suspect_step = unrest = real()
+    anchor = reals(3)  # The mean direction of the references that set it.
 
 
-_COMMON = record([*integers("bank", "locked"), ("misses", "f8", 2)])
+class Reference(Record):
+    address = integer()
+    place = reals(3)
+
+
+class _Common(Record):
+    bank = locked = integer()
+    misses = reals(2)
 
 
 class Clocks(NamedTuple):
-    common: Record
-    banks: Rows
+    common: _Common
+    banks: Grid[Clock]
+    corrected: Arrivals
+    """A reference's arrivals, with one bank's clocks taken out."""
 
 
 def new_clocks(stations: int) -> Clocks:
-    return Clocks(blank(_COMMON), np.zeros((2, stations), CLOCK))
+    return Clocks(blank(_Common), blank_grid(Clock, 2, stations), blanks(Arrival, MAX_ARRIVALS))
 
 
 @step
-def _predicted(clock: Record, wander: float, time_ns: int) -> tuple[float, float, float, float]:
+def _predicted(clock: Clock, wander: float, time_ns: int) -> tuple[float, float, float, float]:
     """Return the offset, its variance, its covariance with the drift, and the drift's variance."""
     t = min(max((time_ns - clock.clock_ns) * 1e-9, -LONGEST_GAP), LONGEST_GAP)
     q = wander**2 * abs(t)
@@ -72,9 +87,11 @@ def _predicted(clock: Record, wander: float, time_ns: int) -> tuple[float, float
 
 
 @step
-def _moment(clocks: Rows, bank: int, model: Record, heard: Heard, time_ns: int) -> int:
-    """Return when a transmission was heard, by the bank's reading of its stamp."""
-    clock = clocks[heard[0].station]
+def _moment(
+    clocks: Records[Clock], bank: int, model: Model, arrivals: Arrivals, time_ns: int
+) -> int:
+    """Return when a transmission was heard, under the bank's assumption on stamps."""
+    clock = clocks[arrivals[0].station]
     if bank == _COMMON_STAMPS or not clock.synchronised:
         return time_ns
     return time_ns - round(
@@ -83,62 +100,60 @@ def _moment(clocks: Rows, bank: int, model: Record, heard: Heard, time_ns: int) 
 
 
 @step
-def _apply(clocks: Rows, model: Record, heard: Heard, time_ns: int, wander: float) -> None:
+def _apply(
+    clocks: Records[Clock], model: Model, arrivals: Arrivals, time_ns: int, wander: float
+) -> None:
     """Take the clocks out of the arrivals, and add their variances."""
     first = 0.0
-    for position in range(len(heard)):
-        reception = heard[position]
-        clock, rate = (
-            clocks[reception.station],
-            clocks[reception.station].drift / model.signal_speed,
-        )
+    for position in range(len(arrivals)):
+        arrival = arrivals[position]
+        clock = clocks[arrival.station]
+        rate = clocks[arrival.station].drift / model.signal_speed
         offset, variance = (
             _predicted(clock, wander, time_ns)[:2] if clock.synchronised else (0.0, 0.0)
         )
-        first = first if position else reception.arrival - offset
+        first = first if position else arrival.toa - offset
         # A fast clock also stretches the time by which its station hears after the first.
-        reception.arrival = first + (reception.arrival - offset - first) / (1 + rate)
-        reception.variance += variance
+        arrival.toa = first + (arrival.toa - offset - first) / (1 + rate)
+        arrival.variance += variance
 
 
 @step
-def take_out(clocks: Clocks, model: Record, heard: Heard, time_ns: int, wander: float) -> None:
+def take_out(clocks: Clocks, model: Model, arrivals: Arrivals, time_ns: int, wander: float) -> None:
     own = clocks.banks[clocks.common.bank]
-    _apply(own, model, heard, _moment(own, clocks.common.bank, model, heard, time_ns), wander)
+    _apply(own, model, arrivals, _moment(own, clocks.common.bank, model, arrivals, time_ns), wander)
 
 
 @step
-def _emission(heard: Heard, clocks: Rows) -> float:
+def _emission(arrivals: Arrivals, clocks: Records[Clock]) -> float:
     """Return the mean residual of the largest group of set clocks that agree."""
     best, emission = 0.0, 0.0
-    for candidate in heard:
+    for candidate in arrivals:
         support = precision = total = 0.0
-        for reception in heard:
-            gap = reception.residual - candidate.residual
-            if gap * gap < GATE**2 * (reception.noise + candidate.noise) / 2:
-                trust = 1.0 if clocks[reception.station].synchronised else _UNSET_VOTE
+        for arrival in arrivals:
+            gap = arrival.residual - candidate.residual
+            if gap * gap < GATE**2 * (arrival.noise + candidate.noise) / 2:
+                trust = 1.0 if clocks[arrival.station].synchronised else _UNSET_VOTE
                 support += trust
-                precision += trust / reception.noise
-                total += trust * reception.residual / reception.noise
+                precision += trust / arrival.noise
+                total += trust * arrival.residual / arrival.noise
         if support > best:
             best, emission = support, total / precision
     return emission
 
 
 @step
-def _restart(clock: Record, model: Record, noise: float, keep_drift: bool) -> None:
+def _restart(clock: Clock, model: Model, noise: float, keep_drift: bool) -> None:
     clock.offset_variance, clock.cross_variance = noise, 0.0
     clock.suspect_count = clock.misfits = 0
     if not keep_drift:
-        clock.fits, clock.drift, clock.drift_variance = (
-            1,
-            0.0,
-            (_DRIFT_SIGMA * model.signal_speed) ** 2,
-        )
+        clock.fits = 1
+        clock.drift = 0.0
+        clock.drift_variance = (_DRIFT_SIGMA * model.signal_speed) ** 2
 
 
 @step
-def _is_step(clock: Record, error: float, variance: float, address: int) -> bool:
+def _is_step(clock: Clock, error: float, variance: float, address: int) -> bool:
     """Note an arrival that misses the clock, and tell whether the clock has stepped."""
     if clock.suspect_count and (error - clock.suspect_step) ** 2 < 2 * GATE**2 * variance:
         clock.suspect_count += 1
@@ -150,7 +165,7 @@ def _is_step(clock: Record, error: float, variance: float, address: int) -> bool
 
 
 @step
-def _correct(clock: Record, error: float, noise: float, address: int) -> None:
+def _correct(clock: Clock, error: float, noise: float, address: int) -> None:
     total = clock.offset_variance + noise
     clock.offset += clock.offset_variance / total * error
     clock.drift += clock.cross_variance / total * error
@@ -174,26 +189,26 @@ def calm_down(clocks: Clocks) -> None:
 
 @step
 def _update(
-    clock: Record,
-    model: Record,
-    reception: Record,
+    clock: Clock,
+    model: Model,
+    arrival: Arrival,
     error: float,
     noise: float,
     address: int,
     time_ns: int,
 ) -> None:
-    direction = vector(reception.direction)
+    direction = vector(arrival.direction)
     if not clock.synchronised or clock.misfits >= _MOST_MISFITS:
         clock.unrest += clock.synchronised
         clock.synchronised, clock.step_ns, clock.first_address = 1, time_ns, address
         clock.offset += error
         store_vector(clock.anchor, direction)
         _restart(clock, model, noise, False)
-    elif error * error < GATE**2 * reception.variance:
+    elif error * error < GATE**2 * arrival.variance:
         _correct(clock, error, noise, address)
         anchor = vector(clock.anchor)
         store_vector(clock.anchor, along(anchor, minus(direction, anchor), _ANCHOR_RATE))
-    elif _is_step(clock, error, reception.variance, address):
+    elif _is_step(clock, error, arrival.variance, address):
         settled = abs(time_ns - clock.step_ns) > _SETTLING_NS
         clock.offset += clock.suspect_step if settled else error
         clock.step_ns, clock.steps, clock.first_address = time_ns, clock.steps + settled, address
@@ -203,46 +218,54 @@ def _update(
 
 @step
 def _synchronise_bank(
-    clocks: Rows, model: Record, heard: Heard, reference: Record, time_ns: int, wander: float
+    clocks: Records[Clock],
+    model: Model,
+    arrivals: Arrivals,
+    corrected: Arrivals,
+    reference: Reference,
+    time_ns: int,
+    wander: float,
 ) -> float:
     """Update one bank, and return its mean squared miss in sigmas."""
-    for reception in heard:  # These fields are free here, and keep the arrival for the next bank.
-        reception.delay, reception.delay_variance = reception.arrival, reception.variance
-    _apply(clocks, model, heard, time_ns, wander)
-    linearise(heard, model, vector(reference.place))
-    emission, misses = _emission(heard, clocks), 0.0
-    for reception in heard:
-        clock, error = clocks[reception.station], reception.residual - emission
+    for index in range(len(arrivals)):
+        corrected[index] = arrivals[index]
+    _apply(clocks, model, corrected, time_ns, wander)
+    linearise(corrected, model, vector(reference.place))
+    emission, misses = _emission(corrected, clocks), 0.0
+    for index in range(len(arrivals)):
+        arrival, noise = corrected[index], arrivals[index].variance
+        clock, error = clocks[arrival.station], arrival.residual - emission
         # The drift is first measured on one reference, since another's path may be shadowed.
         waits = clock.fits == 1 and reference.address != clock.first_address
         waits = waits and abs(time_ns - clock.step_ns) < _FIRST_REFERENCE_NS
         if abs(error) < model.signal_speed and not waits:
             if clock.synchronised:
-                misses += min(error * error / reception.variance, GATE**2) / len(heard)
-                state = _predicted(clock, wander, time_ns)
+                misses += min(error * error / arrival.variance, GATE**2) / len(arrivals)
                 clock.offset, clock.offset_variance, clock.cross_variance, clock.drift_variance = (
-                    state
+                    _predicted(clock, wander, time_ns)
                 )
             clock.clock_ns = time_ns
-            _update(
-                clock, model, reception, error, reception.delay_variance, reference.address, time_ns
-            )
-        reception.arrival, reception.variance = reception.delay, reception.delay_variance
+            _update(clock, model, arrival, error, noise, reference.address, time_ns)
     return misses
 
 
 @step
 def synchronise(
-    clocks: Clocks, model: Record, heard: Heard, reference: Record, time_ns: int, wander: float
+    clocks: Clocks,
+    model: Model,
+    arrivals: Arrivals,
+    reference: Reference,
+    time_ns: int,
+    wander: float,
 ) -> None:
     """Update the clocks from one transmission of a reference transponder."""
-    common = clocks.common
+    common, corrected = clocks.common, clocks.corrected[: len(arrivals)]
     for bank in range(2):
         own = clocks.banks[bank]
-        moment_ns = _moment(own, bank, model, heard, time_ns)
-        misses = _synchronise_bank(own, model, heard, reference, moment_ns, wander)
+        moment_ns = _moment(own, bank, model, arrivals, time_ns)
+        misses = _synchronise_bank(own, model, arrivals, corrected, reference, moment_ns, wander)
         common.misses[bank] += _BANK_RATE * (misses - common.misses[bank])
     if common.misses[1 - common.bank] + _BANK_MARGIN < common.misses[common.bank]:
         common.bank = 1 - common.bank
-    for reception in heard:
-        common.locked |= clocks.banks[common.bank, reception.station].fits > 1
+    for arrival in arrivals:
+        common.locked |= clocks.banks[common.bank][arrival.station].fits > 1

@@ -8,10 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Rows
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record, floats, record
-from mlat_ros.estimation.records import Evidence, Heard
+from mlat_ros.base.data import Floats
+from mlat_ros.base.records import Record, Records, blanks, integer, real, reals
+from mlat_ros.estimation.records import Arrivals, Likelihood, Model
 from mlat_ros.estimation.vectors import (
     NOTHING,
     ZERO,
@@ -27,24 +26,31 @@ from mlat_ros.estimation.vectors import (
     times,
     vector,
 )
+from mlat_ros.jit import step
 
 WINDOW_NS = 250_000_000
 """Pairs within this time count as seeing the same error of position."""
 
 _WHOLE = 4  # Receptions that fix a position by themselves.
-_STATION = record(floats("given", "base", "delay", "pull", "heard"))
-_WINDOW = record(
-    [("open", "i8"), ("time_ns", "i8"), ("information", "f8", (3, 3)), ("pull", "f8", 3)]
-)
+
+
+class Delay(Record):
+    given = base = delay = info_vector = heard = real()
+
+
+class _Window(Record):
+    open = time_ns = integer()
+    information = reals(3, 3)
+    info_vector = reals(3)
 
 
 class Delays(NamedTuple):
-    stations: Rows
+    stations: Records[Delay]
     """Each one's delay, as the sum of what the site has `given`, a `base` that a search or a step
     gave, and a `delay` that these equations give; and its part of their right-hand side.
     """
     information: Floats
-    windows: Rows
+    windows: Records[_Window]
     """For each slot, the normal equations of the position that is being gathered."""
     couplings: Floats
     """For each slot and station, between that position and the station's delay."""
@@ -53,34 +59,34 @@ class Delays(NamedTuple):
 def new_delays(given: Floats, slots: int) -> Delays:
     stations = len(given)
     delays = Delays(
-        np.zeros(stations, _STATION),
+        blanks(Delay, stations),
         np.zeros((stations, stations)),
-        np.zeros(slots, _WINDOW),
+        blanks(_Window, slots),
         np.zeros((slots, stations, 3)),
     )
-    delays.stations["given"] = given
+    delays.stations[Delay.given] = given
     return delays
 
 
 @step
-def _eliminate_position(delays: Delays, model: Record, slot: int) -> None:
+def _eliminate_position(delays: Delays, model: Model, slot: int) -> None:
     window, couplings, vague = delays.windows[slot], delays.couplings[slot], model.extent**-2
     covariance = inverse(added(symmetric(window.information), diagonal(vague, vague), 1.0))
     for row in range(len(couplings)):
         gain = times(covariance, vector(couplings[row]))
         if dot(gain, gain) > 0:
-            delays.stations[row].pull -= dot(gain, vector(window.pull))
+            delays.stations[row].info_vector -= dot(gain, vector(window.info_vector))
             for column in range(len(couplings)):
                 delays.information[row, column] -= dot(gain, vector(couplings[column]))
     window.open = 0
     store_symmetric(window.information, NOTHING)
-    store_vector(window.pull, ZERO)
+    store_vector(window.info_vector, ZERO)
     for coupling in couplings:
         store_vector(coupling, ZERO)
 
 
 @step
-def close_window(delays: Delays, model: Record, slot: int) -> None:
+def close_window(delays: Delays, model: Model, slot: int) -> None:
     """The slot's next arrivals will not be from the same place."""
     if delays.windows[slot].open:
         _eliminate_position(delays, model, slot)
@@ -88,34 +94,41 @@ def close_window(delays: Delays, model: Record, slot: int) -> None:
 
 @step
 def gather(
-    delays: Delays, model: Record, slot: int, heard: Heard, evidence: Evidence, time_ns: int
+    delays: Delays,
+    model: Model,
+    slot: int,
+    arrivals: Arrivals,
+    likelihood: Likelihood,
+    time_ns: int,
 ) -> None:
     """Add a weighed transmission."""
     window, stations = delays.windows[slot], delays.stations
     if not window.open:
         window.open, window.time_ns = 1, time_ns
     total, direction, residual = 0.0, ZERO, 0.0
-    for reception in heard:
-        total += reception.precision
-    for reception in heard:
-        share = reception.precision / total
-        direction = along(direction, vector(reception.direction), share)
-        residual += share * (reception.residual + stations[reception.station].delay)
-    pull = along(vector(window.pull), evidence.pull, 1.0)
-    for reception in heard:
-        index, precision = reception.station, reception.precision
+    for arrival in arrivals:
+        total += arrival.precision
+    for arrival in arrivals:
+        share = arrival.precision / total
+        direction = along(direction, vector(arrival.direction), share)
+        residual += share * (arrival.residual + stations[arrival.station].delay)
+    info_vector = along(vector(window.info_vector), likelihood.info_vector, 1.0)
+    for arrival in arrivals:
+        index, precision = arrival.station, arrival.precision
         station, coupling = stations[index], delays.couplings[slot, index]
-        row = minus(vector(reception.direction), direction)
+        row = minus(vector(arrival.direction), direction)
         store_vector(coupling, along(vector(coupling), row, precision))
-        pull = along(pull, row, precision * station.delay)  # As if it had not been corrected.
-        station.pull += precision * (reception.residual + station.delay - residual)
+        info_vector = along(
+            info_vector, row, precision * station.delay
+        )  # As if it had not been corrected.
+        station.info_vector += precision * (arrival.residual + station.delay - residual)
         station.heard += precision * (1 - precision / total)
         delays.information[index, index] += precision
-        for other in heard:
+        for other in arrivals:
             delays.information[index, other.station] -= precision * other.precision / total
     store_symmetric(
-        window.information, added(symmetric(window.information), evidence.information, 1.0)
+        window.information, added(symmetric(window.information), likelihood.information, 1.0)
     )
-    store_vector(window.pull, pull)
-    if len(heard) >= _WHOLE or time_ns - window.time_ns > WINDOW_NS:
+    store_vector(window.info_vector, info_vector)
+    if len(arrivals) >= _WHOLE or time_ns - window.time_ns > WINDOW_NS:
         _eliminate_position(delays, model, slot)

@@ -8,13 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Rows
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record, blank, floats, record
+from mlat_ros.base.records import Record, Records, blank, blanks, real
 from mlat_ros.estimation.geometry import height_and_up
-from mlat_ros.estimation.records import Evidence
+from mlat_ros.estimation.records import Likelihood, Model
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import added, diagonal, dot, inverse, quadratic, times
+from mlat_ros.jit import step
 
 READING_VARIANCE = 3.0**2
 """m^2: steps of 25 ft, and a little lag."""
@@ -26,9 +25,15 @@ _LASTING = 0.03  # Of one measured height's variance, the part that does not ave
 _KEPT = np.exp(-1 / 1800)  # Of the evidence after a second: pressure moves 1 hPa in an hour.
 _OUTLIER = 3.0  # Sigmas at which an aircraft counts half, as with a faulty altimeter.
 
-_SUMS = record(floats("count", "w", "wa", "waa", "we", "wae"))
-"""Over readings of altitude a and bias e, with precision w."""
-_SOLUTION = record(floats("offset", "slope", "offset_variance", "cross_variance", "slope_variance"))
+
+class Sums(Record):
+    """Over readings of altitude a and bias e, with precision w."""
+
+    count = w = wa = waa = we = wae = real()
+
+
+class _Solution(Record):
+    offset = slope = offset_variance = cross_variance = slope_variance = real()
 
 
 class Barometer(NamedTuple):
@@ -39,23 +44,21 @@ class Barometer(NamedTuple):
     variance: float
 
 
-class Weather(NamedTuple):
-    sums: Rows
+class BarometricBias(NamedTuple):
+    sums: Records[Sums]
     """For each slot. The first holds the tracks that have ended."""
-    solution: Record
+    solution: _Solution
 
 
-def new_weather(slots: int) -> Weather:
-    weather = Weather(np.zeros(slots, _SUMS), blank(_SOLUTION))
-    weather.solution.offset_variance, weather.solution.slope_variance = (
-        _OFFSET_SIGMA**2,
-        _SLOPE_SIGMA**2,
-    )
-    return weather
+def new_barometric_bias(slots: int) -> BarometricBias:
+    barometric = BarometricBias(blanks(Sums, slots), blank(_Solution))
+    barometric.solution.offset_variance = _OFFSET_SIGMA**2
+    barometric.solution.slope_variance = _SLOPE_SIGMA**2
+    return barometric
 
 
 @step
-def barometer_at(solution: Record, altitude: float) -> Barometer:
+def barometer_at(solution: _Solution, altitude: float) -> Barometer:
     variance = solution.offset_variance + altitude * (
         2 * solution.cross_variance + altitude * solution.slope_variance
     )
@@ -65,29 +68,27 @@ def barometer_at(solution: Record, altitude: float) -> Barometer:
 
 
 @step
-def measured_height(model: Record, evidence: Evidence) -> tuple[float, float]:
+def measured_height(model: Model, likelihood: Likelihood) -> tuple[float, float]:
     """Return the height that one transmission gives by itself, and its variance."""
     vague = (10 * model.extent) ** -2
-    covariance = inverse(added(evidence.information, diagonal(vague, vague), 1.0))
-    height, up = height_and_up(model, evidence.point)
-    return height + dot(up, times(covariance, evidence.pull)), quadratic(covariance, up)
+    covariance = inverse(added(likelihood.information, diagonal(vague, vague), 1.0))
+    height, up = height_and_up(model, likelihood.point)
+    return height + dot(up, times(covariance, likelihood.info_vector)), quadratic(covariance, up)
 
 
 @step
-def observe(sums: Record, altitude: float, height: float, variance: float) -> None:
+def observe(sums: Sums, altitude: float, height: float, variance: float) -> None:
     if not variance < _OFFSET_SIGMA**2 * 4:
         return
     w, e = 1 / (variance + READING_VARIANCE), altitude - height
     sums.count, sums.w, sums.wa = sums.count + 1, sums.w + w, sums.wa + w * altitude
-    sums.waa, sums.we, sums.wae = (
-        sums.waa + w * altitude**2,
-        sums.we + w * e,
-        sums.wae + w * altitude * e,
-    )
+    sums.waa = sums.waa + w * altitude**2
+    sums.we = sums.we + w * e
+    sums.wae = sums.wae + w * altitude * e
 
 
 @step
-def _shared(sums: Record, solution: Record) -> tuple[float, float, float, float, float]:
+def _shared(sums: Sums, solution: _Solution) -> tuple[float, float, float, float, float]:
     """Return one aircraft's sums with its own error taken out, and less weight if that is wild."""
     altitude = sums.wa / sums.w
     own = _OWN_SIGMA**2 + (_OWN_SHARE * altitude) ** 2 + _LASTING * sums.count / sums.w
@@ -105,42 +106,39 @@ def _shared(sums: Record, solution: Record) -> tuple[float, float, float, float,
 
 
 @step
-def _fade(sums: Record, kept: float) -> None:
+def _fade(sums: Sums, kept: float) -> None:
     sums.count, sums.w, sums.wa = kept * sums.count, kept * sums.w, kept * sums.wa
     sums.waa, sums.we, sums.wae = kept * sums.waa, kept * sums.we, kept * sums.wae
 
 
 @step
-def retire(weather: Weather, slot: int) -> None:
-    if weather.sums[slot].w:
-        past, (w, wa, waa, we, wae) = weather.sums[0], _shared(weather.sums[slot], weather.solution)
+def retire(barometric: BarometricBias, slot: int) -> None:
+    if barometric.sums[slot].w:
+        past = barometric.sums[0]
+        w, wa, waa, we, wae = _shared(barometric.sums[slot], barometric.solution)
         past.w, past.wa, past.waa = past.w + w, past.wa + wa, past.waa + waa
         past.we, past.wae = past.we + we, past.wae + wae
-        _fade(weather.sums[slot], 0.0)
+        _fade(barometric.sums[slot], 0.0)
 
 
 @step
-def solve(weather: Weather, model: Record, slots: int, seconds: float) -> None:
+def solve(barometric: BarometricBias, model: Model, slots: int, seconds: float) -> None:
     """Let some seconds pass, and fit the offset and the slope to all aircraft."""
-    past, solution, kept = weather.sums[0], weather.solution, _KEPT**seconds
+    past, solution, kept = barometric.sums[0], barometric.solution, _KEPT**seconds
     _fade(past, kept)
-    w, wa, waa, we, wae = (
-        past.w + _OFFSET_SIGMA**-2,
-        past.wa,
-        past.waa + _SLOPE_SIGMA**-2,
-        past.we,
-        past.wae,
-    )
-    for sums in weather.sums[1 : slots + 1]:
+    w = past.w + _OFFSET_SIGMA**-2
+    wa = past.wa
+    waa = past.waa + _SLOPE_SIGMA**-2
+    we = past.we
+    wae = past.wae
+    for sums in barometric.sums[1 : slots + 1]:
         if sums.w:
             _fade(sums, kept)
             a, b, c, d, e = _shared(sums, solution)
             w, wa, waa, we, wae = w + a, wa + b, waa + c, we + d, wae + e
-    if applies(model, Rule.WEATHER):
+    if applies(model, Rule.BAROMETRIC_BIAS):
         area = w * waa - wa * wa
-        solution.offset_variance, solution.cross_variance, solution.slope_variance = (
-            waa / area,
-            -wa / area,
-            w / area,
-        )
+        solution.offset_variance = waa / area
+        solution.cross_variance = -wa / area
+        solution.slope_variance = w / area
         solution.offset, solution.slope = (waa * we - wa * wae) / area, (w * wae - wa * we) / area

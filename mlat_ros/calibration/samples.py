@@ -4,56 +4,62 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Integers, Rows
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record, integers, record
-from mlat_ros.calibration.lesson import Target
-from mlat_ros.estimation.records import Heard
+from mlat_ros.base.data import Floats, Integers
+from mlat_ros.base.records import Record, Records, blanks, integer, real, reals
+from mlat_ros.calibration.delays import Delay
+from mlat_ros.calibration.feedback import TrackSummary
+from mlat_ros.estimation.records import Arrivals, Model
 from mlat_ros.estimation.vectors import distance, store_vector, vector
+from mlat_ros.jit import step
 
 _SPACING = 1 / 200  # Site extents that a target moves between samples. Nearer, errors repeat.
 _LEAST_GAP_NS = 1_000_000_000  # A wrong track jumps about, and must not fill the store.
 _LEAST_SURPLUS = 2  # Arrivals beyond those that a position takes.
 
-_ROW = record([*integers("time_ns", "address"), ("position", "f8", 3), ("z_variance", "f8")])
-_LAST = record([*integers("address", "time_ns"), ("position", "f8", 3)])
+
+class Sampled(Record):
+    time_ns = address = integer()
+    position = reals(3)
+    z_variance = real()
 
 
 class Samples(NamedTuple):
     taken: Integers
     """One number: how many ever were. The newest replaces the oldest."""
-    rows: Rows
-    arrivals: Floats
+    rows: Records[Sampled]
+    toas: Floats
     """For each row and station, with the station's delay left in."""
-    last: Rows
+    last: Records[Sampled]
     """For each slot."""
 
 
 def new_samples(stations: int, slots: int, size: int) -> Samples:
-    arrivals = np.zeros((size, stations))
-    return Samples(np.zeros(1, np.int64), np.zeros(size, _ROW), arrivals, np.zeros(slots, _LAST))
+    toas = np.zeros((size, stations))
+    return Samples(np.zeros(1, np.int64), blanks(Sampled, size), toas, blanks(Sampled, slots))
 
 
 @step
-def offer(samples: Samples, delays: Rows, model: Record, target: Target, receptions: Heard) -> None:
+def offer(
+    samples: Samples, delays: Records[Delay], model: Model, target: TrackSummary, arrivals: Arrivals
+) -> None:
     last = samples.last[target.slot]
     if last.address == target.address and (
         abs(target.time_ns - last.time_ns) < _LEAST_GAP_NS
         or distance(target.position, vector(last.position)) < _SPACING * model.extent
     ):
         return
-    if len(receptions) < 3 + _LEAST_SURPLUS:
+    if len(arrivals) < 3 + _LEAST_SURPLUS:
         return
-    index = samples.taken[0] % len(samples.rows)
+    index: int = samples.taken[0] % len(samples.rows)
     samples.taken[0] += 1
-    row, arrivals = samples.rows[index], samples.arrivals[index]
+    row, toas = samples.rows[index], samples.toas[index]
     last.address = row.address = target.address
     last.time_ns = row.time_ns = target.time_ns
     store_vector(last.position, target.position)
     store_vector(row.position, target.position)
     row.z_variance = target.z_variance
-    for station in range(len(arrivals)):
-        arrivals[station] = np.nan
-    for reception in receptions:
-        own = delays[reception.station]
-        arrivals[reception.station] = reception.arrival + own.base + own.delay
+    for station in range(len(toas)):
+        toas[station] = np.nan
+    for arrival in arrivals:
+        own = delays[arrival.station]
+        toas[arrival.station] = arrival.toa + own.base + own.delay

@@ -7,9 +7,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from mlat_ros.base.records import Record
-from mlat_ros.calibration.health import Fault
-from mlat_ros.calibration.network import Network
+from mlat_ros.calibration.clocks import Clock
+from mlat_ros.calibration.delays import Delay
+from mlat_ros.calibration.health import Fault, Health
+from mlat_ros.calibration.online import Calibration
 from mlat_ros.site.model import Site
 
 _HOLDOVER_NS = 10_000_000_000
@@ -65,7 +66,7 @@ def displacement(east: float, north: float) -> str:
     return f"about {metres:g} m further {way} (bearing {bearing:.0f} degrees)"
 
 
-def _cause(station: Record, speed: float) -> str:
+def _cause(station: Health, speed: float) -> str:
     if not station.fault:
         return ""
     lag_ns = station.offset / speed * 1e9
@@ -88,18 +89,18 @@ def _cause(station: Record, speed: float) -> str:
     }[Fault(station.fault)]
 
 
-def station_statuses(network: Network, site: Site) -> list[StationStatus]:
-    clocks, speed = network.clocks.banks[network.clocks.common.bank], site.signal_speed
-    delays = network.delays.stations
-    synchronised = clocks["synchronised"] > 0
-    stale = network.common.latest_ns - clocks["clock_ns"] > _HOLDOVER_NS
+def station_statuses(calibration: Calibration, site: Site) -> list[StationStatus]:
+    clocks, speed = calibration.clocks.banks[calibration.clocks.common.bank], site.signal_speed
+    delays = calibration.delays.stations
+    synchronised = clocks[Clock.synchronised] > 0
+    stale = calibration.common.latest_ns - clocks[Clock.clock_ns] > _HOLDOVER_NS
     clock_states = synchronised * (1 + stale)
     # Only differences between clocks can be known, so they are given against the median clock.
     offsets, drifts = (
         (column - synchronised * (np.median(column[synchronised]) if synchronised.any() else 0))
         for column in (
-            clocks["offset"] + delays["given"] + delays["base"] + delays["delay"],
-            clocks["drift"],
+            clocks[Clock.offset] + delays[Delay.given] + delays[Delay.base] + delays[Delay.delay],
+            clocks[Clock.drift],
         )
     )
     return [
@@ -116,9 +117,11 @@ def station_statuses(network: Network, site: Site) -> list[StationStatus]:
             clock_state=ClockState(clock_states[index]),
             clock_offset=float(offsets[index] / speed),
             clock_drift=float(drifts[index] / speed),
-            clock_steps=int(clocks["steps"][index]),
+            clock_steps=int(clocks[Clock.steps][index]),
         )
-        for index, (name, station) in enumerate(zip(site.station_ids, network.health, strict=True))
+        for index, (name, station) in enumerate(
+            zip(site.station_ids, calibration.health, strict=True)
+        )
     ]
 
 

@@ -1,4 +1,4 @@
-"""A site with all that a run has taught about its stations."""
+"""A site with all that a run has shown about its stations."""
 
 import dataclasses
 from typing import NamedTuple
@@ -8,9 +8,10 @@ import numpy as np
 from mlat_ros.base.data import Booleans, Floats
 from mlat_ros.calibration import noise
 from mlat_ros.calibration.adjustment import Adjustment, adjust
-from mlat_ros.calibration.health import PROVEN, Fault
-from mlat_ros.calibration.network import Network
-from mlat_ros.calibration.refit import recent_sample
+from mlat_ros.calibration.delay_solver import recent_sample
+from mlat_ros.calibration.delays import Delay
+from mlat_ros.calibration.health import PROVEN, Fault, Health
+from mlat_ros.calibration.online import Calibration
 from mlat_ros.site.model import Site
 
 SAMPLES = 2000
@@ -44,16 +45,16 @@ def _worst_placed(found: Adjustment, places: Floats, sigmas: Floats, tried: Bool
     return worst
 
 
-def _moved(network: Network, delays: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
+def _moved(calibration: Calibration, delays: Floats, sigmas: Floats) -> tuple[Floats, Floats]:
     """Return the delays and moves, with the stations that stand elsewhere put in their places."""
-    health, (sample, _) = network.health, recent_sample(network, -(2**63), SAMPLES)
-    moved, moves = health["fault"] == Fault.MISSURVEYED, np.zeros((len(delays), 2))
+    health, (sample, _) = calibration.health, recent_sample(calibration, -(2**63), SAMPLES)
+    moved, moves = health[Health.fault] == Fault.MISSURVEYED, np.zeros((len(delays), 2))
     if len(sample.positions) < _LEAST_ROWS:
         return delays, moves
-    moves[moved] = np.column_stack([health["east"], health["north"]])[moved]
-    tried, heard, narrow = moved.copy(), (~np.isnan(sample.arrivals)).any(axis=0), bool(moved.any())
+    moves[moved] = np.column_stack([health[Health.east], health[Health.north]])[moved]
+    tried, heard, narrow = moved.copy(), (~np.isnan(sample.toas)).any(axis=0), bool(moved.any())
     for _ in range(len(delays) // 4 + 2):
-        places = network.places + np.pad(moves, ((0, 0), (0, 1)))
+        places = calibration.places + np.pad(moves, ((0, 0), (0, 1)))
         free = np.column_stack([heard, moved, moved])
         found = adjust(sample, places, sigmas, delays, free, narrow)
         large = np.linalg.norm(moves + found.moves, axis=1) > _LEAST_MOVE * sigmas
@@ -66,17 +67,19 @@ def _moved(network: Network, delays: Floats, sigmas: Floats) -> tuple[Floats, Fl
     return delays, moves
 
 
-def survey(network: Network, site: Site, fix_places: bool = True) -> Survey:
-    stations, metres = network.delays.stations, 1e-9 * site.signal_speed
-    sigmas = np.sqrt([noise.variance_of(network.noise, index) for index in range(len(stations))])
-    delays, moves = stations["base"] + stations["delay"], np.zeros((len(stations), 2))
+def survey(calibration: Calibration, site: Site, fix_places: bool = True) -> Survey:
+    stations, metres = calibration.delays.stations, 1e-9 * site.signal_speed
+    sigmas = np.sqrt(
+        [noise.variance_of(calibration.noise, index) for index in range(len(stations))]
+    )
+    delays, moves = stations[Delay.base] + stations[Delay.delay], np.zeros((len(stations), 2))
     if fix_places:
-        delays, moves = _moved(network, delays, sigmas)
+        delays, moves = _moved(calibration, delays, sigmas)
     else:
-        delays = delays - network.health["jump"]  # As they were at the start.
+        delays = delays - calibration.health[Health.jump]  # As they were at the start.
     judged = (
-        (network.health["accepted"] >= PROVEN)
-        | (stations["heard"] * sigmas**2 > PROVEN / 4)
+        (calibration.health[Health.accepted] >= PROVEN)
+        | (stations[Delay.heard] * sigmas**2 > PROVEN / 4)
         | moves.any(axis=1)
     )
     delays_ns, sigmas_ns = site.delays_ns(), site.sigmas_ns()

@@ -4,9 +4,9 @@ from argparse import Namespace
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.cli.shared import progress_bar
-from mlat_ros.files.output import check_outputs
 from mlat_ros.paper import figures
 from mlat_ros.paper.experiments import measure
+from mlat_ros.storage.output import check_outputs
 
 MOST_RUNS = 1000
 

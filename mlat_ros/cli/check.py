@@ -4,16 +4,16 @@ from argparse import Namespace
 from pathlib import Path
 
 from mlat_ros.cli.shared import configure
+from mlat_ros.config.node_settings import NODE_SETTINGS
 from mlat_ros.display.view import close_view
 from mlat_ros.evaluation.results import score_files, track_files
-from mlat_ros.files.node_settings import NODE_SETTINGS
-from mlat_ros.files.output import check_outputs
 from mlat_ros.files.recordings import Recording
 from mlat_ros.files.sites import read_site
-from mlat_ros.files.table import expanded
 from mlat_ros.files.tracks import spool_truth
 from mlat_ros.receivers.live import check_live
 from mlat_ros.receivers.settings import ReceiverSettings
+from mlat_ros.storage.output import check_outputs
+from mlat_ros.tables.reader import expanded
 
 
 def check(options: Namespace) -> None:
@@ -40,7 +40,7 @@ def check(options: Namespace) -> None:
     if options.recording:
         recording = Recording(options.recording, site, replay["topic"], replay["date"], names)
         inputs += recording.paths
-        if recording.hub:
+        if recording.correlator:
             print(f"{options.recording}: {len(recording.files())} streams")
         else:
             count = sum(piece.transmissions.size for piece in recording.pieces())

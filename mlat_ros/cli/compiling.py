@@ -3,10 +3,10 @@
 from argparse import Namespace
 from collections import Counter
 
-from mlat_ros.base import jit
+from mlat_ros import jit
 from mlat_ros.base.errors import InputError
-from mlat_ros.files.beast import Unframer
 from mlat_ros.files.sites import read_site
+from mlat_ros.formats.beast import Unframer
 from mlat_ros.tracking.settings import FILTERS
 from mlat_ros.tracking.tracker import prepare
 
@@ -14,7 +14,7 @@ from mlat_ros.tracking.tracker import prepare
 def compile(options: Namespace) -> None:
     if jit.NUMBA_PROBLEM or not jit.compiles():
         raise InputError(jit.NUMBA_PROBLEM or "NUMBA_DISABLE_JIT is set")
-    from mlat_ros.base import cache
+    from mlat_ros.jit import cache
 
     if cache.is_temporary():
         raise InputError("there is nowhere to keep the compiled code")

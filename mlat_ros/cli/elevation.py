@@ -4,8 +4,8 @@ import logging
 from argparse import Namespace
 from collections.abc import Sequence
 
-from mlat_ros.files.geoid import geoid_height
 from mlat_ros.site.geodesy import Origin
+from mlat_ros.site.geoid import geoid_height
 from mlat_ros.site.mapping import Feature, elevation
 
 _log = logging.getLogger(__name__)

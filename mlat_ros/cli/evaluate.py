@@ -4,13 +4,14 @@ from argparse import Namespace
 
 from mlat_ros.base.data import TRUTH
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.progress import stage
 from mlat_ros.cli.shared import progress_bar
 from mlat_ros.evaluation import results
-from mlat_ros.files.output import check_outputs
 from mlat_ros.files.sites import read_site
-from mlat_ros.files.spool import Spool
-from mlat_ros.files.table import expanded, stage
 from mlat_ros.files.tracks import spool_tracks, spool_truth, write_tracks
+from mlat_ros.storage.output import check_outputs
+from mlat_ros.storage.spool import Spool
+from mlat_ros.tables.reader import expanded
 
 
 def evaluate(options: Namespace) -> None:

@@ -1,4 +1,4 @@
-"""`mlat live` and `mlat serve`."""
+"""`mlat live`."""
 
 import contextlib
 import logging
@@ -10,25 +10,23 @@ from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
 
-from mlat_ros.base.data import Rows, TrackState
+from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.signals import stop_signals
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.cli.live_table import show, table
-from mlat_ros.cli.shared import configure, log_disagreements
+from mlat_ros.cli.shared import configure
+from mlat_ros.config.parameters import Configuration
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
 from mlat_ros.export.transponders import Transponders
-from mlat_ros.files.captures import is_capture
-from mlat_ros.files.output import appending, check_outputs
-from mlat_ros.files.parameters import Configuration
 from mlat_ros.files.sites import read_site
 from mlat_ros.files.tracks import track_text
+from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.live import PERIOD, Live, check_live
 from mlat_ros.receivers.settings import ReceiverSettings
-from mlat_ros.receivers.status import log_account
-from mlat_ros.simulation import playback
-from mlat_ros.tracking.labels import Labeller
+from mlat_ros.receivers.status import log_skipped
+from mlat_ros.storage.output import appending, check_outputs
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.tracker import Tracker
 
@@ -52,32 +50,27 @@ def _noting_stops() -> Iterator[list[int]]:
 
 
 def _follow(
-    source: Live, tracker: Tracker, labeller: Labeller, exporter: Exporter, end: float
+    source: Live, pipeline: Pipeline, exporter: Exporter, transponders: Transponders, end: float
 ) -> Iterator[Rows]:
-    """Export and yield the reports of each poll, and show the table now and then."""
-    transponders = Transponders()
-    time_ns, heard_at, shown_at, last = 0, math.inf, -math.inf, False
+    """Yield the reports of each poll, and show the table now and then."""
+    heard_ns, heard_at, shown_at, last = 0, math.inf, -math.inf, False
     with _noting_stops() as stopped:
         while not last:
             now = time.monotonic()
             last = bool(stopped) or now >= end
             batch, replies = source.poll(everything=last)
-            labeller.note(replies)
+            yield pipeline.track(batch, replies)
             if batch.size:
-                time_ns, heard_at = int(batch.time_ns[-1]), now
-            idle_ns = round(max(now - heard_at - _COASTING, 0.0) * NANOSECONDS)
-            reports, weights = (
-                (tracker.advance(time_ns + idle_ns), None) if idle_ns else tracker.update(batch)
-            )
-            transponders.update(labeller.label(reports), batch)
-            exporter.note_stations(stations := tracker.stations())
-            exporter.take(reports, batch, weights)
+                heard_ns, heard_at = pipeline.time_ns, now
+            elif (idle := now - heard_at - _COASTING) > 0:
+                yield pipeline.advance(heard_ns + round(idle * NANOSECONDS))
             exporter.tick(time.monotonic_ns())
-            yield reports
             if last or now - shown_at >= (1.0 if sys.stdout.isatty() else _LOG_SECONDS):
-                shown_at, tracks = now, labeller.peek(tracker.current(time_ns + idle_ns))
-                _, tracks["on_ground"] = transponders.update(tracks)
-                show(table(tracker.site, source.statuses(), stations, tracks))
+                tracks = pipeline.labeller.peek(pipeline.tracker.current(pipeline.time_ns))
+                shown_at, (_, tracks["on_ground"]) = now, transponders.update(tracks)
+                show(
+                    table(pipeline.tracker.site, source.statuses(), pipeline.health.latest, tracks)
+                )
             time.sleep(max(now + PERIOD - time.monotonic(), 0.0))
 
 
@@ -96,38 +89,23 @@ def live(options: Namespace) -> None:
     if options.output and options.output.is_file():
         raise InputError(f"{options.output}: it exists already; give a new file")
     check_live(site, receiving)
-    tracker, labeller, confirmed = (
-        Tracker(site, configured("tracker").get(TrackerSettings)),
-        Labeller(),
-        0,
-    )
+    tracker = Tracker(site, configured("tracker").get(TrackerSettings))
+    transponders, states = Transponders(), set[int]()
+
+    def send(reports: Rows, batch: Transmissions | None, weights: Floats | None) -> None:
+        states.update(reports["state"].tolist())
+        transponders.update(reports, batch)
+        exporter.take(reports, batch, weights)
+
     with Exporter(site, sending) as exporter, Live(site, receiving) as source:
-
-        def batches() -> Iterator[Rows]:
-            nonlocal confirmed
-            end = time.monotonic() + (options.duration or math.inf)
-            for reports in _follow(source, tracker, labeller, exporter, end):
-                confirmed += int((reports["state"] == TrackState.CONFIRMED).sum())
-                yield reports
-
+        pipeline = Pipeline(tracker, send, exporter.note_stations)
+        end = time.monotonic() + (options.duration or math.inf)
         with appending(options.output) if options.output else contextlib.nullcontext(len) as write:
-            for text in track_text(batches(), site):
+            for text in track_text(_follow(source, pipeline, exporter, transponders, end), site):
                 write(text)
-        log_account(source.hub, source.statuses())
-    log_disagreements(labeller)
+        log_skipped(source.correlator, source.statuses())
+    pipeline.log_problems()
     for name, count in exporter.problems.items():
         _log.warning("could not send %d %s", count, name)
-    if not confirmed:
+    if TrackState.CONFIRMED not in states:
         raise InputError("no track was confirmed; the stations' states above say why")
-
-
-def serve(options: Namespace) -> None:
-    if not is_capture(options.recording):
-        raise InputError(f"{options.recording}: not a folder of .beast files")
-    if not 0.01 <= options.speed <= 1000:
-        raise InputError(f"--speed: {options.speed:g} is outside 0.01 to 1000")
-    path = options.site or options.recording / "site.yaml"
-    words = f"Serving {options.recording}. Now run: mlat live --site {path}"
-    playback.serve(
-        options.recording, read_site(path), options.speed, lambda: print(words, flush=True)
-    )

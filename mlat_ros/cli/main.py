@@ -69,7 +69,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
 
     calibrate = command(
-        "calibrate", "calibration", "learn a site's delays, noise and survey errors", "--params"
+        "calibrate", "calibrate", "learn a site's delays, noise and survey errors", "--params"
     )
     calibrate.add_argument(
         "--site", type=Path, metavar="FILE", required=True, help="site file to start from"
@@ -121,7 +121,7 @@ def build_parser() -> argparse.ArgumentParser:
             "--export-period", metavar="S", help="between a track's reports (default: 1)"
         )
 
-    serve = command("serve", "live", "play a folder of streams on this machine, as receivers")
+    serve = command("serve", "serve", "play a folder of streams on this machine, as receivers")
     serve.add_argument("recording", type=Path, help="a folder of .beast files")
     serve.add_argument("--site", type=Path, metavar="FILE", help="default: the folder's site.yaml")
     serve.add_argument("--speed", type=float, default=1.0, metavar="X", help="default: 1")
@@ -238,12 +238,12 @@ def _interruptible() -> Iterator[None]:
 
 def _check_format(options: argparse.Namespace) -> None:
     """Refuse a name for the tracks that promises what cannot be written, before any work."""
-    from mlat_ros.files import formats
+    from mlat_ros.tables import writer
 
     if options.function == "track":
-        formats.output_format(options.output, formats.TABLES + formats.MAPS)
+        writer.output_format(options.output, writer.TABLES + writer.MAPS)
     elif options.output:
-        formats.check_growing(options.output)
+        writer.check_growing(options.output)
 
 
 def _run(arguments: Sequence[str] | None) -> None:

@@ -9,17 +9,17 @@ import numpy as np
 from mlat_ros.base.data import REPORT, TRUTH
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.cli.shared import configure, progress_bar
-from mlat_ros.files.captures import file_name
-from mlat_ros.files.output import check_outputs, write_bytes
 from mlat_ros.files.recordings import write_arrivals
-from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site, write_site
-from mlat_ros.files.spool import Spool
 from mlat_ros.files.tracks import write_truth
+from mlat_ros.receivers.captures import file_name
 from mlat_ros.simulation.receivers import Receivers, as_receivers
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import START_NS, Simulation, timed_seconds
 from mlat_ros.site.model import Site
+from mlat_ros.storage.output import check_outputs, write_bytes
+from mlat_ros.storage.resources import shipped
+from mlat_ros.storage.spool import Spool
 from mlat_ros.tracking.settings import TrackerSettings
 
 
@@ -78,15 +78,15 @@ def demo(options: Namespace) -> None:
     from mlat_ros.tracking.tracker import Tracker, prepare
 
     site, site_file, seconds = _scenario(options)
-    main, rival = (
+    main, baseline = (
         configure("tracker", node, shipped(file), options.params).get(TrackerSettings)
         for node, file in (("tracker", "tracker.yaml"), ("tracker_ekf", "sim.yaml"))
     )
-    names = [main.filter, rival.filter + "_2" * (rival.filter == main.filter)]
+    names = [main.filter, baseline.filter + "_2" * (baseline.filter == main.filter)]
     outputs = results.track_files(options.output, names) + results.score_files(options.output)
     check_outputs(outputs, [site_file, options.params])
-    prepare(site, [main.filter, rival.filter])
-    trackers, health = [Tracker(site, main), Tracker(site, rival)], HealthLog()
+    prepare(site, [main.filter, baseline.filter])
+    trackers, health = [Tracker(site, main), Tracker(site, baseline)], HealthLog()
     truth, tables = Spool(TRUTH), {name: Spool(REPORT) for name in names}
     for done, second in enumerate(seconds, 1):
         truth.add(second.truth)

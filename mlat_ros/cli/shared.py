@@ -1,21 +1,16 @@
 """What several commands need: settings, warnings and progress bars."""
 
 import contextlib
-import logging
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 
 from tqdm import tqdm
 
-from mlat_ros.base.values import format_address
-from mlat_ros.files.parameters import Configuration, typed
-from mlat_ros.files.table import Progress
-from mlat_ros.tracking.labels import Labeller
+from mlat_ros.base.progress import Progress
+from mlat_ros.config.parameters import Configuration, typed
 
 EXAMPLE = "no --site was given, so the example airport was used, at 45 N, 10 E"
-
-_log = logging.getLogger(__name__)
 
 
 def configure(kind: str, node: str, *files: Path | None, **flags: object) -> Configuration:
@@ -23,13 +18,6 @@ def configure(kind: str, node: str, *files: Path | None, **flags: object) -> Con
     given = [typed("params", path, "--params") for path in files if path]
     given += [typed(name, value, f"--{name}") for name, value in flags.items()]
     return Configuration(kind, f"/{node}", given)
-
-
-def log_disagreements(labeller: Labeller) -> None:
-    for address, gap in labeller.flagged.items():
-        _log.warning(
-            "aircraft %s: its ADS-B position is %.0f m from its track", format_address(address), gap
-        )
 
 
 @contextlib.contextmanager

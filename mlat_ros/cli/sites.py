@@ -15,7 +15,6 @@ from mlat_ros.cli.elevation import ground_height
 from mlat_ros.cli.shared import EXAMPLE, progress_bar
 from mlat_ros.evaluation.summary import format_number
 from mlat_ros.files.osm import read_features, warn_of
-from mlat_ros.files.output import check_outputs
 from mlat_ros.files.sites import read_site, write_site
 from mlat_ros.files.stations import Surveyed, read_station_list
 from mlat_ros.site import mapping
@@ -23,6 +22,7 @@ from mlat_ros.site.coverage import REQUIRED_RADIUS, Coverage, movement_coverage
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import Site
 from mlat_ros.site.placement import MOST_PLACED, even_rings, place_stations
+from mlat_ros.storage.output import check_outputs
 
 _FURTHEST = 50_000.0
 _ANTENNA_HEIGHT, _AIRPORT_SIGMA_NS, _CHEAP_SIGMA_NS = 5.0, 7.0, 75.0

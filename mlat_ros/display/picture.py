@@ -10,12 +10,12 @@ from mlat_ros.display import traffic
 from mlat_ros.display.airport import runway_names
 from mlat_ros.display.canvas import QUIET, Canvas
 from mlat_ros.display.labels import Placer
+from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.stations import Health, draw_stations, station_boxes
 from mlat_ros.display.status import Freshness, draw_legend, draw_status
 from mlat_ros.display.targets import Targets
 from mlat_ros.display.view import View, whole_view
 from mlat_ros.evaluation.summary import rmse_words
-from mlat_ros.files.node_settings import VisualizerSettings
 from mlat_ros.site.model import Site
 
 TRACKER_COLOURS = ("#38d0ff", "#ff7a45", "#d58cff", "#b5e853")

@@ -64,10 +64,8 @@ def draw_dots(
 def draw_aircraft(canvas: Canvas, targets: Targets, most: int, length: float, tint: str) -> None:
     """A track that has not yet moved has no heading, and is a disc."""
     reports = targets.reports[:most]
-    places, sure = (
-        canvas.relief.drawn(reports["position"]),
-        reports["state"] == TrackState.CONFIRMED,
-    )
+    places = canvas.relief.drawn(reports["position"])
+    sure = reports["state"] == TrackState.CONFIRMED
     headed = reports["heading_variance"] < _UNKNOWN_HEADING
     for number, (own, alpha) in enumerate(((sure, 1.0), (~sure, 0.5))):
         group, shade = f"{targets.name} aircraft", colour(tint, alpha)

@@ -1,65 +1,69 @@
 """`adaptive_ekf`: steps around the EKF's update that let Q and R follow its innovations."""
 
-from typing import Any
-
 import numpy as np
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record, record
-from mlat_ros.estimation.ekf import process_noise
+from mlat_ros.base.records import Record, Records, integer, real
+from mlat_ros.estimation.ekf import Kalman, process_noise
 from mlat_ros.estimation.geometry import linearise
-from mlat_ros.estimation.records import Heard
+from mlat_ros.estimation.records import Arrivals, Model
 from mlat_ros.estimation.vectors import Vector, dot, minus, quadratic, symmetric, vector
-
-ADAPTED = record([("known", "i8"), ("variance", "f8")])
-"""What is kept for each target and station."""
+from mlat_ros.jit import step
 
 _SETTLED = 0.01  # Of the first variance of velocity: below it, corrections show manoeuvres.
 _MOST_CHANGE = 4.0  # Unbounded, Q and R feed each other until the filter follows nothing, or all.
 
 
+class AdaptedNoise(Record):
+    """For each target and station."""
+
+    known = integer()
+    variance = real()
+
+
 @step
-def apply_variances(heard: Heard, memories: Any) -> None:
+def apply_variances(arrivals: Arrivals, memories: Records[AdaptedNoise]) -> None:
     """Give each arrival its station's adapted variance, which is never below the known noise.
 
     The best station is held at that noise. Otherwise a filter that lags takes its own error for
     noise at all of them, and lags further.
     """
     least = np.inf
-    for reception in heard:
-        memory = memories[reception.station]
+    for arrival in arrivals:
+        memory = memories[arrival.station]
         if not memory.known:
-            memory.known, memory.variance = 1, reception.variance
-        least = min(least, max(memory.variance / reception.variance, 1.0))
-    for reception in heard:
-        adapted = max(memories[reception.station].variance / least, reception.variance)
-        reception.weight, reception.variance = reception.variance / adapted, adapted
+            memory.known, memory.variance = 1, arrival.variance
+        least = min(least, max(memory.variance / arrival.variance, 1.0))
+    for arrival in arrivals:
+        adapted = max(memories[arrival.station].variance / least, arrival.variance)
+        arrival.weight, arrival.variance = arrival.variance / adapted, adapted
 
 
 @step
-def velocity_before(track: Record, model: Record) -> Vector:
+def velocity_before(track: Kalman, model: Model) -> Vector:
     """Return the predicted velocity, or NaN while a new track is still finding it."""
     settled = track.velocity_covariance[0, 0] < _SETTLED * model.speed_variance
     return vector(track.velocity) if settled else (np.nan, np.nan, np.nan)
 
 
 @step
-def adapt_measurement_noise(track: Record, heard: Heard, model: Record, memories: Any) -> None:
+def adapt_measurement_noise(
+    track: Kalman, arrivals: Arrivals, model: Model, memories: Records[AdaptedNoise]
+) -> None:
     """R follows the squared residual after the update plus H P H', which keeps it positive."""
-    linearise(heard, model, vector(track.position))
+    linearise(arrivals, model, vector(track.position))
     precision = emission = 0.0
-    for reception in heard:
-        precision += 1 / reception.noise
-        emission += reception.residual / reception.noise
-    for reception in heard:
-        memory = memories[reception.station]
-        fitted = quadratic(symmetric(track.position_covariance), vector(reception.direction))
-        seen = (reception.residual - emission / precision) ** 2 + fitted + 1 / precision
+    for arrival in arrivals:
+        precision += 1 / arrival.noise
+        emission += arrival.residual / arrival.noise
+    for arrival in arrivals:
+        memory = memories[arrival.station]
+        fitted = quadratic(symmetric(track.position_covariance), vector(arrival.direction))
+        seen = (arrival.residual - emission / precision) ** 2 + fitted + 1 / precision
         memory.variance += model.adaptation * (seen - memory.variance)
 
 
 @step
-def adapt_process_noise(track: Record, model: Record, before: Vector, elapsed: float) -> None:
+def adapt_process_noise(track: Kalman, model: Model, before: Vector, elapsed: float) -> None:
     """Q follows K v v' K', whose part for the velocity is the square of its correction."""
     change = minus(vector(track.velocity), before)
     if elapsed > 0 and not np.isnan(change[0]):

@@ -1,13 +1,10 @@
 """Chan's closed form for the fewest stations that fix a position."""
 
-from typing import Any
-
 import numpy as np
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record
+from mlat_ros.base.data import Integers
 from mlat_ros.estimation.geometry import EQUATORIAL_RADIUS, height_and_up
-from mlat_ros.estimation.records import Heard
+from mlat_ros.estimation.records import Arrival, Arrivals, Model
 from mlat_ros.estimation.vectors import (
     Vector,
     along,
@@ -19,25 +16,26 @@ from mlat_ros.estimation.vectors import (
     times,
     vector,
 )
+from mlat_ros.jit import step
 
 Equation = tuple[Vector, float, float]
 """(a, b, c) in a.q + b d = c, where q runs from the first station to the target and d = |q|."""
 
 
 @step
-def difference_equation(first: Record, other: Record) -> Equation:
+def difference_equation(first: Arrival, other: Arrival) -> Equation:
     """Square |q - baseline| = d + difference, which leaves it linear in q and d."""
-    baseline = minus(vector(other.place), vector(first.place))
-    difference = other.arrival - first.arrival
+    baseline = minus(vector(other.receiver), vector(first.receiver))
+    difference = other.toa - first.toa
     return baseline, difference, (dot(baseline, baseline) - difference * difference) / 2
 
 
 @step
-def height_equation(first: Record, model: Record, altitude: float, reach: float) -> Equation:
+def height_equation(first: Arrival, model: Model, altitude: float, reach: float) -> Equation:
     """Put the target at its known height. At a distance `reach` the Earth has curved away."""
     if model.dimensions == 2:
-        return (0.0, 0.0, 1.0), 0.0, model.antenna_height - first.place[2]
-    height, up = height_and_up(model, vector(first.place))
+        return (0.0, 0.0, 1.0), 0.0, model.antenna_height - first.receiver[2]
+    height, up = height_and_up(model, vector(first.receiver))
     drop = reach * reach / (2 * EQUATORIAL_RADIUS) if model.curved else 0.0
     return up, 0.0, altitude - height - drop
 
@@ -70,19 +68,23 @@ def intersect(one: Equation, two: Equation, three: Equation, root: float) -> tup
 
 @step
 def minimal_fix(
-    heard: Heard, subset: Any, model: Record, altitude: float, root: float
+    arrivals: Arrivals,
+    subset: Integers | tuple[int, ...],
+    model: Model,
+    altitude: float,
+    root: float,
 ) -> tuple[Vector, float]:
     """Return a position from three or four receptions, and its distance from the first.
 
     The distance is negative or NaN if this root is no solution.
     """
-    first = heard[subset[0]]
-    one = difference_equation(first, heard[subset[1]])
-    two = difference_equation(first, heard[subset[2]])
+    first = arrivals[subset[0]]
+    one = difference_equation(first, arrivals[subset[1]])
+    two = difference_equation(first, arrivals[subset[2]])
     if model.dimensions == 3 and np.isnan(altitude):
-        q, reach = intersect(one, two, difference_equation(first, heard[subset[3]]), root)
+        q, reach = intersect(one, two, difference_equation(first, arrivals[subset[3]]), root)
     else:
         q, reach = (0.0, 0.0, 0.0), 0.0
         for _ in range(3 if model.dimensions == 3 and model.curved else 1):
             q, reach = intersect(one, two, height_equation(first, model, altitude, reach), root)
-    return along(vector(first.place), q, 1.0), reach
+    return along(vector(first.receiver), q, 1.0), reach

@@ -1,4 +1,4 @@
-"""Small dense linear algebra for the published filters.
+"""Small dense linear algebra for the baseline filters.
 
 Where LAPACK would raise, which compiled code cannot recover from, these return NaN.
 """
@@ -6,7 +6,7 @@ Where LAPACK would raise, which compiled code cannot recover from, these return 
 import numpy as np
 
 from mlat_ros.base.data import Floats
-from mlat_ros.base.jit import array_step
+from mlat_ros.jit import array_step
 
 
 @array_step

@@ -3,23 +3,25 @@
 import numpy as np
 
 from mlat_ros.base.data import Floats
-from mlat_ros.base.jit import array_step, step
-from mlat_ros.base.records import Record, record
+from mlat_ros.base.records import real, reals
 from mlat_ros.estimation.dense import inverted, product, transposed
 from mlat_ros.estimation.differences import differences
-from mlat_ros.estimation.records import SUMMARY, Heard
+from mlat_ros.estimation.records import Arrivals, Kinematics, Model
 from mlat_ros.estimation.vectors import Symmetric, Vector, store_symmetric, store_vector, vector
+from mlat_ros.jit import array_step, step
 
 SHORTEST_ACCELERATION = 0.1
 """Seconds. Eq. 8 draws a new acceleration each step, which at a high rate would average to none."""
 
-KALMAN = record(
-    [*SUMMARY, ("acceleration_variance", "f8"), ("state", "f8", 6), ("covariance", "f8", (6, 6))]
-)
+
+class Kalman(Kinematics):
+    acceleration_variance = real()
+    state = reals(6)
+    covariance = reals(6, 6)
 
 
 @step
-def start(track: Record, model: Record, position: Vector, covariance: Symmetric) -> None:
+def start(track: Kalman, model: Model, position: Vector, covariance: Symmetric) -> None:
     """Begin at a fix, knowing nothing of the velocity."""
     axes, state, joint = model.dimensions, track.state, track.covariance
     store_vector(track.position, position)
@@ -37,7 +39,7 @@ def start(track: Record, model: Record, position: Vector, covariance: Symmetric)
 
 
 @step
-def _summarise(track: Record, axes: int) -> None:
+def _summarise(track: Kalman, axes: int) -> None:
     for i in range(axes):
         track.position[i], track.velocity[i] = track.state[i], track.state[axes + i]
         for j in range(axes):
@@ -53,7 +55,7 @@ def process_noise(acceleration_variance: float, t: float) -> Vector:
 
 
 @step
-def predict(track: Record, model: Record, t: float) -> None:
+def predict(track: Kalman, model: Model, t: float) -> None:
     """Move on at constant velocity (eq. 5)."""
     axes, state, p = model.dimensions, track.state, track.covariance
     for i in range(axes):
@@ -69,7 +71,7 @@ def predict(track: Record, model: Record, t: float) -> None:
 
 
 @array_step
-def state_covariance(track: Record, model: Record) -> Floats:
+def state_covariance(track: Kalman, model: Model) -> Floats:
     size = 2 * model.dimensions
     covariance = np.zeros((size, size))
     for row in range(size):
@@ -79,7 +81,7 @@ def state_covariance(track: Record, model: Record) -> Floats:
 
 
 @array_step
-def apply(track: Record, model: Record, correction: Floats, covariance: Floats) -> None:
+def apply(track: Kalman, model: Model, correction: Floats, covariance: Floats) -> None:
     """Add a correction to the state, and take its new covariance."""
     for row in range(len(covariance)):
         track.state[row] += correction[row, 0]
@@ -90,11 +92,11 @@ def apply(track: Record, model: Record, correction: Floats, covariance: Floats) 
 
 
 @array_step
-def update(track: Record, heard: Heard, model: Record, altitude: float) -> None:
+def update(track: Kalman, arrivals: Arrivals, model: Model, altitude: float) -> None:
     """K = P H' (H P H' + R)^-1, with the covariance in Joseph's form."""
     prior = state_covariance(track, model)
     innovation, matrix, noise = differences(
-        heard, model, vector(track.position), altitude, len(prior)
+        arrivals, model, vector(track.position), altitude, len(prior)
     )
     cross_covariance = product(prior, transposed(matrix))
     gain = product(cross_covariance, inverted(product(matrix, cross_covariance) + noise))

@@ -4,11 +4,9 @@ Stations on one level see a height h only as h^2 / 2d more distance, at a distan
 ground a filter that is linear in h learns nothing, but one that is linear in h^2 does.
 """
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record
-from mlat_ros.estimation.dynamics import HOLDING, MODES
-from mlat_ros.estimation.motion import SIZE, Z, span, summarise
-from mlat_ros.estimation.records import Evidence, Heard
+from mlat_ros.estimation.imm import SIZE, Imm, Z, span, summarise
+from mlat_ros.estimation.motion_models import HOLDING, MODES
+from mlat_ros.estimation.records import Arrivals, Likelihood, Model
 from mlat_ros.estimation.robust import centre_of
 from mlat_ros.estimation.vectors import (
     ZERO,
@@ -22,47 +20,45 @@ from mlat_ros.estimation.vectors import (
     times,
     vector,
 )
+from mlat_ros.jit import step
 
 _NEAREST = 150.0  # Metres: nearer stations count as this far, so that no single one decides.
 
 
 @step
-def squared_height(heard: Heard, model: Record, evidence: Evidence) -> tuple[float, float]:
+def squared_height(arrivals: Arrivals, model: Model, likelihood: Likelihood) -> tuple[float, float]:
     """Return what a solution on the ground says of h^2: its precision, and that times its value."""
-    centre = centre_of(heard)
-    total = squares = pull = 0.0
+    centre = centre_of(arrivals)
+    total = squares = info_vector = 0.0
     coupling = ZERO
-    for reception in heard:
-        bend = 0.5 / max(reception.arrival - reception.residual, _NEAREST)
-        weighted = reception.precision * bend
+    for arrival in arrivals:
+        bend = 0.5 / max(arrival.toa - arrival.residual, _NEAREST)
+        weighted = arrival.precision * bend
         total, squares = total + weighted, squares + weighted * bend
-        pull += weighted * (reception.residual - centre.residual)
-        coupling = along(coupling, minus(vector(reception.direction), centre.direction), weighted)
+        info_vector += weighted * (arrival.residual - centre.residual)
+        coupling = along(coupling, minus(vector(arrival.direction), centre.direction), weighted)
     vague = model.extent**-2
-    covariance = inverse(added(evidence.information, diagonal(vague, 1.0), 1.0))
+    covariance = inverse(added(likelihood.information, diagonal(vague, 1.0), 1.0))
     precision = squares - total * total / centre.precision - quadratic(covariance, coupling)
-    return max(precision, 0.0), pull - dot(coupling, times(covariance, evidence.pull))
+    return max(precision, 0.0), info_vector - dot(
+        coupling, times(covariance, likelihood.info_vector)
+    )
 
 
 @step
 def _set_height(
-    track: Record,
-    mode: int,
-    means: tuple[float, float, float],
-    variances: tuple[float, float, float],
+    track: Imm, mode: int, means: tuple[float, float, float], variances: tuple[float, float, float]
 ) -> None:
     for row in range(Z, SIZE):
         for column in range(span(track)[0], SIZE):
             track.covariance[mode, row, column] = track.covariance[mode, column, row] = 0.0
     for row in range(3):
-        track.state[mode, Z + row], track.covariance[mode, Z + row, Z + row] = (
-            means[row],
-            variances[row],
-        )
+        track.state[mode, Z + row] = means[row]
+        track.covariance[mode, Z + row, Z + row] = variances[row]
 
 
 @step
-def lift(track: Record, model: Record, z: tuple[float, float], climb: tuple[float, float]) -> None:
+def lift(track: Imm, model: Model, z: tuple[float, float], climb: tuple[float, float]) -> None:
     """Begin to estimate z. Height and climb each come as a mean and a variance."""
     track.axes = 3
     for mode in range(MODES):
@@ -77,7 +73,7 @@ def lift(track: Record, model: Record, z: tuple[float, float], climb: tuple[floa
 
 
 @step
-def land(track: Record, model: Record) -> None:
+def land(track: Imm, model: Model) -> None:
     track.axes = 2
     for mode in range(MODES):
         _set_height(track, mode, (model.antenna_height, 0.0, 0.0), (1.0, 0.0, 0.0))

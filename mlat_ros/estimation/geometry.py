@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record
-from mlat_ros.estimation.records import Heard
+from mlat_ros.estimation.records import Arrivals, Model
 from mlat_ros.estimation.vectors import (
     Vector,
     along,
@@ -15,6 +13,7 @@ from mlat_ros.estimation.vectors import (
     store_vector,
     vector,
 )
+from mlat_ros.jit import step
 
 EQUATORIAL_RADIUS = 6_378_137.0
 POLAR_RADIUS = 6_356_752.314245
@@ -24,7 +23,7 @@ _LEAST_VARIANCE = 0.01  # m^2.
 
 
 @step
-def height_and_up(model: Record, position: Vector) -> tuple[float, Vector]:
+def height_and_up(model: Model, position: Vector) -> tuple[float, Vector]:
     """Return the height above WGS 84 and its gradient; in a frame with no origin, z."""
     if not model.curved:
         return position[2], (0.0, 0.0, 1.0)
@@ -41,7 +40,7 @@ def height_and_up(model: Record, position: Vector) -> tuple[float, Vector]:
 
 
 @step
-def ground_at(model: Record, position: Vector) -> tuple[float, float]:
+def ground_at(model: Model, position: Vector) -> tuple[float, float]:
     """Return the z of an antenna on the ground at an airport, and its variance."""
     square = (position[0] - model.centre[0]) ** 2 + (position[1] - model.centre[1]) ** 2
     relief = _GRADIENT**2 * min(square, model.airfield_radius**2)
@@ -49,28 +48,28 @@ def ground_at(model: Record, position: Vector) -> tuple[float, float]:
 
 
 @step
-def stations_needed(model: Record, altitude: float) -> int:
+def stations_needed(model: Model, altitude: float) -> int:
     """Return how many arrivals fix a position: its unknown axes and the time of emission."""
     return 4 if model.dimensions == 3 and np.isnan(altitude) else 3
 
 
 @step
-def linearise(heard: Heard, model: Record, position: Vector) -> float:
+def linearise(arrivals: Arrivals, model: Model, position: Vector) -> float:
     """Fill in each reception's direction, residual and noise. Return the nearest distance."""
     nearest = np.inf
-    for reception in heard:
-        place = vector(reception.place)
+    for arrival in arrivals:
+        place = vector(arrival.receiver)
         # On a station the direction is undefined; this makes it zero.
         length = max(distance(position, place), 1e-9)
         x, y, z = scaled(minus(position, place), 1.0 / length)
-        reception.residual = reception.arrival - length
-        reception.noise = reception.variance
+        arrival.residual = arrival.toa - length
+        arrival.noise = arrival.variance
         if model.dimensions == 2:
             # Close to a mast, an antenna above or below its nominal height looks like noise.
-            reception.noise += z * z * model.antenna_variance
+            arrival.noise += z * z * model.antenna_variance
             z = 0.0
         else:  # Level with a station, the distance changes with the square of the height.
-            reception.noise += (model.z_variance / max(length, model.sigma)) ** 2 / 2
-        store_vector(reception.direction, (x, y, z))
+            arrival.noise += (model.z_variance / max(length, model.sigma)) ** 2 / 2
+        store_vector(arrival.direction, (x, y, z))
         nearest = min(nearest, length)
     return nearest

@@ -3,13 +3,13 @@
 import numpy as np
 
 from mlat_ros.base.data import Floats
-from mlat_ros.base.jit import array_step, step
-from mlat_ros.base.records import Record
 from mlat_ros.estimation import ekf
 from mlat_ros.estimation.dense import least_squares, product, whitener
 from mlat_ros.estimation.differences import differences
-from mlat_ros.estimation.records import Heard
+from mlat_ros.estimation.ekf import Kalman
+from mlat_ros.estimation.records import Arrivals, Model
 from mlat_ros.estimation.vectors import vector
+from mlat_ros.jit import array_step, step
 
 MAX_ITERATIONS = 20
 MAD_TO_SIGMA = 1.48
@@ -41,7 +41,7 @@ def continuity_constant(a: float, b: float) -> float:
 
 @array_step
 def regression(
-    track: Record, heard: Heard, model: Record, altitude: float
+    track: Kalman, arrivals: Arrivals, model: Model, altitude: float
 ) -> tuple[Floats, Floats]:
     """Step 1: stack the prediction on the differences and whiten both (eq. 15 to 20).
 
@@ -49,7 +49,7 @@ def regression(
     """
     prior = whitener(ekf.state_covariance(track, model))
     size = len(prior)
-    innovation, matrix, noise = differences(heard, model, vector(track.position), altitude, size)
+    innovation, matrix, noise = differences(arrivals, model, vector(track.position), altitude, size)
     white = whitener(noise)
     matrix, innovation = product(white, matrix), product(white, innovation)
     design, values = np.zeros((size + len(matrix), size)), np.zeros((size + len(matrix), 1))
@@ -81,9 +81,9 @@ def _scale(errors: Floats) -> float:
 
 
 @array_step
-def update(track: Record, heard: Heard, model: Record, altitude: float) -> None:
+def update(track: Kalman, arrivals: Arrivals, model: Model, altitude: float) -> None:
     """Start from least squares (eq. 21), then do step 2, Huber, and step 3, redescending."""
-    design, values = regression(track, heard, model, altitude)
+    design, values = regression(track, arrivals, model, altitude)
     correction, covariance = least_squares(design, values)
     a, b = model.huber, model.cutoff
     c, first = continuity_constant(a, b), len(correction)
@@ -101,8 +101,8 @@ def update(track: Record, heard: Heard, model: Record, altitude: float) -> None:
                 sides[row, 0] *= root
                 for column in range(first):
                     rows[row, column] *= root
-                if first <= row < first + len(heard) - 1:
-                    heard[row - first + 1].weight = weight
+                if first <= row < first + len(arrivals) - 1:
+                    arrivals[row - first + 1].weight = weight
             previous, change = correction, 0.0
             correction, covariance = least_squares(rows, sides)
             for row in range(first):

@@ -1,87 +1,76 @@
 """What all estimators work on. Lengths are metres, and so are arrival times."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record, record
+from mlat_ros.base.records import Record, Records, integer, real, reals
 from mlat_ros.estimation.vectors import NOTHING, ZERO, Symmetric, Vector, symmetric, vector
+from mlat_ros.jit import step
 
-Heard = Any
-"""The `RECEPTION` records of one transmission. The first is the sender's reference."""
+MAX_ARRIVALS = 64
 
-MAX_RECEPTIONS = 64
 
-RECEPTION = record(
-    [
-        ("station", "i8"),
-        ("index", "i8"),  # In the batch.
-        ("place", "f8", 3),  # The station's.
-        ("arrival", "f8"),  # Corrected for the station's clock. Only differences mean anything.
-        ("variance", "f8"),
-        ("blocked", "f8"),  # The chance of a blocked path, before this arrival is looked at.
-        ("lasting", "f8"),  # If it is blocked, the chance that its delay is this, as before:
-        ("delay", "f8"),
-        ("delay_variance", "f8"),
-        # At the point of linearisation:
-        ("direction", "f8", 3),  # From the station to the target.
-        ("residual", "f8"),  # Arrival minus distance. Holds the unknown time of emission.
-        ("noise", "f8"),  # The residual's variance on a direct path.
-        # After solving:
-        ("weight", "f8"),  # The chance that the arrival came by the direct path.
-        ("precision", "f8"),  # What the arrival counts for in the least squares.
-        ("late", "f8"),  # The chance that it was delayed. What remains is a garbled time.
-        ("same", "f8"),  # Of `late`, the chance that the delay was as before.
-        ("softness", "f8"),  # What is left of a doubted arrival's precision.
-        ("taken_off", "f8"),  # The part of that delay by which the least squares corrects it.
-        ("error", "f8"),  # Against the solution that the other stations give.
-        ("spread", "f8"),  # That error's standard deviation on a direct path.
-    ]
-)
+class Arrival(Record):
+    """One station's reception of a transmission."""
 
-MODEL = record(
-    [
-        # The site.
-        ("dimensions", "i8"),
-        ("wide_area", "i8"),
-        ("signal_speed", "f8"),
-        ("sigma", "f8"),
-        ("extent", "f8"),
-        ("antenna_height", "f8"),
-        ("antenna_variance", "f8"),
-        ("altitude_variance", "f8"),
-        ("z_variance", "f8"),  # Of the height at which distances are linearised.
-        ("centre", "f8", 3),
-        ("airfield_radius", "f8"),  # Around the centre, where targets on the ground are.
-        ("station_level", "f8"),  # The stations' mean z.
-        ("ceiling", "f8"),  # About as high as targets go.
-        ("lowest_height", "f8"),  # Targets are seldom below this,
-        ("ground_height", "f8"),  # and never below this.
-        ("curved", "i8"),
-        ("earth_origin", "f8", 3),
-        ("earth_axes", "f8", (3, 3)),
-        ("delay_scale", "f8"),  # The median delay of a blocked path.
-        # Motion.
-        ("speed_variance", "f8"),
-        ("acceleration", "f8"),
-        ("acceleration_sigma", "f8"),
-        # The published filters.
-        ("huber", "f8"),
-        ("cutoff", "f8"),
-        ("adaptation", "f8"),
-        ("restart_gate", "f8"),  # On the innovations' standard deviation. 0 is no gate.
-        ("switched_off", "i8"),  # A bit for each `Rule`.
-    ]
-)
-"""What follows from the site and the settings. Compiled code only reads it."""
+    station = integer()
+    index = integer()  # In the batch.
+    receiver = reals(3)  # The station's position.
+    toa = real()  # Time of arrival, corrected for the clock. Only differences mean anything.
+    variance = real()
+    # From the track's past:
+    p_blocked = real()  # The prior probability of a blocked (NLOS) path.
+    p_bias_kept = real()  # If it is blocked, the probability that it kept its NLOS bias:
+    bias = bias_variance = real()
+    # At the point of linearisation:
+    direction = reals(3)  # From the station to the target.
+    residual = real()  # `toa` minus distance. It holds the unknown time of emission.
+    noise = real()  # The residual's variance on a direct path.
+    # After solving:
+    weight = real()  # The posterior probability of a direct path,
+    p_late = real()  # of a delay (what remains is a garbled time),
+    p_same_bias = real()  # and of the delay being `bias`.
+    precision = real()  # What the arrival counts for in the least squares.
+    gain_scale = real()  # The factor on a doubtful arrival's precision.
+    bias_correction = real()  # The part of `bias` that the least squares subtracts.
+    error = real()  # The leave-one-out residual: against the other stations' solution.
+    error_sigma = real()  # Its standard deviation on a direct path.
 
-SUMMARY = [
-    ("time_ns", "i8"),
-    ("position", "f8", 3),
-    ("velocity", "f8", 3),
-    ("position_covariance", "f8", (3, 3)),
-    ("velocity_covariance", "f8", (3, 3)),
-]
-"""The fields in which a record keeps an `Estimate`."""
+
+Arrivals = Records[Arrival]
+"""Those of one transmission. The first is the sender's reference."""
+
+
+class Model(Record):
+    """What follows from the site and the settings."""
+
+    dimensions = wide_area = integer()
+    signal_speed = real()
+    sigma = real()  # The timing sigma, as a length.
+    extent = real()
+    antenna_height = antenna_variance = altitude_variance = real()
+    z_variance = real()  # Of the height at which distances are linearised.
+    centre = reals(3)
+    airfield_radius = real()  # Around the centre, where targets on the ground are.
+    station_level = real()  # The stations' mean z.
+    ceiling = real()  # About as high as targets go.
+    lowest_height = real()  # Targets are seldom below this,
+    ground_height = real()  # and never below this.
+    curved = integer()
+    earth_origin = reals(3)
+    earth_axes = reals(3, 3)
+    delay_scale = real()  # The median delay of a blocked path.
+    speed_variance = acceleration = acceleration_sigma = real()
+    huber = cutoff = adaptation = real()  # For the baseline filters, as is the next.
+    restart_gate = real()  # On the innovations' standard deviation. 0 is no gate.
+    switched_off = integer()  # A bit for each `Rule`.
+
+
+class Kinematics(Record):
+    """The fields in which a record keeps an `Estimate`."""
+
+    time_ns = integer()
+    position = velocity = reals(3)
+    position_covariance = velocity_covariance = reals(3, 3)
 
 
 class Estimate(NamedTuple):
@@ -94,7 +83,7 @@ class Estimate(NamedTuple):
 
 
 @step
-def estimate_of(own: Record, axes: int) -> Estimate:
+def estimate_of(own: Kinematics, axes: int) -> Estimate:
     return Estimate(
         vector(own.position),
         vector(own.velocity),
@@ -104,19 +93,19 @@ def estimate_of(own: Record, axes: int) -> Estimate:
     )
 
 
-class Evidence(NamedTuple):
-    """A transmission's log-likelihood at `point` + d, which is pull.d - d'(information)d / 2."""
+class Likelihood(NamedTuple):
+    """A transmission's log-likelihood at `point` + d is info_vector.d - d'(information)d / 2."""
 
     point: Vector
     information: Symmetric
-    pull: Vector
+    info_vector: Vector
 
 
 class Fit(NamedTuple):
     position: Vector
     covariance: Symmetric
     emission: float
-    evidence: Evidence
+    likelihood: Likelihood
 
 
-NO_FIT = Fit(ZERO, NOTHING, 0.0, Evidence(ZERO, NOTHING, ZERO))
+NO_FIT = Fit(ZERO, NOTHING, 0.0, Likelihood(ZERO, NOTHING, ZERO))

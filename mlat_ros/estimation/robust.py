@@ -9,11 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record
 from mlat_ros.estimation.geometry import height_and_up, linearise
-from mlat_ros.estimation.paths import GARBLED_SHARE, densities, explanations, same_delay
-from mlat_ros.estimation.records import Evidence, Fit, Heard
+from mlat_ros.estimation.nlos import GARBLED_SHARE, densities, explanations, same_bias
+from mlat_ros.estimation.records import Arrival, Arrivals, Fit, Likelihood, Model
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
     NOTHING,
@@ -31,6 +29,7 @@ from mlat_ros.estimation.vectors import (
     times,
     vector,
 )
+from mlat_ros.jit import step
 
 MAX_PASSES = 16
 """Most transmissions settle in two or three."""
@@ -65,107 +64,109 @@ class Centre(NamedTuple):
 
 
 @step
-def centre_of(heard: Heard) -> Centre:
+def centre_of(arrivals: Arrivals) -> Centre:
     total, direction, residual = 0.0, ZERO, 0.0
-    for reception in heard:
-        precision = reception.precision
+    for arrival in arrivals:
+        precision = arrival.precision
         total += precision
-        direction = along(direction, vector(reception.direction), precision)
-        residual += precision * (reception.residual - reception.taken_off)
+        direction = along(direction, vector(arrival.direction), precision)
+        residual += precision * (arrival.residual - arrival.bias_correction)
     return Centre(total, scaled(direction, 1 / total), residual / total)
 
 
 @step
-def regress(heard: Heard, model: Record, prior: Prior, point: Vector) -> tuple[Fit, Centre]:
+def regress(arrivals: Arrivals, model: Model, prior: Prior, point: Vector) -> tuple[Fit, Centre]:
     """Solve the weighted least squares with the present weights."""
-    centre = centre_of(heard)
-    information, pull = NOTHING, ZERO
-    for reception in heard:
-        precision = reception.precision
-        row = minus(vector(reception.direction), centre.direction)
+    centre = centre_of(arrivals)
+    information, info_vector = NOTHING, ZERO
+    for arrival in arrivals:
+        precision = arrival.precision
+        row = minus(vector(arrival.direction), centre.direction)
         information = added(information, outer(row), precision)
-        pull = along(
-            pull, row, precision * (reception.residual - reception.taken_off - centre.residual)
+        info_vector = along(
+            info_vector,
+            row,
+            precision * (arrival.residual - arrival.bias_correction - centre.residual),
         )
     if not np.isnan(prior.altitude):
         height, up = height_and_up(model, point)
         information = added(information, outer(up), 1 / model.altitude_variance)
-        pull = along(pull, up, (prior.altitude - height) / model.altitude_variance)
+        info_vector = along(info_vector, up, (prior.altitude - height) / model.altitude_variance)
     covariance = inverse(added(information, prior.information, 1.0))
-    prior_pull = times(prior.information, minus(prior.position, point))
-    shift = times(covariance, along(pull, prior_pull, 1.0))
+    prior_info_vector = times(prior.information, minus(prior.position, point))
+    shift = times(covariance, along(info_vector, prior_info_vector, 1.0))
     emission = centre.residual - dot(centre.direction, shift)
-    evidence = Evidence(point, information, pull)
-    return Fit(along(point, shift, 1.0), covariance, emission, evidence), centre
+    likelihood = Likelihood(point, information, info_vector)
+    return Fit(along(point, shift, 1.0), covariance, emission, likelihood), centre
 
 
 @step
-def set_precision(reception: Record, softness: float) -> None:
-    """Count an arrival as direct by one chance, and less its known delay by the other."""
-    precision, reception.taken_off = reception.weight / reception.noise, 0.0
-    if reception.same:
-        delayed = reception.same / (reception.noise + reception.delay_variance)
+def set_precision(arrival: Arrival, gain_scale: float) -> None:
+    """Count an arrival as direct with one probability, and less its NLOS bias with the other."""
+    precision, arrival.bias_correction = arrival.weight / arrival.noise, 0.0
+    if arrival.p_same_bias:
+        delayed = arrival.p_same_bias / (arrival.noise + arrival.bias_variance)
         precision += delayed
-        reception.taken_off = reception.delay * delayed / precision
-    reception.precision, reception.softness = precision * softness, softness
+        arrival.bias_correction = arrival.bias * delayed / precision
+    arrival.precision, arrival.gain_scale = precision * gain_scale, gain_scale
 
 
 @step
-def _direct_only(heard: Heard, model: Record, prior: Prior, fit: Fit) -> Fit:
-    """Leave the known delays out of a fit's evidence, since a filter must take them in itself."""
+def _direct_only(arrivals: Arrivals, model: Model, prior: Prior, fit: Fit) -> Fit:
+    """Leave the known delays out of a fit's likelihood, since a filter must take them in itself."""
     delayed = False
-    for reception in heard:
-        if reception.same:
-            delayed, reception.taken_off = True, 0.0
-            reception.precision = reception.weight / reception.noise * reception.softness
+    for arrival in arrivals:
+        if arrival.p_same_bias:
+            delayed, arrival.bias_correction = True, 0.0
+            arrival.precision = arrival.weight / arrival.noise * arrival.gain_scale
     if not delayed:
         return fit
-    evidence = regress(heard, model, prior, fit.evidence.point)[0].evidence
-    return Fit(fit.position, fit.covariance, fit.emission, evidence)
+    likelihood = regress(arrivals, model, prior, fit.likelihood.point)[0].likelihood
+    return Fit(fit.position, fit.covariance, fit.emission, likelihood)
 
 
 @step
-def _reweigh(heard: Heard, model: Record, fit: Fit, centre: Centre, damping: float) -> float:
+def _reweigh(arrivals: Arrivals, model: Model, fit: Fit, centre: Centre, damping: float) -> float:
     """Judge each arrival against the solution without it. Return the largest change of weight.
 
     Leaving it out matters: a station that alone fixes one direction always fits its own solution.
     """
-    shift, change = minus(fit.position, fit.evidence.point), 0.0
-    for reception in heard:
-        direction = vector(reception.direction)
+    shift, change = minus(fit.position, fit.likelihood.point), 0.0
+    for arrival in arrivals:
+        direction = vector(arrival.direction)
         row = minus(direction, centre.direction)
         leverage = 1 / centre.precision + quadratic(fit.covariance, row)
-        without = 1 / max(1 - leverage * reception.precision, 1e-9)
-        error = reception.residual - reception.taken_off - fit.emission - dot(direction, shift)
-        reception.error = error * without + reception.taken_off
-        reception.spread = np.sqrt(reception.noise + leverage * without)
+        without = 1 / max(1 - leverage * arrival.precision, 1e-9)
+        error = arrival.residual - arrival.bias_correction - fit.emission - dot(direction, shift)
+        arrival.error = error * without + arrival.bias_correction
+        arrival.error_sigma = np.sqrt(arrival.noise + leverage * without)
         direct, delayed, garbled = explanations(
-            model, reception.blocked, reception.error, reception.spread
+            model, arrival.p_blocked, arrival.error, arrival.error_sigma
         )
-        same = same_delay(reception) if reception.lasting else 0.0
-        delayed += same - delayed * reception.lasting
+        same = same_bias(arrival) if arrival.p_bias_kept else 0.0
+        delayed += same - delayed * arrival.p_bias_kept
         share = 1 / (direct + delayed + garbled)
         # A garbled time says nothing of the path.
-        reception.late = (delayed + garbled * reception.blocked) * share
-        step_size = (max(direct * share, LEAST_WEIGHT) - reception.weight) * (1 - damping)
-        reception.weight += step_size
-        same_step = (same * share - reception.same) * (1 - damping)
-        reception.same += same_step
-        # An arrival that fits with chance w should move the solution by w of its full pull.
+        arrival.p_late = (delayed + garbled * arrival.p_blocked) * share
+        step_size = (max(direct * share, LEAST_WEIGHT) - arrival.weight) * (1 - damping)
+        arrival.weight += step_size
+        same_step = (same * share - arrival.p_same_bias) * (1 - damping)
+        arrival.p_same_bias += same_step
+        # An arrival that fits with probability w should move the solution by w of its full gain.
         # Where the others leave the position loose, that takes far less than w of its precision.
-        doubt = (1 - reception.weight - reception.same) * applies(model, Rule.SOFT_PULL)
-        loose = min(leverage * without, _LOOSEST * reception.noise) * doubt * doubt
-        set_precision(reception, reception.noise / (reception.noise + loose))
+        doubt = (1 - arrival.weight - arrival.p_same_bias) * applies(model, Rule.SOFT_GAIN)
+        loose = min(leverage * without, _LOOSEST * arrival.noise) * doubt * doubt
+        set_precision(arrival, arrival.noise / (arrival.noise + loose))
         change = max(change, abs(step_size), abs(same_step))
     return change
 
 
 @step
-def solve(heard: Heard, model: Record, prior: Prior, point: Vector, nearest: float) -> Fit:
+def solve(arrivals: Arrivals, model: Model, prior: Prior, point: Vector, nearest: float) -> Fit:
     """Alternate solving and reweighting, from receptions linearised and weighted at `point`."""
     reweighed, change = 0, 1.0
     for number in range(MAX_PASSES + 1):
-        fit, centre = regress(heard, model, prior, point)
+        fit, centre = regress(arrivals, model, prior, point)
         shift = minus(fit.position, point)
         length = np.sqrt(dot(shift, shift))
         if length * length > 2 * _BEND * model.sigma * nearest and number < MAX_PASSES - 2:
@@ -173,95 +174,97 @@ def solve(heard: Heard, model: Record, prior: Prior, point: Vector, nearest: flo
             point = along(
                 point, shift, min(1.0, (nearest / 2 + _LONGEST_STEP * model.extent) / length)
             )
-            nearest = linearise(heard, model, point)
+            nearest = linearise(arrivals, model, point)
         elif change < _SETTLED or number == MAX_PASSES:
             break
         else:
             damping = 0.0 if reweighed < _UNDAMPED_PASSES else _DAMPING
-            change = _reweigh(heard, model, fit, centre, damping)
+            change = _reweigh(arrivals, model, fit, centre, damping)
             reweighed += 1
     return fit
 
 
 @step
-def _votes(heard: Heard, emission: float, gate: float) -> float:
+def _votes(arrivals: Arrivals, emission: float, gate: float) -> float:
     votes, scale = 0.0, 1 / gate
-    for reception in heard:
-        gap = (reception.residual - emission) * scale
-        vote = (1 + _BLOCKED_VOTE - reception.blocked) * max(1 - gap * gap, 0.0)
+    for arrival in arrivals:
+        gap = (arrival.residual - emission) * scale
+        vote = (1 + _BLOCKED_VOTE - arrival.p_blocked) * max(1 - gap * gap, 0.0)
         votes += vote + _EARLY_VOTE * (gap < -1)
-        if reception.lasting:
-            square = (reception.residual - emission - reception.delay) ** 2
-            reach = gate * gate + _GROUP_GATE**2 * reception.delay_variance
-            votes += reception.blocked * reception.lasting * max(1 - square / reach, 0.0)
+        if arrival.p_bias_kept:
+            square = (arrival.residual - emission - arrival.bias) ** 2
+            reach = gate * gate + _GROUP_GATE**2 * arrival.bias_variance
+            votes += arrival.p_blocked * arrival.p_bias_kept * max(1 - square / reach, 0.0)
     return votes
 
 
 @step
-def _weigh_largest_group(heard: Heard, variance: float) -> None:
+def _weigh_largest_group(arrivals: Arrivals, variance: float) -> None:
     """Start from the arrivals that agree on one time of emission, with few before them."""
-    gate, clearest = _GROUP_GATE * np.sqrt(variance), heard[0]
-    for reception in heard:
-        if (reception.blocked, reception.station) < (clearest.blocked, clearest.station):
-            clearest = reception
+    gate, clearest = _GROUP_GATE * np.sqrt(variance), arrivals[0]
+    for arrival in arrivals:
+        if (arrival.p_blocked, arrival.station) < (clearest.p_blocked, clearest.station):
+            clearest = arrival
     emission = clearest.residual
-    best = _votes(heard, emission, gate)
-    for candidate in heard[: 0 if best > _MAJORITY * len(heard) else len(heard)]:
-        votes = _votes(heard, candidate.residual, gate)
+    best = _votes(arrivals, emission, gate)
+    for candidate in arrivals[: 0 if best > _MAJORITY * len(arrivals) else len(arrivals)]:
+        votes = _votes(arrivals, candidate.residual, gate)
         if votes > best:
             best, emission = votes, candidate.residual
         votes = (
-            _votes(heard, candidate.residual - candidate.delay, gate) if candidate.lasting else best
+            _votes(arrivals, candidate.residual - candidate.bias, gate)
+            if candidate.p_bias_kept
+            else best
         )
         if votes > best:
-            best, emission = votes, candidate.residual - candidate.delay
-    for reception in heard:
-        inside = abs(reception.residual - emission) < gate
-        reception.weight = 1 - reception.blocked if inside else LEAST_WEIGHT
-        reach = gate * gate + _GROUP_GATE**2 * reception.delay_variance
+            best, emission = votes, candidate.residual - candidate.bias
+    for arrival in arrivals:
+        inside = abs(arrival.residual - emission) < gate
+        arrival.weight = 1 - arrival.p_blocked if inside else LEAST_WEIGHT
+        reach = gate * gate + _GROUP_GATE**2 * arrival.bias_variance
         inside = (
-            reception.lasting > 0 and (reception.residual - emission - reception.delay) ** 2 < reach
+            arrival.p_bias_kept > 0 and (arrival.residual - emission - arrival.bias) ** 2 < reach
         )
-        reception.same = reception.blocked * reception.lasting if inside else 0.0
-        set_precision(reception, 1.0)
+        arrival.p_same_bias = arrival.p_blocked * arrival.p_bias_kept if inside else 0.0
+        set_precision(arrival, 1.0)
 
 
 @step
-def _solve_pair(heard: Heard, model: Record, prior: Prior, covariance: Symmetric) -> Fit:
+def _solve_pair(arrivals: Arrivals, model: Model, prior: Prior, covariance: Symmetric) -> Fit:
     """Weigh a lone difference: both paths direct, either one late, or neither of any use."""
-    first, second = heard[0], heard[1]
+    first, second = arrivals[0], arrivals[1]
     row = minus(vector(second.direction), vector(first.direction))
     error = second.residual - first.residual
     spread = np.sqrt(first.noise + second.noise + quadratic(covariance, row))
     direct, second_late, garbled = densities(model, error, spread)
     first_late = densities(model, -error, spread)[1]
-    direct *= (1 - first.blocked) * (1 - second.blocked)
-    first_late *= first.blocked * (1 - second.blocked)
-    second_late *= second.blocked * (1 - first.blocked)
-    both_late = garbled * first.blocked * second.blocked
+    direct *= (1 - first.p_blocked) * (1 - second.p_blocked)
+    first_late *= first.p_blocked * (1 - second.p_blocked)
+    second_late *= second.p_blocked * (1 - first.p_blocked)
+    both_late = garbled * first.p_blocked * second.p_blocked
     garbled *= 2 * GARBLED_SHARE
     total = direct + first_late + second_late + both_late + garbled
-    first.late = (first_late + both_late + garbled * first.blocked) / total
-    second.late = (second_late + both_late + garbled * second.blocked) / total
+    first.p_late = (first_late + both_late + garbled * first.p_blocked) / total
+    second.p_late = (second_late + both_late + garbled * second.p_blocked) / total
     first.weight = second.weight = max(direct / total, LEAST_WEIGHT)
     first.precision, second.precision = first.weight / first.noise, second.weight / second.noise
-    first.same = second.same = first.taken_off = second.taken_off = 0.0
+    first.p_same_bias = second.p_same_bias = first.bias_correction = second.bias_correction = 0.0
     first.error, second.error = -error, error
-    first.spread = second.spread = spread
-    return regress(heard, model, prior, prior.position)[0]
+    first.error_sigma = second.error_sigma = spread
+    return regress(arrivals, model, prior, prior.position)[0]
 
 
 @step
 def solve_near(
-    heard: Heard, model: Record, position: Vector, covariance: Symmetric, altitude: float
+    arrivals: Arrivals, model: Model, position: Vector, covariance: Symmetric, altitude: float
 ) -> Fit:
     """Weigh a transmission against a track's predicted position."""
     prior = Prior(position, inverse(covariance), altitude)
-    nearest = linearise(heard, model, position)
-    if len(heard) == 2:
-        return _solve_pair(heard, model, prior, covariance)
+    nearest = linearise(arrivals, model, position)
+    if len(arrivals) == 2:
+        return _solve_pair(arrivals, model, prior, covariance)
     least = np.inf
-    for reception in heard:
-        least = min(least, reception.variance)
-    _weigh_largest_group(heard, 2 * least + covariance[0] + covariance[3])
-    return _direct_only(heard, model, prior, solve(heard, model, prior, position, nearest))
+    for arrival in arrivals:
+        least = min(least, arrival.variance)
+    _weigh_largest_group(arrivals, 2 * least + covariance[0] + covariance[3])
+    return _direct_only(arrivals, model, prior, solve(arrivals, model, prior, position, nearest))

@@ -2,8 +2,8 @@
 
 from enum import IntEnum, auto
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record
+from mlat_ros.estimation.records import Model
+from mlat_ros.jit import step
 
 
 class Rule(IntEnum):
@@ -12,41 +12,41 @@ class Rule(IntEnum):
     MOTION_MODELS = auto()
     NO_SUDDEN_STOP = auto()
     PATH_MEMORY = auto()
-    LASTING_DELAYS = auto()
+    NLOS_BIAS = auto()
     ONE_SIDED = auto()
-    SOFT_PULL = auto()
+    SOFT_GAIN = auto()
     LEARN_BLOCKING = auto()
     LEARN_NOISE = auto()
     OWN_NOISE = auto()
-    ECHOES = auto()
+    MULTIPATH = auto()
     DELAY_SEARCH = auto()
-    UNSETTLED = auto()
+    DELAY_UNCERTAINTY = auto()
     PARKED = auto()
     ALTITUDE_GATE = auto()
     FLIGHT = auto()
     SQUARED_HEIGHT = auto()
-    WEATHER = auto()
+    BAROMETRIC_BIAS = auto()
     NEARBY = auto()
     EARLY = auto()
-    IN_LINE = auto()
+    COLLINEAR = auto()
     UNCHECKED = auto()
     AMBIGUITY = auto()
     GROUND = auto()
     SCORE_MEMORY = auto()
     LOOSE = auto()
-    SHORTCUT = auto()
-    INERTIA = auto()
-    VOUCHERS = auto()
-    ON_TRIAL = auto()
-    RIVALS = auto()
-    DOUBT = auto()
+    SKIP_SEARCH = auto()
+    HYSTERESIS = auto()
+    PATH_SUPPORT = auto()
+    UNVERIFIED_BIAS = auto()
+    CHALLENGERS = auto()
+    INFLATION = auto()
     PRECISE = auto()
     CORRELATED = auto()
     PROBATION = auto()
-    TWINS = auto()
-    LONE_FIXES = auto()
+    GHOSTS = auto()
+    SINGLE_FIXES = auto()
 
 
 @step
-def applies(model: Record, rule: Rule) -> bool:
+def applies(model: Model, rule: Rule) -> bool:
     return not model.switched_off >> rule.value & 1

@@ -1,10 +1,9 @@
 """3-vectors and symmetric 3x3 matrices as tuples, which compiled code keeps in registers."""
 
-from typing import Any
-
 import numpy as np
 
-from mlat_ros.base.jit import step
+from mlat_ros.base.data import Floats
+from mlat_ros.jit import step
 
 Vector = tuple[float, float, float]
 Symmetric = tuple[float, float, float, float, float, float]
@@ -15,22 +14,22 @@ NOTHING: Symmetric = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @step
-def vector(array: Any) -> Vector:
+def vector(array: Floats) -> Vector:
     return array[0], array[1], array[2]
 
 
 @step
-def symmetric(array: Any) -> Symmetric:
+def symmetric(array: Floats) -> Symmetric:
     return array[0, 0], array[0, 1], array[0, 2], array[1, 1], array[1, 2], array[2, 2]
 
 
 @step
-def store_vector(array: Any, a: Vector) -> None:
+def store_vector(array: Floats, a: Vector) -> None:
     array[0], array[1], array[2] = a
 
 
 @step
-def store_symmetric(array: Any, m: Symmetric) -> None:
+def store_symmetric(array: Floats, m: Symmetric) -> None:
     array[0, 0], array[1, 1], array[2, 2] = m[0], m[3], m[5]
     array[0, 1] = array[1, 0] = m[1]
     array[0, 2] = array[2, 0] = m[2]

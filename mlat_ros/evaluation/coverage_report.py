@@ -12,7 +12,6 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from mlat_ros.base.data import Floats
 from mlat_ros.evaluation import drawing
 from mlat_ros.evaluation.summary import format_number
-from mlat_ros.files.output import write_bytes, write_text
 from mlat_ros.site.coverage import (
     BAND_COLOURS,
     REQUIRED_RADIUS,
@@ -22,6 +21,7 @@ from mlat_ros.site.coverage import (
     movement_coverage,
 )
 from mlat_ros.site.model import Site
+from mlat_ros.storage.output import write_bytes, write_text
 
 FILES = ("coverage.json", "coverage.html", "error.png", "error_after_loss.png", "visible.png")
 

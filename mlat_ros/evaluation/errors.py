@@ -93,10 +93,8 @@ def paired(reports: Rows, truth: Rows, site: Site | None, starts: Starts | None 
     x, y, c = error[:, 0], error[:, 1], reports["position_covariance"]
     area = c[:, 0, 0] * c[:, 1, 1] - c[:, 0, 1] ** 2
     spread = x * x * c[:, 1, 1] - 2 * x * y * c[:, 0, 1] + y * y * c[:, 0, 0]
-    rows["in_ellipse"], rows["error"] = (
-        np.where(area > 0, spread <= CHI_SQUARE_95 * area, np.nan),
-        error,
-    )
+    rows["in_ellipse"] = np.where(area > 0, spread <= CHI_SQUARE_95 * area, np.nan)
+    rows["error"] = error
     middle = (c[:, 0, 0] + c[:, 1, 1]) / 2
     rows["sigma"] = np.sqrt(np.abs(middle + np.hypot(c[:, 0, 0] - middle, c[:, 0, 1])))
     if site and site.origin and site.wide_area and (known := ~np.isnan(x)).any():

@@ -1,70 +1,65 @@
 """Collects reports and truth as they come, and keeps running errors."""
 
-from collections import deque
 from typing import Any
 
 import numpy as np
 
 from mlat_ros.base.data import REPORT, TRUTH, Rows
+from mlat_ros.base.jumps import SEVERAL, JumpDetector, Verdict
 from mlat_ros.evaluation.errors import LONGEST_GAP_NS, Starts, first_truths, match
 from mlat_ros.evaluation.metrics import Accuracies
-from mlat_ros.files.spool import Spool, joined
 from mlat_ros.site.model import Site
+from mlat_ros.storage.spool import Spool, joined
 
-_JUMP_NS = 1_000_000_000
-_AGREEING = 3  # Arrays.
+_JUMP_NS = 1_000_000_000  # A tracker has put them in order, so less than for its own input.
 _SAME_PLACE = 100.0  # Metres. A tracker that is reset a moment late starts a little differently.
 
 
-class Stream:
+class RowLog:
     """Rows from one topic. It starts afresh when their time has gone back for good."""
 
     def __init__(self, dtype: np.dtype[Any] = REPORT) -> None:
         self._spool, self._previous = Spool(dtype), Spool(dtype)
         self._unread: list[Rows] = []
-        self._latest_ns: deque[int] = deque(maxlen=_AGREEING)
+        self._jumps = JumpDetector(SEVERAL, _JUMP_NS)
         self._behind: list[Rows] = []
         """Arrays from the past, which are either strays or the start of another pass."""
-        self.restarts, self._has_new_source = 0, False
+        self.restarts = 0
 
     def note_new_source(self) -> None:
-        """Its first stamp is then enough to tell whether time has gone back."""
-        self._has_new_source = True
+        self._jumps.note_new_source()
+        self._keep_strays()
 
     def add(self, rows: Rows) -> None:
         if not len(rows):
             return
         self._behind.append(rows)
-        latest_ns, is_first, self._has_new_source = self._latest_ns, self._has_new_source, False
-        if is_first and rows["time_ns"][0] < self._spool.last_ns:
-            self._behind = [rows]
-            self._restart()
-        # Otherwise several arrays must agree on each side, so that one wild stamp discards nothing.
-        elif len(latest_ns) == _AGREEING and rows["time_ns"][-1] < min(latest_ns) - _JUMP_NS:
-            if len(self._behind) < _AGREEING:
-                return
-            self._restart()
-        latest_ns.append(int(rows["time_ns"][-1]))
-        for part in self._behind:
+        verdict = self._jumps.judge(int(rows["time_ns"][0]), int(rows["time_ns"][-1]))
+        if verdict == Verdict.JUMPED_BACK:
+            self._previous, self._spool, self._unread = self._spool, Spool(self._spool.dtype), []
+            self.restarts += 1
+        if verdict != Verdict.SUSPECT:
+            self._keep(self._behind)
+            self._behind = []
+
+    def _keep(self, parts: list[Rows]) -> None:
+        for part in parts:
             self._unread.append(part)
             self._spool.add(part)
-        self._behind = []
 
-    def _restart(self) -> None:
-        self._previous, self._spool, self._unread = self._spool, Spool(self._spool.dtype), []
-        self._latest_ns.clear()
-        self.restarts += 1
+    def _keep_strays(self) -> None:
+        """Arrays that may be the start of a repeat are left out."""
+        strays, self._behind = self._behind, []
+        if strays and not _repeats(strays[0], self._spool):
+            self._keep(strays)
 
     def unread(self) -> Rows:
         rows, self._unread = joined(self._unread, self._spool.dtype), []
         return rows
 
     def all(self) -> Spool:
-        """Return the latest pass. Arrays that may be the start of a repeat are left out."""
-        strays, self._behind = self._behind, []
-        if strays and not _repeats(strays[0], self._spool):
-            for part in strays:
-                self._spool.add(part)
+        """Return the latest pass."""
+        self._keep_strays()
         return self._spool
 
     @property
@@ -88,7 +83,7 @@ def _repeats(rows: Rows, earlier: Spool) -> bool:
 class LiveErrors:
     """The horizontal errors of several trackers, brought up to date by `refresh`."""
 
-    def __init__(self, site: Site, truth: Stream, trackers: list[Stream]) -> None:
+    def __init__(self, site: Site, truth: RowLog, trackers: list[RowLog]) -> None:
         self._site, self._truth, self._trackers = site, truth, trackers
         self._recent = np.zeros(0, TRUTH)
         self._waiting = [stream.unread() for stream in trackers]

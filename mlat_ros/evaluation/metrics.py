@@ -60,10 +60,8 @@ class Scorer:
 
     def add(self, reports: Rows, truth: Rows, span: Span) -> tuple[Rows, Rows]:
         """Return the span's own reports, each with an `ERROR` row, which is NaN without truth."""
-        near, own = (
-            paired(reports, truth, self._site, self._starts),
-            within(reports["time_ns"], span),
-        )
+        near = paired(reports, truth, self._site, self._starts)
+        own = within(reports["time_ns"], span)
         self._card.add(reports[own], near, truth, span)
         reports, errors = reports[own], with_truth(near[own])
         self._errors.add(errors)

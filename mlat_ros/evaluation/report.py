@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from mlat_ros.evaluation import drawing, plots
-from mlat_ros.evaluation.film import scenery
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS
+from mlat_ros.evaluation.playback import scenery
 from mlat_ros.evaluation.run import Run
 from mlat_ros.evaluation.scorecard import ED117A_P95, THRESHOLDS
 from mlat_ros.evaluation.summary import PLACES, SETTLED, lost_words, time_span
@@ -17,16 +17,18 @@ _PLOT_DPI = 160  # A phone shows the small plots enlarged.
 
 
 def _player(run: Run, metrics: Mapping[str, Any], decimals: int) -> dict[str, Any]:
-    films = {name: result.film for name, result in run.results.items()}
-    cuts = [film.cut_at for film in (run.film, *films.values()) if film.cut_at is not None]
+    films = {name: result.samples for name, result in run.results.items()}
+    cuts = [
+        samples.cut_at for samples in (run.samples, *films.values()) if samples.cut_at is not None
+    ]
     trackers: list[dict[str, Any]] = [
-        {"name": name, "tracks": film.tracks(decimals)} for name, film in films.items()
+        {"name": name, "tracks": samples.tracks(decimals)} for name, samples in films.items()
     ]
     has_flights = any(any(track["flying"]) for own in trackers for track in own["tracks"])
     return {
         "scenery": scenery(run.site),
         "bounds": run.bounds().ravel().tolist(),
-        "truth": run.film.tracks(decimals),
+        "truth": run.samples.tracks(decimals),
         "trackers": trackers,
         "tells_flying": has_flights or metrics["has_surface"],
         "colours": drawing.COLOURS,

@@ -10,16 +10,16 @@ from typing import Any
 
 from mlat_ros.base.data import REPORT, TRUTH, Rows
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.progress import Progress
 from mlat_ros.base.times import format_time
 from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.run import Run
 from mlat_ros.evaluation.summary import summary as summary
-from mlat_ros.files.output import write_text
-from mlat_ros.files.spool import Spool
-from mlat_ros.files.table import Progress
 from mlat_ros.files.tracks import write_tracks
 from mlat_ros.site.model import Site
+from mlat_ros.storage.output import write_text
+from mlat_ros.storage.spool import Spool
 
 FORMAT = 1
 

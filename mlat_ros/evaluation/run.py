@@ -5,14 +5,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats, Rows, TrackState
+from mlat_ros.base.progress import Progress
 from mlat_ros.evaluation.errors import Starts, first_truths, is_aloft, with_truth, within
-from mlat_ros.evaluation.film import Film
 from mlat_ros.evaluation.metrics import Scorer, windowed_rmse
+from mlat_ros.evaluation.playback import PlaybackSamples
 from mlat_ros.evaluation.scorecard import AVERAGING_NS, REPORT_MARGIN_NS, TRUTH_MARGIN_NS
 from mlat_ros.evaluation.tally import Accuracy, Thinned
-from mlat_ros.files.spool import Spool, spans
-from mlat_ros.files.table import Progress
 from mlat_ros.site.model import Site
+from mlat_ros.storage.spool import Spool, spans
 
 _STRAY_PERCENT = 1.0
 """Of the reports on each side, this many may lie far outside a map that has no truth to fit."""
@@ -46,18 +46,18 @@ class Result:
     """One tracker's."""
 
     def __init__(self, site: Site | None, starts: Starts, start_ns: int) -> None:
-        self.scorer, self.film, self._site = Scorer(site, starts), Film(start_ns), site
+        self.scorer = Scorer(site, starts)
+        self.samples = PlaybackSamples(start_ns)
+        self._site = site
         self.errors = {"on_ground": ErrorSeries(start_ns), "in_the_air": ErrorSeries(start_ns)}
         self.places = Thinned(4)
         """x, y, and whether the report is confirmed and flying."""
 
     def add(self, reports: Rows, truth: Rows, span: tuple[int, int]) -> None:
         reports, errors = self.scorer.add(reports, truth, span)
-        confirmed, flying = (
-            reports["state"] == TrackState.CONFIRMED,
-            _is_flying(reports, self._site),
-        )
-        self.film.add(reports, flying, errors)
+        confirmed = reports["state"] == TrackState.CONFIRMED
+        flying = _is_flying(reports, self._site)
+        self.samples.add(reports, flying, errors)
         self.places.add(np.column_stack([reports["position"][:, :2], confirmed, flying]))
         errors = with_truth(errors)
         aloft = is_aloft(errors["truth"], self._site)
@@ -80,7 +80,7 @@ class Run:
         self.end_ns = max((spool.last_ns for spool in timed), default=0)
         self.site, self.starts = site, first_truths(truth.pieces())
         self.results = {name: Result(site, self.starts, self.start_ns) for name in reports}
-        self.film, self.truth = Film(self.start_ns), Thinned(5)
+        self.samples, self.truth = PlaybackSamples(self.start_ns), Thinned(5)
         """Address, seconds and position."""
         cuts = np.concatenate([spool.cuts() for spool in (truth, *reports.values())])
         parts = spans(cuts - cuts % AVERAGING_NS)
@@ -90,7 +90,7 @@ class Run:
                 own = spool.between(span[0] - REPORT_MARGIN_NS, span[1] + REPORT_MARGIN_NS)
                 self.results[name].add(own, near, span)
             near = near[within(near["time_ns"], span)]
-            self.film.add_truth(near, is_aloft(near["position"], site))
+            self.samples.add_truth(near, is_aloft(near["position"], site))
             seconds = (near["time_ns"] - self.start_ns) * 1e-9
             self.truth.add(np.column_stack([near["address"], seconds, near["position"]]))
             if progress:

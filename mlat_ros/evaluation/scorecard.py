@@ -86,11 +86,9 @@ class _Area:
 
     def figures(self, waits: Floats) -> dict[str, Any]:
         """Return nothing for an area that saw no traffic."""
-        count, found, (seconds, updated, when_due) = (
-            self._errors.count,
-            waits[np.isfinite(waits)],
-            self._seconds.tolist(),
-        )
+        count = self._errors.count
+        found = waits[np.isfinite(waits)]
+        seconds, updated, when_due = self._seconds.tolist()
         if not (count or self._claimed or seconds or len(waits)):
             return {}
         p95, p99 = self._errors.at([95, 99]) if count else (None, None)

@@ -16,10 +16,10 @@ from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.status import StationStatus
 from mlat_ros.export import outlets
 from mlat_ros.export.settings import ExportSettings
-from mlat_ros.export.targets import Targets
-from mlat_ros.files import asterix, basestation
-from mlat_ros.files.output import appending
+from mlat_ros.export.targets import TargetReports
+from mlat_ros.formats import asterix, basestation
 from mlat_ros.site.model import Site
+from mlat_ros.storage.output import appending
 
 _TRACK_NUMBERS = 4096  # All that ASTERIX has.
 _STATUS_NS = 10 * NANOSECONDS  # Between status messages, while nothing changes.
@@ -35,7 +35,7 @@ class Exporter(contextlib.ExitStack):
         self._origin, self._period_ns = site.origin, round(settings.export_period * NANOSECONDS)
         self._blocks_to: list[Callable[[bytes], object]] = []
         self._lines_to: list[Callable[[bytes], object]] = []
-        self._targets = Targets(len(site.station_ids))
+        self._targets = TargetReports(len(site.station_ids))
         self._waiting, self._cycle = np.zeros(0, self._targets.dtype), -(2**62)
         self._numbers: dict[int, int] = {}
         self._free = deque(range(_TRACK_NUMBERS))

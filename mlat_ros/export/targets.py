@@ -6,7 +6,7 @@ from mlat_ros.base.data import REPORT, Floats, Rows, Transmissions
 from mlat_ros.export.transponders import Transponders
 
 
-class Targets:
+class TargetReports:
     def __init__(self, stations: int) -> None:
         self._transponders, self._stations = Transponders(), stations
         added = [("pressure_altitude", "f8"), ("ground_bit", "?"), ("receivers", "?", (stations,))]

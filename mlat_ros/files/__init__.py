@@ -1,1 +1,1 @@
-"""Reading and writing sites, parameters, recordings and tracks."""
+"""Our own files: sites, maps, recordings, tracks and truth."""

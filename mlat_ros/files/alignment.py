@@ -9,8 +9,8 @@ from collections import defaultdict
 import numpy as np
 
 from mlat_ros.base.data import Floats, Integers, Rows
-from mlat_ros.files.spool import Spool
 from mlat_ros.site.model import Site
+from mlat_ros.storage.spool import Spool
 
 _NEAREST_NS = 80e6  # A reference transmits at most a few times a second: its next is further off.
 _BLOCK = 64  # Transmissions that are matched before the drift is measured again.

@@ -9,9 +9,9 @@ from mlat_ros.base.data import Booleans, Integers, Rows, Transmissions
 from mlat_ros.base.units import RADIO_HORIZON
 from mlat_ros.base.values import FORMAT_AS_TEXT
 from mlat_ros.files.alignment import Alignment
-from mlat_ros.files.spool import LATEST, Spool, in_time_order, joined
-from mlat_ros.files.table import Table
 from mlat_ros.site.model import Site
+from mlat_ros.storage.spool import LATEST, Spool, in_time_order, joined
+from mlat_ros.tables.reader import Table
 
 CLOCK_MARGIN_NS = 50_000
 """Room for delays and clock offsets, and less than the 64 µs that a Mode S reply lasts."""
@@ -93,7 +93,7 @@ def _grouped(rows: Rows, site: Site, until_ns: int) -> tuple[Transmissions, Rows
     return batch.take(order[~waits[order]]), in_time_order(rows.take(np.flatnonzero(waits[group])))
 
 
-class Arrivals:
+class ArrivalRows:
     """Takes the blocks of one or more tables, in any order."""
 
     def __init__(self, site: Site) -> None:

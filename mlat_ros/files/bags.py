@@ -11,8 +11,9 @@ import numpy as np
 
 from mlat_ros.base.data import REPLY, REPLY_DETAILS, Rows, Transmissions
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.progress import Progress
 from mlat_ros.files.arrivals import changes
-from mlat_ros.files.messages import (
+from mlat_ros.formats.ros_messages import (
     learn_name,
     stamp_ns,
     unpack_details,
@@ -20,10 +21,9 @@ from mlat_ros.files.messages import (
     unpack_transmissions,
     with_details,
 )
-from mlat_ros.files.resources import shipped
-from mlat_ros.files.spool import EARLIEST, Spool
-from mlat_ros.files.table import Progress
 from mlat_ros.site.model import Site
+from mlat_ros.storage.resources import shipped
+from mlat_ros.storage.spool import EARLIEST, Spool
 
 LIBRARY = "rosbags>=0.10.11"
 
@@ -49,7 +49,7 @@ def is_bag(path: Path) -> bool:
     return path.suffix in (".mcap", ".db3") or (path / "metadata.yaml").is_file()
 
 
-class Bags:
+class BagRows:
     """Takes one or more bags, and gives their transmissions in time order."""
 
     def __init__(self, site: Site) -> None:
@@ -102,17 +102,13 @@ class Bags:
             _log.warning("%s: skipped %d malformed transmissions", path, problems.total())
 
     def _add_transmissions(self, batch: Transmissions) -> None:
-        rows, owner = (
-            np.zeros(len(batch.station), _RECEPTION),
-            np.repeat(np.arange(batch.size), np.diff(batch.bounds)),
-        )
+        rows = np.zeros(len(batch.station), _RECEPTION)
+        owner = np.repeat(np.arange(batch.size), np.diff(batch.bounds))
         for name in ("time_ns", "address", "altitude"):
             rows[name] = getattr(batch, name)[owner]
-        rows["number"], rows["station"], rows["tdoa"] = (
-            self._count + owner,
-            batch.station,
-            batch.tdoa,
-        )
+        rows["number"] = self._count + owner
+        rows["station"] = batch.station
+        rows["tdoa"] = batch.tdoa
         self._count += batch.size
         self._receptions.add(rows)
 

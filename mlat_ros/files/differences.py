@@ -7,9 +7,9 @@ import numpy as np
 from mlat_ros.base.data import Rows, Transmissions
 from mlat_ros.base.times import UNITS
 from mlat_ros.files.arrivals import ALTITUDES, changes, highest
-from mlat_ros.files.spool import Spool
-from mlat_ros.files.table import Table
 from mlat_ros.site.model import Site
+from mlat_ros.storage.spool import Spool
+from mlat_ros.tables.reader import Table
 
 _KEYS = ("time_ns", "address", "reference", "station")
 _DIFFERENCE = np.dtype(
@@ -39,7 +39,7 @@ def _grouped(rows: Rows) -> Transmissions:
     )
 
 
-class Differences:
+class DifferenceRows:
     """Takes the blocks of one or more tables, in any order."""
 
     def __init__(self, site: Site) -> None:

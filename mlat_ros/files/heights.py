@@ -7,8 +7,8 @@ import numpy as np
 
 from mlat_ros.base.data import Floats, Integers, Rows
 from mlat_ros.base.values import NANOSECONDS
-from mlat_ros.files.spool import Spool
 from mlat_ros.site.geodesy import Origin
+from mlat_ros.storage.spool import Spool
 
 REACH_NS = 60 * NANOSECONDS
 """How far in time a target's known height is used."""

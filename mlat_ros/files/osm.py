@@ -14,9 +14,9 @@ from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.values import parse_number
 from mlat_ros.files.osm_xml import parse_xml
-from mlat_ros.files.text import MEGABYTE, read_text
 from mlat_ros.site.mapping import AREA_KINDS, Feature, polygons
 from mlat_ros.site.tags import Tags, kind_of
+from mlat_ros.storage.text import MEGABYTE, read_text
 
 MAX_BYTES = 128 * MEGABYTE
 MAX_DEPTH = 32
@@ -203,10 +203,8 @@ def _geojson(geometry: dict[str, Any] | None) -> _Drawn:
         return _Drawn([])
     if geometry["type"] == "GeometryCollection":
         parts = list(map(_geojson, geometry["geometries"]))
-        outer, inner = (
-            [line for p in parts for line in p.outer],
-            [line for p in parts for line in p.inner],
-        )
+        outer = [line for p in parts for line in p.outer]
+        inner = [line for p in parts for line in p.inner]
         return _Drawn(outer, inner, any(part.is_area for part in parts))
     kind, coordinates = geometry["type"], geometry["coordinates"]
     shapes = coordinates if kind.startswith("Multi") else [coordinates]

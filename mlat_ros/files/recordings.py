@@ -8,17 +8,18 @@ import numpy as np
 
 from mlat_ros.base.data import Transmissions
 from mlat_ros.base.errors import InputError
-from mlat_ros.files import columns, digits
-from mlat_ros.files.arrivals import ALTITUDES, Arrivals
-from mlat_ros.files.bags import Bags, is_bag
-from mlat_ros.files.captures import capture_files, is_capture, parse_date, read_capture
-from mlat_ros.files.differences import Differences
-from mlat_ros.files.formats import write_table
-from mlat_ros.files.header import parse_renames
-from mlat_ros.files.table import Kinds, Paths, Progress, TableReader, expanded, stage
+from mlat_ros.base.progress import Progress, stage
+from mlat_ros.files.arrivals import ALTITUDES, ArrivalRows
+from mlat_ros.files.bags import BagRows, is_bag
+from mlat_ros.files.differences import DifferenceRows
 from mlat_ros.files.tracks import address_cell
-from mlat_ros.receivers.hub import NOTHING_HEARD, Heard, Hub
+from mlat_ros.receivers.captures import capture_files, is_capture, parse_date, read_capture
+from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Correlator, Observations
 from mlat_ros.site.model import Site
+from mlat_ros.tables import columns, digits
+from mlat_ros.tables.header import parse_renames
+from mlat_ros.tables.reader import Kinds, Paths, TableReader, expanded
+from mlat_ros.tables.writer import write_table
 
 READING = 0.3
 """The share of a run's time that loading its files takes."""
@@ -52,15 +53,19 @@ class Recording:
         folders = [path for path in self.paths if is_capture(path)]
         if folders and len(self.paths) > 1:
             raise InputError(f"{folders[0]}: a folder of streams must be given by itself")
-        self.hub = Hub(site, self._day_ns) if folders else None
+        self.correlator = Correlator(site, self._day_ns) if folders else None
         """The receivers, if it is a recording of those."""
-        self.rows: Arrivals | Differences | Bags | None = None
+        self.rows: ArrivalRows | DifferenceRows | BagRows | None = None
         """Otherwise its rows, once they are loaded."""
 
     def files(self) -> list[Path]:
-        return list(capture_files(self.paths[0], self._site).values()) if self.hub else self.paths
+        return (
+            list(capture_files(self.paths[0], self._site).values())
+            if self.correlator
+            else self.paths
+        )
 
-    def _store(self, kind: type[Arrivals | Differences | Bags], path: Path) -> None:
+    def _store(self, kind: type[ArrivalRows | DifferenceRows | BagRows], path: Path) -> None:
         self.rows = kind(self._site) if self.rows is None else self.rows
         if not isinstance(self.rows, kind):
             raise InputError(f"{path}: not the same kind of recording as {self.paths[0]}")
@@ -72,40 +77,40 @@ class Recording:
             "pressure_altitude": columns.Numbers(1e6, default=np.nan, least=-900),
         }
         reader = TableReader(path, _kinds(self._site), optional, self._renames)
-        self._store(Arrivals if reader.header.kind == "arrivals" else Differences, path)
-        assert isinstance(self.rows, Arrivals | Differences)
+        self._store(ArrivalRows if reader.header.kind == "arrivals" else DifferenceRows, path)
+        assert isinstance(self.rows, ArrivalRows | DifferenceRows)
         for table in reader.blocks(progress):
-            if isinstance(self.rows, Differences):
+            if isinstance(self.rows, DifferenceRows):
                 same = table["station"] == table["reference"]
                 table = reader.drop(table, same, "reference", "same as the station")
             self.rows.add(table)
 
     def load(self, progress: Progress | None = None) -> None:
         """Read the files through. Streams are in order already, and are read as they are needed."""
-        if self.hub or self.rows is not None:
+        if self.correlator or self.rows is not None:
             return
         for done, path in enumerate(self.paths):
             own = stage(progress, done / len(self.paths), (done + 1) / len(self.paths))
             if is_bag(path):
-                self._store(Bags, path)
-                assert isinstance(self.rows, Bags)
+                self._store(BagRows, path)
+                assert isinstance(self.rows, BagRows)
                 self.rows.add(path, self._topic, own)
             else:
                 self._add_table(path, own)
-        if not (self.rows or isinstance(self.rows, Bags)):
+        if not (self.rows or isinstance(self.rows, BagRows)):
             raise InputError(f"{self.paths[0]}: there are no rows below the header")
-        if isinstance(self.rows, Arrivals):
+        if isinstance(self.rows, ArrivalRows):
             self.rows.finish()
 
-    def _streams(self, progress: Progress | None) -> Iterator[Heard]:
-        self.hub, said = Hub(self._site, self._day_ns), NOTHING_HEARD.replies
-        for batch, replies in read_capture(self.paths[0], self.hub, progress):
+    def _streams(self, progress: Progress | None) -> Iterator[Observations]:
+        self.correlator, said = Correlator(self._site, self._day_ns), NO_OBSERVATIONS.replies
+        for batch, replies in read_capture(self.paths[0], self.correlator, progress):
             said = np.concatenate([said[-_MOST_WAITING:], replies])
             if batch.size:
-                yield Heard(batch, said)
+                yield Observations(batch, said)
                 said = said[:0]
 
-    def pieces(self, progress: Progress | None = None) -> Iterator[Heard]:
+    def pieces(self, progress: Progress | None = None) -> Iterator[Observations]:
         """Yield pieces in time order, each with a transmission at least."""
         reading = READING * (self.rows is None)
         self.load(stage(progress, 0, reading))
@@ -116,9 +121,11 @@ class Recording:
         for batch, rows in self.rows.pieces():
             for first in range(0, batch.size, _PIECE):
                 piece = batch.between(first, first + _PIECE)
-                yield Heard(
+                yield Observations(
                     piece,
-                    self.rows.said(piece) if isinstance(self.rows, Bags) else NOTHING_HEARD.replies,
+                    self.rows.said(piece)
+                    if isinstance(self.rows, BagRows)
+                    else NO_OBSERVATIONS.replies,
                 )
             done += rows
             if progress:

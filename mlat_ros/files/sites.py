@@ -12,9 +12,6 @@ from mlat_ros.base.angles import parse_angle
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.values import format_address, parse_address, parse_clock, parse_endpoint
-from mlat_ros.files.document import Entry, read_document
-from mlat_ros.files.output import write_text
-from mlat_ros.files.resources import shipped
 from mlat_ros.files.stations import GEODETIC, LOCAL, Surveyed, check_stations
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import (
@@ -28,6 +25,9 @@ from mlat_ros.site.model import (
     Stand,
     Way,
 )
+from mlat_ros.storage.output import write_text
+from mlat_ros.storage.resources import shipped
+from mlat_ros.storage.yaml_document import Entry, read_document
 
 FORMAT = 2
 """Format 2 adds `_CALIBRATION`, `_RECEIVER`, holes and pavements. Without them a site is of 1."""
@@ -191,10 +191,8 @@ def _area(entry: Entry, height: float) -> Area:
     import shapely
 
     fields = entry.fields(("points",), ("name", "height", "holes"))
-    points, holes = (
-        _points(fields["points"], 3),
-        tuple(_points(own, 3) for own in _listed(fields, "holes")),
-    )
+    points = _points(fields["points"], 3)
+    holes = tuple(_points(own, 3) for own in _listed(fields, "holes"))
     if not shapely.is_valid(polygon := shapely.Polygon(points, holes)):
         raise entry.error(f"broken polygon: {shapely.is_valid_reason(polygon)}")
     height = fields["height"].number(0, 1000) if "height" in fields else height
@@ -244,10 +242,8 @@ def write_site(path: Path | str, site: Site) -> None:
         holes = [hole.round(2).tolist() for hole in part.holes] if isinstance(part, Area) else []
         return own | {"holes": holes} if holes else own
 
-    numbers, texts = (
-        (site.station_delays_ns, site.station_sigmas_ns),
-        (site.station_clocks, site.station_feeds),
-    )
+    numbers = (site.station_delays_ns, site.station_sigmas_ns)
+    texts = (site.station_clocks, site.station_feeds)
 
     def more(name: str) -> dict[str, Any]:
         own: dict[str, Any] = {

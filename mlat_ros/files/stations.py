@@ -10,10 +10,10 @@ import numpy as np
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.values import parse_clock, parse_endpoint
-from mlat_ros.files import columns
-from mlat_ros.files.header import parse_renames
-from mlat_ros.files.table import TableReader
 from mlat_ros.site.geodesy import Origin, earth_centred
+from mlat_ros.tables import columns
+from mlat_ros.tables.header import parse_renames
+from mlat_ros.tables.reader import TableReader
 
 MAX_STATIONS = 1000
 LOCAL = ("x", "y", "z")

@@ -11,18 +11,19 @@ import numpy as np
 
 from mlat_ros.base.data import REPORT, TRUTH, Rows, TrackState
 from mlat_ros.base.errors import InputError, quoted
+from mlat_ros.base.progress import Progress, stage
 from mlat_ros.base.values import format_address
-from mlat_ros.files import columns, digits
-from mlat_ros.files.formats import MAPS, TABLES, output_format, write_table
-from mlat_ros.files.header import parse_renames
 from mlat_ros.files.heights import with_heights
-from mlat_ros.files.output import write_text
-from mlat_ros.files.polylines import geojson_text, kml_text
-from mlat_ros.files.separators import plain_number
-from mlat_ros.files.spool import Spool, joined
-from mlat_ros.files.table import Paths, Progress, Table, TableReader, expanded, stage
+from mlat_ros.formats.polylines import geojson_text, kml_text
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import Site
+from mlat_ros.storage.output import write_text
+from mlat_ros.storage.spool import Spool, joined
+from mlat_ros.tables import columns, digits
+from mlat_ros.tables.header import parse_renames
+from mlat_ros.tables.reader import Paths, Table, TableReader, expanded
+from mlat_ros.tables.separators import plain_number
+from mlat_ros.tables.writer import MAPS, TABLES, output_format, write_table
 
 _STATE_NAMES = [state.name.lower() for state in TrackState]
 _KEYS: dict[str, columns.Converter] = {"time_ns": columns.Times(), "address": columns.ADDRESSES}
@@ -182,11 +183,9 @@ def spool_tracks(
     )
     if origin := site and site.origin:
         optional |= {n: columns.Numbers(360, np.nan, n) for n in ("latitude", "longitude")}
-    spool, files, kinds = (
-        _Distinct(REPORT),
-        expanded(paths),
-        {"tracks": _KEYS | dict.fromkeys("xyz", number)},
-    )
+    spool = _Distinct(REPORT)
+    files = expanded(paths)
+    kinds = {"tracks": _KEYS | dict.fromkeys("xyz", number)}
     for done, path in enumerate(files):
         reader = TableReader(path, kinds, optional, parse_renames(names))
         for table in reader.blocks(stage(progress, done / len(files), (done + 1) / len(files))):

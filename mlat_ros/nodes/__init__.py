@@ -1,1 +1,1 @@
-"""The only code that imports ROS: thin nodes and message conversion."""
+"""The only code that imports ROS. Each module is a node or a program."""

@@ -10,21 +10,22 @@ from typing import Any
 from mlat_ros.base.data import TRUTH, Rows
 from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.status import HealthLog
+from mlat_ros.config.node_settings import EvaluatorSettings
 from mlat_ros.evaluation import results
-from mlat_ros.evaluation.live import LiveErrors, Stream
+from mlat_ros.evaluation.live import LiveErrors, RowLog
 from mlat_ros.evaluation.summary import lost_words
-from mlat_ros.files.messages import stamp_ns
-from mlat_ros.files.node_settings import EvaluatorSettings
-from mlat_ros.files.output import check_outputs
+from mlat_ros.formats.ros_messages import stamp_ns
 from mlat_ros.msg import NodeProgress, SourceDetails, StationStatusArray, TrackArray
-from mlat_ros.nodes import replies
-from mlat_ros.nodes.base import STREAM, SiteNode, checked_topic
-from mlat_ros.nodes.conversion import sound_reports, station_status
-from mlat_ros.nodes.errors import ErrorPublisher
-from mlat_ros.nodes.ledger import Ledger
-from mlat_ros.nodes.process import run
-from mlat_ros.nodes.progress import TAKEN, Receipts
+from mlat_ros.nodes.conversions.messages import station_status
+from mlat_ros.nodes.conversions.track_decoding import Decoded, decode_tracks, header_stamp_ns
+from mlat_ros.nodes.support.process import run
+from mlat_ros.nodes.support.site_node import STREAM, SiteNode, checked_topic
+from mlat_ros.nodes.topics import replies
+from mlat_ros.nodes.topics.errors import ErrorPublisher
+from mlat_ros.nodes.topics.flow_control import TAKEN, ConsumerFlow
+from mlat_ros.nodes.topics.losses import LossCounter
 from mlat_ros.site.model import Site
+from mlat_ros.storage.output import check_outputs
 from mlat_ros.tracking.labels import Labeller
 
 _BRIEF_NS = 5_000_000_000  # A run that is stopped sooner need not have a track yet.
@@ -34,8 +35,8 @@ class _Pass:
     """What the evaluator has of one pass over the data. Each list has an item for each tracker."""
 
     def __init__(self, site: Site, trackers: int) -> None:
-        self.truth, self.health = Stream(TRUTH), HealthLog()
-        self.streams = [Stream() for _ in range(trackers)]
+        self.truth, self.health = RowLog(TRUTH), HealthLog()
+        self.streams = [RowLog() for _ in range(trackers)]
         self.labellers = [Labeller() for _ in range(trackers)]
         self.errors = LiveErrors(site, self.truth, self.streams)
         self.losses: results.Losses = {}
@@ -56,7 +57,7 @@ class EvaluatorNode(SiteNode):
         self._complete: _Pass | None = None
         """The last earlier pass that ended with nothing lost."""
         self._held: list[deque[Rows]] = [deque() for _ in self._topics]
-        self._ledgers = [Ledger() for _ in self._topics]
+        self._counters = [LossCounter() for _ in self._topics]
         self._heard_from: set[str] = set()
         self._skipped, self._heard_at, self._queued_at = 0, 0.0, 0.0
         self._full_topics = [
@@ -67,14 +68,16 @@ class EvaluatorNode(SiteNode):
         # discovered these, and a source that has discovered the last has discovered all.
         for index, topic in enumerate(self._topics):
             callback = functools.partial(self._on_tracks, index)
-            self.create_subscription(TrackArray, topic, callback, STREAM)
+            self.create_subscription(TrackArray, topic, callback, STREAM, raw=True)
         self.create_subscription(StationStatusArray, "stations", self._on_stations, 100)
         self.create_subscription(NodeProgress, TAKEN, self._on_progress, 50)
-        self._receipts = Receipts(
+        self._flow = ConsumerFlow(
             self, ("replies", "truth"), self._is_ready, self._take, self._on_start
         )
-        self._listener = replies.Listener(self, self._pass.labellers, self._receipts.note)
-        self._truth = self.create_subscription(TrackArray, "truth", self._on_truth, STREAM)
+        self._listener = replies.Listener(self, self._pass.labellers, self._flow.note)
+        self._truth = self.create_subscription(
+            TrackArray, "truth", self._on_truth, STREAM, raw=True
+        )
         self.every(1.0, self._publish_errors)
 
     def _names(self) -> list[str]:
@@ -85,16 +88,16 @@ class EvaluatorNode(SiteNode):
         files = results.track_files(self._folder, self._names()) + results.score_files(self._folder)
         check_outputs(files, self._inputs)
 
-    def _rows(self, message: TrackArray, info: dict[str, Any]) -> Rows:
+    def _decode(self, data: bytes, info: dict[str, Any]) -> Decoded:
         self._heard_at, self._queued_at = time.time(), info["received_timestamp"] * 1e-9
-        self._receipts.keep_waiting()
-        rows = sound_reports(message.tracks)[0]
-        self._skipped += len(message.tracks) - len(rows)
-        return rows
+        self._flow.keep_waiting()
+        decoded = decode_tracks([data])
+        self._skipped += decoded.malformed
+        return decoded
 
-    def _on_tracks(self, index: int, message: TrackArray, info: dict[str, Any]) -> None:
-        rows, self._sources[index] = self._rows(message, info), message.source
-        self._ledgers[index].counted += sum(bool(track.stations) for track in message.tracks)
+    def _on_tracks(self, index: int, data: bytes, info: dict[str, Any]) -> None:
+        self._sources[index], rows, _, caused, _ = self._decode(data, info)
+        self._counters[index].counted += caused
         if len(rows := rows[rows["transmission"] >= 0]):
             rows["on_ground"] = self.site.is_on_ground(rows["position"])
             self._held[index].append(rows)
@@ -103,17 +106,17 @@ class EvaluatorNode(SiteNode):
     def _release(self, everything: bool = False) -> None:
         """Label and keep the reports whose replies have come, if a source tells which those are."""
         self._listener.catch_up()
-        taken, own = self._receipts.taken.progress, self._pass
-        everything = everything or taken.ended or not self._receipts.source_waits
+        taken, own = self._flow.taken.progress, self._pass
+        everything = everything or taken.ended or not self._flow.source_waits
         for held, labeller, stream in zip(self._held, own.labellers, own.streams, strict=True):
             while held and (everything or held[0]["time_ns"][-1] <= stamp_ns(taken.last)):
                 stream.add(labeller.label(held.popleft()))
 
-    def _on_truth(self, message: TrackArray, info: dict[str, Any]) -> None:
-        stamp, truth = stamp_ns(message.header.stamp), self._pass.truth
-        self._receipts.note(self._truth.topic_name, len(message.tracks), stamp)
+    def _on_truth(self, data: bytes, info: dict[str, Any]) -> None:
+        (_, rows, _, _, malformed), truth = self._decode(data, info), self._pass.truth
+        self._flow.note(self._truth.topic_name, len(rows) + malformed, header_stamp_ns(data))
         restarts = truth.restarts
-        truth.add(self._rows(message, info)[list(TRUTH.names or ())].astype(TRUTH))
+        truth.add(rows[list(TRUTH.names or ())].astype(TRUTH))
         if truth.restarts != restarts:
             self._pass.health_before_jump, self._pass.health = self._pass.health, HealthLog()
             self.get_logger().info("time jumped back, so scoring starts afresh")
@@ -128,39 +131,39 @@ class EvaluatorNode(SiteNode):
 
     def _on_progress(self, message: NodeProgress) -> None:
         self._heard_from.add(message.node)
-        for topic, ledger in zip(self._full_topics, self._ledgers, strict=True):
+        for topic, counter in zip(self._full_topics, self._counters, strict=True):
             if topic == message.topic and not self.finished:
-                ledger.note(message)
+                counter.note(message)
 
     def _is_ready(self, sent: SourceDetails) -> bool:
         self._listener.catch_up()
         # Until a tracker has been heard, its reports may go nowhere. That holds after a late start.
         is_behind = not self._heard_from >= {*sent.consumers} - {self.get_name()}
         if sent.progress.ended:
-            trackers = (own.said for own in self._ledgers if own.said.node in sent.consumers)
+            trackers = (own.said for own in self._counters if own.said.node in sent.consumers)
             is_behind |= any(said.sequence != sent.progress.sequence for said in trackers)
         if is_behind:  # For however long: the source waits for them too.
-            self._receipts.keep_waiting()
+            self._flow.keep_waiting()
             return False
         if sent.starting:
             return True
         if sent.progress.ended:
-            return not any(own.in_flight for own in self._ledgers)
+            return not any(own.in_flight for own in self._counters)
         # Hold the source back while reports queue up here.
         return self._heard_at - self._queued_at < 1.0 or time.time() - self._heard_at > 0.3
 
     def _take(self, sent: SourceDetails) -> None:
-        for ledger in self._ledgers if sent.starting else ():
-            ledger.set_baseline(sent)
+        for counter in self._counters if sent.starting else ():
+            counter.set_baseline(sent)
         self._release()
 
     def _on_start(self, repeats: bool) -> None:
         self._heard_from.clear()
-        if (latest := self._receipts.latest) is None:
+        if (latest := self._flow.latest) is None:
             return
         losses = self._end_pass()
-        for ledger, lost in zip(self._ledgers, losses, strict=True):
-            ledger.begin_pass(
+        for counter, lost in zip(self._counters, losses, strict=True):
+            counter.begin_pass(
                 latest.progress.transmissions * repeats, Counter() if repeats else lost
             )
         if not repeats:  # Another source goes on with the same run, unless its time is earlier.
@@ -176,11 +179,11 @@ class EvaluatorNode(SiteNode):
     def _end_pass(self) -> list[Counter[str]]:
         """Return what each tracker has lost, and warn of it."""
         self._release(everything=True)
-        missing = self._receipts.missing
+        missing = self._flow.missing
         shared = Counter(
             replies=missing(self._listener.topic), truth=missing(self._truth.topic_name)
         )
-        losses = [ledger.lost(self._receipts.latest) + shared for ledger in self._ledgers]
+        losses = [counter.lost(self._flow.latest) + shared for counter in self._counters]
         self._pass.losses = {
             name: {"transmissions": 0, "reports": 0, **lost}
             for name, lost in zip(self._names(), losses, strict=True)
@@ -196,25 +199,25 @@ class EvaluatorNode(SiteNode):
         self._errors.publish(self._names(), self._pass.errors.errors)
 
     def has_backlog(self, stopped: float) -> bool:
-        pairs = zip(self._full_topics, self._ledgers, strict=True)
-        if any(ledger.in_flight and self.count_publishers(topic) for topic, ledger in pairs):
+        pairs = zip(self._full_topics, self._counters, strict=True)
+        if any(counter.in_flight and self.count_publishers(topic) for topic, counter in pairs):
             return True
         return time.time() - max(self._heard_at, stopped) < 0.6 and self._queued_at < stopped + 1.0
 
     def _pass_to_score(self) -> _Pass:
-        is_complete = not any(self._end_pass()) and self._receipts.taken.progress.ended
+        is_complete = not any(self._end_pass()) and self._flow.taken.progress.ended
         if self._complete and not is_complete:
             self.get_logger().info("scoring the last complete pass")
             return self._complete
-        if self._receipts.latest and not self._receipts.latest.progress.ended:
+        if self._flow.latest and not self._flow.latest.progress.ended:
             self.get_logger().info("stopped before the data's end, so this is of the part that ran")
         return self._pass
 
     def close(self) -> None:
-        scored, latest, folder = self._pass_to_score(), self._receipts.latest, self._folder
+        scored, latest, folder = self._pass_to_score(), self._flow.latest, self._folder
         # A bag does not say when it loops, so there the data must show it.
         streams, losses, health = [scored.truth, *scored.streams], scored.losses, scored.health
-        is_open = scored is self._pass and not self._receipts.taken.progress.ended
+        is_open = scored is self._pass and not self._flow.taken.progress.ended
         if falls_back := is_open and any(own.is_unfinished_repeat for own in streams):
             self.get_logger().info("scoring the pass before the last, which is unfinished")
             health = scored.health_before_jump if scored.truth.is_unfinished_repeat else health

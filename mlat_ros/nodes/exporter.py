@@ -9,26 +9,26 @@ from typing import Any
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 
-from mlat_ros.base.data import Floats, Rows, Transmissions
+from mlat_ros.base.data import Transmissions
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
-from mlat_ros.files.messages import ReplyBook
-from mlat_ros.files.output import check_outputs
+from mlat_ros.formats.ros_messages import ReplyBook
 from mlat_ros.msg import (
     ReplyArray,
     ReplyDetailsArray,
     StationStatusArray,
-    Track,
     TrackArray,
     TrackDetailsArray,
 )
-from mlat_ros.nodes.base import STREAM, SiteNode
-from mlat_ros.nodes.conversion import header, sound_reports, station_status
-from mlat_ros.nodes.details import DetailsByReport
-from mlat_ros.nodes.diagnostics import export_diagnosis
-from mlat_ros.nodes.polling import Polled
-from mlat_ros.nodes.process import run
-from mlat_ros.nodes.replies import MOST_WAITING
+from mlat_ros.nodes.conversions.details import DetailsByReport
+from mlat_ros.nodes.conversions.messages import header, station_status
+from mlat_ros.nodes.conversions.track_decoding import decode_tracks
+from mlat_ros.nodes.support.polling import Polled
+from mlat_ros.nodes.support.process import run
+from mlat_ros.nodes.support.site_node import STREAM, SiteNode
+from mlat_ros.nodes.topics.diagnostics import export_diagnosis
+from mlat_ros.nodes.topics.replies import MOST_WAITING
+from mlat_ros.storage.output import check_outputs
 
 _INPUTS = (
     ("replies", ReplyArray),
@@ -50,7 +50,10 @@ class ExporterNode(SiteNode):
         self._book, self._details = ReplyBook(MOST_WAITING), DetailsByReport(MOST_WAITING)
         self._index = {name: number for number, name in enumerate(self.site.station_ids)}
         if self._exporter.is_on:
-            self._inputs = {name: Polled(self, kind, name, STREAM.depth) for name, kind in _INPUTS}
+            self._inputs = {
+                name: Polled(self, kind, name, STREAM.depth, raw=kind is TrackArray)
+                for name, kind in _INPUTS
+            }
             self.create_subscription(StationStatusArray, "stations", self._on_stations, 10)
             self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
             self.every(0.1, self._step)
@@ -72,29 +75,23 @@ class ExporterNode(SiteNode):
         self._book.note_details(o for array in self._take("replies/details") for o in array.details)
         for array in self._take("tracks/details"):
             self._details.note(array)
-        for array in arrays:
-            self._on_tracks(array)
+        for data in arrays:
+            self._on_tracks(data)
         self._exporter.tick(time.monotonic_ns())
 
-    def _heard(self, reports: Rows, tracks: Sequence[Track]) -> tuple[Transmissions, Floats]:
-        """Return a transmission for each report, without its arrival times, and their weights."""
-        pairs = [list(zip(track.stations, track.weights, strict=False)) for track in tracks]
-        stations = [self._index.get(name, -1) for own in pairs for name, _ in own]
-        batch = Transmissions.from_counts(
-            reports["time_ns"],
-            reports["address"],
-            np.full(len(reports), np.nan),
-            list(map(len, pairs)),
-            stations,
-            np.zeros(len(stations)),
-        )
-        return self._book.completed(batch), np.array([w for own in pairs for _, w in own], float)
-
-    def _on_tracks(self, message: TrackArray) -> None:
-        reports, tracks = sound_reports(message.tracks)
+    def _on_tracks(self, data: bytes) -> None:
+        """Each report stands for its transmission too, without the arrival times."""
+        _, reports, weights, *_ = decode_tracks([data], below=np.inf)
         reports["transmission"] = np.arange(len(reports))
         reports["on_ground"] = self.site.is_on_ground(reports["position"])
-        self._exporter.take(self._details.fill(reports), *self._heard(reports, tracks))
+        stations = [self._index.get(name, -1) for own in weights for name in own]
+        keys, unknown = (reports["time_ns"], reports["address"]), np.full(len(reports), np.nan)
+        counts, tdoa = list(map(len, weights)), np.zeros(len(stations))
+        batch = self._book.completed(
+            Transmissions.from_counts(*keys, unknown, counts, stations, tdoa)
+        )
+        flat = np.array([weight for own in weights for weight in own.values()], float)
+        self._exporter.take(self._details.fill(reports), batch, flat)
 
     def _on_stations(self, message: StationStatusArray) -> None:
         with contextlib.suppress(ValueError):

@@ -6,16 +6,16 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray
 
 from mlat_ros.msg import ReplyArray, ReplyDetailsArray, TdoaArray
-from mlat_ros.nodes.base import STREAM, SiteNode
-from mlat_ros.nodes.conversion import header, tdoa_array
-from mlat_ros.nodes.details import publish_reply_details
-from mlat_ros.nodes.diagnostics import receiver_diagnosis
-from mlat_ros.nodes.process import run
-from mlat_ros.nodes.replies import reply_array
-from mlat_ros.nodes.starting import start_with
+from mlat_ros.nodes.conversions.details import publish_reply_details
+from mlat_ros.nodes.conversions.messages import header, tdoa_array
+from mlat_ros.nodes.support.process import run
+from mlat_ros.nodes.support.site_node import STREAM, SiteNode
+from mlat_ros.nodes.support.starting import start_with
+from mlat_ros.nodes.topics.diagnostics import receiver_diagnosis
+from mlat_ros.nodes.topics.replies import reply_array
 from mlat_ros.receivers.live import PERIOD, Live
 from mlat_ros.receivers.settings import ReceiverSettings
-from mlat_ros.receivers.status import log_account
+from mlat_ros.receivers.status import log_skipped
 
 
 class ReceiversNode(SiteNode):
@@ -55,7 +55,7 @@ class ReceiversNode(SiteNode):
         )
 
     def close(self) -> None:
-        log_account(self._live.hub, self._live.statuses())
+        log_skipped(self._live.correlator, self._live.statuses())
         self._live.close()
 
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from mlat_ros.base.data import TRUTH, Rows, Transmissions
 from mlat_ros.base.errors import InputError
-from mlat_ros.files.node_settings import ReplaySettings
+from mlat_ros.config.node_settings import ReplaySettings
 from mlat_ros.files.recordings import Recording
-from mlat_ros.files.spool import Spool
 from mlat_ros.files.tracks import spool_truth
-from mlat_ros.nodes.conversion import LATEST_NS
-from mlat_ros.nodes.process import run
+from mlat_ros.nodes.conversions.messages import LATEST_NS
 from mlat_ros.nodes.source import SourceNode
-from mlat_ros.nodes.starting import start_with
-from mlat_ros.receivers.hub import Heard
+from mlat_ros.nodes.support.process import run
+from mlat_ros.nodes.support.starting import start_with
+from mlat_ros.receivers.correlator import Observations
+from mlat_ros.storage.spool import Spool
 
 _LEAD_NS = 10_000_000_000  # Truth further than this from all transmissions is of no use.
 _TELL_EVERY = 10.0  # Seconds.
@@ -59,7 +59,7 @@ class ReplayNode(SourceNode):
         if self._next is None:
             raise InputError(f"{own.recording}: it holds no transmission")
 
-    def _piece(self) -> Heard | None:
+    def _piece(self) -> Observations | None:
         piece = next(self._pieces, None)
         times = piece.transmissions.time_ns if piece else np.zeros(0)
         if len(times) and (times[0] < 0 or times[-1] > LATEST_NS):

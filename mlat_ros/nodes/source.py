@@ -8,14 +8,14 @@ import numpy as np
 from rosgraph_msgs.msg import Clock
 
 from mlat_ros.base.data import TRUTH, Rows, Transmissions
-from mlat_ros.files.messages import stamp_ns
-from mlat_ros.files.node_settings import SourceSettings
+from mlat_ros.config.node_settings import SourceSettings
+from mlat_ros.formats.ros_messages import stamp_ns
 from mlat_ros.msg import ReplyArray, ReplyDetailsArray, TdoaArray, TrackArray
-from mlat_ros.nodes.base import STREAM, SiteNode
-from mlat_ros.nodes.conversion import TrackPublisher, tdoa_array, to_stamp, truth_reports
-from mlat_ros.nodes.details import publish_reply_details
-from mlat_ros.nodes.progress import Pacer, is_matched
-from mlat_ros.nodes.replies import NOTHING_SAID, reply_array
+from mlat_ros.nodes.conversions.details import publish_reply_details
+from mlat_ros.nodes.conversions.messages import TrackPublisher, tdoa_array, to_stamp, truth_reports
+from mlat_ros.nodes.support.site_node import STREAM, SiteNode
+from mlat_ros.nodes.topics.flow_control import SourceFlow, is_matched
+from mlat_ros.nodes.topics.replies import NOTHING_SAID, reply_array
 
 PERIOD = 0.02
 LINGER = 1.5
@@ -45,7 +45,7 @@ class SourceNode(SiteNode):
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
         # A simulator on the real clock stands for a live feed, which waits for nobody.
         waits, topics = self.drives_clock or kind == "replay", [o.topic_name for o in self._outputs]
-        self._pacer = Pacer(self, topics, waits, self._settings.wait_for)
+        self._flow = SourceFlow(self, topics, waits, self._settings.wait_for)
         self._heard, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
         self.said = NOTHING_SAID
         """`REPLY` rows in time order, which `more` may add to."""
@@ -104,11 +104,11 @@ class SourceNode(SiteNode):
 
     def _start_once_answered(self) -> None:
         self._has_audience = self._has_audience or self._is_heard()
-        self._pacer.tell(0, starting=True)
-        must_wait = self._pacer.must_wait(_PATIENCE)
+        self._flow.tell(0, starting=True)
+        must_wait = self._flow.must_wait(_PATIENCE)
         # A source that waits for nobody still gives its consumers until the time-out.
         is_overdue = time.monotonic() - self._missed_at > self._settings.wait_timeout
-        is_answered = not self._pacer.behind or (is_overdue and not must_wait)
+        is_answered = not self._flow.behind or (is_overdue and not must_wait)
         if self._pace_ns() and self._has_audience and is_answered:
             self._start()
 
@@ -124,7 +124,7 @@ class SourceNode(SiteNode):
         if self._time_ns is None:
             self._start_once_answered()
             return
-        if self._pacer.must_wait(_PATIENCE):
+        if self._flow.must_wait(_PATIENCE):
             self._last_ns = self._pace_ns()
         else:
             self._time_ns = self._next_time(self._time_ns)
@@ -132,9 +132,9 @@ class SourceNode(SiteNode):
             self._clock_out.publish(Clock(clock=to_stamp(self._time_ns)))
         self._publish(self._time_ns)
         sent = self._exhausted and not (self._heard.size or len(self._true))
-        self._pacer.tell(self._time_ns, ended=sent)
+        self._flow.tell(self._time_ns, ended=sent)
         has_lingered = sent and time.monotonic() - self._published_at > LINGER
-        if has_lingered and not self._pacer.must_wait(_PATIENCE):
+        if has_lingered and not self._flow.must_wait(_PATIENCE):
             self._time_ns, self.finished = None, not self.repeats()
 
     def _next_time(self, time_ns: int) -> int:
@@ -164,7 +164,7 @@ class SourceNode(SiteNode):
     def _publish(self, until_ns: int) -> None:
         if count := int(np.searchsorted(self._true["time_ns"], until_ns, "right")):
             self._truth.publish(truth_reports(self._true[:count]))
-            self._pacer.note_sent(self._truth_topic, count, int(self._true["time_ns"][count - 1]))
+            self._flow.note_sent(self._truth_topic, count, int(self._true["time_ns"][count - 1]))
             self._true, self._published_at = self._true[count:], time.monotonic()
         if count := int(np.searchsorted(self._heard.time_ns, until_ns, "right")):
             batch = self._heard.between(0, count)
@@ -172,11 +172,11 @@ class SourceNode(SiteNode):
             replies, self.said = reply_array(batch, self.frame_id, self.said[due]), self.said[~due]
             if replies.replies:
                 self._replies.publish(replies)
-                self._pacer.note_sent(
+                self._flow.note_sent(
                     self._replies.topic_name, len(replies.replies), stamp_ns(replies.header.stamp)
                 )
             publish_reply_details(self._details, batch, self.frame_id)
             self._tdoa.publish(tdoa_array(batch, self.site, self.frame_id))
-            self._pacer.note_sent(self._tdoa.topic_name, count, int(batch.time_ns[-1]))
+            self._flow.note_sent(self._tdoa.topic_name, count, int(batch.time_ns[-1]))
             self._heard = self._heard.between(count, self._heard.size)
             self._published_at = time.monotonic()

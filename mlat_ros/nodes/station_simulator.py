@@ -5,8 +5,8 @@ from typing import Any
 
 from mlat_ros.base.data import Rows, Transmissions
 from mlat_ros.base.values import NANOSECONDS
-from mlat_ros.nodes.process import run
 from mlat_ros.nodes.source import SourceNode
+from mlat_ros.nodes.support.process import run
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import START_NS, Simulator
 

@@ -16,12 +16,12 @@ import yaml
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.signals import stop_signals
+from mlat_ros.config.parameters import Configuration
 from mlat_ros.display.view import close_view, whole_view
-from mlat_ros.files.parameters import Configuration
-from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site
-from mlat_ros.nodes.arguments import given_parameters, split_arguments
+from mlat_ros.nodes.support.arguments import given_parameters, split_arguments
 from mlat_ros.site.model import Site
+from mlat_ros.storage.resources import shipped
 
 VIEW_WIDTH = 1200
 """Pixels that the shipped window leaves for the view."""
@@ -31,11 +31,9 @@ _LONGEST_EXIT = 8.0  # Seconds. After 10, `ros2 launch` kills this process, whic
 
 def fitted_view(site: Site, frame_id: str, first: str, focus: str) -> dict[str, Any]:
     config: dict[str, Any] = yaml.safe_load(shipped("mlat.rviz").read_text(encoding="utf-8"))
-    manager, whole, near = (
-        config["Visualization Manager"],
-        whole_view(site),
-        close_view(site, focus),
-    )
+    manager = config["Visualization Manager"]
+    whole = whole_view(site)
+    near = close_view(site, focus)
     manager["Global Options"]["Fixed Frame"] = frame_id
     views = dict(zip(("map", "close", "tower", "3d"), manager["Views"]["Saved"], strict=True))
     for flat, tilted, (x, y, span) in (("map", "tower", whole), ("close", "3d", near)):

@@ -13,19 +13,19 @@ from visualization_msgs.msg import MarkerArray
 from mlat_ros.display import airport
 from mlat_ros.display.canvas import Canvas
 from mlat_ros.display.picture import LAYERS, Picture
+from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.targets import Targets
 from mlat_ros.display.view import Relief, close_view, whole_view
 from mlat_ros.evaluation.summary import PLACES
-from mlat_ros.files.node_settings import VisualizerSettings
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray, TrackErrorsArray
-from mlat_ros.nodes import transforms
-from mlat_ros.nodes.base import LATCHED, SiteNode, checked_topic
-from mlat_ros.nodes.details import Details
-from mlat_ros.nodes.markers import MarkerWriter
-from mlat_ros.nodes.polling import Polled
-from mlat_ros.nodes.process import run
-from mlat_ros.nodes.starting import announcements
-from mlat_ros.nodes.wire import decode_tracks
+from mlat_ros.nodes.conversions.details import Details
+from mlat_ros.nodes.conversions.markers import MarkerWriter
+from mlat_ros.nodes.conversions.track_decoding import decode_tracks
+from mlat_ros.nodes.support.polling import Polled
+from mlat_ros.nodes.support.process import run
+from mlat_ros.nodes.support.site_node import LATCHED, SiteNode, checked_topic
+from mlat_ros.nodes.support.starting import announcements
+from mlat_ros.nodes.topics import transforms
 
 PERIOD = 1 / 3
 LIFETIME = 3.0
@@ -131,7 +131,7 @@ class VisualizerNode(SiteNode):
                 take(messages)
 
     def _on_tracks(self, targets: Targets, messages: list[bytes]) -> None:
-        source, reports, distrusted = decode_tracks(messages)
+        source, reports, distrusted, *_ = decode_tracks(messages, below=0.5)
         targets.source = source or targets.name
         if targets.is_main:
             self._details.fill(reports)
@@ -141,7 +141,7 @@ class VisualizerNode(SiteNode):
                 )
         reports["on_ground"] = self.site.is_on_ground(reports["position"])
         trail_ns = self._picture.settings.trail_duration * 1e9
-        targets.take(reports, distrusted, self.elapsed_ns(), trail_ns)
+        targets.take(reports, list(map(list, distrusted)), self.elapsed_ns(), trail_ns)
 
     def _on_details(self, messages: list[TrackDetailsArray]) -> None:
         for message in messages:

@@ -9,13 +9,13 @@ from scipy import stats
 
 from mlat_ros.base.data import Floats
 from mlat_ros.evaluation.tally import rms
-from mlat_ros.files.parameters import Configuration, typed
-from mlat_ros.files.resources import shipped
 from mlat_ros.files.sites import read_site
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import Simulation, simulate
 from mlat_ros.site.coverage import coverage_at
 from mlat_ros.site.model import Layout, Site
+from mlat_ros.storage.resources import shipped
+from mlat_ros.storage.yaml_document import read_document
 from mlat_ros.tracking.settings import FILTERS, TrackerSettings
 from mlat_ros.tracking.tracker import Tracker
 
@@ -55,10 +55,10 @@ class Outcome(NamedTuple):
 
 def set_up(condition: Condition) -> tuple[Site, SimulatorSettings]:
     """Return the shipped airport and scenario, with the noise told to the filters."""
-    file = typed("params", shipped("paper.yaml"), "paper.yaml")
-    scenario = Configuration("station_simulator", "/station_simulator", [file]).get(
-        SimulatorSettings
-    )
+    document = read_document(shipped("paper.yaml"))
+    assert document
+    given = document.mapping()["/**/station_simulator"].mapping()["ros__parameters"].mapping()
+    scenario = SimulatorSettings().changed({name: entry.text() for name, entry in given.items()})
     site = dataclasses.replace(read_site(), timing_sigma_ns=condition.noise_ns / 2**0.5)
     changes = {"noise_scale": 1.0, "nlos_ns": condition.nlos_ns, "nlos_share": condition.nlos_share}
     return site, scenario.changed(changes)

@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 
 from mlat_ros.evaluation import drawing
 from mlat_ros.evaluation.tally import WINDOW
-from mlat_ros.files.output import write_bytes, write_text
 from mlat_ros.paper.experiments import KNOBS, Condition, Outcome, interval, rmse
+from mlat_ros.storage.output import write_bytes, write_text
 from mlat_ros.tracking.settings import FILTERS
 
 Table = list[dict[str, Any]]

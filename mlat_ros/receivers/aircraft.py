@@ -8,8 +8,8 @@ import numpy as np
 from mlat_ros.base.data import REPLY, REPLY_DETAILS, Booleans, Floats, Rows
 from mlat_ros.base.units import FOOT
 from mlat_ros.base.values import NANOSECONDS
-from mlat_ros.files.beast import payload_hex
-from mlat_ros.receivers import decoding
+from mlat_ros.formats import mode_s
+from mlat_ros.formats.beast import payload_hex
 from mlat_ros.receivers.stream import air_ground, downlink_format, is_position, type_code
 from mlat_ros.site.model import Site
 
@@ -47,7 +47,7 @@ class _Aircraft:
     velocity_ns: int = -(2**62)
 
 
-class Fleet:
+class AircraftStates:
     """Every aircraft that is heard. Times are on the receivers' common clock."""
 
     def __init__(self, site: Site) -> None:
@@ -87,10 +87,8 @@ class Fleet:
         if self._gaps:
             _, altitudes, gaps = np.array(list(self._gaps.values())).T
             rows = np.column_stack([np.ones(len(gaps)), altitudes])
-            line, ridge = (
-                np.array([np.median(gaps), 0.0]),
-                np.diag([1e-6, (_GAP_SIGMA / _GAP_SLOPE_SIGMA) ** 2]),
-            )
+            line = np.array([np.median(gaps), 0.0])
+            ridge = np.diag([1e-6, (_GAP_SIGMA / _GAP_SLOPE_SIGMA) ** 2])
             for scale in (8.0, 3.0, 2.0):
                 weighted = rows.T / (1 + ((gaps - rows @ line) / (scale * _GAP_SIGMA)) ** 2)
                 line = np.linalg.solve(weighted @ rows + ridge, weighted @ gaps)
@@ -107,16 +105,12 @@ class Fleet:
 
         One is the pressure altitude that it gave. The other is carried on to frames with none.
         """
-        replies, form, code = (
-            np.zeros(len(frames), REPLY),
-            downlink_format(frames),
-            type_code(frames),
-        )
-        replies["time_ns"], replies["address"], replies["claimed"] = (
-            frames["time_ns"],
-            frames["address"],
-            np.nan,
-        )
+        replies = np.zeros(len(frames), REPLY)
+        form = downlink_format(frames)
+        code = type_code(frames)
+        replies["time_ns"] = frames["time_ns"]
+        replies["address"] = frames["address"]
+        replies["claimed"] = np.nan
         field, twelve = frames["head"] >> 24 & 0x1FFF, frames["head"] >> 4 & 0xFFF
         # ADS-B leaves out the bit that would say metres.
         altitude_codes = np.where(
@@ -124,19 +118,19 @@ class Fleet:
             twelve >> 6 << 7 | twelve & 63,
             field * np.isin(form, (0, 4, 16, 20)),
         )
-        altitudes = np.array(list(map(decoding.altitude_of, altitude_codes.tolist())))
+        altitudes = np.array(list(map(mode_s.altitude_of, altitude_codes.tolist())))
         squawks = (form == 5) | (form == 21)
-        replies["squawk"][squawks] = list(map(decoding.squawk_of, field[squawks].tolist()))
+        replies["squawk"][squawks] = list(map(mode_s.squawk_of, field[squawks].tolist()))
         carried = self._carried(frames, altitudes)
         register_20 = ((form == 20) | (form == 21)) & (frames["head"] >> 16 & 0xFF == 0x20)
         for index in np.flatnonzero((code > 0) | register_20).tolist():
             time_ns, _, kind, head, tail, address, _ = frames[index].tolist()
             own = self._known[address]
             if code[index] <= 4:
-                replies["callsign"][index] = decoding.callsign_of(payload_hex(head, tail, kind))
+                replies["callsign"][index] = mode_s.callsign_of(payload_hex(head, tail, kind))
             elif code[index] == 19 and abs(time_ns - own.velocity_ns) > _VELOCITY_NS:
                 own.velocity_ns = time_ns
-                gap = decoding.content(payload_hex(head, tail, kind)).get("geo_minus_baro")
+                gap = mode_s.content(payload_hex(head, tail, kind)).get("geo_minus_baro")
                 if gap is not None and not math.isnan(carried[index]):
                     self._gaps[address] = time_ns, carried[index], gap * FOOT
         self.sweep(int(frames["time_ns"][-1]) if len(frames) else self._swept_ns)
@@ -150,10 +144,8 @@ class Fleet:
                 own.altitude, (then_ns, then) = (time_ns, altitude), own.climb_from
                 if not 0 <= time_ns - then_ns < _CLIMB_NS or then != then:
                     climb = (altitude - then) / max((time_ns - then_ns) * 1e-9, 1.0)
-                    own.climb, own.climb_from = (
-                        climb if abs(climb) < _STEEPEST else 0.0,
-                        own.altitude,
-                    )
+                    own.climb = climb if abs(climb) < _STEEPEST else 0.0
+                    own.climb_from = own.altitude
             since_ns = time_ns - own.altitude[0]
             carried.append(
                 own.altitude[1] + own.climb * since_ns * 1e-9
@@ -206,13 +198,13 @@ class Fleet:
         own: _Aircraft, text: str, time_ns: int, odd: int, surface_near: list[float] | None
     ) -> tuple[float, float] | None:
         if surface_near:
-            return decoding.position_near(text, (surface_near[0], surface_near[1]))
+            return mode_s.position_near(text, (surface_near[0], surface_near[1]))
         if own.place and abs(time_ns - own.place_ns) < _NEAR_NS:
-            return decoding.position_near(text, own.place)
+            return mode_s.position_near(text, own.place)
         other_ns, other = own.halves[1 - odd]
         own.halves = (own.halves[0], (time_ns, text)) if odd else ((time_ns, text), own.halves[1])
         return (
-            decoding.position_of_pair(other, text)
+            mode_s.position_of_pair(other, text)
             if other and abs(time_ns - other_ns) < _PAIR_NS
             else None
         )

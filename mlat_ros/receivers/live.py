@@ -10,14 +10,14 @@ import numpy as np
 
 from mlat_ros.base.data import Transmissions
 from mlat_ros.base.errors import InputError
-from mlat_ros.files.captures import file_name, is_capture
-from mlat_ros.files.output import appending, check_outputs
+from mlat_ros.receivers.captures import file_name, is_capture
 from mlat_ros.receivers.connection import Connection
-from mlat_ros.receivers.hub import NOTHING_HEARD, Heard, Hub
+from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Correlator, Observations
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.receivers.status import ReceiverStatus, receiver_statuses
 from mlat_ros.receivers.stream import DAY_NS
 from mlat_ros.site.model import Site
+from mlat_ros.storage.output import appending, check_outputs
 
 PERIOD = 0.2
 """Seconds between polls. Each has a cost of its own, however few frames it finds."""
@@ -44,7 +44,7 @@ class Live(contextlib.ExitStack):
     def __init__(self, site: Site, settings: ReceiverSettings) -> None:
         super().__init__()
         check_live(site, settings)
-        self.hub, self._delay, self._shift_ns = Hub(site), settings.receiver_delay, 0
+        self.correlator, self._delay, self._shift_ns = Correlator(site), settings.receiver_delay, 0
         feeds = {site.station_ids.index(name): at for name, at in site.station_feeds.items()}
         self._recorders = {
             index: self.enter_context(
@@ -63,50 +63,54 @@ class Live(contextlib.ExitStack):
         self._fronts: deque[tuple[float, int]] = deque()
         self._counts: deque[tuple[float, list[int]]] = deque(maxlen=round(_RATE_SECONDS / PERIOD))
 
-    def poll(self, everything: bool = False) -> Heard:
+    def poll(self, everything: bool = False) -> Observations:
         """Return what has waited long enough for the slower receivers, or all that has come."""
-        hub, now = self.hub, time.monotonic()
+        correlator, now = self.correlator, time.monotonic()
         for index, connection in self._connections.items():
             chunk, broken = connection.take()
             if chunk:
-                hub.feed(index, chunk)
+                correlator.feed(index, chunk)
                 if self._recorders:
                     self._recorders[index](chunk)
             if broken:
-                hub.receivers[index].stream.interrupt()
-        self._counts.append((now, [own.stream.frames for own in hub.receivers]))
-        if not (hub.timing.started or self._start(now)):
-            return NOTHING_HEARD
+                correlator.receivers[index].stream.interrupt()
+        self._counts.append((now, [own.stream.frames for own in correlator.receivers]))
+        if not (correlator.timing.started or self._start(now)):
+            return NO_OBSERVATIONS
         # A transmission takes two receivers, so one whose clock runs off hurries no other.
-        reached = sorted(t for index in self._connections if (t := hub.reached(index)) is not None)
+        reached = sorted(
+            t for index in self._connections if (t := correlator.reached(index)) is not None
+        )
         if reached:
             self._fronts.append((now, reached[-2:][0] + 1))
-        until_ns = hub.time_ns
+        until_ns = correlator.time_ns
         while self._fronts and (everything or now - self._fronts[0][0] >= self._delay):
             until_ns = self._fronts.popleft()[1]
-        pieces = [NOTHING_HEARD]
-        while hub.time_ns < until_ns:
-            first_ns = max(hub.next_time() or until_ns, hub.time_ns)
-            pieces.append(hub.release(min(first_ns + hub.step_ns, until_ns)))
+        pieces = [NO_OBSERVATIONS]
+        while correlator.time_ns < until_ns:
+            first_ns = max(correlator.next_time() or until_ns, correlator.time_ns)
+            pieces.append(correlator.release(min(first_ns + correlator.step_ns, until_ns)))
         heard, replies = zip(*pieces, strict=True)
         batch, said = Transmissions.join(heard), np.concatenate(replies)
         said["time_ns"] += self._shift_ns
-        return Heard(batch._replace(time_ns=batch.time_ns + self._shift_ns), said)
+        return Observations(batch._replace(time_ns=batch.time_ns + self._shift_ns), said)
 
     def _start(self, now: float) -> bool:
-        ready = [len(self.hub.receivers[index].pending) > 0 for index in self._connections]
+        ready = [len(self.correlator.receivers[index].pending) > 0 for index in self._connections]
         if any(ready):
             self._first_heard = min(self._first_heard, now)
-        if not ((all(ready) or now - self._first_heard > _GATHERING) and self.hub.start()):
+        if not ((all(ready) or now - self._first_heard > _GATHERING) and self.correlator.start()):
             return False
-        self._shift_ns = time.time_ns() - round((now - self._first_heard) * 1e9) - self.hub.time_ns
-        if self.hub.timing.by_gps:
+        self._shift_ns = (
+            time.time_ns() - round((now - self._first_heard) * 1e9) - self.correlator.time_ns
+        )
+        if self.correlator.timing.by_gps:
             self._shift_ns = (self._shift_ns + DAY_NS // 2) // DAY_NS * DAY_NS
         return True
 
     def statuses(self) -> list[ReceiverStatus]:
         """Return how each receiver that has an address is doing."""
-        found, statuses = receiver_statuses(self.hub), []
+        found, statuses = receiver_statuses(self.correlator), []
         for index, link in self._connections.items():
             own, rate = found[index], 0.0
             if len(self._counts) > 1:

@@ -4,8 +4,8 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from mlat_ros.receivers import hub, stream
-from mlat_ros.receivers.hub import Hub
+from mlat_ros.receivers import correlator, stream
+from mlat_ros.receivers.correlator import Correlator
 from mlat_ros.receivers.timing import Receiver
 
 _MANY = 0.3  # Of a receiver's frames: this many with one problem are why it is of no use.
@@ -65,12 +65,12 @@ def _cause(own: Receiver, has_origin: bool) -> str:
     return "it shares too few ADS-B aircraft with the others, or its times are too noisy"
 
 
-def receiver_statuses(source: Hub) -> list[ReceiverStatus]:
+def receiver_statuses(source: Correlator) -> list[ReceiverStatus]:
     rows = zip(
         source.site.station_ids,
         source.receivers,
         source.timing.uncertainties_ns().tolist(),
-        source.timing.network.steps.tolist(),
+        source.timing.clocks.steps.tolist(),
         strict=True,
     )
     return [
@@ -88,10 +88,10 @@ def receiver_statuses(source: Hub) -> list[ReceiverStatus]:
     ]
 
 
-def log_account(source: Hub, statuses: Sequence[ReceiverStatus]) -> None:
+def log_skipped(source: Correlator, statuses: Sequence[ReceiverStatus]) -> None:
     """Say at the end of a run what was left out, and why."""
     for name, count in (+source.problems).items():
-        _log.info("skipped %d %s", count, hub.PROBLEMS[name])
+        _log.info("skipped %d %s", count, correlator.PROBLEMS[name])
     for own in statuses:
         if own.cause:
             _log.warning("receiver %s: %s", own.id, own.cause)

@@ -8,7 +8,7 @@ import numpy as np
 from mlat_ros.base.data import AirGround, Booleans, Integers, Rows
 from mlat_ros.base.names import NON_ICAO
 from mlat_ros.base.values import NANOSECONDS
-from mlat_ros.files.beast import FRAME, LONG, MODE_AC, STATUS, Unframer
+from mlat_ros.formats.beast import FRAME, LONG, MODE_AC, STATUS, Unframer
 
 GPS, COUNTER = "gps", "12mhz"
 DAY_NS = 86_400 * NANOSECONDS
@@ -35,7 +35,7 @@ _SYNTHETIC = 0xFF004D4C41  # The upper five bytes of a stamp that marks a made-u
 LONGER_NS = 56_000  # GPS stamps a frame's end, and counters the same point of every frame.
 _JUMP_NS = 2 * NANOSECONDS  # Receivers put frames out of order by far less than this.
 _SILENCE_NS = 60 * NANOSECONDS  # A step forward of more must be borne out by the next frames.
-_WITNESSES = 8  # Frames that show whether a jump lasts.
+_CONFIRMING = 8  # Frames that show whether a jump lasts.
 _MOST_UNDECIDED, _GAPS = 3000, 6  # Frames to tell the kind of clock by, and gaps that do.
 _GPS_GAP = 1e8  # Positions come twice a second: 6e6 apart on a counter, and 5e8 on GPS.
 _REBROADCASTS = np.isin(np.arange(8), (2, 3, 4, 5, 6, 7))  # By DF18's control field.
@@ -137,11 +137,9 @@ class Stream:
     def _received(self, frames: Rows) -> Rows:
         if self.clock == GPS:
             frames = self._keep(frames, _may_be_gps(frames["stamp"]), "stray_time")
-        rows, stamps, form = (
-            np.zeros(len(frames), RECEIVED),
-            frames["stamp"],
-            downlink_format(frames),
-        )
+        rows = np.zeros(len(frames), RECEIVED)
+        stamps = frames["stamp"]
+        form = downlink_format(frames)
         for name in ("kind", "head", "tail"):
             rows[name] = frames[name]
         hidden = _WITH_PARITY_ADDRESS[form]
@@ -172,11 +170,11 @@ class Stream:
                 self._now_ns is not None
                 and abs(jump := int(times[first]) - self._now_ns) > _JUMP_NS
             ):
-                following = times[first : first + _WITNESSES] - self._now_ns
+                following = times[first : first + _CONFIRMING] - self._now_ns
                 if ((following > -_JUMP_NS) & (np.abs(following) < abs(jump) - _JUMP_NS / 2)).any():
                     self.problems["stray_time"] += int(end - first)
                     continue
-                if not 0 < jump < _SILENCE_NS and len(following) < _WITNESSES:
+                if not 0 < jump < _SILENCE_NS and len(following) < _CONFIRMING:
                     self._held = rows[:0] if last else rows[first:]
                     self.problems["stray_time"] += int(len(rows) - first) * last
                     break

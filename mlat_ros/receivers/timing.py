@@ -11,9 +11,9 @@ import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats, Rows
 from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.receivers.clock_filter import ClockFilter, Residuals
 from mlat_ros.receivers.matching import Groups
 from mlat_ros.receivers.stream import DAY_NS, GPS, RECEIVED, Stream, is_position
-from mlat_ros.receivers.synchronisation import Network, Sightings
 from mlat_ros.site.model import Site
 
 ROUGH_NS = 10_000_000
@@ -34,7 +34,7 @@ class Receiver:
     stream: Stream
     pending: Rows = field(default_factory=lambda: np.zeros(0, RECEIVED))
     """On its own clock."""
-    ahead_ns: int | None = None
+    rough_offset_ns: int | None = None
     """Roughly its own time minus the common time. Until it is `placed`, a mere guess."""
     placed: bool = False
     locked: bool = False
@@ -50,7 +50,7 @@ class Timing:
         self._site, self._receivers, self._day_ns = site, receivers, day_ns
         self._metres = site.signal_speed * 1e-9
         self._sigmas = site.sigmas_ns() * self._metres
-        self.network, self._time_ns, self.by_gps = Network(self._sigmas), 0, False
+        self.clocks, self._time_ns, self.by_gps = ClockFilter(self._sigmas), 0, False
         self._heard: OrderedDict[tuple[int, int], int] = OrderedDict()
         self.started = False
 
@@ -60,7 +60,7 @@ class Timing:
         firsts = [int(own.pending["time_ns"][0]) for _, own in present if own.stream.clock == GPS]
         self.by_gps, self.started = bool(firsts), True
         for index in range(len(self._receivers)):
-            self.network.reset(index)
+            self.clocks.reset(index)
         if firsts:  # Some may have begun before midnight, and some after.
             self._time_ns = (
                 min(t + (firsts[0] - t + DAY_NS // 2) // DAY_NS * DAY_NS for t in firsts) % DAY_NS
@@ -68,74 +68,73 @@ class Timing:
             )
         else:
             index, leader = present[0]
-            self._time_ns, leader.ahead_ns, leader.placed = (
-                int(leader.pending["time_ns"][0]),
-                0,
-                True,
-            )
+            self._time_ns = int(leader.pending["time_ns"][0])
+            leader.rough_offset_ns = 0
+            leader.placed = True
             self._fix(index)
         return self._time_ns
 
     def _fix(self, index: int) -> None:
         """Take a clock for exact, without moving any other."""
-        network, own = self.network, [index, len(self._receivers) + index]
-        network.covariance[own], network.covariance[:, own] = 0.0, 0.0
-        network.exact[index] = self._receivers[index].locked = True
+        clocks, own = self.clocks, [index, len(self._receivers) + index]
+        clocks.covariance[own], clocks.covariance[:, own] = 0.0, 0.0
+        clocks.exact[index] = self._receivers[index].locked = True
         if self.by_gps and self._site.wide_area:
-            network.covariance[index, index] = _FIXED_SIGMA**2
+            clocks.covariance[index, index] = _FIXED_SIGMA**2
 
     def guess(self, index: int, now_ns: int) -> None:
         """Give a receiver with a new clock a first place on the common one."""
         own = self._receivers[index]
-        ahead_ns = int(own.pending["time_ns"][0]) - now_ns
+        rough_offset_ns = int(own.pending["time_ns"][0]) - now_ns
         if own.stream.clock == GPS and self.by_gps:
-            own.ahead_ns, own.placed = (ahead_ns + DAY_NS // 2) // DAY_NS * DAY_NS, True
+            own.rough_offset_ns = (rough_offset_ns + DAY_NS // 2) // DAY_NS * DAY_NS
+            own.placed = True
             self._fix(index)
         else:
-            own.ahead_ns = ahead_ns
+            own.rough_offset_ns = rough_offset_ns
 
     def lose(self, index: int, placed: bool = False) -> None:
         """A clock has restarted, or if it is still `placed`, stepped a little."""
-        own, network = self._receivers[index], self.network
+        own, clocks = self._receivers[index], self.clocks
         own.placed, own.locked = placed, False
         own.matches.clear()
         own.unmatched.clear()
-        known = network.uncertainties()[index] < 100 * self._sigmas[index]
-        was_exact = network.exact[index]
-        network.exact[index] = False
+        known = clocks.uncertainties()[index] < 100 * self._sigmas[index]
+        was_exact = clocks.exact[index]
+        clocks.exact[index] = False
         locked = [other for other, receiver in enumerate(self._receivers) if receiver.locked]
-        if was_exact and not network.exact.any():
+        if was_exact and not clocks.exact.any():
             if not locked:  # It is the only clock, so time goes on from its guess.
                 own.placed = True
                 return self._fix(index)
-            network.anchor(locked[0])
+            clocks.anchor(locked[0])
         if not placed:
-            network.state[index] = 0.0
-        network.reset(index, keep_drift=known and not was_exact)
+            clocks.state[index] = 0.0
+        clocks.reset(index, keep_drift=known and not was_exact)
         return None
 
     def common(self, rows: Rows) -> Rows:
         """Return frames of receivers that have a place, with their times on the common clock."""
-        ahead_ns = np.array([own.ahead_ns or 0 for own in self._receivers], np.int64)
+        rough_offset_ns = np.array([own.rough_offset_ns or 0 for own in self._receivers], np.int64)
         rows = rows.copy()
-        rows["time_ns"] -= ahead_ns[rows["station"]]
-        if self.network.state.any():
+        rows["time_ns"] -= rough_offset_ns[rows["station"]]
+        if self.clocks.state.any():
             stations, seconds = rows["station"], (rows["time_ns"] - self._time_ns) * 1e-9
-            rough = self.network.offsets(stations, seconds) / self._metres
+            rough = self.clocks.offsets(stations, seconds) / self._metres
             rows["time_ns"] -= np.rint(
-                self.network.offsets(stations, seconds - rough * 1e-9) / self._metres
+                self.clocks.offsets(stations, seconds - rough * 1e-9) / self._metres
             ).astype(np.int64)
         return rows
 
-    def lead_ns(self, index: int) -> int:
+    def offset_ns(self, index: int) -> int:
         """Return a receiver's own time minus the common time, as of now."""
-        return (self._receivers[index].ahead_ns or 0) + round(
-            self.network.state[index] / self._metres
+        return (self._receivers[index].rough_offset_ns or 0) + round(
+            self.clocks.state[index] / self._metres
         )
 
     def advance(self, time_ns: int) -> None:
-        if self.network.covariance.any():
-            self.network.advance((time_ns - self._time_ns) * 1e-9, not self.by_gps)
+        if self.clocks.covariance.any():
+            self.clocks.advance((time_ns - self._time_ns) * 1e-9, not self.by_gps)
         self._time_ns = time_ns
 
     def remember(self, found: Groups) -> None:
@@ -143,7 +142,7 @@ class Timing:
         if all(
             own.locked and own.stream.clock == GPS
             for own in self._receivers
-            if own.ahead_ns is not None
+            if own.rough_offset_ns is not None
         ):
             return
         rows = found.rows[self.in_use()[found.rows["station"]]]
@@ -184,45 +183,43 @@ class Timing:
             and np.ptp(common[agreeing]) > ROUGH_NS * 10
         ):
             own.matches.clear()
-            if not own.placed or abs(ahead - self.lead_ns(index)) > ROUGH_NS / 2:
-                self.network.steps[index] += own.placed
+            if not own.placed or abs(ahead - self.offset_ns(index)) > ROUGH_NS / 2:
+                self.clocks.steps[index] += own.placed
                 self.lose(index)
                 if not own.placed:
-                    own.ahead_ns, own.placed, own.megahertz = int(ahead), True, 12.0
+                    own.rough_offset_ns, own.placed, own.megahertz = int(ahead), True, 12.0
 
     def synchronise(self, found: Groups, places: Floats) -> None:
         """Update the clocks from transmissions on the common clock, and their claimed places."""
-        network, count = self.network, len(self._receivers)
-        if len(places) and np.diag(network.covariance)[found.rows["station"]].any():
+        clocks, count = self.clocks, len(self._receivers)
+        if len(places) and np.diag(clocks.covariance)[found.rows["station"]].any():
             first, owner = found.first, np.repeat(np.arange(len(places)), found.sizes)
             rays = places[:, None] - self._site.station_positions
             ranges, stations = np.linalg.norm(rays, axis=2) + 1e-9, found.rows["station"]
-            seconds, leads = (
-                (first["time_ns"] - self._time_ns) * 1e-9,
-                np.full((len(places), count), np.nan),
-            )
+            seconds = (first["time_ns"] - self._time_ns) * 1e-9
+            residuals = np.full((len(places), count), np.nan)
             arrivals = (found.rows["time_ns"] - first["time_ns"][owner]) * self._metres
-            leads[owner, stations] = (
-                arrivals + network.offsets(stations, seconds[owner]) - ranges[owner, stations]
+            residuals[owner, stations] = (
+                arrivals + clocks.offsets(stations, seconds[owner]) - ranges[owner, stations]
             )
-            network.update(
-                Sightings(
+            clocks.update(
+                Residuals(
                     seconds,
                     first["address"],
-                    leads - self._site.delays_ns() * self._metres,
+                    residuals - self._site.delays_ns() * self._metres,
                     rays / ranges[:, :, None],
                 )
             )
-            for index in network.stepped():
-                network.miss_share[index] = 0.0
+            for index in clocks.stepped():
+                clocks.miss_share[index] = 0.0
                 if not (
                     self.by_gps
-                    and network.exact[index]
+                    and clocks.exact[index]
                     and self._receivers[index].stream.clock == GPS
                 ):
-                    network.steps[index] += 1
+                    clocks.steps[index] += 1
                     self.lose(index, placed=True)
-        doubts = network.uncertainties() / self._sigmas
+        doubts = clocks.uncertainties() / self._sigmas
         for own, sigmas in zip(self._receivers, doubts.tolist(), strict=True):
             own.locked = own.placed and sigmas < (_UNLOCKED if own.locked else _LOCKED)
 
@@ -230,4 +227,4 @@ class Timing:
         return np.array([own.locked for own in self._receivers])
 
     def uncertainties_ns(self) -> Floats:
-        return self.network.uncertainties() / self._metres
+        return self.clocks.uncertainties() / self._metres

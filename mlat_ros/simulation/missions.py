@@ -8,8 +8,8 @@ from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.simulation import flights
 from mlat_ros.simulation.flights import Mission
-from mlat_ros.simulation.network import Network, Strip
 from mlat_ros.simulation.settings import SimulatorSettings
+from mlat_ros.simulation.taxi_graph import Strip, TaxiGraph
 from mlat_ros.simulation.trajectory import Leg, Trajectory, drive
 from mlat_ros.site.model import Site
 
@@ -30,16 +30,16 @@ class Planner:
         # Flight has draws of its own, so that switching it off changes nothing on the ground.
         self._settings, self._aloft = settings, np.random.default_rng([settings.seed, 1])
         routable = site.layout.runways and site.layout.taxiways
-        network = Network(site.layout) if routable else None
-        self._network = network if network and network.strips and network.stands else None
+        graph = TaxiGraph(site.layout) if routable else None
+        self._graph = graph if graph and graph.strips and graph.stands else None
         self._last_stand = int(random.integers(1000))
 
     def moving(self, number: int) -> Mission:
         """Return an arrival or a departure, by turns."""
-        if self._network is None:
+        if self._graph is None:
             return Mission(self._wander())
-        strip = self._network.strips[(number + 1) // 2 % len(self._network.strips)]
-        mission = (self._arrive if number % 2 else self._depart)(self._network, strip)
+        strip = self._graph.strips[(number + 1) // 2 % len(self._graph.strips)]
+        mission = (self._arrive if number % 2 else self._depart)(self._graph, strip)
         if not self._settings.flight or self._site.antenna_height is None:
             return mission
         # The first two take off and land, so that every run shows both.
@@ -55,7 +55,7 @@ class Planner:
         return (flights.go_around if goes_around else flights.with_approach)(mission)
 
     def parked(self) -> Mission:
-        place = self._stand(self._network)[0] if self._network else self._somewhere()
+        place = self._stand(self._graph)[0] if self._graph else self._somewhere()
         return Mission(Trajectory.still(place, 1e7), 0.0)
 
     def on_runway(self, interval: float) -> Mission:
@@ -80,9 +80,9 @@ class Planner:
             )
         )
 
-    def _stand(self, network: Network) -> tuple[Floats, int]:
+    def _stand(self, graph: TaxiGraph) -> tuple[Floats, int]:
         self._last_stand += 7919  # A prime: every stand is used once before any is used again.
-        return network.stands[self._last_stand % len(network.stands)]
+        return graph.stands[self._last_stand % len(graph.stands)]
 
     def _taxi(self, points: Floats) -> Leg:
         return Leg(points, self._random.uniform(8, 14), _TAXI_ACCELERATION)
@@ -90,9 +90,9 @@ class Planner:
     def _hold(self, points: Floats) -> tuple[Floats, float]:
         return points[self._random.integers(len(points))], self._random.uniform(5, 20)
 
-    def _depart(self, network: Network, strip: Strip) -> Mission:
-        stand, node = self._stand(network)
-        route = np.vstack([stand, network.route(node, int(strip.junctions[0]))])
+    def _depart(self, graph: TaxiGraph, strip: Strip) -> Mission:
+        stand, node = self._stand(graph)
+        route = np.vstack([stand, graph.route(node, int(strip.junctions[0]))])
         entry = route[-1]
         ends = sorted((strip.start, strip.end), key=lambda end: np.linalg.norm(end - entry))
         room = float(np.linalg.norm(ends[1] - entry))
@@ -105,11 +105,11 @@ class Planner:
         holds = [self._hold(route), (route[max(len(route) - 4, 0)], self._random.uniform(5, 20))]
         return Mission(drive(legs, _SPACING, holds, (0.0, _LIFT_OFF_SPEED)))
 
-    def _arrive(self, network: Network, strip: Strip) -> Mission:
-        stand, node = self._stand(network)
+    def _arrive(self, graph: TaxiGraph, strip: Strip) -> Mission:
+        stand, node = self._stand(graph)
         far_enough = int(np.searchsorted(strip.distances, self._random.uniform(1200, 1900)))
         junction = int(strip.junctions[min(far_enough, len(strip.junctions) - 1)])
-        route = np.vstack([network.route(node, junction)[::-1], stand])
+        route = np.vstack([graph.route(node, junction)[::-1], stand])
         start = max((strip.start, strip.end), key=lambda end: np.linalg.norm(end - route[0]))
         start = strip.start if np.linalg.norm(strip.start - route[0]) > 1000 else start
         slowed = start + 0.95 * (route[0] - start)

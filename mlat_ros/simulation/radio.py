@@ -14,7 +14,7 @@ from mlat_ros.site.shadows import Shadows
 SURVEY_ERROR, CLOCK_STEP_NS, UNSTABLE_NOISE, GARBLE_SIGMAS = 30.0, 250.0, 15.0, 280.0
 
 
-class Arrivals(NamedTuple):
+class Receptions(NamedTuple):
     """A row for each transmission and a column for each station."""
 
     delay_ns: Floats
@@ -58,7 +58,7 @@ class Radio:
         self._blocked ^= changes
         self._blocked[-1] = False
 
-    def hear(self, emissions: Emissions) -> Arrivals:
+    def hear(self, emissions: Emissions) -> Receptions:
         """Return the arrivals of one second's transmissions."""
         self._let_a_second_pass()
         site, settings, random = self._site, self._settings, self._random
@@ -84,11 +84,11 @@ class Radio:
         heard = (missed >= settings.missed_share) & site.within_horizon(emissions.position)
         heard &= ~(shadowed & (lost < settings.shadow_loss_share))
         direct = ~(blocked | is_garbled | (nlos_ns > site.timing_sigma_ns))
-        arrivals = Arrivals(delay_ns, heard, direct)
+        arrivals = Receptions(delay_ns, heard, direct)
         self._apply_faults(arrivals, emissions, noise)
         return arrivals
 
-    def _apply_faults(self, arrivals: Arrivals, emissions: Emissions, noise: Floats) -> None:
+    def _apply_faults(self, arrivals: Receptions, emissions: Emissions, noise: Floats) -> None:
         site = self._site
         for fault in self._faults:
             station = site.station_ids.index(fault.station)

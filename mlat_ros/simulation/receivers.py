@@ -8,9 +8,8 @@ import numpy as np
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.values import NANOSECONDS
-from mlat_ros.files import beast
+from mlat_ros.formats import beast, mode_s_encoding
 from mlat_ros.receivers.stream import COUNTER, DAY_NS, GPS, LONGER_NS
-from mlat_ros.simulation import frames
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.site.model import Site
 
@@ -86,16 +85,18 @@ class Receivers:
         self._sent[address] += 1
         callsign, on_ground = f"SIM{address & 0xFFF}", not (flies or has_altitude)
         if turn == 0 or place is None:
-            return frames.all_call(address, on_ground)
+            return mode_s_encoding.all_call(address, on_ground)
         if turn == 1:
             squawk = f"{address & 0o3777 | 0o1000:04o}"
-            return frames.identity_reply(address, squawk, on_ground, callsign * (not address % 3))
+            return mode_s_encoding.identity_reply(
+                address, squawk, on_ground, callsign * (not address % 3)
+            )
         if address % 3 and turn == 2:
-            return frames.identification(address, callsign, on_ground)
+            return mode_s_encoding.identification(address, callsign, on_ground)
         if address % 3 and has_altitude and turn == 3:
-            return frames.altitude_gap(address, place[2] - altitude)
+            return mode_s_encoding.altitude_gap(address, place[2] - altitude)
         if address % 3 and has_altitude == flies:
-            return frames.position(address, place[0], place[1], altitude, turn % 2)
+            return mode_s_encoding.position(address, place[0], place[1], altitude, turn % 2)
         if has_altitude:
-            return frames.altitude_reply(address, altitude)
-        return frames.all_call(address, on_ground)
+            return mode_s_encoding.altitude_reply(address, altitude)
+        return mode_s_encoding.all_call(address, on_ground)

@@ -8,14 +8,7 @@ import shapely
 
 from mlat_ros.base.data import Floats
 from mlat_ros.site.geodesy import Origin
-from mlat_ros.site.model import (
-    RUNWAY_WIDTH,
-    TAXIWAY_WIDTH,
-    Area,
-    Layout,
-    Stand,
-    Way,
-)
+from mlat_ros.site.model import RUNWAY_WIDTH, TAXIWAY_WIDTH, Area, Layout, Stand, Way
 from mlat_ros.site.tags import Tags, height, length, size
 
 CREDIT = "© OpenStreetMap contributors, ODbL"

@@ -6,74 +6,86 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, Transmissions
-from mlat_ros.base.jit import Entry, compiled, opened, type_of
-from mlat_ros.base.records import Record
-from mlat_ros.calibration.lesson import NO_LESSON
+from mlat_ros.base.data import Report, Transmissions
+from mlat_ros.base.records import blanks
+from mlat_ros.calibration.feedback import NO_FEEDBACK
 from mlat_ros.calibration.pressure import Barometer
-from mlat_ros.estimation.records import Estimate, Heard
+from mlat_ros.estimation.records import Arrivals, Estimate, Model
 from mlat_ros.estimation.vectors import NOTHING, ZERO
-from mlat_ros.tracking import published
-from mlat_ros.tracking.contract import Filter, Foresee, Signal, Take, Taken
-from mlat_ros.tracking.intake import Batch
+from mlat_ros.jit import EntryPoint, compiled, opened, type_of
+from mlat_ros.tracking import baselines
+from mlat_ros.tracking.common.interface import (
+    Filter,
+    FilterResult,
+    MeasurementHeader,
+    PredictStep,
+    UpdateStep,
+)
+from mlat_ros.tracking.common.track_table import TrackTable
 from mlat_ros.tracking.loop import Core, run
-from mlat_ros.tracking.prediction import predict
-from mlat_ros.tracking.reports import HISTORY, Output
-from mlat_ros.tracking.robust import memory, outlook, take
-from mlat_ros.tracking.table import Table
+from mlat_ros.tracking.prediction import predict_tracks
+from mlat_ros.tracking.reports import History, Output
+from mlat_ros.tracking.robust import inflation, state
+from mlat_ros.tracking.robust.update import update as robust_update
+from mlat_ros.tracking.validation import Batch
 
 BY_NAME = {
-    "m_ekf": Filter(memory.new_memory, take.take, outlook.foresee, judges_stations=True),
-    "ekf": Filter(published.new_memory, published.take_ekf, published.foresee),
-    "m_ekf_paper": Filter(published.new_memory, published.take_m_ekf_paper, published.foresee),
-    "adaptive_ekf": Filter(published.new_memory, published.take_adaptive_ekf, published.foresee),
-    "chan": Filter(published.new_memory, published.take_chan, published.foresee),
-    "taylor": Filter(published.new_memory, published.take_taylor, published.foresee),
-    "chan_ekf": Filter(published.new_memory, published.take_chan_ekf, published.foresee),
+    "m_ekf": Filter(state.new_state, robust_update, inflation.predict, judges_stations=True),
+    "ekf": Filter(baselines.new_state, baselines.update_ekf, baselines.predict),
+    "m_ekf_paper": Filter(baselines.new_state, baselines.update_m_ekf_paper, baselines.predict),
+    "adaptive_ekf": Filter(baselines.new_state, baselines.update_adaptive_ekf, baselines.predict),
+    "chan": Filter(baselines.new_state, baselines.update_chan, baselines.predict),
+    "taylor": Filter(baselines.new_state, baselines.update_taylor, baselines.predict),
+    "chan_ekf": Filter(baselines.new_state, baselines.update_chan_ekf, baselines.predict),
 }
 
 
-def _taking(take: Take, kind: Any) -> Take:
+def _update_by_handle(update: UpdateStep, kind: Any) -> UpdateStep:
     def by_handle(
-        memory: Any, table: Table, model: Record, slot: int, heard: Heard, signal: Signal
-    ) -> Taken:
-        return take(opened(memory, kind), table, model, slot, heard, signal)
+        memory: Any,
+        table: TrackTable,
+        model: Model,
+        slot: int,
+        arrivals: Arrivals,
+        header: MeasurementHeader,
+    ) -> FilterResult:
+        return update(opened(memory, kind), table, model, slot, arrivals, header)
 
     return by_handle
 
 
-def _foreseeing(foresee: Foresee, kind: Any) -> Foresee:
-    def by_handle(memory: Any, model: Record, slot: int, seconds: float) -> Estimate:
-        return foresee(opened(memory, kind), model, slot, seconds)
+def _predict_by_handle(predict: PredictStep, kind: Any) -> PredictStep:
+    def by_handle(memory: Any, model: Model, slot: int, seconds: float) -> Estimate:
+        return predict(opened(memory, kind), model, slot, seconds)
 
     return by_handle
 
 
-def entries(chosen: Filter, memory: Any, core: Core) -> list[Entry]:
+def entries(chosen: Filter, memory: Any, core: Core) -> list[EntryPoint]:
     """Return what to compile: the filter's two steps, and the kernels that all filters share."""
 
     def types(*values: Any) -> tuple[Any, ...]:
         return tuple(map(type_of, values))
 
     estimate, kind = Estimate(ZERO, ZERO, NOTHING, NOTHING, 0), type_of(memory)
-    signal = Signal(0, 0, 0, 0.0, 0.0, Barometer(0.0, 0.0, 0.0), 0.0, 0)
-    given = types(core.memory, core.table, core.model, 0, core.intake.receptions, signal)
-    taken = Taken(0, False, estimate, False, False, False, NO_LESSON)
+    header = MeasurementHeader(0, 0, 0, 0.0, 0.0, Barometer(0.0, 0.0, 0.0), 0.0, 0)
+    given = types(core.memory, core.table, core.model, 0, core.buffer.arrivals, header)
+    result = FilterResult(0, False, estimate, False, False, False, NO_FEEDBACK)
     ahead = types(core.memory, core.model, 0, 0.0)
     steps = (
-        Entry(chosen.take, given, type_of(taken), _taking, kind),
-        Entry(chosen.foresee, ahead, type_of(estimate), _foreseeing, kind),
+        EntryPoint(chosen.update, given, type_of(result), _update_by_handle, kind),
+        EntryPoint(chosen.predict, ahead, type_of(estimate), _predict_by_handle, kind),
     )
-    output = Output(np.empty(0, REPORT), np.zeros(1, np.int64), np.zeros(0), np.zeros(0, HISTORY))
+    output = Output(blanks(Report, 0), np.zeros(1, np.int64), np.zeros(0), blanks(History, 0))
     batch = Batch.of(Transmissions.join([]))
     return [
         *steps,
-        Entry(run, types(*steps, core, batch, 0, 0, 0, output)),
-        Entry(predict, types(steps[1], core, output.written, 0, output.reports)),
+        EntryPoint(run, types(*steps, core, batch, 0, 0, 0, output)),
+        EntryPoint(predict_tracks, types(steps[1], core, output.written, 0, output.reports)),
     ]
 
 
-def kernels_of(own: Iterable[Entry]) -> tuple[Callable[..., int], Callable[..., None]]:
+def kernels_of(own: Iterable[EntryPoint]) -> tuple[Callable[..., int], Callable[..., None]]:
     """Return `run` and `predict` with a filter plugged in. The first call compiles or loads."""
-    taking, foreseeing, loop, predicting = compiled(list(own))
-    return functools.partial(loop, taking, foreseeing), functools.partial(predicting, foreseeing)
+    update, predict, loop, predict_all = compiled(list(own))
+    return functools.partial(loop, update, predict), functools.partial(predict_all, predict)

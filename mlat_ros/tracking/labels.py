@@ -56,11 +56,9 @@ class Labeller:
             own = self._said[address] = (
                 own if own and abs(time_ns - own.time_ns) < _FORGOTTEN_NS else _Said(time_ns)
             )
-            own.time_ns, own.callsign, own.squawk = (
-                time_ns,
-                callsign or own.callsign,
-                squawk or own.squawk,
-            )
+            own.time_ns = time_ns
+            own.callsign = callsign or own.callsign
+            own.squawk = squawk or own.squawk
             claimed = place if time_ns == until_ns and place[0] == place[0] else None
         if not waiting:
             del self._waiting[address]
@@ -99,10 +97,8 @@ class Labeller:
         return reports
 
     def _compare(self, own: _Said, address: int, report: Rows, claimed: list[float]) -> None:
-        (x, y, _), ((xx, xy, _), (_, yy, _), _) = (
-            report["position"].tolist(),
-            report["position_covariance"].tolist(),
-        )
+        x, y, _ = report["position"].tolist()
+        (xx, xy, _), (_, yy, _), _ = report["position_covariance"].tolist()
         east, north = claimed[0] - x, claimed[1] - y
         gap = float(np.hypot(east, north))
         sigma = max(xx * east**2 + 2 * xy * east * north + yy * north**2, 0.0) ** 0.5 / max(

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mlat_ros.base.records import Record, blank
+from mlat_ros.base.records import blank
 from mlat_ros.estimation.geometry import height_and_up
-from mlat_ros.estimation.records import MODEL
+from mlat_ros.estimation.records import Model
 from mlat_ros.site.model import Site
 from mlat_ros.tracking.settings import TrackerSettings
 
@@ -21,8 +21,8 @@ _CRUISE = 10_000.0  # Metres.
 _RADIO_SPEED = 1e8  # m/s. A slower signal is sound, which also reaches under water.
 
 
-def new_model(site: Site, settings: TrackerSettings) -> Record:
-    model = blank(MODEL)
+def new_model(site: Site, settings: TrackerSettings) -> Model:
+    model = blank(Model)
     model.dimensions = 3 if site.antenna_height is None else 2
     model.wide_area, model.signal_speed = site.wide_area, site.signal_speed
     model.sigma, model.extent = site.range_sigma, site.extent
@@ -30,7 +30,7 @@ def new_model(site: Site, settings: TrackerSettings) -> Record:
     if site.origin:
         model.curved = 1
         model.earth_origin, model.earth_axes = site.origin.centred, site.origin.axes
-    model.centre = (*site.centre, model.antenna_height)
+    model.centre[:] = (*site.centre, model.antenna_height)
     model.airfield_radius = max(
         float(np.linalg.norm(site.bounds[1] - site.centre)), site.range_sigma
     )
@@ -43,7 +43,7 @@ def new_model(site: Site, settings: TrackerSettings) -> Record:
     return model
 
 
-def _find_ground(model: Record, site: Site) -> None:
+def _find_ground(model: Model, site: Site) -> None:
     lowest = min(height_and_up(model, tuple(place))[0] for place in site.station_positions)
     relief = min(_RELIEF * site.extent, _MOST_RELIEF)
     model.lowest_height = lowest - (relief if site.antenna_height is None else _LEAST_DEPTH)
@@ -53,7 +53,7 @@ def _find_ground(model: Record, site: Site) -> None:
     model.ground_height = lowest - max(relief, _LEAST_DEPTH) if is_radio else -float("inf")
 
 
-def tune_model(model: Record, settings: TrackerSettings) -> None:
+def tune_model(model: Model, settings: TrackerSettings) -> None:
     usual = min((model.extent / _AIRPORT_EXTENT) ** _ACCELERATION_POWER, _MOST_ACCELERATION)
     model.acceleration = settings.acceleration_sigma or usual
     model.acceleration_sigma = settings.acceleration_sigma or _ONE_MODEL_FACTOR * usual

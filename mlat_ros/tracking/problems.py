@@ -1,7 +1,7 @@
 """The causes for which input is skipped."""
 
-from mlat_ros.base.records import integers, record
-from mlat_ros.estimation.records import MAX_RECEPTIONS
+from mlat_ros.base.records import Record, integer
+from mlat_ros.estimation.records import MAX_ARRIVALS
 
 PROBLEMS = {
     "malformed": "transmissions with a bad address, unequal arrays or under two usable stations",
@@ -9,7 +9,7 @@ PROBLEMS = {
     "repeated_station": "receptions at a station that the transmission had already listed",
     "not_finite": "receptions with a NaN or infinite time",
     "impossible": "receptions whose difference is far longer than the baseline",
-    "surplus": f"receptions beyond the {MAX_RECEPTIONS} that one transmission may have",
+    "surplus": f"receptions beyond the {MAX_ARRIVALS} that one transmission may have",
     "late": "transmissions older than ones already tracked",
     "repeated": "transmissions that came twice",
     "track_limit": "transmissions that found max_tracks reached",
@@ -17,4 +17,7 @@ PROBLEMS = {
     "no_clocks": "transmissions that came before the first of a reference transponder",
 }
 
-COUNTS = record(integers(*PROBLEMS))
+
+class Counts(Record):
+    malformed = unknown_station = repeated_station = not_finite = impossible = surplus = integer()
+    late = repeated = track_limit = no_fix = no_clocks = integer()

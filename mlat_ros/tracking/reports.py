@@ -4,13 +4,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Integers, Rows, TrackState
-from mlat_ros.base.jit import inline_step, step
-from mlat_ros.base.records import Record, integers, record
-from mlat_ros.calibration.lesson import Lesson
+from mlat_ros.base.data import Floats, Integers, Report, TrackState
+from mlat_ros.base.records import Record, Records, integer, real, reals
+from mlat_ros.calibration.feedback import Feedback
 from mlat_ros.calibration.pressure import READING_VARIANCE
 from mlat_ros.estimation.geometry import height_and_up
-from mlat_ros.estimation.records import Estimate
+from mlat_ros.estimation.records import Estimate, Model
 from mlat_ros.estimation.vectors import (
     Symmetric,
     Vector,
@@ -23,7 +22,8 @@ from mlat_ros.estimation.vectors import (
     store_symmetric,
     store_vector,
 )
-from mlat_ros.tracking.table import Table, count_tracks
+from mlat_ros.jit import inline_step, step
+from mlat_ros.tracking.common.track_table import Track, TrackTable, count_tracks
 
 TENTATIVE, CONFIRMED, COASTING, ENDED = map(int, TrackState)
 
@@ -32,22 +32,21 @@ _LEAST_SPEED = 1 / 45  # Of the site's typical speed: above the brief overshoot 
 _LEAST_HEIGHT_VARIANCE, _CLIMB_VARIANCE = 1e-4, 0.01  # m^2, (m/s)^2: consumers invert these.
 
 
-HISTORY = record(
-    [
-        *integers("weighed", "trusted", "anew", "axes"),
-        *[("point", "f8", 3), ("information", "f8", (3, 3)), ("pull", "f8", 3)],
-        *[("lasting", "f8", (3, 3)), ("repeats", "f8")],
-    ]
-)
-"""The `Lesson` behind a report, for smoothing."""
+class History(Record):
+    """The `Feedback` behind a report, for the smoother."""
+
+    weighed = trusted = restarted = axes = integer()
+    point = info_vector = reals(3)
+    information = lasting = reals(3, 3)
+    repeats = real()
 
 
 class Output(NamedTuple):
-    reports: Rows
+    reports: Records[Report]
     written: Integers
     """One number: how many of the reports are filled in."""
     weights: Floats
-    history: Rows
+    history: Records[History]
     """A row for each report, or none at all."""
 
 
@@ -57,13 +56,13 @@ def room_left(output: Output) -> int:
 
 
 @step
-def is_moving(velocity: Vector, covariance: Symmetric, model: Record) -> bool:
+def is_moving(velocity: Vector, covariance: Symmetric, model: Model) -> bool:
     noise = _CLEAR_SPEED**2 * horizontal_variances(covariance)[1]
     return velocity[0] ** 2 + velocity[1] ** 2 > max(noise, _LEAST_SPEED**2 * model.speed_variance)
 
 
 @step
-def turn_heading(track: Record, model: Record, estimate: Estimate) -> None:
+def turn_heading(track: Track, model: Model, estimate: Estimate) -> None:
     """Follow the velocity while its direction is clear, and hold still otherwise."""
     east, north, _ = estimate.velocity
     square, covariance = east * east + north * north, estimate.velocity_covariance
@@ -73,55 +72,54 @@ def turn_heading(track: Record, model: Record, estimate: Estimate) -> None:
 
 
 @step
-def store_estimate(report: Record, model: Record, estimate: Estimate) -> None:
+def store_estimate(report: Report, model: Model, estimate: Estimate) -> None:
     spread, speeds = estimate.position_covariance, estimate.velocity_covariance
     if estimate.axes == 2:
         height = max(model.antenna_variance, _LEAST_HEIGHT_VARIANCE)
         spread = (spread[0], spread[1], 0.0, spread[3], 0.0, height)
         speeds = added(speeds, diagonal(0.0, _CLIMB_VARIANCE), 1.0)
-    store_vector(report["position"], estimate.position)
-    store_vector(report["velocity"], estimate.velocity)
-    store_symmetric(report["position_covariance"], spread)
-    store_symmetric(report["velocity_covariance"], speeds)
+    store_vector(report.position, estimate.position)
+    store_vector(report.velocity, estimate.velocity)
+    store_symmetric(report.position_covariance, spread)
+    store_symmetric(report.velocity_covariance, speeds)
 
 
 @inline_step
 def write_report(
     output: Output,
-    table: Table,
-    model: Record,
+    table: TrackTable,
+    model: Model,
     slot: int,
     estimate: Estimate,
     cause: tuple[int, int],
     state: int,
 ) -> None:
     """Report a track. `cause` is the time, and the number of the transmission or -1."""
-    track, report = table.tracks[slot], output.reports[output.written[0]]
+    written: int = output.written[0]
+    track, report = table.tracks[slot], output.reports[written]
     output.written[0] += 1
     state = state if track.confirmed or state == ENDED else TENTATIVE
-    report["time_ns"], report["transmission"], report["state"] = cause[0], cause[1], state
-    report["address"], report["track_id"] = track.address, track.track_id
-    report["duplicate_address"] = count_tracks(table, track.address) > 1
-    report["on_ground"] = track.on_ground
-    report["heading"], report["heading_variance"] = track.heading, track.heading_variance
+    report.time_ns, report.transmission, report.state = cause[0], cause[1], state
+    report.address, report.track_id = track.address, track.track_id
+    report.duplicate_address = count_tracks(table, track.address) > 1
+    report.on_ground = track.on_ground
+    report.heading, report.heading_variance = track.heading, track.heading_variance
     store_estimate(report, model, estimate)
     track.reported, track.last_state = 1, state
 
 
 @step
-def write_history(row: Record, model: Record, estimate: Estimate, lesson: Lesson) -> None:
-    point, information, pull = lesson.fit.evidence
-    lasting, (height, variance) = lesson.lasting, lesson.height
+def write_history(row: History, model: Model, estimate: Estimate, feedback: Feedback) -> None:
+    point, information, info_vector = feedback.fit.likelihood
+    lasting, height, variance = feedback.lasting, feedback.pressure_height, feedback.height_variance
     if not np.isnan(height):  # The filter took the pressure altitude apart from the arrivals.
         own, up = height_and_up(model, point)
         information = added(information, outer(up), 1 / READING_VARIANCE)
-        pull, lasting = (
-            along(pull, up, (height - own) / READING_VARIANCE),
-            added(lasting, outer(up), variance),
-        )
-    row.weighed, row.trusted, row.anew = lesson.weighed, lesson.trusted, lesson.anew
-    row.axes, row.repeats = estimate.axes, lesson.repeats
-    store_vector(row.point, point if lesson.weighed else estimate.position)
-    store_vector(row.pull, pull)
+        info_vector = along(info_vector, up, (height - own) / READING_VARIANCE)
+        lasting = added(lasting, outer(up), variance)
+    row.weighed, row.trusted, row.restarted = feedback.weighed, feedback.trusted, feedback.restarted
+    row.axes, row.repeats = estimate.axes, feedback.repeats
+    store_vector(row.point, point if feedback.weighed else estimate.position)
+    store_vector(row.info_vector, info_vector)
     store_symmetric(row.information, information)
     store_symmetric(row.lasting, lasting)

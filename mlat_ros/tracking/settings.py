@@ -54,8 +54,7 @@ class TrackerSettings(Settings):
         True, "Whether m_ekf leaves out the stations that it finds faulty.", tunable=True
     )
     learn_offsets: bool = setting(
-        True,
-        "Whether m_ekf learns the stations' fixed delays from the traffic.",
+        True, "Whether m_ekf learns the stations' fixed delays from the traffic."
     )
     clock_wander_ns: float = setting(
         0.1,

@@ -5,28 +5,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, Floats, Rows, Transmissions
+from mlat_ros.base.data import REPORT, Floats, Report, Rows, Transmissions
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.jit import compiled, handle
-from mlat_ros.base.records import blank
-from mlat_ros.calibration.network import SAMPLES, new_network, tune_network
-from mlat_ros.calibration.refit import refit
+from mlat_ros.base.records import blank, blanks
+from mlat_ros.calibration.delay_solver import solve_delays
+from mlat_ros.calibration.online import SAMPLES, new_calibration, tune_calibration
 from mlat_ros.calibration.status import StationStatus, station_statuses
 from mlat_ros.estimation.rules import Rule
+from mlat_ros.jit import compiled, handle
 from mlat_ros.site.model import Site
 from mlat_ros.tracking import filters
-from mlat_ros.tracking.intake import Batch, new_intake
+from mlat_ros.tracking.common.track_table import Track, new_table
 from mlat_ros.tracking.loop import LATEST_NS, Core
 from mlat_ros.tracking.model import new_model, tune_model
-from mlat_ros.tracking.problems import COUNTS, PROBLEMS
-from mlat_ros.tracking.reports import HISTORY, Output
+from mlat_ros.tracking.problems import PROBLEMS, Counts
+from mlat_ros.tracking.reports import History, Output
 from mlat_ros.tracking.settings import TrackerSettings
-from mlat_ros.tracking.table import new_table, tune_table
+from mlat_ros.tracking.validation import Batch, new_buffer
 
 _NOTHING = Batch.of(Transmissions.join([]))
 _NEVER = -LATEST_NS - 1
 _STRIDE = 20_000  # Transmissions for each compiled call, during which Ctrl-C has to wait.
-_AS_REPORTED = ("address", "track_id", "heading", "heading_variance", "on_ground")
+_AS_REPORTED = (
+    Track.address,
+    Track.track_id,
+    Track.heading,
+    Track.heading_variance,
+    Track.on_ground,
+)
 
 
 class Update(NamedTuple):
@@ -55,11 +61,11 @@ class Tracker:
 
     @property
     def live_tracks(self) -> int:
-        return int(self._core.table.header.live)
+        return int(self._core.table.meta.live)
 
     def reset(self) -> None:
         """Forget all tracks, clocks, station health and counts. No track id is used again."""
-        self._begin(self._core.table.header.last_track_id)
+        self._begin(self._core.table.meta.last_track_id)
 
     def tune(self, settings: TrackerSettings) -> None:
         """Change the settings that may change while tracks are running."""
@@ -68,10 +74,12 @@ class Tracker:
                 raise InputError(f"parameter '{name}' cannot change while the tracker runs")
         self._settings = settings
         tune_model(self._core.model, settings)
-        tune_table(self._core.table.header, settings)
+        meta = self._core.table.meta
+        meta.confirm_hits, meta.coast_ns = settings.confirm_hits, round(settings.coast_after * 1e9)
+        meta.timeout_ns = round(settings.track_timeout * 1e9)
         set_aside = settings.set_aside_faulty and self._filter.judges_stations
         wander = settings.clock_wander_ns * 1e-9 * self.site.signal_speed
-        tune_network(self._core.network, set_aside, wander)
+        tune_calibration(self._core.calibration, set_aside, wander)
 
     def update(self, transmissions: Transmissions) -> Update:
         """Track a batch. Unusable transmissions and receptions are counted and skipped."""
@@ -87,32 +95,29 @@ class Tracker:
         The covariances grow with the time since its last transmission.
         """
         time_ns, table = _within_range(time_ns), self._core.table
-        tracks = table.tracks[: table.header.used + 1]
-        shown = np.flatnonzero(tracks["live"] & tracks["reported"])
-        rows = np.zeros(len(shown), REPORT)
-        for name in _AS_REPORTED:
-            rows[name] = tracks[name][shown]
+        tracks = table.tracks[: table.meta.used + 1]
+        shown = np.flatnonzero(tracks[Track.live] & tracks[Track.reported])
+        rows, own = blanks(Report, len(shown)), tracks[shown]
+        for column in _AS_REPORTED:
+            rows[column] = own[column]
         self._predict(self._core, shown, time_ns, rows)
-        rows["time_ns"], rows["state"], rows["transmission"] = (
-            time_ns,
-            tracks["last_state"][shown],
-            -1,
-        )
-        _, which, counts = np.unique(rows["address"], return_inverse=True, return_counts=True)
-        rows["duplicate_address"] = counts[which] > 1
-        return rows
+        rows[Report.time_ns], rows[Report.transmission] = time_ns, -1
+        rows[Report.state] = own[Track.last_state]
+        _, which, counts = np.unique(rows[Report.address], return_inverse=True, return_counts=True)
+        rows[Report.duplicate_address] = counts[which] > 1
+        return rows.view(REPORT)
 
     def stations(self) -> list[StationStatus]:
-        return station_statuses(self._core.network, self.site)
+        return station_statuses(self._core.calibration, self.site)
 
     def problems(self) -> dict[str, int]:
         """Return how much input was skipped, for each cause that occurred."""
         counts = self._core.counts
-        return {name: int(counts[name]) for name in PROBLEMS if counts[name]}
+        return {name: int(count) for name in PROBLEMS if (count := getattr(counts, name))}
 
     def _begin(self, last_track_id: int) -> None:
         settings, slots = self._settings, self._settings.max_tracks + 1
-        self._memory = self._filter.new_memory(self.site, slots)
+        self._memory = self._filter.new_state(self.site, slots)
         self._core = _new_core(self.site, settings, self._memory, self._samples, last_track_id)
         self.tune(settings)
 
@@ -120,25 +125,20 @@ class Tracker:
         weights = np.zeros(len(batch.station))
         parts, histories, start, size, done = [], [], 0, len(batch.time_ns), False
         while not done:
-            room = (size - start) * 9 // 8 + self.live_tracks + 16
-            history, full = np.empty(room * self._keeps_history, HISTORY), False
-            output = Output(np.zeros(room, REPORT), np.zeros(1, np.int64), weights, history)
+            capacity = (size - start) * 9 // 8 + self.live_tracks + 16
+            history, full = blanks(History, capacity * self._keeps_history), False
+            output = Output(blanks(Report, capacity), np.zeros(1, np.int64), weights, history)
             while not (done or full):
                 stop = min(start + _STRIDE, size)
                 last = stop == size
                 resume = self._loop(
-                    self._core,
-                    batch,
-                    start,
-                    stop,
-                    until_ns if last else _NEVER,
-                    output,
+                    self._core, batch, start, stop, until_ns if last else _NEVER, output
                 )
-                full = resume >= 0 and not self._core.network.common.due
+                full = resume >= 0 and not self._core.calibration.common.due
                 start, done = resume if resume >= 0 else stop, last and resume < 0
-                if self._core.network.common.due:
-                    refit(self._core.network, self._core.model)
-            parts.append(output.reports[: output.written[0]])
+                if self._core.calibration.common.due:
+                    solve_delays(self._core.calibration, self._core.model)
+            parts.append(output.reports[: output.written[0]].view(REPORT))
             histories.append(history[: output.written[0]])
         self._history = np.concatenate(histories) if self._keeps_history else history
         return Update(parts[0] if len(parts) == 1 else np.concatenate(parts), weights)
@@ -149,10 +149,10 @@ def _new_core(
 ) -> Core:
     return Core(
         new_model(site, settings),
-        blank(COUNTS),
-        new_intake(len(site.station_ids)),
-        new_network(site, settings.max_tracks + 1, settings.learn_offsets, samples),
-        new_table(settings, last_track_id),
+        blank(Counts),
+        new_buffer(len(site.station_ids)),
+        new_calibration(site, settings.max_tracks + 1, settings.learn_offsets, samples),
+        new_table(settings.max_tracks + 1, last_track_id),
         handle(memory),
     )
 
@@ -161,7 +161,7 @@ def prepare(site: Site, names: Iterable[str]) -> None:
     """Compile several filters side by side, which is quicker than as each is first used."""
     entries = []
     for chosen in (filters.BY_NAME[name] for name in names):
-        memory = chosen.new_memory(site, 2)
+        memory = chosen.new_state(site, 2)
         core = _new_core(site, TrackerSettings(max_tracks=1), memory, SAMPLES, 0)
         entries += filters.entries(chosen, memory, core)
     compiled(entries)

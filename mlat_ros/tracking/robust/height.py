@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record, floats, record
+from mlat_ros.base.records import Record, integer, real
 from mlat_ros.calibration.pressure import READING_VARIANCE
-from mlat_ros.estimation import extras, flight, motion
-from mlat_ros.estimation.extras import NONE, PRESSURE, Reading
+from mlat_ros.estimation import bias_states, flight, imm
+from mlat_ros.estimation.bias_states import NONE, PRESSURE, ScalarMeasurement
 from mlat_ros.estimation.geometry import ground_at, height_and_up
-from mlat_ros.estimation.records import Evidence, Heard
+from mlat_ros.estimation.imm import Imm, Workspace
+from mlat_ros.estimation.records import Arrivals, Likelihood, Model
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
     distance,
@@ -18,17 +18,8 @@ from mlat_ros.estimation.vectors import (
     symmetric,
     vector,
 )
-from mlat_ros.tracking.contract import Signal
-
-HEIGHT = record(
-    [
-        *floats("offset", "slope", "variance"),  # The barometer behind the track's own extra.
-        ("grounded", "i8"),  # It has been seen at taxiing speed, or has landed.
-        ("lifted_ns", "i8"),
-        ("refused", "f8"),  # The last altitude, if the track contradicted it.
-        *floats("precision", "pull", "count", "squares"),  # Fading sums of the evidence on h^2.
-    ]
-)
+from mlat_ros.jit import step
+from mlat_ros.tracking.common.interface import MeasurementHeader
 
 CLEAR_HEIGHT = 10.0
 """Metres above the usual antenna: more than the tallest aircraft's."""
@@ -41,7 +32,7 @@ _OFF_AIRFIELD = 1.5  # Airfield radii, beyond which a newcomer is taken to fly,
 _GLIDE_SLOPE = 0.05  # at about this share of its distance.
 _SETTLING_NS = 5_000_000_000  # After lifting, before a slow target must have shown its height.
 _CLIMB = 6.0  # m/s, and as uncertain: half of a brisk climb-out.
-# The evidence on h^2, for an aircraft at flying speed and for a slow one, which seldom flies.
+# The test on h^2, for an aircraft at flying speed and for a slow one, which seldom flies.
 _MEMORY_SECONDS, _LIFT_SIGMAS = (2.0, 6.0), (3.0, 4.5)
 _LEAST_SEEN = 45.0  # Metres: a lower height looks like an echo at a near station.
 _LASTING = 0.02  # Of an arrival's variance, the least that does not average out.
@@ -49,20 +40,28 @@ _WANDER = 0.02  # m^2/s, of one altimeter's own error,
 _CLIMB_WANDER = 0.001  # and seconds, times the climb squared: the lapse rate is not even.
 
 
-@step
-def reported(signal: Signal, model: Record) -> tuple[float, float]:
-    """Return the transmission's best word on its altitude, or NaN, and the variance of that."""
-    if not np.isnan(signal.altitude) or np.isnan(signal.pressure_altitude):
-        return signal.altitude, model.altitude_variance
-    barometer = signal.barometer
-    bias = barometer.offset + barometer.slope * signal.pressure_altitude
-    return signal.pressure_altitude - bias, barometer.variance + READING_VARIANCE
+class Height(Record):
+    offset = slope = variance = real()  # The `Barometer` behind the track's own bias state.
+    grounded = integer()  # It has been seen at taxiing speed, or has landed.
+    lifted_ns = integer()
+    refused = real()  # The last altitude, if the track contradicted it.
+    precision = info_vector = count = squares = real()  # Fading sums of the information on h^2.
 
 
 @step
-def believable(own: Record, state: Record, model: Record, signal: Signal) -> tuple[float, float]:
+def reported(header: MeasurementHeader, model: Model) -> tuple[float, float]:
+    """Return the transmission's best altitude, or NaN, and the variance of that."""
+    if not np.isnan(header.altitude) or np.isnan(header.pressure_altitude):
+        return header.altitude, model.altitude_variance
+    barometer = header.barometer
+    bias = barometer.offset + barometer.slope * header.pressure_altitude
+    return header.pressure_altitude - bias, barometer.variance + READING_VARIANCE
+
+
+@step
+def gated(own: Imm, state: Height, model: Model, header: MeasurementHeader) -> tuple[float, float]:
     """Return `reported`, but NaN for an altitude that the track and those before contradict."""
-    altitude, variance = reported(signal, model)
+    altitude, variance = reported(header, model)
     if np.isnan(altitude) or own.axes == 2 or not applies(model, Rule.ALTITUDE_GATE):
         return altitude, variance
     height, up = height_and_up(model, vector(own.position))
@@ -79,42 +78,50 @@ def is_clear_of_ground(above: float, variance: float) -> bool:
 
 
 @step
-def forget(state: Record, time_ns: int) -> None:
+def forget(state: Height, time_ns: int) -> None:
     """Start afresh, on the ground or in the air."""
-    state.precision = state.pull = state.count = state.squares = 0.0
+    state.precision = state.info_vector = state.count = state.squares = 0.0
     state.lifted_ns, state.refused = time_ns, np.nan
 
 
 @step
-def _is_fast(own: Record) -> bool:
+def _is_fast(own: Imm) -> bool:
     return own.velocity[0] ** 2 + own.velocity[1] ** 2 > _FLYING_SPEED**2
 
 
 @step
 def note_squared_height(
-    own: Record, state: Record, model: Record, heard: Heard, evidence: Evidence, elapsed: float
+    own: Imm,
+    state: Height,
+    model: Model,
+    arrivals: Arrivals,
+    likelihood: Likelihood,
+    elapsed: float,
 ) -> None:
     kept = 1 / (1 + elapsed / _MEMORY_SECONDS[0 if _is_fast(own) else 1])
-    precision, pull = flight.squared_height(heard, model, evidence)
-    state.precision, state.pull = kept * state.precision + precision, kept * state.pull + pull
+    precision, info_vector = flight.squared_height(arrivals, model, likelihood)
+    state.precision = kept * state.precision + precision
+    state.info_vector = kept * state.info_vector + info_vector
     state.count, state.squares = kept * state.count + 1, kept * kept * state.squares + precision
 
 
 @step
-def squared_height(state: Record, systematic: float) -> tuple[float, float]:
+def squared_height(state: Height, systematic: float) -> tuple[float, float]:
     """Return the recent mean of h^2 for a track on the ground, and its standard deviation."""
     if not state.precision:
         return 0.0, np.inf
     lasting = (systematic + _LASTING) * state.count / state.precision
-    return state.pull / state.precision, np.sqrt(state.squares / state.precision**2 + lasting)
+    return state.info_vector / state.precision, np.sqrt(
+        state.squares / state.precision**2 + lasting
+    )
 
 
 @step
 def _height_in_flight(
-    own: Record, state: Record, model: Record, signal: Signal, above: float, variance: float
+    own: Imm, state: Height, model: Model, header: MeasurementHeader, above: float, variance: float
 ) -> tuple[float, float]:
     """Return the z and its variance if a track on the ground shows that it flies, or else NaN."""
-    square, sigma = squared_height(state, signal.systematic)
+    square, sigma = squared_height(state, header.systematic)
     # An altitude that the stations would have noticed, and have not, is garbled.
     if is_clear_of_ground(above, variance) and (above - _SURE * np.sqrt(variance)) ** 2 < 4 * (
         abs(square) + _GATE * sigma
@@ -130,28 +137,28 @@ def _height_in_flight(
 
 
 @step
-def choose_axes(own: Record, state: Record, model: Record, signal: Signal) -> None:
+def choose_axes(own: Imm, state: Height, model: Model, header: MeasurementHeader) -> None:
     """At an airport, let a track take off or land."""
     speed = np.sqrt(own.velocity[0] ** 2 + own.velocity[1] ** 2)
     margin = _SURE * np.sqrt(horizontal_variances(symmetric(own.velocity_covariance))[1])
     slow, position = speed + margin < _TAXIING_SPEED, vector(own.position)
-    (ground, relief), (above, variance) = ground_at(model, position), reported(signal, model)
+    (ground, relief), (above, variance) = ground_at(model, position), reported(header, model)
     if not np.isnan(above):
         above -= height_and_up(model, (position[0], position[1], ground))[0]
     if own.axes == 2:
-        z, spread = _height_in_flight(own, state, model, signal, above, variance + relief)
+        z, spread = _height_in_flight(own, state, model, header, above, variance + relief)
         state.grounded |= slow
         if not np.isnan(z):
             flight.lift(
                 own, model, (z, spread), (_CLIMB * (state.grounded and _is_fast(own)), _CLIMB**2)
             )
-            forget(state, signal.time_ns)
+            forget(state, header.time_ns)
             if not state.grounded:
-                store_vector(own.chance, motion.FLYING_CHANCES)
+                store_vector(own.probability, imm.FLYING_PROBABILITIES)
         return
     spread = own.position_covariance[2, 2] + relief
     down = position[2] - ground < _FLARE + np.sqrt(relief) and own.velocity[2] < 0
-    unproven = slow and signal.time_ns - state.lifted_ns > _SETTLING_NS
+    unproven = slow and header.time_ns - state.lifted_ns > _SETTLING_NS
     unproven = unproven and not is_clear_of_ground(position[2] - ground, spread)
     if (down or unproven) and not is_clear_of_ground(above, variance + relief):
         flight.land(own, model)
@@ -159,38 +166,46 @@ def choose_axes(own: Record, state: Record, model: Record, signal: Signal) -> No
 
 
 @step
-def let_wander(own: Record, elapsed: float) -> None:
-    index = extras.find(own, PRESSURE)
+def let_wander(own: Imm, elapsed: float) -> None:
+    index = bias_states.find(own, PRESSURE)
     if index != NONE:
-        extras.drift(own, index, 0.0, (_WANDER + _CLIMB_WANDER * own.velocity[2] ** 2) * elapsed)
+        bias_states.drift(
+            own, index, 0.0, (_WANDER + _CLIMB_WANDER * own.velocity[2] ** 2) * elapsed
+        )
 
 
 @step
-def _own_error(own: Record, state: Record, signal: Signal, spare: Record) -> int:
-    """Return the extra that holds what is left of the bias, with the barometer's news put in."""
-    index, (offset, slope, variance) = extras.find(own, PRESSURE), signal.barometer
+def _altimeter_bias(
+    own: Imm, state: Height, header: MeasurementHeader, workspace: Workspace
+) -> int:
+    """Return the state of the altimeter's own bias, adjusted to the newest `Barometer`."""
+    index, (offset, slope, variance) = bias_states.find(own, PRESSURE), header.barometer
     if index == NONE:
-        index = extras.add(own, PRESSURE, variance)
+        index = bias_states.add(own, PRESSURE, variance)
     else:
-        shift = offset - state.offset + (slope - state.slope) * signal.pressure_altitude
-        extras.drift(own, index, -shift, max(variance - state.variance, 0.0))
+        shift = offset - state.offset + (slope - state.slope) * header.pressure_altitude
+        bias_states.drift(own, index, -shift, max(variance - state.variance, 0.0))
         before = max(variance, state.variance)
-        extras.inform(own, index, 1 / variance - 1 / before, shift / before, spare)
+        bias_states.inform(own, index, 1 / variance - 1 / before, shift / before, workspace)
     state.offset, state.slope, state.variance = offset, slope, variance
     return index
 
 
 @step
 def use_pressure(
-    own: Record, state: Record, model: Record, signal: Signal, spare: Record
+    own: Imm, state: Height, model: Model, header: MeasurementHeader, workspace: Workspace
 ) -> tuple[float, float]:
     """Correct a track with a pressure altitude. Return what it meant, and the bias's variance."""
-    index, position = _own_error(own, state, signal, spare), vector(own.position)
-    altitude = signal.pressure_altitude * (1 - state.slope) - state.offset
+    index, position = _altimeter_bias(own, state, header, workspace), vector(own.position)
+    altitude = header.pressure_altitude * (1 - state.slope) - state.offset
     height, up = height_and_up(model, position)
-    extras.observe(
-        own, model, Reading(position, up, altitude - height, READING_VARIANCE, NONE), index, spare
+    bias_states.observe(
+        own,
+        model,
+        ScalarMeasurement(position, up, altitude - height, READING_VARIANCE, NONE),
+        index,
+        workspace,
     )
-    motion.summarise(own)
-    error, variance = extras.moments(own, index)
+    imm.summarise(own)
+    error, variance = bias_states.moments(own, index)
     return altitude - error, variance

@@ -6,12 +6,10 @@ the surplus over what a position needs is evidence. Odds are natural logarithms.
 
 from typing import NamedTuple
 
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record
 from mlat_ros.estimation.first_fix import FirstFix
 from mlat_ros.estimation.geometry import height_and_up
-from mlat_ros.estimation.paths import is_early
-from mlat_ros.estimation.records import Heard
+from mlat_ros.estimation.nlos import is_early
+from mlat_ros.estimation.records import Arrivals, Model
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
     NOTHING,
@@ -24,6 +22,7 @@ from mlat_ros.estimation.vectors import (
     outer,
     vector,
 )
+from mlat_ros.jit import step
 from mlat_ros.tracking.robust.trust import MOST_ODDS
 
 MARGIN = 6.0
@@ -51,37 +50,37 @@ class Tally(NamedTuple):
     kept: int
     """Of the accepted ones, those whose paths were expected to be clear."""
     unchecked: int
-    in_line: bool
+    collinear: bool
     """Whether the accepted stations cannot tell a place from its mirror image."""
 
 
 @step
-def tally(heard: Heard, model: Record) -> Tally:
+def tally(arrivals: Arrivals, model: Model) -> Tally:
     accepted = kept = early = unchecked = 0
-    first, total, squares = vector(heard[0].place), ZERO, NOTHING
-    for reception in heard:
-        alone = reception.spread**2 > _UNCHECKED**2 * reception.noise
-        unchecked += alone and reception.weight > _COUNTS
-        if reception.weight > 0.5:
+    first, total, squares = vector(arrivals[0].receiver), ZERO, NOTHING
+    for arrival in arrivals:
+        alone = arrival.error_sigma**2 > _UNCHECKED**2 * arrival.noise
+        unchecked += alone and arrival.weight > _COUNTS
+        if arrival.weight > 0.5:
             accepted += 1
-            kept += reception.blocked < 0.5
-            place = minus(vector(reception.place), first)
+            kept += arrival.p_blocked < 0.5
+            place = minus(vector(arrival.receiver), first)
             total, squares = along(total, place, 1.0), added(squares, outer(place), 1.0)
-        early += is_early(reception)
+        early += is_early(arrival)
     scatter = added(squares, outer(total), -1 / max(accepted, 1))
-    in_line = horizontal_variances(scatter)[0] <= (_OFF_LINE * model.sigma) ** 2
+    collinear = horizontal_variances(scatter)[0] <= (_OFF_LINE * model.sigma) ** 2
     return Tally(
         accepted,
-        len(heard) - accepted,
+        len(arrivals) - accepted,
         early * applies(model, Rule.EARLY),
         kept,
         unchecked * applies(model, Rule.UNCHECKED),
-        in_line and applies(model, Rule.IN_LINE),
+        collinear and applies(model, Rule.COLLINEAR),
     )
 
 
 @step
-def is_underground(model: Record, position: Vector) -> bool:
+def is_underground(model: Model, position: Vector) -> bool:
     if not applies(model, Rule.GROUND):
         return False
     return height_and_up(model, position)[0] < model.ground_height
@@ -94,7 +93,7 @@ def of_agreement(count: Tally, needed: int) -> float:
     odds = surplus * (_SURPLUS + _FURTHER_SURPLUS * abs(surplus))
     odds -= _REJECTED * count.rejected + _EARLY * count.early
     # One late station can hold a position wrong in a direction that no other sees.
-    if count.in_line or (count.unchecked and count.rejected):
+    if count.collinear or (count.unchecked and count.rejected):
         return min(odds, _UNPROVEN)
     return odds
 
@@ -106,9 +105,9 @@ def of_continuing(count: Tally, needed: int) -> float:
 
 
 @step
-def of_fix(fix: FirstFix, heard: Heard, model: Record, needed: int) -> float:
+def of_fix(fix: FirstFix, arrivals: Arrivals, model: Model, needed: int) -> float:
     """Return the odds that a fix is right, against chance and against the next best place."""
     if model.dimensions == 3 and is_underground(model, fix.fit.position):
         return -MOST_ODDS
-    odds = of_agreement(tally(heard, model), needed) + _OPEN_SKY * model.wide_area
+    odds = of_agreement(tally(arrivals, model), needed) + _OPEN_SKY * model.wide_area
     return min(odds, fix.margin - MARGIN) if applies(model, Rule.AMBIGUITY) else odds

@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from mlat_ros.base.data import Rows
-from mlat_ros.base.jit import step
-from mlat_ros.base.records import Record
-from mlat_ros.estimation.first_fix import NO_FIX, FirstFix, first_fix, refit
+from mlat_ros.base.records import Records
+from mlat_ros.estimation.first_fix import NO_FIX, FirstFix, SearchWorkspace, first_fix, reweigh_fix
 from mlat_ros.estimation.geometry import ground_at, height_and_up, stations_needed
-from mlat_ros.estimation.records import Heard
+from mlat_ros.estimation.records import Arrivals, Model
 from mlat_ros.estimation.vectors import distance, vector
+from mlat_ros.jit import step
 from mlat_ros.tracking.robust import odds
 from mlat_ros.tracking.robust.height import is_clear_of_ground
 
@@ -21,8 +20,8 @@ _AIR_STATIONS = 6  # With fewer, a height would explain any late arrival.
 
 @step
 def model_for(
-    views: Rows, model: Record, axes: int, altitude_variance: float, z_variance: float
-) -> Record:
+    views: Records[Model], model: Model, axes: int, altitude_variance: float, z_variance: float
+) -> Model:
     """Return the site's model as it holds for one track and transmission."""
     views[axes - 2] = model
     own = views[axes - 2]
@@ -32,27 +31,25 @@ def model_for(
 
 @step
 def anywhere(
-    views: Rows,
-    model: Record,
-    heard: Heard,
+    views: Records[Model],
+    model: Model,
+    arrivals: Arrivals,
     altitude: tuple[float, float],
     may_fly: bool,
     blocked: float,
-    room: Record,
+    workspace: SearchWorkspace,
 ) -> tuple[FirstFix, int, float]:
     """Return the best fix, the axes that it estimated, and the altitude that it used."""
-    air, ground = (
-        model_for(views, model, 3, altitude[1], 0.0),
-        model_for(views, model, 2, altitude[1], 0.0),
-    )
+    air = model_for(views, model, 3, altitude[1], 0.0)
+    ground = model_for(views, model, 2, altitude[1], 0.0)
     level = height_and_up(model, (model.centre[0], model.centre[1], model.antenna_height))[0]
     high = is_clear_of_ground(
-        altitude[0] - level, altitude[1] + ground_at(model, vector(heard[0].place))[1]
+        altitude[0] - level, altitude[1] + ground_at(model, vector(arrivals[0].receiver))[1]
     )
     if model.dimensions == 3 or (high and may_fly):
-        return first_fix(heard, air, altitude[0], blocked, room), 3, altitude[0]
-    below = first_fix(heard, ground, np.nan, blocked, room)
-    if not (may_fly and len(heard) >= _AIR_STATIONS):
+        return first_fix(arrivals, air, altitude[0], blocked, workspace), 3, altitude[0]
+    below = first_fix(arrivals, ground, np.nan, blocked, workspace)
+    if not (may_fly and len(arrivals) >= _AIR_STATIONS):
         return below, 2, np.nan
     cost = np.inf
     if below.found:
@@ -62,16 +59,17 @@ def anywhere(
         cost = below.cost + _OFF_AIRFIELD_COST * np.log1p(off * off)
         if (
             not off
-            and odds.of_fix(below, heard, ground, stations_needed(ground, np.nan)) >= _BEYOND_DOUBT
+            and odds.of_fix(below, arrivals, ground, stations_needed(ground, np.nan))
+            >= _BEYOND_DOUBT
         ):
             return below, 2, np.nan
-    above = first_fix(heard, air, altitude[0], blocked, room)
+    above = first_fix(arrivals, air, altitude[0], blocked, workspace)
     clear = is_clear_of_ground(above.fit.position[2] - model.station_level, above.fit.covariance[5])
     # A height also explains late arrivals at near stations, so it must be beyond doubt.
     sound = (
         above.found
-        and odds.of_fix(above, heard, air, stations_needed(air, altitude[0])) >= _AIR_ODDS
+        and odds.of_fix(above, arrivals, air, stations_needed(air, altitude[0])) >= _AIR_ODDS
     )
     if clear and sound and above.cost + _AIR_COST < cost:
         return above, 3, altitude[0]
-    return refit(heard, ground, np.nan, below) if below.found else NO_FIX, 2, np.nan
+    return reweigh_fix(arrivals, ground, np.nan, below) if below.found else NO_FIX, 2, np.nan

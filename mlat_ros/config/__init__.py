@@ -1,0 +1,1 @@
+"""Parameter files, for every node and command."""

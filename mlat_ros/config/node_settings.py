@@ -1,0 +1,122 @@
+"""The settings that only nodes have, and which settings each node takes.
+
+They are declared apart from the nodes, so that the command can check a parameter file without ROS.
+"""
+
+from dataclasses import dataclass
+
+from mlat_ros.base.errors import InputError
+from mlat_ros.base.settings import Settings, setting
+from mlat_ros.display.settings import VisualizerSettings
+from mlat_ros.export.settings import ExportSettings
+from mlat_ros.receivers.settings import ReceiverSettings
+from mlat_ros.simulation.settings import SimulatorSettings
+from mlat_ros.tracking.settings import TrackerSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommonSettings(Settings):
+    site: str = setting("", "The site file. Empty means the shipped airport.")
+    frame_id: str = setting("airport", "The name of the site's east-north-up frame.")
+    params: str = setting("", "A further parameter file, read in this parameter's place.")
+    defaults: tuple[str, ...] = setting((), "Files of config/ to read before all else.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackerNodeSettings(Settings):
+    reorder_window: float = setting(
+        0.1,
+        "How long transmissions wait to be put in order. It adds to the latency.",
+        "s",
+        limits=(0.0, 3.0),
+        tunable=True,
+    )
+    max_lag: float = setting(
+        1.0,
+        "Under overload, messages that have queued this long are dropped and counted.",
+        "s",
+        limits=(0.05, 3600.0),
+        tunable=True,
+    )
+    follow: tuple[str, ...] = setting(
+        (),
+        "Addresses that each get Odometry and NavSatFix. Write a tag as name:TAG.",
+        addresses=True,
+        tunable=True,
+    )
+    publish_tf: bool = setting(
+        True,
+        "Whether those get a TF frame. Turn it off if another node publishes it.",
+        tunable=True,
+    )
+    child_frame_id: str = setting(
+        "", "Their frame, in which {address} stands for theirs. Empty means aircraft_{address}."
+    )
+    overview_rate: float = setting(
+        5.0,
+        "How often all tracks go out as clouds, poses and detections.",
+        "Hz",
+        limits=(0.1, 50.0),
+        tunable=True,
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if len(self.follow) > 1 and self.child_frame_id and "{address}" not in self.child_frame_id:
+            raise InputError("parameter 'child_frame_id': to follow several, put {address} in it")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SourceSettings(Settings):
+    speed: float = setting(
+        1.0,
+        "Seconds of data for each real one. Anything but 1 needs use_sim_time on every node.",
+        limits=(0.01, 1000.0),
+        tunable=True,
+    )
+    publish_clock: bool = setting(
+        True, "Whether to drive /clock when use_sim_time is on. Otherwise /clock is followed."
+    )
+    wait_for: tuple[str, ...] = setting(
+        (), "Nodes that must be listening before the first message."
+    )
+    wait_timeout: float = setting(
+        180.0,
+        "When to start without those that have not appeared. One that is compiling is waited for.",
+        "s",
+        limits=(0.0, 3600.0),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplaySettings(Settings):
+    recording: str = setting(
+        "", "A table or a rosbag2, a pattern for several, or a folder of streams."
+    )
+    date: str = setting("", "The UTC day, as YYYY-MM-DD, on which streams with GPS times begin.")
+    truth: str = setting("", "A table of truth, if there is one.")
+    columns: str = setting("", "The tables' own column names, as THEIRS=OURS,...")
+    topic: str = setting("", "The topic to read from a bag that has several.")
+    loop: bool = setting(False, "Whether to start again at the end.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EvaluatorSettings(Settings):
+    output: str = setting("output", "The folder for tracks.csv, metrics.json and report.html.")
+    trackers: tuple[str, ...] = setting(
+        ("tracks",), "Topics of the trackers to compare. The first is the main one."
+    )
+    print_interval: float = setting(
+        2.0, "How often to print the errors. 0 is never.", "s", limits=(0.0, 3600.0), tunable=True
+    )
+
+
+NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
+    "station_simulator": (CommonSettings, SimulatorSettings, SourceSettings),
+    "replay": (CommonSettings, ReplaySettings, SourceSettings),
+    "receivers": (CommonSettings, ReceiverSettings),
+    "tracker": (CommonSettings, TrackerSettings, TrackerNodeSettings),
+    "exporter": (CommonSettings, ExportSettings),
+    "evaluator": (CommonSettings, EvaluatorSettings),
+    "visualizer": (CommonSettings, VisualizerSettings),
+}

@@ -1,0 +1,145 @@
+"""Finds out why little is confirmed, by tracking a sample with each usual mistake undone."""
+
+import dataclasses
+from collections.abc import Callable, Generator, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from mlat_ros.base.data import Floats, Transmissions
+from mlat_ros.base.units import FOOT
+from mlat_ros.diagnostics.totals import confirmable, count_confirmed, mast_height
+from mlat_ros.jit import compiles
+from mlat_ros.site.geodesy import Origin
+from mlat_ros.site.model import Site
+from mlat_ros.tracking.settings import TrackerSettings
+from mlat_ros.tracking.tracker import Tracker
+
+Reread = Callable[[float], Transmissions]
+"""Returns the start of a table of arrivals, grouped anew with its times multiplied."""
+
+UNKNOWN = "no usual mistake fits; check that the site is this feed's, and its clocks and survey"
+
+_FITS = 0.5  # The share of its chances that a sample must confirm.
+_AS_GOOD = 0.1  # Within this of the best share, the likelier mistake is named.
+_TARGETS, _SAMPLE, _UNCOMPILED_SAMPLE = 6, 240, 24
+_MAST = 25.0  # Metres above the targets, at which stations usually stand.
+_FEW_STATIONS = 8  # With more, one that is misplaced does not stop the tracks, and is named anyway.
+_NOISIER = (3, 10, 30, 100, 300, 1000)
+_FACTORS = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e9)
+
+
+class _Trial(NamedTuple):
+    cause: str
+    sample: Transmissions
+    site: Site
+
+
+def _sample(batch: Transmissions, site: Site) -> Transmissions:
+    """Return the first transmissions of a few targets, and the references' of that time."""
+    referred = np.isin(batch.address, list(site.reference_transponders))
+    addresses, counts = np.unique(batch.address[~referred], return_counts=True)
+    chosen = np.isin(batch.address, addresses[np.argsort(-counts)[: _TARGETS if compiles() else 2]])
+    chosen &= np.cumsum(chosen) <= (_SAMPLE if compiles() else _UNCOMPILED_SAMPLE)
+    return batch.take(chosen | referred & (np.cumsum(chosen[::-1])[::-1] > 0))
+
+
+def _too(factor: float) -> str:
+    return f"{max(factor, 1 / factor):,.0f} times too {'small' if factor > 1 else 'large'}"
+
+
+def _of_the_feed(sample: Transmissions, site: Site, reread: Reread | None) -> Iterator[_Trial]:
+    sign = (
+        "the differences have the wrong sign: each is the station's arrival minus the reference's"
+    )
+    yield _Trial(sign, sample._replace(tdoa=-sample.tdoa), site)
+    sizes = np.abs(sample.tdoa[np.isfinite(sample.tdoa) & (sample.tdoa != 0)])
+    usual = float(np.median(sizes)) * site.signal_speed / site.extent if len(sizes) else 0.0
+    units = {factor: f"are {_too(factor)}" for factor in _FACTORS}
+    units |= dict.fromkeys((1 / site.signal_speed, 1e9 / site.signal_speed), "are in metres")
+    for factor, words in units.items():
+        if 0.03 < usual * factor < 1:  # As a share of the site, which no other can be.
+            cause = f"the differences {words}: check their unit"
+            yield _Trial(cause, sample._replace(tdoa=sample.tdoa * factor), site)
+    elapsed_ns = sample.time_ns - sample.time_ns[:1]
+    for factor in _FACTORS:
+        cause = f"the times are {_too(factor)}: check their unit"
+        if reread:
+            yield _Trial(cause, _sample(reread(factor), site), site)
+        elif factor > 1 and 1e8 < float(elapsed_ns.max(initial=0)) * factor < 1e12:
+            yield _Trial(cause, sample._replace(time_ns=elapsed_ns * int(factor)), site)
+    if np.isfinite(sample.altitude).any() or np.isfinite(sample.pressure_altitude).any():
+        lower = {name: getattr(sample, name) * FOOT for name in ("altitude", "pressure_altitude")}
+        yield _Trial("the altitudes are in feet, not metres", sample._replace(**lower), site)
+
+
+def _moves(site: Site) -> Iterator[tuple[str, Floats]]:
+    """Yield where the stations would really stand, after each mistake in a site."""
+    places, ids = site.station_positions, site.station_ids
+    above = mast_height(site)
+    if site.antenna_height is not None and abs(above - _MAST) > _MAST:
+        cause = (
+            f"the stations stand {abs(above):.0f} m {'above' if above > 0 else 'below'} "
+            "antenna_height: their heights have another datum, such as the sea, or are in feet"
+        )
+        yield cause, places - (0, 0, above - _MAST)
+    yield "the stations' heights are in feet, not metres", places * (1, 1, FOOT)
+    yield "the stations' coordinates are in feet, not metres", places * FOOT
+    if site.origin:
+        longitude, latitude, height = site.origin.to_geodetic(places).T
+        if np.abs(latitude).max() < 90:
+            moved = Origin.amid(latitude, longitude, site.origin.height)
+            yield "latitude and longitude are swapped", moved.to_local(latitude, longitude, height)
+    for index in range(len(ids) * (len(ids) <= _FEW_STATIONS)):
+        swapped = places.copy()
+        swapped[index, :2] = places[index, 1::-1]
+        yield f"x and y of station {ids[index]} are swapped", swapped
+
+
+def _share(sample: Transmissions, site: Site) -> float:
+    if (possible := confirmable(sample, site)) < 3:
+        return 0.0
+    tracker = Tracker(site, TrackerSettings(max_tracks=8 * _TARGETS))
+    return count_confirmed(tracker.update(sample).reports, site) / possible
+
+
+def investigation(
+    batch: Transmissions, site: Site, reread: Reread | None = None
+) -> Generator[None, None, str]:
+    """Return the likely cause. It pauses after each trial, so that a node can go on working."""
+    if batch.size > 3 and not np.ptp(batch.time_ns):
+        return "the stamps do not advance" + ": they are all zero" * (not batch.time_ns[0])
+    if batch.size and (batch.station < 0).mean() > 0.5:
+        return "most stations are not in the site"
+    sample, shares = _sample(batch, site), {}
+    if _share(sample, site) >= _FITS:
+        return UNKNOWN
+    trials = list(_of_the_feed(sample, site, reread))
+    for cause, places in _moves(site):
+        trials.append(_Trial(cause, sample, dataclasses.replace(site, station_positions=places)))
+    for cause, own, its_site in trials:
+        yield
+        shares[cause] = _share(own, its_site)
+        if shares[cause] >= 1 - _AS_GOOD:
+            break
+    if (best := max(shares.values())) >= _FITS:
+        return next(cause for cause, share in shares.items() if share >= best - _AS_GOOD)
+    for sigma_ns in (site.timing_sigma_ns * factor for factor in _NOISIER):
+        noisier = dataclasses.replace(site, timing_sigma_ns=sigma_ns, station_sigmas_ns={})
+        yield
+        # With enough noise anything would fit.
+        if noisier.range_sigma < site.extent / 6 and _share(sample, noisier) >= _FITS:
+            return (
+                f"the times are noisier than timing_sigma_ns, {site.timing_sigma_ns:g}: they fit "
+                f"{sigma_ns:g}; or else the clocks or the survey are off"
+            )
+    return UNKNOWN if confirmable(sample, site) >= 3 else "no target is heard often enough"
+
+
+def likely_cause(batch: Transmissions, site: Site, reread: Reread | None = None) -> str:
+    steps = investigation(batch, site, reread)
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return str(end.value)

@@ -1,0 +1,158 @@
+"""Tracks as lines for a map: GeoJSON (RFC 7946) and KML 2.2."""
+
+import json
+import logging
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+from xml.sax.saxutils import escape
+
+import numpy as np
+
+from mlat_ros.base.data import REPORT, Floats, Rows, TrackState
+from mlat_ros.base.times import format_time
+from mlat_ros.base.values import format_address
+from mlat_ros.site.geodesy import Origin
+from mlat_ros.site.geoid import geoid_height
+from mlat_ros.storage.spool import Spool
+
+_FIELDS = ("address", "track_id", "position", "state", "on_ground", "callsign", "squawk")
+_VERTEX = np.dtype(
+    [
+        ("time_ns", "i8"),  # The track's number, so that the spool sorts by track.
+        ("report_ns", "i8"),
+        *((name, REPORT[name]) for name in _FIELDS),
+    ]
+)
+_NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
+_KML_COLOURS = {"confirmed": "ff00a5ff", "tentative": "80c0c0c0"}  # Alpha, blue, green, red.
+
+_log = logging.getLogger(__name__)
+
+
+class _Line(NamedTuple):
+    properties: dict[str, Any]
+    points: Floats
+    """Longitude, latitude, and height above the ellipsoid."""
+
+
+def _by_track(batches: Iterable[Rows]) -> Iterator[Rows]:
+    """Yield each track's reports. Only the longest track need fit in memory."""
+    spool = Spool(_VERTEX)
+    numbers: dict[tuple[int, int], int] = {}
+    for batch in batches:
+        reports = batch[(batch["transmission"] >= 0) & np.isfinite(batch["position"]).all(axis=1)]
+        rows, keys = np.empty(len(reports), _VERTEX), reports[["address", "track_id"]].tolist()
+        rows["time_ns"] = [numbers.setdefault(key, len(numbers)) for key in keys]
+        rows["report_ns"] = reports["time_ns"]
+        for name in _FIELDS:
+            rows[name] = reports[name]
+        spool.add(rows)
+    for rows in spool.pieces():
+        for track in np.split(rows, np.flatnonzero(np.diff(rows["time_ns"])) + 1):
+            yield track[np.argsort(track["report_ns"], kind="stable")]
+
+
+def _latest(words: Rows) -> str:
+    return b"".join(words[words != b""][-1:]).decode("ascii", "replace")
+
+
+def _line(track: Rows, origin: Origin) -> _Line:
+    """A tentative report may be far off, so it is drawn only if the track has no other."""
+    confirmed = track["state"] != TrackState.TENTATIVE
+    rows = track[confirmed] if confirmed.any() else track
+    start, end = (format_time(t).replace(" ", "T") + "Z" for t in rows["report_ns"][[0, -1]])
+    properties = {
+        "name": _latest(track["callsign"]) or format_address(int(track["address"][0])),
+        "address": format_address(int(track["address"][0])),
+        "track_id": int(track["track_id"][0]),
+        "callsign": _latest(track["callsign"]),
+        "squawk": _latest(track["squawk"]),
+        "confirmed": bool(confirmed.any()),
+        "on_ground": bool(rows["on_ground"].all()),
+        "start": start,
+        "end": end,
+    }
+    places = origin.to_geodetic(np.ascontiguousarray(rows["position"]))
+    return _Line(properties, places[:, [1, 0, 2]])
+
+
+def _cut_at_antimeridian(points: Floats) -> list[Floats]:
+    crossings = np.flatnonzero(np.abs(np.diff(points[:, 0])) > 180)
+    parts = np.split(points, crossings + 1)
+    for number, row in enumerate(crossings):
+        before, edge = points[row], np.copysign(180.0, points[row, 0])
+        step = points[row + 1] + [2 * edge, 0, 0] - before
+        _, latitude, height = before + step * ((edge - before[0]) / step[0] if step[0] else 0)
+        parts[number] = np.vstack([parts[number], [edge, latitude, height]])
+        parts[number + 1] = np.vstack([[-edge, latitude, height], parts[number + 1]])
+    return parts
+
+
+def _coordinates(points: Floats) -> list[str]:
+    """To about a millimetre."""
+    return [f"{east:.8f},{north:.8f},{up:.3f}" for east, north, up in points.tolist()]
+
+
+def _geometry(points: Floats) -> str:
+    parts = ["[" + "],[".join(_coordinates(own)) + "]" for own in _cut_at_antimeridian(points)]
+    if len(points) == 1:
+        kind, coordinates = "Point", parts[0]
+    elif len(parts) == 1:
+        kind, coordinates = "LineString", f"[{parts[0]}]"
+    else:
+        kind, coordinates = "MultiLineString", "[[" + "],[".join(parts) + "]]"
+    return f'{{"type": "{kind}", "coordinates": {coordinates}}}'
+
+
+def geojson_text(batches: Iterable[Rows], origin: Origin) -> Iterator[str]:
+    yield '{"type": "FeatureCollection", "features": ['
+    for number, track in enumerate(_by_track(batches)):
+        properties, points = _line(track, origin)
+        yield (
+            f'{"," * bool(number)}\n{{"type": "Feature", "properties": {json.dumps(properties)}, '
+            f'"geometry": {_geometry(points)}}}'
+        )
+    yield "\n]}\n"
+
+
+def _xml(value: object) -> str:
+    return escape(_NOT_XML.sub("\ufffd", str(value).lower() if type(value) is bool else str(value)))
+
+
+def _placemark(properties: dict[str, Any], points: Floats) -> str:
+    # A balloon shows these values as HTML, so markup in a tag's name is escaped twice.
+    data = "".join(
+        f'<Data name="{name}"><value>{escape(_xml(value))}</value></Data>'
+        for name, value in properties.items()
+        if name not in ("name", "start", "end")
+    )
+    kind = "LineString" if len(points) > 1 else "Point"
+    mode = "clampToGround" if properties["on_ground"] else "absolute"
+    return (
+        f"<Placemark><name>{_xml(properties['name'])}</name>"
+        f"<TimeSpan><begin>{properties['start']}</begin><end>{properties['end']}</end></TimeSpan>"
+        f"<styleUrl>#{'confirmed' if properties['confirmed'] else 'tentative'}</styleUrl>"
+        f"<ExtendedData>{data}</ExtendedData><{kind}><altitudeMode>{mode}</altitudeMode>"
+        f"<coordinates>{' '.join(_coordinates(points))}</coordinates></{kind}></Placemark>\n"
+    )
+
+
+def kml_text(batches: Iterable[Rows], origin: Origin) -> Iterator[str]:
+    """KML's heights are above sea level, so the geoid's height at the origin is taken off."""
+    yield '<?xml version="1.0" encoding="UTF-8"?>\n'
+    yield '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>\n'
+    for name, colour in _KML_COLOURS.items():
+        style = f"<LineStyle><color>{colour}</color><width>2</width></LineStyle>"
+        yield f'<Style id="{name}">{style}</Style>\n'
+    geoid, has_flight = geoid_height(origin.latitude, origin.longitude), False
+    for track in _by_track(batches):
+        properties, points = _line(track, origin)
+        has_flight |= not properties["on_ground"]
+        yield _placemark(properties, points - [0, 0, geoid[0] if geoid else 0])
+    yield "</Document></kml>\n"
+    if has_flight and not geoid:
+        _log.warning(
+            "the KML's heights are above WGS 84, up to 107 m from heights above sea level; "
+            "install proj-data to have them converted"
+        )

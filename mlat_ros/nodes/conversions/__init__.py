@@ -1,0 +1,1 @@
+"""Between the core's arrays and ROS messages."""

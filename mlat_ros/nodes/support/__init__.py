@@ -1,0 +1,1 @@
+"""What every node needs: parameters, start-up and a clean exit."""

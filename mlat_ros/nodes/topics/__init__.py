@@ -1,0 +1,1 @@
+"""Publishers and subscribers, each with the state that its topic needs."""

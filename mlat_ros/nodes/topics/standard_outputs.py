@@ -1,0 +1,174 @@
+"""Tracks in standard messages, for nodes that do not know ours."""
+
+import array
+import re
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseArray, TransformStamped
+from nav_msgs.msg import Odometry
+from sensor_msgs.msg import NavSatFix, NavSatStatus, PointCloud2, PointField
+from transforms3d.euler import euler2mat
+
+from mlat_ros.base.data import Rows, TrackState
+from mlat_ros.base.jumps import JUMP_NS
+from mlat_ros.base.settings import target_of
+from mlat_ros.base.values import format_address
+from mlat_ros.config.node_settings import TrackerNodeSettings
+from mlat_ros.nodes.conversions import detections
+from mlat_ros.nodes.conversions.messages import covariances, header, pose_of, set_xyz, set_yaw
+from mlat_ros.nodes.support.site_node import SiteNode
+from mlat_ros.nodes.topics import transforms
+from mlat_ros.tracking.tracker import Tracker
+
+_FLOATS, _INTEGERS = ("x", "y", "z", "vx", "vy", "vz"), ("address", "state")
+_POINT = np.dtype([(name, "<f4") for name in _FLOATS] + [(name, "<u4") for name in _INTEGERS])
+
+
+def _believed(reports: Rows, wide_area: bool) -> Rows:
+    """Leave out tentative tracks, except over a wide area, where one fix is often all there is."""
+    states = reports["state"]
+    return reports[(states != TrackState.ENDED) & ((states != TrackState.TENTATIVE) | wide_area)]
+
+
+class Overview:
+    """All tracks at one time, as point clouds, poses and detections."""
+
+    def __init__(self, node: SiteNode) -> None:
+        self._node = node
+        self._cloud = node.create_publisher(PointCloud2, "tracks/cloud", 5)
+        self._ground = node.create_publisher(PointCloud2, "tracks/ground_cloud", 5)
+        self._poses = node.create_publisher(PoseArray, "tracks/poses", 5)
+        self._detections = detections.TYPE and node.create_publisher(
+            detections.TYPE, "tracks/detections", 5
+        )
+        self._last_ns: int | None = None
+
+    def publish(self, tracker: Tracker, time_ns: int) -> None:
+        """Publish unless the stamp would repeat, or step back by less than a new feed does."""
+        cloud, ground, poses, boxes = (
+            p and p.get_subscription_count()
+            for p in (self._cloud, self._ground, self._poses, self._detections)
+        )
+        repeats = self._last_ns is not None and 0 <= self._last_ns - time_ns < JUMP_NS
+        if repeats or not (cloud or ground or poses or boxes):
+            return
+        self._last_ns = time_ns
+        tracks = _believed(tracker.current(time_ns), self._node.site.wide_area)
+        stamped = header(time_ns, self._node.frame_id)
+        if cloud:
+            self._cloud.publish(_point_cloud(tracks, stamped))
+        if ground:
+            self._ground.publish(_point_cloud(tracks[tracks["on_ground"] > 0], stamped))
+        if poses:
+            self._poses.publish(PoseArray(header=stamped, poses=list(map(pose_of, tracks))))
+        if boxes:
+            self._detections.publish(detections.detection_array(tracks, stamped))
+
+
+def _point_cloud(tracks: Rows, stamped: Any) -> PointCloud2:
+    points = np.zeros(len(tracks), _POINT)
+    columns = (*tracks["position"].T, *tracks["velocity"].T, tracks["address"], tracks["state"])
+    fields = []
+    for index, (name, column) in enumerate(zip(_FLOATS + _INTEGERS, columns, strict=True)):
+        points[name] = column
+        datatype = PointField.FLOAT32 if name in _FLOATS else PointField.UINT32
+        fields.append(PointField(name=name, offset=4 * index, datatype=datatype, count=1))
+    return PointCloud2(
+        header=stamped,
+        height=1,
+        width=len(points),
+        fields=fields,
+        point_step=_POINT.itemsize,
+        row_step=points.nbytes,
+        data=array.array("B", points.tobytes()),
+        is_dense=True,
+    )
+
+
+class _Followed:
+    """The topics and frame of one address."""
+
+    def __init__(self, node: SiteNode, address: int, frame: str) -> None:
+        word = re.sub(r"[^A-Za-z0-9]+", "_", format_address(address)).strip("_") or f"{address:X}"
+        name = f"aircraft_{word}"
+        self.frame = frame.replace("{address}", word) or f"{node.get_namespace()}/{name}".lstrip(
+            "/"
+        )
+        self.odometry = node.create_publisher(Odometry, f"{name}/odometry", 50)
+        self.fix = node.create_publisher(NavSatFix, f"{name}/fix", 50) if node.site.origin else None
+        self.track_id = 0
+
+
+class Followers:
+    """Odometry, NavSatFix and TF for chosen addresses."""
+
+    def __init__(self, node: SiteNode) -> None:
+        self._node = node
+        self._followed: dict[int, _Followed] = {}
+        self._tf: Any = None
+        self._sends_tf = False
+
+    def choose(self, settings: TrackerNodeSettings) -> None:
+        wanted = set(map(target_of, settings.follow))
+        for address in self._followed.keys() - wanted:
+            gone = self._followed.pop(address)
+            for publisher in filter(None, (gone.odometry, gone.fix)):
+                self._node.destroy_publisher(publisher)
+        for address in wanted - self._followed.keys():
+            self._followed[address] = _Followed(self._node, address, settings.child_frame_id)
+        self._sends_tf = settings.publish_tf
+        if wanted and settings.publish_tf:
+            self._tf = self._tf or transforms.broadcaster(self._node)
+
+    def publish(self, reports: Rows) -> None:
+        if not self._followed:
+            return
+        own = reports[np.isin(reports["address"], list(self._followed))]
+        for report in _believed(own, self._node.site.wide_area):
+            followed = self._followed[int(report["address"])]
+            # Of two aircraft with one address, stay with the one that was followed first.
+            if report["duplicate_address"] and followed.track_id not in (0, report["track_id"]):
+                continue
+            followed.track_id = int(report["track_id"])
+            if followed.odometry.get_subscription_count():
+                followed.odometry.publish(self._odometry(report, followed.frame))
+            if followed.fix and followed.fix.get_subscription_count():
+                followed.fix.publish(self._fix(report, followed.frame))
+            if self._sends_tf and self._tf and self._tf.pub_tf.get_subscription_count():
+                self._tf.sendTransform(self._transform(report, followed.frame))
+
+    def _odometry(self, report: Any, frame: str) -> Odometry:
+        message = Odometry(
+            header=header(report["time_ns"], self._node.frame_id), child_frame_id=frame
+        )
+        pose, twist = (matrices[0] for matrices in covariances(np.array([report])))
+        to_child = euler2mat(0, 0, report["heading"]).T
+        twist[:3, :3] = to_child @ twist[:3, :3] @ to_child.T
+        message.pose.pose, message.pose.covariance = pose_of(report), pose.ravel()
+        message.twist.covariance = ((twist + twist.T) / 2).ravel()
+        set_xyz(message.twist.twist.linear, to_child @ report["velocity"])
+        return message
+
+    def _fix(self, report: Any, frame: str) -> NavSatFix:
+        origin = self._node.site.origin
+        assert origin is not None
+        message = NavSatFix(header=header(report["time_ns"], frame))
+        axes = origin.axes_at(report["position"])
+        coasting = report["state"] == TrackState.COASTING
+        message.status.status = NavSatStatus.STATUS_NO_FIX if coasting else NavSatStatus.STATUS_FIX
+        message.latitude, message.longitude, message.altitude = origin.to_geodetic(
+            report["position"]
+        ).tolist()
+        covariance = axes @ report["position_covariance"] @ axes.T
+        message.position_covariance = ((covariance + covariance.T) / 2).ravel()
+        message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
+        return message
+
+    def _transform(self, report: Any, frame: str) -> TransformStamped:
+        message = TransformStamped(
+            header=header(report["time_ns"], self._node.frame_id), child_frame_id=frame
+        )
+        set_xyz(message.transform.translation, report["position"])
+        set_yaw(message.transform.rotation, report["heading"])
+        return message

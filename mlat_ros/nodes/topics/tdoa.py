@@ -1,0 +1,111 @@
+"""The tracker's input: hears any publisher, and sheds load rather than fall behind."""
+
+import struct
+import time
+from collections import Counter, deque
+from typing import Any
+
+from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.qos import QoSProfile, ReliabilityPolicy
+from rclpy.serialization import deserialize_message
+
+from mlat_ros.base.data import Transmissions
+from mlat_ros.formats.ros_messages import unpack_transmissions
+from mlat_ros.msg import TdoaArray
+from mlat_ros.nodes.support.site_node import STREAM, SiteNode
+
+MOST_IN_ONE_MESSAGE = 100_000
+
+
+def _count_in(data: bytes) -> int:
+    """Read the number of transmissions from a serialised `TdoaArray`, without decoding them."""
+    number = struct.Struct("<I" if data[1] & 1 else ">I")
+    frame_length = number.unpack_from(data, 12)[0]  # After the CDR header and the stamp.
+    return int(number.unpack_from(data, 16 + (frame_length + 3) // 4 * 4)[0])
+
+
+class Feed:
+    def __init__(self, node: SiteNode, max_lag: float) -> None:
+        self.max_lag = max_lag
+        self.problems: Counter[str] = Counter()
+        self.received = 0
+        self.heard_at = time.monotonic()
+        self.queued_at = 0.0
+        """The wall time at which the last message taken had arrived."""
+        self.offset_ns = 0
+        """By how much the clock was ahead of the last transmission taken."""
+        self.latency = 0.0
+        """Seconds from the arrival of the last transmission tracked to its report."""
+        self.sheds = True
+        self.unknown_station = ""
+        self._arrivals: deque[tuple[int, float]] = deque(maxlen=500)
+        self._node, self._messages = node, list[Any]()
+        self._index = {name: number for number, name in enumerate(node.site.station_ids)}
+        self._sequence, self._gaps, self._publishers = 0, 0, 0
+        self._needs_best_effort = False
+        # A reliable subscription loses nothing, but cannot hear a best-effort publisher.
+        events = SubscriptionEventCallbacks(incompatible_qos=self._on_incompatible)
+        self._subscription = self._subscribe(STREAM, events)
+
+    @property
+    def topic(self) -> str:
+        return str(self._subscription.topic_name)
+
+    def _subscribe(self, qos: QoSProfile, events: SubscriptionEventCallbacks | None) -> Any:
+        return self._node.create_subscription(
+            TdoaArray, "tdoa", self._on_message, qos, raw=True, event_callbacks=events
+        )
+
+    def _on_incompatible(self, _event: Any) -> None:
+        self._needs_best_effort = True
+
+    def _on_message(self, data: bytes, info: dict[str, Any]) -> None:
+        self.heard_at = time.monotonic()
+        self.queued_at = info["received_timestamp"] * 1e-9 or time.time()
+        sequence = info.get("publication_sequence_number") or 0
+        self._gaps += max(sequence - self._sequence - 1, 0) if self._sequence else 0
+        self._sequence = sequence
+        try:
+            count = _count_in(data)
+            behind = self.sheds and time.time() - self.queued_at > self.max_lag
+            if behind or count > MOST_IN_ONE_MESSAGE:
+                self.problems["overload"] += count
+            else:
+                self._messages += deserialize_message(data, TdoaArray).transmissions
+            self.received += count
+        except (struct.error, RuntimeError, ValueError, SystemError):
+            self.problems["malformed"] += 1
+
+    def take(self) -> Transmissions | None:
+        """Return what has come since the last call."""
+        if self._needs_best_effort:
+            self._needs_best_effort = False
+            self._node.destroy_subscription(self._subscription)
+            lenient = QoSProfile(depth=STREAM.depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+            self._subscription, self._sequence = self._subscribe(lenient, None), 0
+            self._node.get_logger().info(
+                "a publisher is best-effort, so the subscription now is too"
+            )
+        if not self._messages:
+            return None
+        messages, self._messages = self._messages, []
+        batch = unpack_transmissions(messages, self._index, self.problems)
+        if batch.size:
+            last_ns = int(batch.time_ns[-1])
+            self.offset_ns = self._node.now_ns() - last_ns
+            self._arrivals.append((last_ns, self.queued_at))
+        if (batch.station < 0).any():
+            names = (name for m in messages for name in (m.reference, *m.stations))
+            self.unknown_station = next(name for name in names if name not in self._index)
+        return batch
+
+    def note_reported(self, time_ns: int) -> None:
+        while self._arrivals and self._arrivals[0][0] <= time_ns:
+            self.latency = time.time() - self._arrivals.popleft()[1]
+
+    def count_lost_messages(self) -> None:
+        """Count gaps in the numbering, which mean something only while there is one publisher."""
+        publishers = self._node.count_publishers(self.topic)
+        if publishers == 1 and self._publishers <= 1:
+            self.problems["lost_messages"] += self._gaps
+        self._gaps, self._publishers = 0, publishers

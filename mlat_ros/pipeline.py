@@ -1,0 +1,132 @@
+"""Transmissions through the tracker to their outputs. It reads no clock and opens nothing.
+
+`mlat track`, `mlat live` and the tracker node each give it their input, and say where reports go.
+"""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+
+import numpy as np
+
+from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.jumps import JumpDetector, Verdict
+from mlat_ros.base.progress import Progress, stage
+from mlat_ros.base.values import format_address
+from mlat_ros.calibration.status import HealthLog, StationStatus
+from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Observations
+from mlat_ros.tracking.labels import Labeller
+from mlat_ros.tracking.problems import PROBLEMS
+from mlat_ros.tracking.smoother import ForwardPass, smoothed
+from mlat_ros.tracking.tracker import Tracker
+
+Send = Callable[[Rows, Transmissions | None, Floats | None], None]
+"""Takes labelled reports, the batch that caused them if one did, and that batch's weights."""
+
+_MOST_ALARMS = 1000  # A station may fail and recover for months.
+_log = logging.getLogger(__name__)
+
+
+class Pipeline:
+    """`send_stations` gets the stations' health before each `send`, and `on_reset` a cause."""
+
+    def __init__(
+        self,
+        tracker: Tracker,
+        send: Send,
+        send_stations: Callable[[Sequence[StationStatus]], None] | None = None,
+        on_reset: Callable[[str], None] = _log.info,
+    ) -> None:
+        self.tracker, self.labeller, self.health = tracker, Labeller(), HealthLog()
+        self.jumps = JumpDetector()
+        self.time_ns = 0
+        """How far the data's time has come."""
+        self._send, self._send_stations, self._on_reset = send, send_stations, on_reset
+        self._skipped_before: Counter[str] = Counter()
+
+    def track(self, batch: Transmissions, replies: Rows = NO_OBSERVATIONS.replies) -> Rows:
+        """Track a batch that is in time order. If time has jumped back, start afresh first."""
+        self.labeller.note(replies)
+        if batch.size:
+            span = int(batch.time_ns[0]), int(batch.time_ns[-1])
+            if self.jumps.judge(*span) == Verdict.JUMPED_BACK:
+                self._end_tracks("the stamps jumped back")
+            self.time_ns = span[1]
+        reports, weights = self.tracker.update(batch)
+        return self._sent(reports, batch, weights)
+
+    def smooth(self, pieces: Iterable[Observations], progress: Progress | None) -> Iterator[Rows]:
+        """As `track` for each piece, with the estimates of the whole recording."""
+        assert isinstance(self.tracker, ForwardPass)
+        pieces, parts, notes = list(pieces), [np.zeros(0, REPORT)], []
+        whole, done = Transmissions.join([batch for batch, _ in pieces]), 0
+        for batch, _ in pieces:
+            reports, weights = self.tracker.update(batch)
+            parts.append(reports[reports["transmission"] >= 0])
+            parts[-1]["transmission"] += done
+            self.time_ns, done = int(batch.time_ns[-1]), done + batch.size
+            self.review_stations()
+            notes.append((done - batch.size, len(parts[-1]), weights, self.health.latest))
+            if progress:
+                progress(done, 3 * whole.size)
+        reports, parts = np.concatenate(parts), []
+        reports = smoothed(self.tracker, reports, whole, stage(progress, 1 / 3, 2 / 3))
+        for (batch, replies), (first, count, weights, stations) in zip(pieces, notes, strict=True):
+            own, reports = reports[:count], reports[count:]
+            own["transmission"] -= first
+            self.labeller.note(replies)
+            yield self._sent(own, batch, weights, stations)
+
+    def advance(self, time_ns: int, grace_ns: int = 0) -> Rows:
+        """Let time pass unheard. Transmissions may still come for the last `grace_ns` of it."""
+        self.time_ns = max(time_ns, self.time_ns)
+        return self._sent(self.tracker.advance(time_ns - grace_ns))
+
+    def reset(self, cause: str) -> int:
+        """End all tracks and forget the stations. Return how many tracks there were."""
+        self.jumps = JumpDetector()
+        return self._end_tracks(cause)
+
+    def _end_tracks(self, cause: str) -> int:
+        ended = self.tracker.current(self.time_ns)
+        ended["state"] = TrackState.ENDED
+        self._sent(ended)
+        self._skipped_before = self.skipped()
+        self.tracker.reset()
+        self.health = HealthLog()
+        self._on_reset(cause)
+        return len(ended)
+
+    def review_stations(self) -> list[StationStatus]:
+        """Bring `health` up to date. Return the stations that have failed or recovered."""
+        del self.health.alarms[:-_MOST_ALARMS]
+        return self.health.note(self.time_ns, self.tracker.stations())
+
+    def skipped(self) -> Counter[str]:
+        """Return the input that the tracker has skipped, by cause, over all resets."""
+        return self._skipped_before + Counter(self.tracker.problems())
+
+    def log_problems(self) -> None:
+        """Say at the end of a run what was skipped, and which aircraft and stations were wrong."""
+        for address, gap in self.labeller.flagged.items():
+            name = format_address(address)
+            _log.warning("aircraft %s: its ADS-B position is %.0f m from its track", name, gap)
+        for name, count in self.skipped().items():
+            _log.info("skipped %d %s", count, PROBLEMS[name])
+        for alarm in self.health.alarms:
+            passing = " for a time" * bool(alarm.end_ns)
+            _log.warning("station %s%s: %s", alarm.station, passing, alarm.cause)
+
+    def _sent(
+        self,
+        reports: Rows,
+        batch: Transmissions | None = None,
+        weights: Floats | None = None,
+        stations: Sequence[StationStatus] = (),
+    ) -> Rows:
+        if self._send_stations:
+            if not stations:
+                self.review_stations()
+            self._send_stations(stations or self.health.latest)
+        self._send(self.labeller.label(reports), batch, weights)
+        return reports

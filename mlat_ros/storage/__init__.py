@@ -1,0 +1,1 @@
+"""Bytes on disk: opening, decompressing, decoding, spooling and writing whole."""

@@ -1,0 +1,131 @@
+"""Writes files whole or not at all, and never over an input."""
+
+import contextlib
+import io
+import os
+import secrets
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import Path
+from typing import IO
+
+from mlat_ros.base.errors import InputError
+from mlat_ros.storage.compression import ZIP, compressing
+from mlat_ros.storage.input import STANDARD_STREAM
+
+
+def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str | None] = ()) -> None:
+    """Make the outputs' folders, and refuse outputs that cannot or must not be written."""
+    given = [Path(path) for path in inputs if path]
+    # Standard input may be redirected from a file.
+    sources = [Path("/dev/stdin") if path == STANDARD_STREAM else path for path in given]
+    sources = [path for path in sources if os.path.exists(path)]
+    if (outputs := list(outputs)).count(STANDARD_STREAM) > 1:
+        raise InputError("-: standard output can take only one of the outputs")
+    for output in outputs:
+        if output == STANDARD_STREAM:
+            continue
+        if output.parent == STANDARD_STREAM:
+            raise InputError("-: several files cannot go to standard output; give a folder")
+        _compressed(b"", output)  # Its library may be missing.
+        try:
+            for source in sources:
+                same = output.is_file() and output.samefile(source)
+                if same or source.resolve() in output.resolve().parents:
+                    raise InputError(f"{output}: this would overwrite the input {source}")
+            if output.is_dir():
+                raise InputError(f"{output}: this is a folder; give a file name")
+            if not _is_stream(output):
+                output.parent.mkdir(parents=True, exist_ok=True)
+                tempfile.TemporaryFile(dir=output.parent).close()
+        except OSError as error:
+            cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
+            raise InputError(f"{output.parent}: cannot write to this folder: {cause}") from None
+
+
+def _is_stream(path: Path) -> bool:
+    """Tell a pipe or device, such as /dev/stdout, which must be written to and not replaced."""
+    return path == STANDARD_STREAM or (path.exists() and not path.is_file())
+
+
+def _opened(path: Path, mode: str) -> IO[bytes]:
+    return open(1, "wb", closefd=False) if path == STANDARD_STREAM else path.open(mode)
+
+
+def _compressed(content: bytes, path: Path) -> bytes:
+    with compressing(whole := io.BytesIO(), path) as file:
+        file.write(content)
+    return whole.getvalue()
+
+
+@contextlib.contextmanager
+def _writing(path: Path) -> Iterator[None]:
+    """Name the file in the system's errors. That standard output has closed is for the caller."""
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, BrokenPipeError) and (path == STANDARD_STREAM or not _is_stream(path)):
+            raise
+        raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
+
+
+@contextlib.contextmanager
+def replacing(path: Path) -> Iterator[IO[bytes]]:
+    """Open a temporary file that takes the place of `path` only once it is complete.
+
+    What is written is compressed if the name says so.
+    """
+    if _is_stream(path):
+        with _writing(path), _opened(path, "wb") as stream, compressing(stream, path) as inner:
+            yield inner
+        return
+    target = Path(os.path.realpath(path))
+    partial = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.partial")
+    try:
+        with _writing(path):
+            with partial.open("xb") as file:
+                with compressing(file, path) as inner:
+                    yield inner
+                file.flush()
+                os.fsync(file.fileno())
+            partial.replace(target)
+    finally:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+
+
+def check_appendable(path: Path) -> None:
+    if path.suffix.lower() == ZIP:
+        instead = f"{Path(path.stem).suffix}.gz"
+        raise InputError(f"{path}: a zip cannot grow as the run goes; end the name in {instead}")
+
+
+@contextlib.contextmanager
+def appending(path: Path) -> Iterator[Callable[[bytes], None]]:
+    """Give a function that adds to a file at once, for a run that may never end cleanly."""
+
+    def write(content: bytes) -> None:
+        with _writing(path):
+            file.write(content and _compressed(content, path))
+            file.flush()
+
+    check_appendable(path)
+    with _writing(path):
+        file = _opened(path, "ab")
+    try:
+        yield write
+    finally:
+        with contextlib.suppress(OSError):  # `write` has already complained of what is left.
+            file.close()
+
+
+def write_text(path: Path, pieces: str | Iterable[str | bytes]) -> None:
+    """Write UTF-8 text."""
+    with replacing(path) as file:
+        for piece in [pieces] if isinstance(pieces, str) else pieces:
+            file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
+
+
+def write_bytes(path: Path, content: bytes) -> None:
+    with replacing(path) as file:
+        file.write(content)

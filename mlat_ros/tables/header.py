@@ -1,0 +1,164 @@
+"""Finds a table's header, and what its columns are to us."""
+
+import csv
+import re
+from collections.abc import Collection, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from mlat_ros.base.errors import InputError, quoted, suggestion
+from mlat_ros.base.times import UNITS
+
+MAX_TITLE_LINES = 50
+
+Renames = Sequence[tuple[str, str]]
+"""Pairs of a file's own column name and ours, either way round."""
+
+_FAMILIES = {"toa": (*UNITS, ""), "time": (*UNITS, ""), "tdoa": (*UNITS, "m")}
+"""The units that a column's name may end in. If a file has several, the first counts."""
+_SPELLINGS = {
+    f"{stem}_ns": [f"{stem}_{unit}".rstrip("_") for unit in units]
+    for stem, units in _FAMILIES.items()
+}
+_OURS = {
+    *(name for names in _SPELLINGS.values() for name in names),
+    *("station", "address", "reference", "altitude", "pressure_altitude", "id", "clock", "beast"),
+    *(
+        "x",
+        "y",
+        "z",
+        "vx",
+        "vy",
+        "vz",
+        "var_x",
+        "cov_xy",
+        "var_y",
+        "latitude",
+        "longitude",
+        "height",
+    ),
+    *(
+        "state",
+        "track_id",
+        "duplicate_address",
+        "on_ground",
+        "callsign",
+        "squawk",
+        "adsb_disagrees",
+    ),
+}
+_UNIT = re.compile(r"\s*[(\[](m|ns|us|ms|s|deg|°|utc)[)\]]$")
+_TIME_UNIT = re.compile(r"[(\[](us|ms|s|utc)[)\]]\s*$", re.IGNORECASE)
+_ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "long": "longitude"}
+
+
+class Header(NamedTuple):
+    kind: str
+    delimiter: str
+    line: int
+    """0 in a file that has rows and no lines."""
+    written: list[str]
+    """The columns' names in the file, as `column_name` tidies them."""
+    names: list[str]
+    """Ours, where we know them. A time's ends in _ns, whatever its unit."""
+    units: dict[str, str]
+
+    def place(self, line: int, column: str) -> str:
+        written = self.written[self.names.index(column)]
+        return f"{'line' if self.line else 'row'} {line}, column {written}"
+
+
+def column_name(cell: str) -> str:
+    name = cell.strip(" \t\u00a0\"'#").lower().replace("\u00b5", "u").replace("\u03bc", "u")
+    if unit := _UNIT.search(name):
+        name = name[: unit.start()]
+        name += f"_{unit[1]}" * (
+            unit[1] in _FAMILIES.get(name, ("ns",)) and not name.endswith("ns")
+        )
+    name = re.sub(r"[\s_-]+", "_", name)
+    return _ALIASES.get(name, name)
+
+
+def parse_renames(text: str | Sequence[str] | None) -> Renames:
+    """Read THEIRS=OURS pairs, with commas between them."""
+    pairs = []
+    for item in (text if isinstance(text, str) else ",".join(text or ())).split(","):
+        one, equals, other = (column_name(part) for part in item.partition("="))
+        if item.strip() and not (equals and one and other):
+            raise InputError(f"columns: {quoted(item)} is not THEIRS=OURS, as in rx=station")
+        if item.strip() and not {one, other} & _OURS:
+            hint = suggestion(other, _OURS) or suggestion(one, _OURS)
+            raise InputError(f"columns: {quoted(item)} names no column of ours{hint}")
+        pairs += [(one, other)] * bool(item.strip())
+    return pairs
+
+
+def _ours(written: list[str], renames: Renames) -> tuple[list[str], dict[str, str]]:
+    given = {b: a for a, b in renames if a in _OURS and (b not in _OURS or a not in written)}
+    given |= {a: b for a, b in renames if b in _OURS and a in written}
+    given = {theirs: ours for theirs, ours in given.items() if theirs in written}
+    # A column that is named by hand displaces those that could be taken for the same.
+    displaced = {*given.values()}.union(
+        *(own for own in _SPELLINGS.values() if {*own} & {*given.values()})
+    )
+    names, units = [given.get(n, "" if n in displaced else n) for n in written], {}
+    for canonical, spellings in _SPELLINGS.items():
+        if best := next((name for name in spellings if name in names), None):
+            units[canonical] = best.partition("_")[2]
+            names = [canonical if name == best else name for name in names]
+    return names, units
+
+
+def _without_doubles(written: list[str], cells: list[str]) -> list[str]:
+    """Of the columns x and x (ms), only the first counts."""
+    pairs = [(name, _TIME_UNIT.search(cell)) for name, cell in zip(written, cells, strict=True)]
+    bare = {name for name, unit in pairs if not unit}
+    return ["" if unit and name in bare else name for name, unit in pairs]
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha()
+
+
+def find_header(
+    lines: Sequence[str], path: Path, kinds: Mapping[str, Collection[str]], renames: Renames
+) -> Header:
+    """Return the first line that has the columns of one of `kinds`.
+
+    Labels such as Time,Address,X,Y,Z give way to names in nanoseconds that follow before any row.
+    """
+    best, nearest, labels = (0, 2), "", None
+    for number, line in enumerate(lines[: MAX_TITLE_LINES + 1], 1):
+        for delimiter in ",;\t|":
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            written = [column_name(cell) for cell in cells]
+            names, units = _ours(_without_doubles(written, cells), renames)
+            lacks = {
+                kind: [n for n in required if n not in names] for kind, required in kinds.items()
+            }
+            if whole := [kind for kind, missing in lacks.items() if not missing]:
+                in_ns = [k for k in whole if all(units.get(n, "ns") == "ns" for n in kinds[k])]
+                header = Header((in_ns or whole)[0], delimiter, number, written, names, units)
+                if in_ns:
+                    return header
+                labels = labels or header
+            kind = min(lacks, key=lambda kind: len(lacks[kind]) / len(kinds[kind]))
+            words = len(cells) * all(map(_is_word, filter(None, written)))
+            if (score := (len(kinds[kind]) - len(lacks[kind]), words)) > best:
+                found = ", ".join(quoted(cell.strip()) for cell in cells[:30])
+                best = score
+                nearest = (
+                    f"line {number}: the header lacks {', '.join(lacks[kind])}; it has {found}"
+                )
+        if labels and number > labels.line and re.search(r"\d", line):
+            break
+    if labels:
+        return labels
+    if not nearest:
+        beyond = f" within the limit of {MAX_TITLE_LINES} lines of title"
+        nearest = "line 1: no header" + beyond * (len(lines) > MAX_TITLE_LINES + 1)
+    expected = " or ".join(",".join(required) for required in kinds.values())
+    raise InputError(
+        f"{path}: {nearest}; expected columns {expected}"
+        + "; --columns THEIRS=OURS renames them" * (best != (0, 2))
+    )

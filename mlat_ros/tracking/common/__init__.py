@@ -1,0 +1,1 @@
+"""What the tracking loop and every filter share."""

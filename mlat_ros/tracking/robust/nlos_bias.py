@@ -1,0 +1,208 @@
+"""Keeps NLOS biases as states, so that a blocked path still measures motion."""
+
+import numpy as np
+
+from mlat_ros.base.records import Record, Records, blank, real
+from mlat_ros.estimation import bias_states, imm
+from mlat_ros.estimation.bias_states import EMISSION, NONE, ScalarMeasurement
+from mlat_ros.estimation.imm import Imm, Workspace
+from mlat_ros.estimation.nlos import Blocking
+from mlat_ros.estimation.records import Arrival, Arrivals, Fit, Model
+from mlat_ros.estimation.robust import LEAST_WEIGHT, Prior, centre_of, regress
+from mlat_ros.estimation.rules import Rule, applies
+from mlat_ros.estimation.vectors import diagonal, minus, vector
+from mlat_ros.jit import step
+from mlat_ros.tracking.robust.path_states import PathState
+
+MOST_DELAYS = imm.X - 2
+"""The other two bias states are for the pressure altitude and the time of emission."""
+
+
+_FIRST_NOISE = (0.9, 1.0, 1.0)  # The last two in timing variances. All are soon learned.
+_LASTING_RANGE, _VARIANCE_RANGE = (0.3, 0.98), (0.01, 50.0)  # Bounds on what is learned.
+_LEARNING_RATE = 0.004  # For each measurement: a few hundred tell wander from jitter.
+_LEAST_SCALE = 0.2  # Of a typical delay's variances: even a slight delay wanders.
+_PLENTY = 5  # Direct paths beyond those needed, with which delays add nothing worth their cost.
+_LEAST_PERSISTENCE = 0.6  # Below this chance of staying blocked, delays are gone too soon.
+_WILDEST = 4.0  # Sigmas: one stray measurement must not count for many.
+_NO_DELAY, _WELL_KNOWN = 2.5, 4.0  # Timing sigmas, of a delay and of its uncertainty.
+# Timing sigmas to which the other stations check an arrival. Better, it is checked already; worse,
+# they would take minutes to tell.
+_UNVERIFIED = (8.0, 60.0)
+_VAGUEST = 10.0  # Timing sigmas: a delay that is known no better is forgotten.
+
+
+class BiasNoise(Record):
+    """How NLOS biases behave at the site. The variances are for a typical delay, in m^2."""
+
+    persistence = real()  # The probability that a blocked path keeps its bias.
+    wander = real()  # Process noise: the variance that a bias gains in a second.
+    jitter = real()  # Measurement noise.
+
+
+def new_bias_noise(sigma: float) -> BiasNoise:
+    bias_noise = blank(BiasNoise)
+    bias_noise.persistence = _FIRST_NOISE[0]
+    bias_noise.wander, bias_noise.jitter = _FIRST_NOISE[1] * sigma**2, _FIRST_NOISE[2] * sigma**2
+    return bias_noise
+
+
+@step
+def _scale(model: Model, delay: float) -> float:
+    """A longer way round changes faster."""
+    return _LEAST_SCALE + (delay / model.delay_scale) ** 2
+
+
+@step
+def let_wander(own: Imm, bias_noise: BiasNoise, model: Model, elapsed: float) -> None:
+    for index in range(imm.X - own.biases, imm.X):  # Removal moves only those passed.
+        if own.bias_sources[index] >= 0:
+            delay, variance = bias_states.moments(own, index)
+            variance_added = bias_noise.wander * _scale(model, delay) * elapsed
+            bias_states.drift(own, index, 0.0, variance_added)
+            if variance + variance_added > (_VAGUEST * model.sigma) ** 2 * (
+                1 + _scale(model, delay)
+            ):
+                bias_states.remove(own, index)
+
+
+@step
+def expect(own: Imm, bias_noise: BiasNoise, model: Model, arrivals: Arrivals) -> None:
+    """Give each reception the delay that its path is known to have."""
+    for arrival in arrivals:
+        arrival.p_bias_kept = 0.0
+        index = bias_states.find(own, arrival.station) if own.biases else NONE
+        if index != NONE:
+            arrival.bias, variance = bias_states.moments(own, index)
+            arrival.bias_variance = variance + bias_noise.jitter * _scale(model, arrival.bias)
+            arrival.p_bias_kept = bias_noise.persistence
+
+
+@step
+def _learn(bias_noise: BiasNoise, model: Model, sigmas: float, before: float) -> None:
+    """Innovations that follow each other mean more wander; those that alternate, more jitter."""
+    excess, runs = (sigmas * sigmas - 1) / 2, sigmas * before
+    least, most = _VARIANCE_RANGE[0] * model.sigma**2, _VARIANCE_RANGE[1] * model.sigma**2
+    bias_noise.wander = min(
+        max(bias_noise.wander * (1 + _LEARNING_RATE * (excess + 2 * runs)), least), most
+    )
+    bias_noise.jitter = min(
+        max(bias_noise.jitter * (1 + _LEARNING_RATE * (excess - 2 * runs)), least), most
+    )
+
+
+@step
+def are_worth_keeping(
+    own: Imm, blocking: Blocking, model: Model, arrivals: Arrivals, needed: int
+) -> bool:
+    direct = 0.0
+    for arrival in arrivals:
+        direct += arrival.weight
+    lasting = blocking.persistence > _LEAST_PERSISTENCE and applies(model, Rule.NLOS_BIAS)
+    # Those that are kept already are not given up for one good transmission.
+    return (
+        lasting and len(arrivals) >= needed and direct < needed + _PLENTY + (own.biases > 0) - 0.5
+    )
+
+
+@step
+def forget(own: Imm) -> None:
+    for index in range(imm.X - own.biases, imm.X):
+        if own.bias_sources[index] >= 0:
+            bias_states.remove(own, index)
+
+
+@step
+def update(
+    own: Imm,
+    paths: Records[PathState],
+    bias_noise: BiasNoise,
+    model: Model,
+    arrivals: Arrivals,
+    fit: Fit,
+    workspace: Workspace,
+) -> None:
+    """After the direct paths have corrected a track, use the others."""
+    for arrival in arrivals:
+        if arrival.p_bias_kept:
+            bias_noise.persistence += _LEARNING_RATE * (
+                arrival.p_same_bias - bias_noise.persistence * arrival.p_late
+            )
+            # A delay that has turned out to be none is none.
+            cleared = (
+                arrival.bias < _NO_DELAY * np.sqrt(arrival.noise)
+                and arrival.bias_variance < (_WELL_KNOWN * model.sigma) ** 2
+            )
+            if cleared and arrival.p_same_bias >= 0.5:
+                arrival.p_late = arrival.p_same_bias = 0.0
+            if arrival.p_same_bias < 0.5:
+                bias_states.remove(own, bias_states.find(own, arrival.station))
+    bias_noise.persistence = min(max(bias_noise.persistence, _LASTING_RANGE[0]), _LASTING_RANGE[1])
+    # The direct paths give the time of emission, and every other path shares its error.
+    centre = centre_of(arrivals)
+    shared = bias_states.add(own, EMISSION, min(1 / centre.precision, model.extent**2))
+    for known in (True, False):
+        for arrival in arrivals:
+            if (
+                arrival.p_late < 0.5
+                or (arrival.p_bias_kept > 0 and arrival.p_same_bias >= 0.5) != known
+            ):
+                continue
+            path = paths[arrival.station]
+            slope = minus(vector(arrival.direction), centre.direction)
+            variance = arrival.noise + bias_noise.jitter * _scale(
+                model, arrival.bias if known else arrival.error
+            )
+            measurement = ScalarMeasurement(
+                fit.likelihood.point, slope, arrival.residual - centre.residual, variance, shared
+            )
+            if known:
+                sigmas = bias_states.observe(
+                    own, model, measurement, bias_states.find(own, arrival.station), workspace
+                )
+                sigmas = min(max(sigmas, -_WILDEST), _WILDEST)
+                _learn(bias_noise, model, sigmas, path.innovation)
+                path.innovation = sigmas
+            elif own.biases <= MOST_DELAYS:
+                bias_states.add_measured(own, arrival.station, measurement, workspace)
+                path.innovation = 0.0
+    bias_states.remove(own, shared)
+    imm.summarise(own)
+
+
+@step
+def without_unchecked(arrivals: Arrivals, model: Model, fit: Fit) -> Fit:
+    """Solve a fix again without the arrival that alone holds it in some direction, if any does."""
+    alone = arrivals[0]
+    for arrival in arrivals:
+        if arrival.weight * arrival.error_sigma > alone.weight * alone.error_sigma:
+            alone = arrival
+    if (
+        alone.weight < 0.5
+        or not _UNVERIFIED[0] * model.sigma < alone.error_sigma < _UNVERIFIED[1] * model.sigma
+    ):
+        return fit
+    alone.weight = alone.precision = LEAST_WEIGHT
+    alone.p_late = alone.p_bias_kept = 1.0
+    prior = Prior(fit.position, diagonal(model.extent**-2, 1.0), np.nan)
+    return regress(arrivals, model, prior, fit.likelihood.point)[0]
+
+
+@step
+def add_unverified(
+    own: Imm,
+    bias_noise: BiasNoise,
+    model: Model,
+    arrivals: Arrivals,
+    arrival: Arrival,
+    fit: Fit,
+    workspace: Workspace,
+) -> None:
+    """Give an arrival a delay of unknown size, so that the other stations can tell if it is 0."""
+    centre = centre_of(arrivals)
+    slope = minus(vector(arrival.direction), centre.direction)
+    value = arrival.residual - centre.residual
+    measurement = ScalarMeasurement(
+        fit.likelihood.point, slope, value, arrival.noise + 1 / centre.precision, NONE
+    )
+    bias_states.add_measured(own, arrival.station, measurement, workspace)
