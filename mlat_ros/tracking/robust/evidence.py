@@ -25,8 +25,7 @@ from mlat_ros.estimation.vectors import (
 from mlat_ros.jit import step
 from mlat_ros.tracking.robust import odds, path_states
 from mlat_ros.tracking.robust.path_states import PathState
-from mlat_ros.tracking.robust.state import Quality
-from mlat_ros.tracking.robust.trust import MOST_ODDS, Challenge, Evidence, FixLocation
+from mlat_ros.tracking.robust.trust import MOST_ODDS, Challenge, Evidence, FixLocation, Quality
 
 NO_EVIDENCE = Evidence(
     1.0, -MOST_ODDS, False, True, False, FixLocation.UNSOUGHT, -MOST_ODDS, 0.0, Challenge.UNPROVEN
