@@ -46,13 +46,13 @@ def test_the_manual_draws_exactly_the_transitions_that_the_code_makes():
     made = {
         (status.trust.name, decision.action.name, decision.status.trust.name)
         for status, _, decision in STEPS
-        if decision.action != Action.SearchWorkspace
+        if decision.action != Action.SEARCH
     }
     assert drawn == made
 
 
 def test_a_search_changes_nothing_and_is_asked_for_once():
-    searches = [step for step in STEPS if step[2].action == Action.SearchWorkspace]
+    searches = [step for step in STEPS if step[2].action == Action.SEARCH]
     assert {evidence.fix for _, evidence, _ in searches} == {FixLocation.UNSOUGHT}
     assert all(status == decision.status for status, _, decision in searches)
 

@@ -73,13 +73,8 @@ def _solve(calibration: Calibration, model: Model, seconds: float) -> None:
         return _reset(calibration)
     precisions, modes = np.linalg.eigh(matrix)
     precisions, info_vectors = np.maximum(precisions, 0.0), modes.T @ info_vector
-    least = (
-        _AFTER_SEARCH
-        if common.changed_ns
-        else _LEAST_AT_AIRPORTS
-        if at_airport
-        else _LEAST_ELSEWHERE
-    )
+    least = _LEAST_AT_AIRPORTS if at_airport else _LEAST_ELSEWHERE
+    least = _AFTER_SEARCH if common.changed_ns else least
     sizes = _SIZES if at_airport or model.wide_area else _SIZES[:1]
     priors = (least * model.sigma * sizes[:, None]) ** 2
     variances = priors / (1 + priors * precisions)

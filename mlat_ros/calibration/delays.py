@@ -1,4 +1,4 @@
-"""Gathers what trusted tracks say of the stations' fixed delays. `refit.py` solves for them.
+"""Gathers the normal equations of the stations' fixed delays, for `delay_solver.py`.
 
 It is least squares on the delays and all positions at once. Each position is eliminated from the
 normal equations as soon as enough arrivals have been gathered for it.

@@ -212,8 +212,8 @@ def _observe(
         limit = station_residuals.GATE * np.sqrt(max(variance, stated**2))
         recent = path.samples > 0 and time_ns - path.time_ns < _ECHO_NS
         if recent and arrival.weight > 0.5 and abs(path.last_error) < limit:
-            products = products + arrival.error * path.last_error / arrival.error_sigma**2
-            count = count + 1
+            products += arrival.error * path.last_error / arrival.error_sigma**2
+            count += 1
         jumped = station_residuals.observe(path, arrival.error, limit, time_ns)
         health.observe(stations[arrival.station], arrival, limit, jumped)
     noise.learn_correlation(own_noise.common, products, count)
@@ -274,10 +274,10 @@ def learn(
             delays.gather(
                 calibration.delays, model, slot, arrivals, feedback.fit.likelihood, target.time_ns
             )
-    residual = calibration.residuals.targets[slot]
-    if followed and target.confirmed and usable > 2 and not residual.flying:
-        residual.watched |= max(common.watched, common.watched_before) < _MOST_WATCHED
-        if not residual.watched:
+    observed = calibration.residuals.targets[slot]
+    if followed and target.confirmed and usable > 2 and not observed.flying:
+        observed.watched |= max(common.watched, common.watched_before) < _MOST_WATCHED
+        if not observed.watched:
             return
         common.watched += 1
         _measure_aside(all_arrivals[usable:], feedback.fit)
@@ -330,7 +330,7 @@ def _review_station(calibration: Calibration, model: Model, index: int, now_ns: 
 
 @step
 def review(calibration: Calibration, model: Model, slots: int, now_ns: int) -> None:
-    """Once a second: judge each station, and say if `refit.py` is due. `slots` have been used."""
+    """Once a second: judge each station, and say if `delay_solver.py` is due."""
     common = calibration.common
     passed = min(max((now_ns - common.latest_ns) * 1e-9, 1.0), _LONGEST_SILENCE)
     common.latest_ns, common.first_ns = now_ns, min(common.first_ns, now_ns)

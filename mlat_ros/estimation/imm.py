@@ -8,7 +8,14 @@ import numpy as np
 
 from mlat_ros.base.records import Record, integer, integers, reals
 from mlat_ros.estimation import motion_models
-from mlat_ros.estimation.motion_models import HOLDING, MANOEUVRING, MODES, STEADY, SWITCHES, moved
+from mlat_ros.estimation.motion_models import (
+    HOLDING,
+    MANOEUVRING,
+    MODES,
+    STEADY,
+    SWITCH_RATES,
+    propagated,
+)
 from mlat_ros.estimation.records import Kinematics, Likelihood, Model
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
@@ -141,7 +148,7 @@ def start(track: Imm, model: Model, position: Vector, covariance: Symmetric, axe
 @step
 def _switch_rates(track: Imm, model: Model, source: int, elapsed: float) -> Vector:
     """Return how often a second a target goes from one mode to each."""
-    hold, steady, manoeuvre = vector(SWITCHES[source])
+    hold, steady, manoeuvre = vector(SWITCH_RATES[source])
     if source != HOLDING and applies(model, Rule.NO_SUDDEN_STOP):
         velocity, spread = _mode_mean(track, source, 1), _mode_covariance(track, source, 1)
         reach = spread[0] + spread[3] + (model.acceleration * _BRAKING * (elapsed + 1)) ** 2
@@ -188,7 +195,7 @@ def _move_mode(
     track: Imm, mode: int, model: Model, elapsed: float, mixed: Workspace, first: int, end: int
 ) -> None:
     f = motion_models.transition(mode, elapsed)
-    q = added(NOTHING, motion_models.noise(mode, elapsed), model.acceleration**2)
+    q = added(NOTHING, motion_models.process_noise(mode, elapsed), model.acceleration**2)
     if track.axes > model.dimensions and mode == STEADY:
         q = (
             q[0] * _CALM_IN_FLIGHT,
@@ -208,18 +215,20 @@ def _move_mode(
         for other in range(first, X):
             out[e, other] = p[e, other]
     for i in range(X, end, 3):
-        state[i], state[i + 1], state[i + 2] = moved(f, (x[i], x[i + 1], x[i + 2]))
+        state[i], state[i + 1], state[i + 2] = propagated(f, (x[i], x[i + 1], x[i + 2]))
         for e in range(first, X):
-            row = moved(f, (p[i, e], p[i + 1, e], p[i + 2, e]))
+            row = propagated(f, (p[i, e], p[i + 1, e], p[i + 2, e]))
             out[i, e], out[i + 1, e], out[i + 2, e] = row
             out[e, i], out[e, i + 1], out[e, i + 2] = row
         for j in range(i, end, 3):
             # F P F' for the block that joins two axes.
-            one = moved(f, (p[i, j], p[i + 1, j], p[i + 2, j]))
-            two = moved(f, (p[i, j + 1], p[i + 1, j + 1], p[i + 2, j + 1]))
-            three = moved(f, (p[i, j + 2], p[i + 1, j + 2], p[i + 2, j + 2]))
+            one = propagated(f, (p[i, j], p[i + 1, j], p[i + 2, j]))
+            two = propagated(f, (p[i, j + 1], p[i + 1, j + 1], p[i + 2, j + 1]))
+            three = propagated(f, (p[i, j + 2], p[i + 1, j + 2], p[i + 2, j + 2]))
             for k in range(3):
-                row = along(moved(f, (one[k], two[k], three[k])), noise[k], 1.0 if i == j else 0.0)
+                row = along(
+                    propagated(f, (one[k], two[k], three[k])), noise[k], 1.0 if i == j else 0.0
+                )
                 out[i + k, j], out[i + k, j + 1], out[i + k, j + 2] = row
                 out[j, i + k], out[j + 1, i + k], out[j + 2, i + k] = row
 

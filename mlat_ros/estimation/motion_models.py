@@ -11,7 +11,7 @@ from mlat_ros.jit import step
 MODES = 3
 HOLDING, STEADY, MANOEUVRING = range(MODES)
 
-SWITCHES = np.array([[0.0, 0.005, 0.03], [0.005, 0.0, 0.06], [0.04, 0.08, 0.0]])
+SWITCH_RATES = np.array([[0.0, 0.005, 0.03], [0.005, 0.0, 0.06], [0.04, 0.08, 0.0]])
 """How often a second a target goes from the row's model to the column's."""
 SWITCH_SECONDS = 5.0
 """Longer gaps count as about this long, so that no probability exceeds 1."""
@@ -39,7 +39,7 @@ def transition(mode: int, t: float) -> Transition:
 
 
 @step
-def noise(mode: int, t: float) -> Symmetric:
+def process_noise(mode: int, t: float) -> Symmetric:
     """Return the process noise over position, velocity and acceleration."""
     # The calm modes keep a variance of acceleration, to hand over when a manoeuvre begins.
     if mode == HOLDING:
@@ -52,5 +52,5 @@ def noise(mode: int, t: float) -> Symmetric:
 
 
 @step
-def moved(f: Transition, x: Vector) -> Vector:
+def propagated(f: Transition, x: Vector) -> Vector:
     return x[0] + f[0] * x[1] + f[1] * x[2], f[2] * x[1] + f[3] * x[2], f[4] * x[2]

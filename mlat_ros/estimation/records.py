@@ -83,12 +83,12 @@ class Estimate(NamedTuple):
 
 
 @step
-def estimate_of(own: Kinematics, axes: int) -> Estimate:
+def estimate_of(track: Kinematics, axes: int) -> Estimate:
     return Estimate(
-        vector(own.position),
-        vector(own.velocity),
-        symmetric(own.position_covariance),
-        symmetric(own.velocity_covariance),
+        vector(track.position),
+        vector(track.velocity),
+        symmetric(track.position_covariance),
+        symmetric(track.velocity_covariance),
         axes,
     )
 

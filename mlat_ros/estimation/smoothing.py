@@ -70,22 +70,16 @@ def _filter_along(
         if elapsed:
             imm.predict(track, model, elapsed, workspace)
         _keep(track, out[index])
-        imm.correct(
-            track,
-            model,
-            Likelihood(vector(row.point), symmetric(row.information), vector(row.info_vector)),
-            workspace,
-        )
+        seen = Likelihood(vector(row.point), symmetric(row.information), vector(row.info_vector))
+        imm.correct(track, model, seen, workspace)
         if after:
             _keep(track, out[index])
 
 
 def _run(rows: Records[Observation], model: Model, axes: int, after: bool) -> Records[_Modes]:
     """Run from the first row with information. The rows before it get a probability of NaN."""
-    first, out = (
-        int(rows[Observation.information].any(axis=(1, 2)).argmax()),
-        blanks(_Modes, len(rows)),
-    )
+    first = int(rows[Observation.information].any(axis=(1, 2)).argmax())
+    out = blanks(_Modes, len(rows))
     arguments = (rows[first:].copy(), model, axes, after, blank(Imm), blank(Workspace), out[first:])
     kernel(_filter_along, arguments)(*arguments)
     out[_Modes.probability][: first + (not after)] = np.nan
@@ -102,9 +96,8 @@ def _join(
     mean = forward[_Modes.state][:, mode, used]
     covariance = forward[_Modes.covariance][:, mode][:, used[:, None], used]
     gap = backward[_Modes.state][:, mode, used] * sign - mean
-    total = covariance + backward[_Modes.covariance][:, mode][:, used[:, None], used] * np.outer(
-        sign, sign
-    )
+    other = backward[_Modes.covariance][:, mode][:, used[:, None], used]
+    total = covariance + other * np.outer(sign, sign)
     total += 1e-9 * np.eye(len(used))
     gain = np.linalg.solve(total, covariance).transpose(0, 2, 1)
     mean, covariance = mean + np.einsum("nij,nj->ni", gain, gap), covariance - gain @ covariance
@@ -113,11 +106,8 @@ def _join(
     gap, total = gap[:, :size], total[:, :size, :size]
     square = np.einsum("ni,ni->n", gap, np.linalg.solve(total, gap[:, :, None])[:, :, 0])
     weight = (size - axes) * np.log(speed) - (square + np.linalg.slogdet(total)[1]) / 2
-    weight += np.log(
-        forward[_Modes.probability][:, mode]
-        * backward[_Modes.probability][:, mode]
-        / _USUAL_PROBABILITIES[mode]
-    )
+    both = forward[_Modes.probability][:, mode] * backward[_Modes.probability][:, mode]
+    weight += np.log(both / _USUAL_PROBABILITIES[mode])
     return mean[:, : 2 * axes], covariance[:, : 2 * axes, : 2 * axes], weight
 
 

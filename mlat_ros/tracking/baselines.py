@@ -93,12 +93,12 @@ def _enough(
 
 
 @step
-def _has_diverged(own: Kalman, model: Model, arrivals: Arrivals, time_ns: int) -> bool:
+def _has_diverged(kalman: Kalman, model: Model, arrivals: Arrivals, time_ns: int) -> bool:
     """Gate the innovations' standard deviation, which leaves out the unknown time of emission."""
     if not model.restart_gate:
         return False
-    seconds = (time_ns - own.time_ns) * 1e-9
-    linearise(arrivals, model, along(vector(own.position), vector(own.velocity), seconds))
+    seconds = (time_ns - kalman.time_ns) * 1e-9
+    linearise(arrivals, model, along(vector(kalman.position), vector(kalman.velocity), seconds))
     mean = variance = 0.0
     for arrival in arrivals:
         mean += arrival.residual / len(arrivals)
@@ -135,11 +135,11 @@ def _start_if_needed(
 def _predicted(
     memory: BaselineState, model: Model, slot: int, arrivals: Arrivals, header: MeasurementHeader
 ) -> Kalman:
-    own = memory.filters[slot]
+    kalman = memory.filters[slot]
     _trust_all(arrivals)
-    own.acceleration_variance = model.acceleration_sigma**2
-    ekf.predict(own, model, (header.time_ns - own.time_ns) * 1e-9)
-    return own
+    kalman.acceleration_variance = model.acceleration_sigma**2
+    ekf.predict(kalman, model, (header.time_ns - kalman.time_ns) * 1e-9)
+    return kalman
 
 
 @array_step
@@ -172,8 +172,8 @@ def update_m_ekf_paper(
     restarted = _start_if_needed(memory, table, model, slot, arrivals, header)
     if restarted or not table.tracks[slot].started:
         return _result(memory, model, slot, header, restarted)
-    own = _predicted(memory, model, slot, arrivals, header)
-    m_ekf_paper.update(own, arrivals, model, _altitude(header, model))
+    kalman = _predicted(memory, model, slot, arrivals, header)
+    m_ekf_paper.update(kalman, arrivals, model, _altitude(header, model))
     return _result(memory, model, slot, header, True)
 
 
@@ -186,19 +186,19 @@ def update_adaptive_ekf(
     arrivals: Arrivals,
     header: MeasurementHeader,
 ) -> FilterResult:
-    own, adapted = memory.filters[slot], memory.adapted[slot]
+    kalman, adapted = memory.filters[slot], memory.adapted[slot]
     restarted = _start_if_needed(memory, table, model, slot, arrivals, header)
     if restarted or not table.tracks[slot].started:
         for station in adapted:
             station.known = 0
         return _result(memory, model, slot, header, restarted)
-    elapsed = (header.time_ns - own.time_ns) * 1e-9
+    elapsed = (header.time_ns - kalman.time_ns) * 1e-9
     adaptive_ekf.apply_variances(arrivals, adapted)
-    ekf.predict(own, model, elapsed)
-    before = adaptive_ekf.velocity_before(own, model)
-    ekf.update(own, arrivals, model, _altitude(header, model))
-    adaptive_ekf.adapt_measurement_noise(own, arrivals, model, adapted)
-    adaptive_ekf.adapt_process_noise(own, model, before, elapsed)
+    ekf.predict(kalman, model, elapsed)
+    before = adaptive_ekf.velocity_before(kalman, model)
+    ekf.update(kalman, arrivals, model, _altitude(header, model))
+    adaptive_ekf.adapt_measurement_noise(kalman, arrivals, model, adapted)
+    adaptive_ekf.adapt_process_noise(kalman, model, before, elapsed)
     return _result(memory, model, slot, header, True)
 
 
@@ -249,7 +249,7 @@ def update_chan_ekf(
     arrivals: Arrivals,
     header: MeasurementHeader,
 ) -> FilterResult:
-    own, ranges = memory.filters[slot], memory.ranges[slot]
+    kalman, ranges = memory.filters[slot], memory.ranges[slot]
     if not table.tracks[slot].started:
         for station in ranges:
             station.known = 0
@@ -257,6 +257,6 @@ def update_chan_ekf(
     chan_ekf.smooth(joined, model, ranges, header.time_ns)
     fix = fixes.chan(joined, model, _altitude(header, model))
     if fix.found:
-        ekf.start(own, model, fix.position, fix.covariance)
-        chan_ekf.solve_velocity(own, joined, model, _altitude(header, model), ranges)
+        ekf.start(kalman, model, fix.position, fix.covariance)
+        chan_ekf.solve_velocity(kalman, joined, model, _altitude(header, model), ranges)
     return _result(memory, model, slot, header, fix.found)

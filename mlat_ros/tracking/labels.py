@@ -17,7 +17,7 @@ _FORGOTTEN_NS = 600 * 10**9  # After this an address is on another flight.
 
 
 @dataclass
-class _Said:
+class _Labels:
     time_ns: int
     callsign: bytes = b""
     squawk: bytes = b""
@@ -27,7 +27,7 @@ class _Said:
 
 class Labeller:
     def __init__(self) -> None:
-        self._said: OrderedDict[int, _Said] = OrderedDict()
+        self._labels: OrderedDict[int, _Labels] = OrderedDict()
         self._waiting: dict[int, deque[tuple[int, bytes, bytes, list[float]]]] = {}
         self.flagged: dict[int, float] = {}
         """By address, how far from its track an aircraft last claimed to be while flagged."""
@@ -38,23 +38,23 @@ class Labeller:
             replies[name].tolist()
             for name in ("address", "time_ns", "callsign", "squawk", "claimed")
         )
-        for address, *said in zip(*columns, strict=True):
-            if said[1] or said[2] or said[3][0] == said[3][0]:
+        for address, *reply in zip(*columns, strict=True):
+            if reply[1] or reply[2] or reply[3][0] == reply[3][0]:
                 waiting = self._waiting[address] = self._waiting.pop(address, deque())
-                waiting.append((said[0], said[1], said[2], said[3]))
+                waiting.append((reply[0], reply[1], reply[2], reply[3]))
                 if len(waiting) > 256:  # It is heard but not tracked.
-                    self._hear(address, waiting[0][0])
+                    self._catch_up(address, waiting[0][0])
         while len(self._waiting) > _MOST:
             del self._waiting[next(iter(self._waiting))]
 
-    def _hear(self, address: int, until_ns: int) -> list[float] | None:
+    def _catch_up(self, address: int, until_ns: int) -> list[float] | None:
         """Take in what an aircraft said up to a time. Return the place that it claimed then."""
         waiting, claimed = self._waiting[address], None
         while waiting and waiting[0][0] <= until_ns:
             time_ns, callsign, squawk, place = waiting.popleft()
-            own = self._said.pop(address, None)
-            own = self._said[address] = (
-                own if own and abs(time_ns - own.time_ns) < _FORGOTTEN_NS else _Said(time_ns)
+            own = self._labels.pop(address, None)
+            own = self._labels[address] = (
+                own if own and abs(time_ns - own.time_ns) < _FORGOTTEN_NS else _Labels(time_ns)
             )
             own.time_ns = time_ns
             own.callsign = callsign or own.callsign
@@ -62,20 +62,20 @@ class Labeller:
             claimed = place if time_ns == until_ns and place[0] == place[0] else None
         if not waiting:
             del self._waiting[address]
-        if len(self._said) > _MOST:
-            self.flagged.pop(self._said.popitem(last=False)[0], None)
+        if len(self._labels) > _MOST:
+            self.flagged.pop(self._labels.popitem(last=False)[0], None)
         return claimed
 
     def label(self, reports: Rows) -> Rows:
         """Fill in the reports' `callsign`, `squawk` and `adsb_disagrees`, and return them."""
-        if not (self._waiting or self._said):
+        if not (self._waiting or self._labels):
             return reports
         labels = []
         for index, (address, time_ns, state) in enumerate(
             reports[["address", "time_ns", "state"]].tolist()
         ):
-            claimed = self._hear(address, time_ns) if address in self._waiting else None
-            own = self._said.get(address)
+            claimed = self._catch_up(address, time_ns) if address in self._waiting else None
+            own = self._labels.get(address)
             if own and claimed and state == TrackState.CONFIRMED:
                 self._compare(own, address, reports[index], claimed)
             current = own and abs(time_ns - own.time_ns) < _FORGOTTEN_NS
@@ -91,12 +91,12 @@ class Labeller:
     def peek(self, reports: Rows) -> Rows:
         """Label reports that no transmission caused, by what has been taken in so far."""
         for report in reports:
-            if own := self._said.get(int(report["address"])):
+            if own := self._labels.get(int(report["address"])):
                 report["callsign"], report["squawk"] = own.callsign, own.squawk
                 report["adsb_disagrees"] = own.disagrees
         return reports
 
-    def _compare(self, own: _Said, address: int, report: Rows, claimed: list[float]) -> None:
+    def _compare(self, own: _Labels, address: int, report: Rows, claimed: list[float]) -> None:
         x, y, _ = report["position"].tolist()
         (xx, xy, _), (_, yy, _), _ = report["position_covariance"].tolist()
         east, north = claimed[0] - x, claimed[1] - y

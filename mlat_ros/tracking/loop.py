@@ -85,9 +85,8 @@ def _receive(core: Core, batch: Batch, header: MeasurementHeader) -> tuple[int, 
     """Load and correct the receptions. Return how many the filter may use, and how many in all."""
     count = validation.load(core.buffer, batch, header.number, core.model, core.counts)
     arrivals = core.buffer.arrivals[:count]
-    stations = core.calibration
-    counts = core.counts
-    address, time_ns = (header.address, header.time_ns)
+    stations, counts = core.calibration, core.counts
+    address, time_ns = header.address, header.time_ns
     online.correct(stations, arrivals, time_ns)
     if count == 1:
         _note_lone(core, arrivals[0].station, header)
@@ -206,7 +205,7 @@ def run(
 ) -> int:
     """Track transmissions `start` to `stop - 1`, then let time pass to `until_ns`.
 
-    Return -1 when done, or where to start again if the output filled up or a refit is due.
+    Return -1 when done, or where to start again if the output filled up or `solve_delays` is due.
     """
     table = core.table
     for number in range(start, stop):

@@ -64,26 +64,26 @@ def _is_loose(arrivals: Arrivals, covariance: Symmetric, model: Model) -> bool:
 
 @step
 def _solve(
-    own: Imm, model: Model, arrivals: Arrivals, altitude: float, gap: float
+    track: Imm, model: Model, arrivals: Arrivals, altitude: float, gap: float
 ) -> tuple[Fit, bool]:
     """Return the solution near the prediction, and whether that prediction was loose."""
     needed = stations_needed(model, altitude)
-    parked = gap > _PARKED_SECONDS and own.probability[HOLDING] > _PARKED_PROBABILITY
+    parked = gap > _PARKED_SECONDS and track.probability[HOLDING] > _PARKED_PROBABILITY
     if parked and len(arrivals) > needed and applies(model, Rule.PARKED):
         # Seconds after its last transmission, a parked aircraft is most likely just where it was.
-        still, spread = imm.if_holding(own)
+        still, spread = imm.if_holding(track)
         fit = solve_near(arrivals, model, still, spread, altitude)
         unmoved = quadratic(inverse(spread), minus(fit.position, still)) < _PARKED_GATE
         if unmoved and odds.of_continuing(odds.tally(arrivals, model), needed + 1) >= 0:
             return fit, False
-    covariance = symmetric(own.position_covariance)
-    fit = solve_near(arrivals, model, vector(own.position), covariance, altitude)
+    covariance = symmetric(track.position_covariance)
+    fit = solve_near(arrivals, model, vector(track.position), covariance, altitude)
     return fit, _is_loose(arrivals, covariance, model)
 
 
 @step
 def at_prediction(
-    own: Imm,
+    track: Imm,
     quality: Quality,
     paths: Records[PathState],
     model: Model,
@@ -94,14 +94,16 @@ def at_prediction(
 ) -> tuple[Fit, Evidence]:
     """Weigh `arrivals` against a track that has been brought to the transmission's time."""
     gap = (time_ns - quality.judged_ns) * 1e-9
-    fit, loose = _solve(own, model, arrivals, altitude, gap)
+    fit, loose = _solve(track, model, arrivals, altitude, gap)
     count = odds.tally(arrivals, model)
     few = len(arrivals) < needed
     if few:  # A pair proves nothing, so the paths that were lately heard speak for it.
         clear, blocked = path_states.count_fresh(paths, time_ns)
         count = odds.Tally(clear, blocked, 0, clear, 0, False)
     # With no station to spare, a wide ellipse is where a place and its mirror image meet.
-    wide = horizontal_variances(symmetric(own.position_covariance))[1] > (_WIDE * model.sigma) ** 2
+    wide = (
+        horizontal_variances(symmetric(track.position_covariance))[1] > (_WIDE * model.sigma) ** 2
+    )
     loose = (loose or (wide and count.accepted <= needed)) and applies(model, Rule.LOOSE)
     # A tight prediction pins the position, so fewer arrivals are spent on finding it.
     conclusive = odds.of_agreement(count, needed - (not (loose or few))) >= 0
@@ -152,17 +154,17 @@ def is_outdone(seen: Evidence, llr: float) -> bool:
 
 
 @step
-def leeway(own: Imm, model: Model) -> float:
+def leeway(track: Imm, model: Model) -> float:
     """Return what a prediction's width is worth, in stations that agree with it."""
-    variance = own.position_covariance[0, 0] + own.position_covariance[1, 1]
+    variance = track.position_covariance[0, 0] + track.position_covariance[1, 1]
     return np.log1p(variance / model.sigma**2) / _STATION_LLR
 
 
 @step
-def is_in_gate(own: Imm, fit: Fit) -> bool:
+def is_in_gate(track: Imm, fit: Fit) -> bool:
     """Tell whether a fix lies within a track's prediction."""
-    information = inverse(added(symmetric(own.position_covariance), fit.covariance, 1.0))
-    return quadratic(information, minus(fit.position, vector(own.position))) < _GATE
+    information = inverse(added(symmetric(track.position_covariance), fit.covariance, 1.0))
+    return quadratic(information, minus(fit.position, vector(track.position))) < _GATE
 
 
 @step

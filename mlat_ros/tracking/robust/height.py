@@ -59,13 +59,15 @@ def reported(header: MeasurementHeader, model: Model) -> tuple[float, float]:
 
 
 @step
-def gated(own: Imm, state: Height, model: Model, header: MeasurementHeader) -> tuple[float, float]:
+def gated(
+    track: Imm, state: Height, model: Model, header: MeasurementHeader
+) -> tuple[float, float]:
     """Return `reported`, but NaN for an altitude that the track and those before contradict."""
     altitude, variance = reported(header, model)
-    if np.isnan(altitude) or own.axes == 2 or not applies(model, Rule.ALTITUDE_GATE):
+    if np.isnan(altitude) or track.axes == 2 or not applies(model, Rule.ALTITUDE_GATE):
         return altitude, variance
-    height, up = height_and_up(model, vector(own.position))
-    spread = variance + quadratic(symmetric(own.position_covariance), up)
+    height, up = height_and_up(model, vector(track.position))
+    spread = variance + quadratic(symmetric(track.position_covariance), up)
     wild = (altitude - height) ** 2 > _GATE**2 * spread
     repeated = (altitude - state.refused) ** 2 < _GATE**2 * spread
     state.refused = altitude if wild else np.nan
@@ -85,20 +87,20 @@ def forget(state: Height, time_ns: int) -> None:
 
 
 @step
-def _is_fast(own: Imm) -> bool:
-    return own.velocity[0] ** 2 + own.velocity[1] ** 2 > _FLYING_SPEED**2
+def _is_fast(track: Imm) -> bool:
+    return track.velocity[0] ** 2 + track.velocity[1] ** 2 > _FLYING_SPEED**2
 
 
 @step
 def note_squared_height(
-    own: Imm,
+    track: Imm,
     state: Height,
     model: Model,
     arrivals: Arrivals,
     likelihood: Likelihood,
     elapsed: float,
 ) -> None:
-    kept = 1 / (1 + elapsed / _MEMORY_SECONDS[0 if _is_fast(own) else 1])
+    kept = 1 / (1 + elapsed / _MEMORY_SECONDS[0 if _is_fast(track) else 1])
     precision, info_vector = flight.squared_height(arrivals, model, likelihood)
     state.precision = kept * state.precision + precision
     state.info_vector = kept * state.info_vector + info_vector
@@ -118,7 +120,12 @@ def squared_height(state: Height, systematic: float) -> tuple[float, float]:
 
 @step
 def _height_in_flight(
-    own: Imm, state: Height, model: Model, header: MeasurementHeader, above: float, variance: float
+    track: Imm,
+    state: Height,
+    model: Model,
+    header: MeasurementHeader,
+    above: float,
+    variance: float,
 ) -> tuple[float, float]:
     """Return the z and its variance if a track on the ground shows that it flies, or else NaN."""
     square, sigma = squared_height(state, header.systematic)
@@ -127,85 +134,88 @@ def _height_in_flight(
         abs(square) + _GATE * sigma
     ):
         return model.antenna_height + above, variance
-    seen = square > max(_LIFT_SIGMAS[0 if _is_fast(own) else 1] * sigma, _LEAST_SEEN**2)
+    seen = square > max(_LIFT_SIGMAS[0 if _is_fast(track) else 1] * sigma, _LEAST_SEEN**2)
     if seen and applies(model, Rule.SQUARED_HEIGHT):
         return model.station_level + np.sqrt(square), square / 9
-    away = distance(vector(own.position), vector(model.centre))
+    away = distance(vector(track.position), vector(model.centre))
     if away > _OFF_AIRFIELD * model.airfield_radius and not state.grounded:
         return model.antenna_height + _GLIDE_SLOPE * away, (_GLIDE_SLOPE * away / 2) ** 2
     return np.nan, 0.0
 
 
 @step
-def choose_axes(own: Imm, state: Height, model: Model, header: MeasurementHeader) -> None:
+def choose_axes(track: Imm, state: Height, model: Model, header: MeasurementHeader) -> None:
     """At an airport, let a track take off or land."""
-    speed = np.sqrt(own.velocity[0] ** 2 + own.velocity[1] ** 2)
-    margin = _SURE * np.sqrt(horizontal_variances(symmetric(own.velocity_covariance))[1])
-    slow, position = speed + margin < _TAXIING_SPEED, vector(own.position)
+    speed = np.sqrt(track.velocity[0] ** 2 + track.velocity[1] ** 2)
+    margin = _SURE * np.sqrt(horizontal_variances(symmetric(track.velocity_covariance))[1])
+    slow, position = speed + margin < _TAXIING_SPEED, vector(track.position)
     (ground, relief), (above, variance) = ground_at(model, position), reported(header, model)
     if not np.isnan(above):
         above -= height_and_up(model, (position[0], position[1], ground))[0]
-    if own.axes == 2:
-        z, spread = _height_in_flight(own, state, model, header, above, variance + relief)
+    if track.axes == 2:
+        z, spread = _height_in_flight(track, state, model, header, above, variance + relief)
         state.grounded |= slow
         if not np.isnan(z):
             flight.lift(
-                own, model, (z, spread), (_CLIMB * (state.grounded and _is_fast(own)), _CLIMB**2)
+                track,
+                model,
+                (z, spread),
+                (_CLIMB * (state.grounded and _is_fast(track)), _CLIMB**2),
             )
             forget(state, header.time_ns)
             if not state.grounded:
-                store_vector(own.probability, imm.FLYING_PROBABILITIES)
+                store_vector(track.probability, imm.FLYING_PROBABILITIES)
         return
-    spread = own.position_covariance[2, 2] + relief
-    down = position[2] - ground < _FLARE + np.sqrt(relief) and own.velocity[2] < 0
+    spread = track.position_covariance[2, 2] + relief
+    down = position[2] - ground < _FLARE + np.sqrt(relief) and track.velocity[2] < 0
     unproven = slow and header.time_ns - state.lifted_ns > _SETTLING_NS
     unproven = unproven and not is_clear_of_ground(position[2] - ground, spread)
     if (down or unproven) and not is_clear_of_ground(above, variance + relief):
-        flight.land(own, model)
+        flight.land(track, model)
         state.grounded = 1
 
 
 @step
-def let_wander(own: Imm, elapsed: float) -> None:
-    index = bias_states.find(own, PRESSURE)
+def let_wander(track: Imm, elapsed: float) -> None:
+    index = bias_states.find(track, PRESSURE)
     if index != NONE:
         bias_states.drift(
-            own, index, 0.0, (_WANDER + _CLIMB_WANDER * own.velocity[2] ** 2) * elapsed
+            track, index, 0.0, (_WANDER + _CLIMB_WANDER * track.velocity[2] ** 2) * elapsed
         )
 
 
 @step
 def _altimeter_bias(
-    own: Imm, state: Height, header: MeasurementHeader, workspace: Workspace
+    track: Imm, state: Height, header: MeasurementHeader, workspace: Workspace
 ) -> int:
     """Return the state of the altimeter's own bias, adjusted to the newest `Barometer`."""
-    index, (offset, slope, variance) = bias_states.find(own, PRESSURE), header.barometer
+    index, (offset, slope, variance) = bias_states.find(track, PRESSURE), header.barometer
     if index == NONE:
-        index = bias_states.add(own, PRESSURE, variance)
+        index = bias_states.add(track, PRESSURE, variance)
     else:
         shift = offset - state.offset + (slope - state.slope) * header.pressure_altitude
-        bias_states.drift(own, index, -shift, max(variance - state.variance, 0.0))
+        bias_states.drift(track, index, -shift, max(variance - state.variance, 0.0))
         before = max(variance, state.variance)
-        bias_states.inform(own, index, 1 / variance - 1 / before, shift / before, workspace)
+        bias_states.inform(track, index, 1 / variance - 1 / before, shift / before, workspace)
     state.offset, state.slope, state.variance = offset, slope, variance
     return index
 
 
 @step
 def use_pressure(
-    own: Imm, state: Height, model: Model, header: MeasurementHeader, workspace: Workspace
+    track: Imm, state: Height, model: Model, header: MeasurementHeader, workspace: Workspace
 ) -> tuple[float, float]:
     """Correct a track with a pressure altitude. Return what it meant, and the bias's variance."""
-    index, position = _altimeter_bias(own, state, header, workspace), vector(own.position)
+    index, position = _altimeter_bias(track, state, header, workspace), vector(track.position)
     altitude = header.pressure_altitude * (1 - state.slope) - state.offset
     height, up = height_and_up(model, position)
     bias_states.observe(
-        own,
+        track,
         model,
         ScalarMeasurement(position, up, altitude - height, READING_VARIANCE, NONE),
         index,
         workspace,
     )
-    imm.summarise(own)
-    error, variance = bias_states.moments(own, index)
+    imm.summarise(track)
+    error, variance = bias_states.moments(track, index)
     return altitude - error, variance

@@ -41,11 +41,11 @@ def repeats(model: Model, interval: float) -> float:
 
 
 @step
-def systematic(own: Imm, information: Symmetric, share: float) -> Symmetric:
+def systematic(track: Imm, information: Symmetric, share: float) -> Symmetric:
     """Return the error that lasting errors of the arrivals leave: a share of one fix's."""
     if not share:
         return NOTHING
-    bounded = added(information, inverse(symmetric(own.position_covariance)), 1 / _MOST_REPEATS)
+    bounded = added(information, inverse(symmetric(track.position_covariance)), 1 / _MOST_REPEATS)
     return added(NOTHING, inverse(bounded), share)
 
 
@@ -71,11 +71,11 @@ def _stray_variance(quality: Quality, model: Model, time_ns: int) -> float:
 
 
 @step
-def inflated(own: Imm, quality: Quality, model: Model, more: float) -> Estimate:
+def inflated(track: Imm, quality: Quality, model: Model, more: float) -> Estimate:
     """Return the estimate for users. `more` is a further variance of the position."""
-    position, velocity, spread, speeds, axes = estimate_of(own, own.axes)
+    position, velocity, spread, speeds, axes = estimate_of(track, track.axes)
     doubt = (
-        _stray_variance(quality, model, own.time_ns)
+        _stray_variance(quality, model, track.time_ns)
         + more
         + model.wide_area * (_UNSEEN * model.sigma) ** 2
     )

@@ -54,26 +54,26 @@ def _scale(model: Model, delay: float) -> float:
 
 
 @step
-def let_wander(own: Imm, bias_noise: BiasNoise, model: Model, elapsed: float) -> None:
-    for index in range(imm.X - own.biases, imm.X):  # Removal moves only those passed.
-        if own.bias_sources[index] >= 0:
-            delay, variance = bias_states.moments(own, index)
+def let_wander(track: Imm, bias_noise: BiasNoise, model: Model, elapsed: float) -> None:
+    for index in range(imm.X - track.biases, imm.X):  # Removal moves only those passed.
+        if track.bias_sources[index] >= 0:
+            delay, variance = bias_states.moments(track, index)
             variance_added = bias_noise.wander * _scale(model, delay) * elapsed
-            bias_states.drift(own, index, 0.0, variance_added)
+            bias_states.drift(track, index, 0.0, variance_added)
             if variance + variance_added > (_VAGUEST * model.sigma) ** 2 * (
                 1 + _scale(model, delay)
             ):
-                bias_states.remove(own, index)
+                bias_states.remove(track, index)
 
 
 @step
-def expect(own: Imm, bias_noise: BiasNoise, model: Model, arrivals: Arrivals) -> None:
+def expect(track: Imm, bias_noise: BiasNoise, model: Model, arrivals: Arrivals) -> None:
     """Give each reception the delay that its path is known to have."""
     for arrival in arrivals:
         arrival.p_bias_kept = 0.0
-        index = bias_states.find(own, arrival.station) if own.biases else NONE
+        index = bias_states.find(track, arrival.station) if track.biases else NONE
         if index != NONE:
-            arrival.bias, variance = bias_states.moments(own, index)
+            arrival.bias, variance = bias_states.moments(track, index)
             arrival.bias_variance = variance + bias_noise.jitter * _scale(model, arrival.bias)
             arrival.p_bias_kept = bias_noise.persistence
 
@@ -93,7 +93,7 @@ def _learn(bias_noise: BiasNoise, model: Model, sigmas: float, before: float) ->
 
 @step
 def are_worth_keeping(
-    own: Imm, blocking: Blocking, model: Model, arrivals: Arrivals, needed: int
+    track: Imm, blocking: Blocking, model: Model, arrivals: Arrivals, needed: int
 ) -> bool:
     direct = 0.0
     for arrival in arrivals:
@@ -101,20 +101,20 @@ def are_worth_keeping(
     lasting = blocking.persistence > _LEAST_PERSISTENCE and applies(model, Rule.NLOS_BIAS)
     # Those that are kept already are not given up for one good transmission.
     return (
-        lasting and len(arrivals) >= needed and direct < needed + _PLENTY + (own.biases > 0) - 0.5
+        lasting and len(arrivals) >= needed and direct < needed + _PLENTY + (track.biases > 0) - 0.5
     )
 
 
 @step
-def forget(own: Imm) -> None:
-    for index in range(imm.X - own.biases, imm.X):
-        if own.bias_sources[index] >= 0:
-            bias_states.remove(own, index)
+def forget(track: Imm) -> None:
+    for index in range(imm.X - track.biases, imm.X):
+        if track.bias_sources[index] >= 0:
+            bias_states.remove(track, index)
 
 
 @step
 def update(
-    own: Imm,
+    track: Imm,
     paths: Records[PathState],
     bias_noise: BiasNoise,
     model: Model,
@@ -136,11 +136,11 @@ def update(
             if cleared and arrival.p_same_bias >= 0.5:
                 arrival.p_late = arrival.p_same_bias = 0.0
             if arrival.p_same_bias < 0.5:
-                bias_states.remove(own, bias_states.find(own, arrival.station))
+                bias_states.remove(track, bias_states.find(track, arrival.station))
     bias_noise.persistence = min(max(bias_noise.persistence, _LASTING_RANGE[0]), _LASTING_RANGE[1])
     # The direct paths give the time of emission, and every other path shares its error.
     centre = centre_of(arrivals)
-    shared = bias_states.add(own, EMISSION, min(1 / centre.precision, model.extent**2))
+    shared = bias_states.add(track, EMISSION, min(1 / centre.precision, model.extent**2))
     for known in (True, False):
         for arrival in arrivals:
             if (
@@ -158,16 +158,16 @@ def update(
             )
             if known:
                 sigmas = bias_states.observe(
-                    own, model, measurement, bias_states.find(own, arrival.station), workspace
+                    track, model, measurement, bias_states.find(track, arrival.station), workspace
                 )
                 sigmas = min(max(sigmas, -_WILDEST), _WILDEST)
                 _learn(bias_noise, model, sigmas, path.innovation)
                 path.innovation = sigmas
-            elif own.biases <= MOST_DELAYS:
-                bias_states.add_measured(own, arrival.station, measurement, workspace)
+            elif track.biases <= MOST_DELAYS:
+                bias_states.add_measured(track, arrival.station, measurement, workspace)
                 path.innovation = 0.0
-    bias_states.remove(own, shared)
-    imm.summarise(own)
+    bias_states.remove(track, shared)
+    imm.summarise(track)
 
 
 @step
@@ -190,7 +190,7 @@ def without_unchecked(arrivals: Arrivals, model: Model, fit: Fit) -> Fit:
 
 @step
 def add_unverified(
-    own: Imm,
+    track: Imm,
     bias_noise: BiasNoise,
     model: Model,
     arrivals: Arrivals,
@@ -205,4 +205,4 @@ def add_unverified(
     measurement = ScalarMeasurement(
         fit.likelihood.point, slope, value, arrival.noise + 1 / centre.precision, NONE
     )
-    bias_states.add_measured(own, arrival.station, measurement, workspace)
+    bias_states.add_measured(track, arrival.station, measurement, workspace)

@@ -22,7 +22,7 @@ class Trust(IntEnum):
 
 
 class Action(IntEnum):
-    SearchWorkspace = 0
+    SEARCH = 0
     """Find where the transmission alone points, and ask again."""
     UPDATE = 1
     """Correct the track with the solution near its prediction."""
@@ -176,7 +176,7 @@ def decide(status: Status, evidence: Evidence) -> Decision:
         score = _scored(status, evidence, MOST_ODDS)
         return Decision(Action.UPDATE, Status(Trust.TRUSTED, score))
     if evidence.fix == FixLocation.UNSOUGHT:
-        return Decision(Action.SearchWorkspace, status)
+        return Decision(Action.SEARCH, status)
     if status.trust == Trust.NEW:
         return _start(status, evidence)
     if trusted and not evidence.loose:

@@ -63,7 +63,7 @@ class Case(NamedTuple):
 
 
 class Found(NamedTuple):
-    """What the search found, from the first `joined` of the joined arrivals."""
+    """What the search found, from the first `joined` rows of `PairChains.joined`."""
 
     fix: FirstFix
     axes: int
@@ -86,7 +86,7 @@ def update(
     case = _weigh(memory, model, slot, arrivals, header) if current else _unweighed(model, header)
     seen = case.evidence
     action, status = decide(case.status, seen)
-    if action == Action.SearchWorkspace:
+    if action == Action.SEARCH:
         found, seen = _search(memory, model, slot, track.track_id, arrivals, header, case)
         action, status = decide(case.status, seen)
 
@@ -108,22 +108,22 @@ def update(
             challengers.note(memory.challengers[slot], model, found.fix.fit, header.time_ns)
             contested = distance(found.fix.fit.position, vector(memory.motions[slot].position))
 
-    own, quality = memory.motions[slot], memory.qualities[slot]
+    motion, quality = memory.motions[slot], memory.qualities[slot]
     quality.trust, quality.score = status.trust.value, status.score
     quality.judged_ns = header.time_ns if seen.share else quality.judged_ns
     quality.repeats = inflation.repeats(model, table.tracks[slot].interval)
     feedback = NO_FEEDBACK
     if restarted or action == Action.UPDATE:
-        lasting = inflation.systematic(own, fit.likelihood.information, header.systematic)
+        lasting = inflation.systematic(motion, fit.likelihood.information, header.systematic)
         store_symmetric(quality.systematic, lasting)
         feedback = Feedback(
             True, trusted, restarted, fit, lasting, quality.repeats, reported[0], reported[1]
         )
-    estimate = inflation.inflated(own, quality, model, contested**2)
+    estimate = inflation.inflated(motion, quality, model, contested**2)
     reliable = feedback.trusted and inflation.is_reliable(estimate, model, arrivals)
     located = status.trust != Trust.NEW
     return FilterResult(
-        slot, located, estimate, own.axes == 2, feedback.trusted, reliable, feedback
+        slot, located, estimate, motion.axes == 2, feedback.trusted, reliable, feedback
     )
 
 
@@ -169,31 +169,31 @@ def _weigh(
     memory: RobustState, model: Model, slot: int, arrivals: Arrivals, header: MeasurementHeader
 ) -> Case:
     """Bring a track to the transmission's time, and solve near where it should then be."""
-    own, quality, paths = memory.motions[slot], memory.qualities[slot], memory.paths[slot]
+    motion, quality, paths = memory.motions[slot], memory.qualities[slot], memory.paths[slot]
     status = Status(trust_numbered(quality.trust), quality.score)
-    if header.time_ns > own.time_ns:
-        elapsed, own.time_ns = (header.time_ns - own.time_ns) * 1e-9, header.time_ns
+    if header.time_ns > motion.time_ns:
+        elapsed, motion.time_ns = (header.time_ns - motion.time_ns) * 1e-9, header.time_ns
         if model.dimensions == 2 and applies(model, Rule.FLIGHT):
-            height.choose_axes(own, memory.heights[slot], model, header)
-        imm.predict(own, model, elapsed, memory.workspace)
-        if own.biases:
-            nlos_bias.let_wander(own, memory.bias_noise, model, elapsed)
-            height.let_wander(own, elapsed)
+            height.choose_axes(motion, memory.heights[slot], model, header)
+        imm.predict(motion, model, elapsed, memory.workspace)
+        if motion.biases:
+            nlos_bias.let_wander(motion, memory.bias_noise, model, elapsed)
+            height.let_wander(motion, elapsed)
     path_states.recall(paths, memory.blocking, model, arrivals, header.time_ns)
-    nlos_bias.expect(own, memory.bias_noise, model, arrivals)
-    reported = height.gated(own, memory.heights[slot], model, header)
-    altitude = reported[0] if own.axes == 3 and not np.isnan(header.altitude) else np.nan
+    nlos_bias.expect(motion, memory.bias_noise, model, arrivals)
+    reported = height.gated(motion, memory.heights[slot], model, header)
+    altitude = reported[0] if motion.axes == 3 and not np.isnan(header.altitude) else np.nan
     local = search.model_for(
         memory.views,
         model,
-        own.axes,
+        motion.axes,
         model.altitude_variance,
-        own.position_covariance[2, 2] * (own.axes > model.dimensions),
+        motion.position_covariance[2, 2] * (motion.axes > model.dimensions),
     )
     # In flight, the height is known from the seconds before, if not from this transmission.
     needed = stations_needed(model, reported[0])
     fit, seen = evidence.at_prediction(
-        own, quality, paths, local, arrivals, header.time_ns, altitude, needed
+        motion, quality, paths, local, arrivals, header.time_ns, altitude, needed
     )
     return Case(status, seen, fit, needed, reported)
 
@@ -209,7 +209,7 @@ def _search(
     case: Case,
 ) -> tuple[Found, Evidence]:
     """Find where the receptions alone point, and compare that with the track."""
-    own, trust, seen, fit = memory.motions[slot], case.status.trust, case.evidence, case.fit
+    motion, trust, seen, fit = memory.motions[slot], case.status.trust, case.evidence, case.fit
     count = complete(memory.pairs, slot, track_id, arrivals, header.time_ns, case.needed)
     if not count:
         # Pairs that are still being joined are no news, except to a trusted track.
@@ -221,17 +221,17 @@ def _search(
     altitude, started = case.altitude, trust != Trust.NEW
     if started and count > len(arrivals):
         path_states.recall(memory.paths[slot], memory.blocking, model, joined, header.time_ns)
-        nlos_bias.expect(own, memory.bias_noise, model, joined)
-        local = search.model_for(memory.views, model, own.axes, altitude[1], 0.0)
-        covariance = symmetric(own.position_covariance)
+        nlos_bias.expect(motion, memory.bias_noise, model, joined)
+        local = search.model_for(memory.views, model, motion.axes, altitude[1], 0.0)
+        covariance = symmetric(motion.position_covariance)
         fit = solve_near(
             joined,
             local,
-            vector(own.position),
+            vector(motion.position),
             covariance,
-            altitude[0] if own.axes == 3 else np.nan,
+            altitude[0] if motion.axes == 3 else np.nan,
         )
-    taxiing = trust in (Trust.TRUSTED, Trust.LOST) and own.axes == 2
+    taxiing = trust in (Trust.TRUSTED, Trust.LOST) and motion.axes == 2
     may_fly = applies(model, Rule.FLIGHT) and not (taxiing and np.isnan(altitude[0]))
     fix, axes, used = search.anywhere(
         memory.views, model, joined, altitude, may_fly, blocked, memory.search
@@ -248,7 +248,7 @@ def _search(
     llr, challenger = np.inf, Challenge.REPLACES
     if started and applies(model, Rule.HYSTERESIS):
         llr = misfit(joined, model, fit, blocked) - misfit(joined, model, fix.fit, blocked)
-        if seen.loose and evidence.is_in_gate(own, fix.fit):
+        if seen.loose and evidence.is_in_gate(motion, fix.fit):
             llr += evidence.IN_GATE_LLR
         elif (
             trust != Trust.TRUSTED
@@ -275,18 +275,18 @@ def _restart(
     header: MeasurementHeader,
     found: Found,
 ) -> None:
-    own, quality, fix = memory.motions[slot], memory.qualities[slot], found.fix
+    motion, quality, fix = memory.motions[slot], memory.qualities[slot], found.fix
     joined = memory.pairs.joined[: found.joined]
     fit = fix.fit
     if applies(model, Rule.UNVERIFIED_BIAS) and len(joined) == len(arrivals) and found.axes == 2:
         fit = nlos_bias.without_unchecked(joined, memory.views[0], fit)
-    imm.start(own, model, fit.position, fit.covariance, found.axes)
+    imm.start(motion, model, fit.position, fit.covariance, found.axes)
     for arrival in joined:
         if arrival.p_bias_kept:
             nlos_bias.add_unverified(
-                own, memory.bias_noise, model, joined, arrival, fit, memory.workspace
+                motion, memory.bias_noise, model, joined, arrival, fit, memory.workspace
             )
-    own.time_ns = quality.trusted_ns = quality.judged_ns = header.time_ns
+    motion.time_ns = quality.trusted_ns = quality.judged_ns = header.time_ns
     quality.interval, memory.challengers[slot].hits, memory.heights[slot].grounded = 0.0, 0, 0
     height.forget(memory.heights[slot], header.time_ns)
     quality.epoch = header.epoch
@@ -310,19 +310,23 @@ def _correct(
     trusted: bool,
 ) -> tuple[float, float]:
     """Correct a track. Return the `pressure_height` and `height_variance` of its `Feedback`."""
-    own, quality, paths = memory.motions[slot], memory.qualities[slot], memory.paths[slot]
-    imm.correct(own, model, case.fit.likelihood, memory.workspace)
-    if nlos_bias.are_worth_keeping(own, memory.blocking, model, arrivals, case.needed):
-        nlos_bias.update(own, paths, memory.bias_noise, model, arrivals, case.fit, memory.workspace)
+    motion, quality, paths = memory.motions[slot], memory.qualities[slot], memory.paths[slot]
+    imm.correct(motion, model, case.fit.likelihood, memory.workspace)
+    if nlos_bias.are_worth_keeping(motion, memory.blocking, model, arrivals, case.needed):
+        nlos_bias.update(
+            motion, paths, memory.bias_noise, model, arrivals, case.fit, memory.workspace
+        )
     elif len(arrivals) >= case.needed:
-        nlos_bias.forget(own)
+        nlos_bias.forget(motion)
     reported = (np.nan, np.inf)
-    if own.axes == 3 and np.isnan(header.altitude) and not np.isnan(case.altitude[0]):
-        reported = height.use_pressure(own, memory.heights[slot], model, header, memory.workspace)
-    if trusted and own.axes == 2 and len(arrivals) > case.needed:
+    if motion.axes == 3 and np.isnan(header.altitude) and not np.isnan(case.altitude[0]):
+        reported = height.use_pressure(
+            motion, memory.heights[slot], model, header, memory.workspace
+        )
+    if trusted and motion.axes == 2 and len(arrivals) > case.needed:
         elapsed = (header.time_ns - quality.trusted_ns) * 1e-9
         height.note_squared_height(
-            own, memory.heights[slot], model, arrivals, case.fit.likelihood, elapsed
+            motion, memory.heights[slot], model, arrivals, case.fit.likelihood, elapsed
         )
         square, sigma = height.squared_height(memory.heights[slot], header.systematic)
         reported = (np.nan, max(square, 0.0) + sigma)

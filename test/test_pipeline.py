@@ -1,0 +1,117 @@
+"""The pipeline that the commands and the node share, and its sense of jumps in time."""
+
+import dataclasses
+import threading
+
+import numpy as np
+import pytest
+
+from helpers import EPOCH, SECOND, hear, merged, ring, straight
+from mlat_ros import Tracker, TrackerSettings, TrackState, write_site
+from mlat_ros.base.jumps import JumpDetector, Verdict
+from mlat_ros.cli import serve
+from mlat_ros.pipeline import Pipeline
+from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Observations
+from mlat_ros.tracking.problems import PROBLEMS
+from mlat_ros.tracking.reorder import ReorderBuffer
+from mlat_ros.tracking.smoother import ForwardPass, smoothed
+from receiver_helpers import on_free_ports, region, saved, streams
+
+SITE = ring()
+GOOD = hear(SITE, straight(np.arange(40) / 2))
+
+
+def verdicts(detector, *seconds):
+    return [detector.judge(own * SECOND, own * SECOND).name[0] for own in seconds]
+
+
+@pytest.mark.parametrize(
+    ("seconds", "expected"),
+    [
+        ((10, 11, 12, 0, 1, 2, 3), "OOOSSJO"),
+        ((10, 11, 12, 0, 1, 13, 2), "OOOSSOS"),
+        ((10, 11, 9999, 12, 13, 14, 15), "OOOOOOO"),
+        ((10, 11, 12, 8, 8, 8, 8), "OOOOOOO"),
+    ],
+    ids=["a loop", "strays", "one wild stamp", "merely late"],
+)
+def test_a_jump_back_takes_several_stamps_on_each_side(seconds, expected):
+    assert verdicts(JumpDetector(agreeing=3), *seconds) == list(expected)
+
+
+@pytest.mark.parametrize(("start", "verdict"), [(11, Verdict.JUMPED_BACK), (12, Verdict.ORDINARY)])
+def test_a_new_source_that_starts_any_earlier_is_a_jump(start, verdict):
+    verdicts(detector := JumpDetector(agreeing=3), 10, 11, 12)
+    detector.note_new_source()
+    assert detector.judge(start * SECOND, 20 * SECOND) == verdict
+
+
+def test_a_loop_ends_the_tracks_and_keeps_the_counts():
+    sent, causes = [], []
+    pipeline = Pipeline(Tracker(SITE), lambda rows, *_: sent.append(rows), None, causes.append)
+    for count in (40, 10):
+        pipeline.track(merged(GOOD.between(0, count), GOOD.between(5, 6)))
+    first, ended, second = sent
+    assert (causes, pipeline.skipped()) == (["the stamps jumped back"], {"repeated": 2})
+    assert ended[["state", "time_ns"]].tolist() == [(TrackState.ENDED, GOOD.time_ns[-1])]
+    assert np.array_equal(first["position"][:10], second["position"])
+    assert set(first["track_id"]).isdisjoint(second["track_id"])
+
+
+def test_after_a_reset_an_earlier_start_is_no_further_jump():
+    causes = []
+    pipeline = Pipeline(Tracker(SITE), lambda *_: None, on_reset=causes.append)
+    pipeline.track(GOOD)
+    assert pipeline.reset("asked to") == 1
+    pipeline.track(GOOD)
+    assert causes == ["asked to"]
+
+
+def test_smoothing_in_pieces_gives_each_its_own_reports_and_weights():
+    sent, first = [], ForwardPass(SITE, TrackerSettings())
+    pipeline = Pipeline(ForwardPass(SITE, TrackerSettings()), lambda *own: sent.append(own))
+    pieces = [
+        Observations(GOOD.between(n, n + 7), NO_OBSERVATIONS.replies) for n in range(0, 40, 7)
+    ]
+    reports = np.concatenate(list(pipeline.smooth(pieces, None)))
+    assert np.array_equal(
+        reports["position"], smoothed(first, first.read(GOOD)[0], GOOD)["position"]
+    )
+    assert len(sent) == len(pieces)
+    for rows, batch, weights in sent:
+        assert np.array_equal(rows["time_ns"], batch.time_ns[rows["transmission"]])
+        assert len(weights) == len(batch.station)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_the_reorder_buffer_passes_a_shuffled_feed_in_order_and_counts_each_stray(seed):
+    random, buffer, passed = np.random.default_rng(seed), ReorderBuffer(SECOND // 10), []
+    good = EPOCH + np.arange(200) * SECOND // 50
+    received = good + random.integers(0, SECOND // 20, len(good))
+    strays = dict(zip(range(20, 140, 20), random.choice([-1e4, -5, 1, 2.5, 60], 6), strict=True))
+    for tick, now_ns in enumerate(range(EPOCH, EPOCH + 5 * SECOND, SECOND // 40)):
+        stamps = good[(received <= now_ns) & (received > now_ns - SECOND // 40)].tolist()
+        stamps += [now_ns + int(strays[tick] * SECOND)] if tick in strays else []
+        batch = GOOD.between(0, len(stamps))._replace(time_ns=random.permutation(stamps))
+        buffer.push(batch, now_ns)
+        passed += buffer.pop(now_ns).time_ns.tolist()
+    ahead = sum(seconds > 0 for seconds in strays.values())
+    assert passed == good.tolist()
+    assert (buffer.problems["future"], buffer.problems["late"]) == (ahead, len(strays) - ahead)
+
+
+def test_live_reports_what_the_tracker_skipped_as_track_does(mlat, tmp_path, caplog):
+    pytest.importorskip("rs1090")
+    site, folder = on_free_ports(region("gps")), tmp_path / "in"
+    saved(folder, site, streams(site, seconds=10))
+    site = dataclasses.replace(site, reference_transponders={0xFFF001: (0, 0, 0)})  # Never heard.
+    write_site(folder / "site.yaml", site)
+    (tmp_path / "p.yaml").write_text("receiver_delay: 2")
+    flags = ["--site", folder / "site.yaml", "--params", tmp_path / "p.yaml"]
+    mlat("track", folder, "--output", tmp_path / "t.csv", *flags)
+    (line,) = (own for own in caplog.messages if PROBLEMS["no_clocks"] in own)
+    arguments = (folder, site, 10, (ready := threading.Event()).set)
+    threading.Thread(target=serve.play, args=arguments, daemon=True).start()
+    assert ready.wait(60)
+    mlat("live", "--duration", 6, *flags)
+    assert caplog.messages.count(line) == 2
