@@ -4,17 +4,17 @@
   <!-- The group keeps these variables out of a launch file that includes this one. -->
   <group>
     <arg name="site" description="The site file, with a beast address for each receiver."/>
-    <arg name="record" default="" description="A new folder in which to keep the raw streams."/>
-    <arg name="asterix_udp" default="" description="The host:port to send ASTERIX to."/>
-    <arg name="basestation" default="" description="The host:port to send BaseStation lines to."/>
-    <arg name="params" default="" description="A parameter file that overrides the shipped values."/>
-    <arg name="rviz" default="false" description="Whether to open RViz."/>
-    <arg name="view" default="" description="RViz's first view: map, close or 3d. Empty means the parameter, map."/>
-    <arg name="focus" default="" description="Where the close view looks: a name on the map, or X,Y."/>
-    <arg name="on_exit" default="shutdown" description="What the end of a node does: shutdown the launch, continue without it, or respawn it."/>
-    <arg name="namespace" default="" description="A namespace for all nodes and topics."/>
-    <arg name="frame_id" default="" description="The name of the frame. Empty means the parameter, airport."/>
-    <arg name="filter" default="" description="The main tracker's filter. Empty means the parameter, m_ekf."/>
+    <arg name="record" default="" description="A new folder in which to save each receiver's raw Beast stream."/>
+    <arg name="asterix_udp" default="" description="The host:port to send ASTERIX CAT020 and CAT019 to, over UDP."/>
+    <arg name="basestation" default="" description="The host:port to send BaseStation lines to, over TCP."/>
+    <arg name="params" default="" description="A YAML parameter file, whose values override the shipped ones."/>
+    <arg name="rviz" default="false" description="Whether to open RViz, fitted to the site."/>
+    <arg name="view" default="" description="RViz's first view: map, close or 3d. If empty, the parameter applies (default: map)."/>
+    <arg name="focus" default="" description="The centre of RViz's close view: a name on the map, such as a stand's, or X,Y in metres."/>
+    <arg name="on_exit" default="shutdown" description="What happens when a node exits: shutdown ends the launch, continue goes on without the node, and respawn restarts it."/>
+    <arg name="namespace" default="" description="A ROS namespace for all nodes and topics."/>
+    <arg name="frame_id" default="" description="The name of the site's east-north-up frame. If empty, the parameter applies (default: airport)."/>
+    <arg name="filter" default="" description="The main tracker's filter, such as m_ekf or ekf. If empty, the parameter applies (default: m_ekf)."/>
 
     <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
     <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot; --record=&quot;$(var record)&quot; --asterix_udp=&quot;$(var asterix_udp)&quot; --basestation=&quot;$(var basestation)&quot;' warn)"/>

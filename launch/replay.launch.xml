@@ -3,21 +3,21 @@
 <launch>
   <!-- The group keeps these variables out of a launch file that includes this one. -->
   <group>
-    <arg name="recording" description="A table of arrivals or differences, a rosbag2, a folder of streams, or a pattern for several files."/>
-    <arg name="site" description="The site file."/>
-    <arg name="truth" default="" description="A table of truth to score against."/>
-    <arg name="columns" default="" description="The tables' own column names, as THEIRS=OURS,..."/>
-    <arg name="output" default="" description="The folder for tracks.csv, metrics.json and report.html. Empty means the parameter, output."/>
-    <arg name="speed" default="" description="Seconds of data for each real one. Empty means the parameter, 1."/>
-    <arg name="params" default="" description="A parameter file that overrides the shipped values."/>
-    <arg name="rviz" default="true" description="Whether to open RViz."/>
-    <arg name="view" default="" description="RViz's first view: map, close or 3d. Empty means the parameter, map."/>
-    <arg name="focus" default="" description="Where the close view looks: a name on the map, or X,Y."/>
-    <arg name="on_exit" default="shutdown" description="What the end of a node does: shutdown the launch, continue without it, or respawn it."/>
-    <arg name="namespace" default="" description="A namespace for all nodes and topics."/>
-    <arg name="frame_id" default="" description="The name of the frame. Empty means the parameter, airport."/>
-    <arg name="use_sim_time" default="" description="Whether replay drives /clock with the recording's time. Empty means the parameter, true."/>
-    <arg name="filter" default="" description="The main tracker's filter. Empty means the parameter, m_ekf."/>
+    <arg name="recording" description="A table of arrival times or time differences, a rosbag2, a folder of Beast streams, or a pattern for several files."/>
+    <arg name="site" description="The site file, with the stations' positions and the airport layout."/>
+    <arg name="truth" default="" description="A table of true positions to score the tracks against."/>
+    <arg name="columns" default="" description="Renames the tables' columns, as in rx=station,stamp=toa_us."/>
+    <arg name="output" default="" description="The folder for tracks.csv, metrics.json and report.html. If empty, the parameter applies (default: output)."/>
+    <arg name="speed" default="" description="How fast to run, in multiples of real time. If empty, the parameter applies (default: 1)."/>
+    <arg name="params" default="" description="A YAML parameter file, whose values override the shipped ones."/>
+    <arg name="rviz" default="true" description="Whether to open RViz, fitted to the site."/>
+    <arg name="view" default="" description="RViz's first view: map, close or 3d. If empty, the parameter applies (default: map)."/>
+    <arg name="focus" default="" description="The centre of RViz's close view: a name on the map, such as a stand's, or X,Y in metres."/>
+    <arg name="on_exit" default="shutdown" description="What happens when a node exits: shutdown ends the launch, continue goes on without the node, and respawn restarts it."/>
+    <arg name="namespace" default="" description="A ROS namespace for all nodes and topics."/>
+    <arg name="frame_id" default="" description="The name of the site's east-north-up frame. If empty, the parameter applies (default: airport)."/>
+    <arg name="use_sim_time" default="" description="Whether replay drives /clock with the recording's time. If empty, the parameter applies (default: true)."/>
+    <arg name="filter" default="" description="The main tracker's filter, such as m_ekf or ekf. If empty, the parameter applies (default: m_ekf)."/>
 
     <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
     <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --output=&quot;$(var output)&quot; --speed=&quot;$(var speed)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot; --recording=&quot;$(var recording)&quot; --columns=&quot;$(var columns)&quot; --truth=&quot;$(var truth)&quot;' warn)"/>

@@ -3,19 +3,19 @@
 <launch>
   <!-- The group keeps these variables out of a launch file that includes this one. -->
   <group>
-    <arg name="site" default="" description="The site file. Empty means the shipped airport."/>
-    <arg name="duration" default="" description="Seconds to simulate; 0 is until Ctrl-C. Empty means the parameter, 120."/>
-    <arg name="output" default="" description="The folder for tracks.csv, metrics.json and report.html. Empty means the parameter, output."/>
-    <arg name="speed" default="" description="Seconds of data for each real one. Empty means the parameter, 1."/>
-    <arg name="params" default="" description="A parameter file that overrides the shipped values."/>
-    <arg name="rviz" default="true" description="Whether to open RViz."/>
-    <arg name="view" default="" description="RViz's first view: map, close or 3d. Empty means the parameter, map."/>
-    <arg name="focus" default="" description="Where the close view looks: a name on the map, or X,Y."/>
-    <arg name="on_exit" default="shutdown" description="What the end of a node does: shutdown the launch, continue without it, or respawn it."/>
-    <arg name="namespace" default="" description="A namespace for all nodes and topics."/>
-    <arg name="frame_id" default="" description="The name of the frame. Empty means the parameter, airport."/>
-    <arg name="use_sim_time" default="" description="Whether the simulator drives /clock, which any speed but 1 needs. Empty means the parameter, false."/>
-    <arg name="filter" default="" description="The main tracker's filter. Empty means the parameter, m_ekf."/>
+    <arg name="site" default="" description="The site file, with the stations' positions and the airport layout. If empty, the example airport is used."/>
+    <arg name="duration" default="" description="Seconds to simulate; 0 runs until Ctrl-C. If empty, the parameter applies (default: 120)."/>
+    <arg name="output" default="" description="The folder for tracks.csv, metrics.json and report.html. If empty, the parameter applies (default: output)."/>
+    <arg name="speed" default="" description="How fast to run, in multiples of real time. If empty, the parameter applies (default: 1)."/>
+    <arg name="params" default="" description="A YAML parameter file, whose values override the shipped ones."/>
+    <arg name="rviz" default="true" description="Whether to open RViz, fitted to the site."/>
+    <arg name="view" default="" description="RViz's first view: map, close or 3d. If empty, the parameter applies (default: map)."/>
+    <arg name="focus" default="" description="The centre of RViz's close view: a name on the map, such as a stand's, or X,Y in metres."/>
+    <arg name="on_exit" default="shutdown" description="What happens when a node exits: shutdown ends the launch, continue goes on without the node, and respawn restarts it."/>
+    <arg name="namespace" default="" description="A ROS namespace for all nodes and topics."/>
+    <arg name="frame_id" default="" description="The name of the site's east-north-up frame. If empty, the parameter applies (default: airport)."/>
+    <arg name="use_sim_time" default="" description="Whether the simulator drives /clock, which any speed but 1 needs. If empty, the parameter applies (default: false)."/>
+    <arg name="filter" default="" description="The main tracker's filter, such as m_ekf or ekf. If empty, the parameter applies (default: m_ekf)."/>
 
     <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
     <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --output=&quot;$(var output)&quot; --duration=&quot;$(var duration)&quot; --speed=&quot;$(var speed)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot;' warn)"/>

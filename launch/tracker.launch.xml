@@ -3,16 +3,16 @@
 <launch>
   <!-- The group keeps these variables out of a launch file that includes this one. -->
   <group>
-    <arg name="site" description="The site file."/>
-    <arg name="params" default="" description="A parameter file that overrides the shipped values."/>
-    <arg name="rviz" default="false" description="Whether to open RViz."/>
-    <arg name="view" default="" description="RViz's first view: map, close or 3d. Empty means the parameter, map."/>
-    <arg name="focus" default="" description="Where the close view looks: a name on the map, or X,Y."/>
-    <arg name="on_exit" default="shutdown" description="What the end of a node does: shutdown the launch, continue without it, or respawn it."/>
-    <arg name="namespace" default="" description="A namespace for all nodes and topics."/>
-    <arg name="frame_id" default="" description="The name of the frame. Empty means the parameter, airport."/>
-    <arg name="use_sim_time" default="" description="Whether the nodes follow /clock. Empty means the parameter, false."/>
-    <arg name="filter" default="" description="The main tracker's filter. Empty means the parameter, m_ekf."/>
+    <arg name="site" description="The site file, with the stations' positions and the airport layout."/>
+    <arg name="params" default="" description="A YAML parameter file, whose values override the shipped ones."/>
+    <arg name="rviz" default="false" description="Whether to open RViz, fitted to the site."/>
+    <arg name="view" default="" description="RViz's first view: map, close or 3d. If empty, the parameter applies (default: map)."/>
+    <arg name="focus" default="" description="The centre of RViz's close view: a name on the map, such as a stand's, or X,Y in metres."/>
+    <arg name="on_exit" default="shutdown" description="What happens when a node exits: shutdown ends the launch, continue goes on without the node, and respawn restarts it."/>
+    <arg name="namespace" default="" description="A ROS namespace for all nodes and topics."/>
+    <arg name="frame_id" default="" description="The name of the site's east-north-up frame. If empty, the parameter applies (default: airport)."/>
+    <arg name="use_sim_time" default="" description="Whether the nodes take their time from /clock, as when a bag is played. If empty, the parameter applies (default: false)."/>
+    <arg name="filter" default="" description="The main tracker's filter, such as m_ekf or ekf. If empty, the parameter applies (default: m_ekf)."/>
 
     <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
     <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot;' warn)"/>

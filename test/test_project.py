@@ -1,5 +1,6 @@
 """Holds the launch files, shipped parameters and docs to the code. None of it needs ROS."""
 
+import argparse
 import ast
 import re
 import runpy
@@ -57,6 +58,29 @@ def test_a_launch_file_names_only_what_exists(name):
         assert given or not files
         known = {*Configuration(kind, full_name, given).specs, "use_sim_time", None}
         assert {param.get("name") for param in node.iter("param")} <= known
+
+
+def explains(text):
+    """Tell whether a help text says more than a default, or where else to look."""
+    meaning = re.split(r"(?i)\(?default:|if empty|^as in|^the same", text or "")[0]
+    return len(meaning.split()) >= 3
+
+
+def test_every_command_and_flag_has_help():
+    parser = build_parser()
+    (commands,) = (a for a in parser._actions if isinstance(a, argparse._SubParsersAction))
+    for name, command in commands.choices.items():
+        assert explains(command.description), name
+        assert command.format_help()  # A stray % fails only here.
+        assert [a.dest for a in command._actions if not explains(a.help)] == [], name
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("launch/*.xml")), ids=lambda path: path.name)
+def test_every_launch_argument_has_help_and_is_in_the_manual(path):
+    page = (ROOT / "docs/ros.md").read_text()
+    for argument in ElementTree.parse(path).iter("arg"):
+        assert explains(argument.get("description")), argument.get("name")
+        assert f"`{argument.get('name')}`" in page
 
 
 @pytest.mark.parametrize(("file", "node"), [("tracker", "tracker"), ("sim", "station_simulator")])

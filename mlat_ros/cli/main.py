@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -18,13 +19,149 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.base.signals import stop_signals
 from mlat_ros.tracking.settings import FILTERS
 
-_OPTIONS: dict[str, dict[str, Any]] = {
-    "--site": {"type": Path, "metavar": "FILE", "help": "site file (default: the shipped airport)"},
-    "--params": {"type": Path, "metavar": "FILE", "help": "parameter file, as for the nodes"},
-    "--duration": {"metavar": "S", "help": "seconds to simulate (default: 120)"},
-    "--seed": {"metavar": "N", "help": "the same seed gives the same run (default: 1)"},
-    "--output": {"type": Path, "metavar": "DIR", "required": True, "help": "folder to write to"},
+Argument = tuple[str, dict[str, Any]]
+
+
+def _argument(spelling: str, meaning: str, **more: Any) -> Argument:
+    """`spelling` is as in the usage line, such as `--site FILE`. The rest is for argparse."""
+    name, _, value = spelling.partition(" ")
+    return name, {"help": meaning, **({"metavar": value} if value else {}), **more}
+
+
+_path, _number = partial(_argument, type=Path), partial(_argument, type=float)
+_text, _switch = partial(_argument, default=""), partial(_argument, action="store_true")
+
+_SITE = _path("--site FILE", "site file with the stations (default: the example airport)")
+_PARAMS = _path("--params FILE", "YAML parameter file, the same as the ROS nodes take")
+_FOLDER = _path("--output DIR", "folder to write the results to", required=True)
+_NEW_SITE = _path("--output FILE", "site file to write", required=True)
+_COLUMNS = _argument(
+    "--columns THEIRS=OURS,...",
+    "rename a table's columns, as in rx=station,stamp=toa_us",
+    action="append",
+    default=[],
+)
+_SCENARIO = (
+    _argument("--duration S", "seconds of traffic to simulate (default: 120)"),
+    _argument("--seed N", "random seed; the same seed gives the same run (default: 1)"),
+)
+_RECORDING = (
+    _path("recording", "tables, ROS bags, a folder of .beast files, or - for stdin", nargs="+"),
+    _text("--topic", "topic to read, if a bag has several with transmissions"),
+    _COLUMNS,
+)
+_EXPORT = (
+    _argument("--sac N", "ASTERIX system area code of this source (default: 0)"),
+    _argument("--sic N", "ASTERIX system identification code of this source (default: 1)"),
+    _argument("--export-period S", "seconds between exported reports of a track (default: 1)"),
+)
+
+_COMMANDS: dict[tuple[str, str, str], list[Argument]] = {
+    ("demo", "scenario", "simulate, track with m_ekf and ekf, and write a report"): [
+        *(_FOLDER, _SITE, _PARAMS, *_SCENARIO)
+    ],
+    ("simulate", "scenario", "write a simulated recording, its truth and its site"): [
+        *(_FOLDER, _SITE, _PARAMS, *_SCENARIO),
+        _argument(
+            "--beast",
+            "write a Beast stream for each receiver in place of arrivals.csv, timed by GPS "
+            "(if no value is given), by free-running 12 MHz counters, or by some of each",
+            nargs="?",
+            const="gps",
+            choices=["gps", "12mhz", "mixed"],
+        ),
+    ],
+    ("track", "track", "turn a recording into tracks"): [
+        _path(
+            "--output TRACKS",
+            "file to write: .csv, .tsv, .parquet, .geojson or .kml, or - for stdout",
+            required=True,
+        ),
+        *(_SITE, _PARAMS, *_RECORDING),
+        _argument("--filter NAME", "filter to use: %(choices)s (default: m_ekf)", choices=FILTERS),
+        _switch("--smooth", "estimate each report from the whole recording, held in memory"),
+        _text("--date YYYY-MM-DD", "UTC day on which GPS-timed Beast streams begin"),
+        _path("--asterix FILE", "also write ASTERIX CAT020 and CAT019 to this file"),
+        *_EXPORT,
+    ],
+    ("calibrate", "calibrate", "estimate the stations' delays, noise and survey errors"): [
+        _path("--site FILE", "site file with the stations to calibrate", required=True),
+        *(_NEW_SITE, _PARAMS, *_RECORDING),
+    ],
+    ("live", "live", "connect to the site's receivers, and track what they hear"): [
+        _path("--site FILE", "site file with each receiver's beast address", required=True),
+        _PARAMS,
+        _path("--output TRACKS", "new CSV file to write the tracks to, or - for stdout"),
+        _number("--duration S", "seconds to run (default: until Ctrl-C)", default=0.0),
+        _argument("--record DIR", "new folder in which to save each receiver's raw stream"),
+        _argument("--asterix FILE", "append ASTERIX CAT020 and CAT019 to this file"),
+        _argument("--asterix-udp HOST:PORT", "send ASTERIX CAT020 and CAT019 to this UDP address"),
+        _argument("--basestation HOST:PORT", "send BaseStation lines to this TCP server"),
+        _argument("--basestation-listen HOST:PORT", "serve BaseStation lines at this TCP address"),
+        *_EXPORT,
+    ],
+    ("serve", "serve", "play recorded Beast streams on local TCP ports, as receivers would"): [
+        _path("recording", "folder with a .beast file for each station"),
+        _path("--site FILE", "site file that gives the ports (default: the folder's site.yaml)"),
+        _number("--speed X", "playback speed, in multiples of real time (default: 1)", default=1.0),
+    ],
+    ("evaluate", "evaluate", "write a report on tracks, and score them against truth"): [
+        _path("tracks", "tables of tracks to compare; a quoted pattern is one table", nargs="+"),
+        _path(
+            "--truth FILE",
+            "table of true positions, or a quoted pattern; may be repeated. "
+            "Without it the report has the map and the player, but no errors",
+            action="append",
+        ),
+        _path("--site FILE", "site file, for the map, the scorecard and geodetic truth"),
+        *(_FOLDER, _COLUMNS),
+    ],
+    ("benchmark", "benchmark", "rerun the paper's experiments"): [
+        _argument("experiment", "what to run: paper makes its figures 6 to 9", choices=["paper"]),
+        _argument("--runs N", "Monte Carlo runs for each point (default: 8)", type=int, default=8),
+        _FOLDER,
+    ],
+    ("site", "sites", "make a site file from an OpenStreetMap export or a station list"): [
+        _path("layout", "map of the airport, as Overpass JSON, GeoJSON or OSM XML", nargs="?"),
+        _argument("--stations N|TABLE", "number to place, or a table of your own", required=True),
+        *(_NEW_SITE, _COLUMNS),
+        _argument("--name", "site name for reports (default: from the map or the file name)"),
+        _number("--mast-height M", "height of placed stations (default: 25 m)", default=25.0),
+        _number(
+            "--antenna-height M",
+            "height of a target's antenna on the ground (default: 5 m, or none over a wide area)",
+        ),
+        _number("--timing-sigma-ns NS", "a station's timing noise (default: 7, or 75 with no map)"),
+        _number("--elevation M", "height of the ground above the WGS 84 ellipsoid"),
+        _number("--geoid M", "height of sea level above WGS 84, to add to the map's ele tag"),
+    ],
+    ("coverage", "sites", "map the expected position error over a site"): [_SITE, _FOLDER],
+    ("compile", "compiling", "compile the filters now, and not at their first use"): [
+        _switch("--all", "compile every filter (default: only m_ekf and ekf)")
+    ],
+    ("check", "check", "check input files and launch arguments, without running anything"): [
+        _text("--site FILE", "site file to check (default: the example airport)"),
+        _text("--params FILE", "parameter file to check against every node's settings"),
+        _text("--recording FILE", "table, ROS bag or folder of .beast files to check"),
+        _text("--truth FILE", "table of true positions to check"),
+        _text("--columns THEIRS=OURS,...", "rename those tables' columns, as in rx=station"),
+        _argument("--output DIR", "folder for results, which must be writable"),
+        _text("--duration S", "seconds to simulate, checked for its range"),
+        _text("--speed X", "multiple of real time, checked for its range"),
+        _text("--filter NAME", f"filter to use, which must be one of {', '.join(FILTERS)}"),
+        _argument("--record DIR", "new folder for raw streams; also checks the beast addresses"),
+        _argument("--asterix_udp HOST:PORT", "address for ASTERIX, checked for its form"),
+        _argument("--basestation HOST:PORT", "address for BaseStation, checked for its form"),
+        _text("--view", "RViz's first view, which must be map, close or 3d"),
+        _text("--focus", "centre of RViz's close view, which must be a name on the map or X,Y"),
+        _argument(
+            "--on_exit",
+            "what a launch does when one of its nodes exits",
+            choices=["shutdown", "continue", "respawn"],
+        ),
+    ],
 }
+"""By (name, module in this folder, summary). The module has a function of the command's name."""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -33,188 +170,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"mlat_ros {__version__}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-
-    def command(name: str, module: str, summary: str, *options: str) -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=summary.capitalize() + ".")
-        added.set_defaults(module=module, function=name)
-        for option in options:
-            added.add_argument(option, **_OPTIONS[option])
-        return added
-
-    command("demo", "scenario", "simulate, track with m_ekf and ekf, and write a report", *_OPTIONS)
-    simulate = command(
-        "simulate", "scenario", "write a simulated recording, its truth and its site", *_OPTIONS
-    )
-    simulate.add_argument(
-        "--beast",
-        nargs="?",
-        const="gps",
-        choices=["gps", "12mhz", "mixed"],
-        help="write a stream for each receiver, with such clocks (default: gps)",
-    )
-
-    track = command("track", "track", "turn a recording into tracks", "--site", "--params")
-    track.add_argument(
-        "--output",
-        type=Path,
-        metavar="TRACKS",
-        required=True,
-        help="file to write: .csv, .tsv, .parquet, .geojson or .kml, or - for standard output",
-    )
-    track.add_argument(
-        "--filter", choices=FILTERS, metavar="NAME", help=f"{', '.join(FILTERS)} (default: m_ekf)"
-    )
-    track.add_argument(
-        "--smooth", action="store_true", help="compute each row from the whole recording"
-    )
-
-    calibrate = command(
-        "calibrate", "calibrate", "learn a site's delays, noise and survey errors", "--params"
-    )
-    calibrate.add_argument(
-        "--site", type=Path, metavar="FILE", required=True, help="site file to start from"
-    )
-    calibrate.add_argument(
-        "--output", type=Path, metavar="FILE", required=True, help="site file to write"
-    )
-    for reader in (track, calibrate):
-        reader.add_argument(
-            "recording",
-            type=Path,
-            nargs="+",
-            help="tables, bags, a folder of .beast files, or - for standard input",
-        )
-        reader.add_argument(
-            "--topic", default="", help="the topic to read from a bag that has several"
-        )
-
-    track.add_argument(
-        "--date", default="", metavar="YYYY-MM-DD", help="UTC day on which GPS times begin"
-    )
-    track.add_argument("--asterix", type=Path, metavar="FILE", help="also write CAT020 and CAT019")
-
-    live = command("live", "live", "track what the site's receivers hear", "--params")
-    live.add_argument(
-        "--site", type=Path, metavar="FILE", required=True, help="site with beast addresses"
-    )
-    live.add_argument(
-        "--output",
-        type=Path,
-        metavar="TRACKS",
-        help="new CSV file to write, or - for standard output",
-    )
-    live.add_argument(
-        "--duration", type=float, default=0.0, metavar="S", help="default: until Ctrl-C"
-    )
-    live.add_argument("--record", metavar="DIR", help="new folder for the raw streams")
-    live.add_argument("--asterix", metavar="FILE", help="add CAT020 and CAT019 to a file")
-    for option, meaning in (
-        ("--asterix-udp", "send CAT020 and CAT019 there"),
-        ("--basestation", "send BaseStation lines there, over TCP"),
-        ("--basestation-listen", "serve BaseStation lines there"),
-    ):
-        live.add_argument(option, metavar="HOST:PORT", help=meaning)
-    for sender in (track, live):
-        sender.add_argument("--sac", metavar="N", help="ASTERIX's area code (default: 0)")
-        sender.add_argument("--sic", metavar="N", help="ASTERIX's system code (default: 1)")
-        sender.add_argument(
-            "--export-period", metavar="S", help="between a track's reports (default: 1)"
-        )
-
-    serve = command("serve", "serve", "play a folder of streams on this machine, as receivers")
-    serve.add_argument("recording", type=Path, help="a folder of .beast files")
-    serve.add_argument("--site", type=Path, metavar="FILE", help="default: the folder's site.yaml")
-    serve.add_argument("--speed", type=float, default=1.0, metavar="X", help="default: 1")
-
-    evaluate = command("evaluate", "evaluate", "report on tracks, and score them", "--output")
-    evaluate.add_argument(
-        "tracks",
-        type=Path,
-        nargs="+",
-        help="a table of tracks, or several to compare; a quoted pattern is one table",
-    )
-    evaluate.add_argument(
-        "--truth",
-        type=Path,
-        metavar="FILE",
-        action="append",
-        help="table of truth, or a pattern; may be repeated. "
-        "Without it the report has the map and the player, but no errors",
-    )
-    evaluate.add_argument(
-        "--site", type=Path, metavar="FILE", help="for the map, the areas and geodetic truth"
-    )
-
-    benchmark = command("benchmark", "benchmark", "rerun the paper's experiments", "--output")
-    benchmark.add_argument("experiment", choices=["paper"])
-    benchmark.add_argument(
-        "--runs", type=int, default=8, metavar="N", help="seeds for each point (default: 8)"
-    )
-
-    site = command("site", "sites", "make a site from an OpenStreetMap export or a station list")
-    site.add_argument("layout", type=Path, nargs="?", help="Overpass JSON, GeoJSON or OSM XML")
-    site.add_argument(
-        "--stations",
-        metavar="N|TABLE",
-        required=True,
-        help="how many to place, or a list of your own",
-    )
-    site.add_argument(
-        "--output", type=Path, metavar="FILE", required=True, help="site file to write"
-    )
-    site.add_argument("--name", help="shown in reports (default: from the map or its file name)")
-    for option, default, meaning in (
-        ("--mast-height", "25", "height of placed stations above the ground, in metres"),
-        (
-            "--antenna-height",
-            "5, or none over a wide area",
-            "height of the targets' antennas, in metres",
-        ),
-        (
-            "--timing-sigma-ns",
-            "7, or 75 with no map",
-            "standard deviation of a station's arrival time",
-        ),
-    ):
-        site.add_argument(option, type=float, metavar="X", help=f"{meaning} (default: {default})")
-    site.set_defaults(mast_height=25.0)
-    site.add_argument(
-        "--elevation", type=float, metavar="X", help="height of the ground above WGS 84, in metres"
-    )
-    site.add_argument(
-        "--geoid",
-        type=float,
-        metavar="X",
-        help="height of the sea above WGS 84, to add to the map's ele tag",
-    )
-    for reader in (track, calibrate, evaluate, site):
-        reader.add_argument(
-            "--columns",
-            action="append",
-            default=[],
-            metavar="THEIRS=OURS,...",
-            help="a table's own column names, as in rx=station,stamp=toa_us",
-        )
-
-    command("coverage", "sites", "map the expected error of a site", "--site", "--output")
-
-    compiling = command(
-        "compile", "compiling", "compile the filters now, and not at their first use"
-    )
-    compiling.add_argument("--all", action="store_true", help="not just m_ekf and ekf")
-
-    check = command("check", "check", "read files, and say what is wrong with them")
-    for option in ("--site", "--params", "--recording", "--truth"):
-        check.add_argument(option, default="", metavar="FILE")
-    check.add_argument("--output", metavar="DIR", help="a folder that must be writable")
-    check.add_argument("--duration", default="", metavar="S")
-    check.add_argument("--speed", default="", metavar="X")
-    for option in ("--record", "--asterix_udp", "--basestation"):
-        check.add_argument(option, help="as in live.launch.xml")
-    for option in ("--view", "--focus", "--columns"):
-        check.add_argument(option, default="", help="as in the launch files")
-    check.add_argument("--on_exit", choices=["shutdown", "continue", "respawn"], help="the same")
-    check.add_argument("--filter", default="", metavar="NAME")
+    for (name, module, summary), arguments in _COMMANDS.items():
+        sentence = f"{summary[0].upper()}{summary[1:]}."
+        command = commands.add_parser(name, help=summary, description=sentence)
+        command.set_defaults(module=module, function=name)
+        for flag, keywords in arguments:
+            command.add_argument(flag, **keywords)
     return parser
 
 
