@@ -3,8 +3,8 @@
 format: 1
 name: Example Airport
 origin: {latitude: 45.0, longitude: 10.0, height: 80.0}  # WGS 84. Optional.
-timing_sigma_ns: 7.0  # Of one station's arrival time; 10 ns for a difference.
-antenna_height: 4.0   # The targets' z. Without it, z is estimated too.
+timing_sigma_ns: 7.0  # Standard deviation of one arrival time; 10 ns for a difference.
+antenna_height: 4.0   # The z of targets on the ground. Without it, all are tracked in 3-D.
 
 stations:
   - {id: RX1, x: -1750, y: -800, z: 30}

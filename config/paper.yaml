@@ -1,5 +1,5 @@
 # The paper's experiment, as `mlat benchmark paper` runs it. To watch it:
-#   ros2 launch mlat_ros sim.launch.xml params:=paper.yaml
+#   ros2 launch mlat_ros sim.launch.xml params:=config/paper.yaml
 /**/station_simulator:
   ros__parameters:
     scenario: paper  # A runway, 50 km/h at the start, acceleration within 10 m/s^2.

@@ -5,13 +5,14 @@
     topic: ""
     # Whether to start again at the end.
     loop: false
-    # Seconds of data for each real one. Anything but 1 needs use_sim_time on every node.
+    # How fast to run, in multiples of real time. Anything but 1 needs use_sim_time on every node.
     speed: 1.0
     # Whether to drive /clock when use_sim_time is on. Otherwise /clock is followed.
     publish_clock: true
     # Nodes that must be listening before the first message.
     wait_for: ["tracker", "evaluator"]
-    # When to start without those that have not appeared. One that is compiling is waited for.
+    # How long to wait for those nodes before starting without them. A node that is compiling is
+    # always waited for.
     wait_timeout: 180.0  # s
 
 /**/evaluator:
@@ -33,5 +34,6 @@
     symbol_scale: 1.0
     # How many tracks of each tracker are drawn in full.
     max_drawn: 100
-    # With more tracks than this, the noisy layers show only what is in doubt.
+    # With more tracks than this, trails are shorter, and only doubtful tracks get ellipses and
+    # paths.
     busy_above: 20

@@ -6,50 +6,50 @@
     duration: 120.0  # s
     # The same seed gives the same run.
     seed: 1
-    # airport: taxi, hold, take off and land. paper: random acceleration on a runway. One of
-    # airport, paper.
+    # airport: aircraft taxi, hold, take off and land. paper: random acceleration on a runway.
     scenario: airport
-    # Aircraft under way at any time.
+    # The number of moving aircraft at any time.
     aircraft: 8
-    # Aircraft that stay parked, and transmit every 5 s.
+    # The number of aircraft that stay parked, and transmit every 5 s.
     parked: 2
     # Whether aircraft fly in and out. Otherwise they stay on the ground.
     flight: true
-    # Arrivals that climb away instead of landing.
+    # The share of approaches that end in a go-around.
     go_around_share: 0.1
-    # Aircraft that are helicopters.
+    # The share of aircraft that are helicopters.
     helicopter_share: 0.08
-    # Aircraft that pass overhead.
+    # The share of aircraft that only pass overhead.
     overflight_share: 0.08
-    # Transmissions in flight that have a pressure altitude.
+    # The share of transmissions in flight that carry a pressure altitude.
     pressure_share: 0.5
-    # Pressure altitude minus height at the ground. It gains 2% of the height.
+    # The barometric bias at the ground: pressure altitude minus height. It grows by 2% of the
+    # height.
     pressure_bias: -60.0  # m
     # Mean time between an aircraft's transmissions.
     interval: 0.5  # s
     # Timing noise, as a multiple of the site's timing_sigma_ns.
     noise_scale: 1.0
-    # Receptions that are lost at random.
+    # The share of receptions that are lost at random.
     missed_share: 0.05
-    # Receptions with a time that is up to 280 timing sigmas early or late.
+    # The share of receptions with a garbled time, up to 280 timing sigmas early or late.
     garbled_share: 0.002
-    # The paper's N_L: a difference is longer by this times a draw from 0.5 to 1.
+    # The paper's NLOS bias, N_L. A difference gains this times a uniform draw from 0.5 to 1.
     nlos_ns: 5.0  # ns
-    # Differences that get the paper's delay, drawn anew each time.
+    # The share of differences that get that bias, drawn anew for each transmission.
     nlos_share: 0.1
-    # Paths that lasting obstacles delay, apart from buildings.
+    # The share of paths with a persistent NLOS bias, besides those that buildings block.
     blocked_share: 0.1
-    # How long such an obstacle lasts on average.
+    # How long such a path stays blocked, on average.
     blocked_duration: 10.0  # s
-    # The shortest delay of a blocked path.
+    # The smallest NLOS bias of a blocked path.
     least_delay: 7.0  # timing sigmas
-    # The longest delay of a blocked path.
+    # The largest NLOS bias of a blocked path.
     greatest_delay: 95.0  # timing sigmas
-    # By what share of itself such a delay changes in a second.
+    # How much an NLOS bias changes in a second, as a share of its size.
     delay_wander: 0.0
     # Whether the site's buildings block paths.
     building_shadows: true
-    # Receptions behind a building that are lost rather than delayed.
+    # The share of receptions behind a building that are lost rather than delayed.
     shadow_loss_share: 0.3
     # Each station's clock starts off by up to this.
     clock_offset_ns: 0.0  # ns
@@ -58,13 +58,14 @@
     # Station faults, each 'STATION KIND START [END]' in seconds. KIND is silent, missurveyed (by
     # 30 m), unstable (15 times the noise) or step (250 ns).
     # faults: ["RX3 missurveyed 20 70", "RX5 silent 40"]
-    # Seconds of data for each real one. Anything but 1 needs use_sim_time on every node.
+    # How fast to run, in multiples of real time. Anything but 1 needs use_sim_time on every node.
     speed: 1.0
     # Whether to drive /clock when use_sim_time is on. Otherwise /clock is followed.
     publish_clock: true
     # Nodes that must be listening before the first message.
     wait_for: ["tracker", "tracker_ekf", "evaluator"]
-    # When to start without those that have not appeared. One that is compiling is waited for.
+    # How long to wait for those nodes before starting without them. A node that is compiling is
+    # always waited for.
     wait_timeout: 180.0  # s
 
 # A second tracker runs the plain filter on the same transmissions. The first is in tracker.yaml.
@@ -91,5 +92,6 @@
     symbol_scale: 1.0
     # How many tracks of each tracker are drawn in full.
     max_drawn: 100
-    # With more tracks than this, the noisy layers show only what is in doubt.
+    # With more tracks than this, trails are shorter, and only doubtful tracks get ellipses and
+    # paths.
     busy_above: 20

@@ -1,4 +1,4 @@
-# What one transmission said, beyond what its Tdoa carries. Publish it before the Tdoa.
+# The decoded content of one transmission, beyond what its Tdoa carries. Publish it before the Tdoa.
 
 # Exactly the Tdoa's stamp.
 builtin_interfaces/Time stamp
@@ -9,7 +9,7 @@ uint32 address
 # Whether the next field is set.
 bool has_pressure_altitude
 
-# Metres, on the standard 1013.25 hPa setting. The tracker learns what the weather adds.
+# Metres, on the standard 1013.25 hPa setting. The tracker estimates the barometric bias.
 float64 pressure_altitude
 
 # Capitals and digits. Empty if this transmission did not say.
@@ -21,7 +21,7 @@ string squawk
 # Whether the next field is set.
 bool has_position
 
-# Where its ADS-B claims to be, in the site's frame. It is compared with the track, and never tracked.
+# The ADS-B position, in the site's frame. It is compared with the track, and never updates it.
 geometry_msgs/Point position
 
 # For a target that has a name, such as a tag's, in place of an address. Its `address` is then

@@ -1,5 +1,5 @@
 # The stamp is that of the last reply.
 std_msgs/Header header
 
-# Only transmissions that said something need one.
+# A transmission with none of a Reply's content needs no entry.
 Reply[] replies

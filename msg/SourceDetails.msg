@@ -1,4 +1,4 @@
-# A SourceProgress with all that its consumers need in order to lose nothing, on `progress/details`.
+# Flow control: a SourceProgress, with the counts by which consumers detect a loss, on `progress/details`.
 
 SourceProgress progress
 

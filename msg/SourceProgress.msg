@@ -1,4 +1,4 @@
-# How far the simulator or replay has come, on `progress/sent`.
+# Flow control: how much the simulator or replay has sent, on `progress/sent`.
 
 # The stamp is the time that the data has reached. All that is older has been sent.
 std_msgs/Header header
@@ -6,10 +6,10 @@ std_msgs/Header header
 # The full name of the topic that carries its transmissions.
 string topic
 
-# Counts these messages, and stands still while the source waits.
+# The number of this announcement. It does not advance while the source waits.
 uint64 sequence
 
-# The source waits for each node that publishes a NodeProgress, so none need drop anything.
+# Whether the source waits for each node that publishes a NodeProgress, so none need drop input.
 bool waits
 
 # Nothing more will come.

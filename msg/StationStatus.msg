@@ -1,14 +1,14 @@
 # The health of one station.
 
-# Nothing is wrong. Being shadowed for some aircraft is no fault.
+# Nothing is wrong. Blocked paths to some aircraft are not a fault.
 uint8 FAULT_NONE=0
 # It hears none of the traffic.
 uint8 FAULT_SILENT=1
-# Its errors follow the direction of the traffic, as a wrong position makes them.
+# Its residuals depend on the bearing of the traffic, so its surveyed position is wrong.
 uint8 FAULT_MISSURVEYED=2
 # Its times are off by the same amount for all traffic.
 uint8 FAULT_CLOCK_OFFSET=3
-# Its times jump about.
+# Its times are erratic, or its clock steps repeatedly.
 uint8 FAULT_UNSTABLE=4
 
 # It has heard no reference transponder, so its clock is taken to be right.
@@ -27,7 +27,7 @@ uint8 fault
 # The likely cause in words, or empty.
 string cause
 
-# The tracker is doing without it.
+# Whether the tracker leaves its receptions out.
 bool set_aside
 
 # Since the start or the last reset.
@@ -36,13 +36,13 @@ uint64 receptions
 # Receptions a second, lately.
 float64 reception_rate
 
-# Recent mean error of its direct paths, in metres. Positive is late.
+# Recent mean residual of its direct paths, in metres. Positive is late.
 float64 residual_mean
 
-# Recent root mean square of those errors, in metres.
+# Recent root mean square of those residuals, in metres.
 float64 residual_rms
 
-# Share of its recent receptions that got less than half weight.
+# Share of its recent receptions that got a weight under 0.5.
 float64 rejected_share
 
 # One of the CLOCK constants.
@@ -51,7 +51,7 @@ uint8 clock_state
 # Seconds that its clock is ahead of the median clock. This is corrected for.
 float64 clock_offset
 
-# Seconds a second that its clock gains on the median clock.
+# The rate at which its clock gains on the median clock, in seconds per second.
 float64 clock_drift
 
 # How often its clock has stepped.

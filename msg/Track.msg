@@ -1,10 +1,10 @@
 # One report on one target.
 
-# Just started, or its stations do not yet agree. A garbled address never gets further.
+# The track is new, or too few stations agree on it yet. A ghost of a garbled address stays so.
 uint8 TENTATIVE=0
-# Lately measured, and believed.
+# The track was recently updated, and enough stations agree on it.
 uint8 CONFIRMED=1
-# Not lately heard, or heard by too few direct paths. The covariance grows.
+# It was confirmed, but is now unheard, has too few direct paths, or has a large covariance.
 uint8 COASTING=2
 # The last report with this track_id.
 uint8 ENDED=3
@@ -15,7 +15,7 @@ builtin_interfaces/Time stamp
 # The 24-bit address of the transponder, or the number of a name: see Reply.
 uint32 address
 
-# Unique for as long as the tracker runs. In truth, it is the address.
+# Unique for as long as the tracker runs. On the topic `truth`, it is the address.
 uint64 track_id
 
 # One of the constants above.
@@ -42,8 +42,8 @@ float64 longitude
 # Metres above the WGS 84 ellipsoid.
 float64 altitude
 
-# The ids of the stations that heard the transmission. Empty if time alone caused the report.
+# The ids of the stations that heard the transmission. Empty if no transmission caused the report.
 string[] stations
 
-# For each of those: from 1, fully trusted, to 0, ignored.
+# The robust weight of each of those: from 1, fully used, to 0, rejected.
 float32[] weights

@@ -12,11 +12,11 @@ uint64 track_id
 # It is on the ground, and its z is the site's antenna_height. Otherwise z is estimated.
 bool on_ground
 
-# What it last said on `replies`, as plain text. Empty until it has.
+# The latest values from `replies`, as plain text. Empty until one has come.
 string callsign
 string squawk
 
-# Its ADS-B positions keep lying far from its track: a bad GPS, or spoofing.
+# Its ADS-B positions keep lying far from its track: a bad GPS, spoofing, or a wrong track.
 bool adsb_disagrees
 
 # The name that stands in place of an address, as in a Reply. Empty for an ICAO address.

@@ -1,4 +1,4 @@
-# One tracker's horizontal errors against the truth so far, in metres. All are 0 until count is not.
+# One tracker's horizontal errors against the truth so far, in metres. All are 0 while count is 0.
 
 # The tracker's filter, or its topic if two have the same filter.
 string name
@@ -6,10 +6,10 @@ string name
 # Reports that had truth.
 uint64 count
 
-# Over all of them.
+# The root mean square error of all those reports.
 float64 rmse
 
-# Over the last 50.
+# The same for the last 50.
 float64 window_rmse
 
 # The 95th percentile.
