@@ -115,11 +115,32 @@ def test_the_public_api_exists_and_is_documented():
         assert f"`{name}" in page
 
 
+def prose_of(page):
+    return re.sub(r"(?s)```.*?```", "", page.read_text())
+
+
 def test_links_in_the_docs_lead_somewhere():
+    broken = []
     for page in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]:
-        prose = re.sub(r"(?s)```.*?```", "", page.read_text())
-        for link in re.findall(r"\]\((?!http|#)([^)#]+)", prose):
-            assert (page.parent / link).exists(), f"{page.name}: {link}"
+        for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)", prose_of(page)):
+            target = page.parent / link if link else page
+            if not target.exists() or (anchor and anchor not in anchors_of(target)):
+                broken.append(f"{page.name}: {link}#{anchor}")
+    assert broken == []
+
+
+def anchors_of(page):
+    headings = re.findall(r"(?m)^#+ (.*)", prose_of(page))
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_the_readme_lists_every_page_and_each_picture_is_shown_once():
+    readme, pages = (ROOT / "README.md").read_text(), list((ROOT / "docs").glob("*.md"))
+    table = readme.split("## Manual")[1]
+    assert [page.name for page in pages if f"(docs/{page.name})" not in table] == []
+    text = readme + "".join(map(prose_of, pages))
+    shown = re.findall(r"!\[[^]]*\]\((?:docs/)?([^)]+)", text)
+    assert sorted(shown) == sorted(p.name for p in ROOT.glob("docs/*") if p.suffix != ".md")
 
 
 def folder_of(module):
