@@ -104,14 +104,15 @@ def test_live_reports_what_the_tracker_skipped_as_track_does(mlat, tmp_path, cap
     pytest.importorskip("rs1090")
     site, folder = on_free_ports(region("gps")), tmp_path / "in"
     saved(folder, site, streams(site, seconds=10))
-    site = dataclasses.replace(site, reference_transponders={0xFFF001: (0, 0, 0)})  # Never heard.
+    # Traffic first waits for a reference transponder, and this one is never heard.
+    site = dataclasses.replace(site, reference_transponders={0xFFF001: np.zeros(3)})
     write_site(folder / "site.yaml", site)
     (tmp_path / "p.yaml").write_text("receiver_delay: 2")
     flags = ["--site", folder / "site.yaml", "--params", tmp_path / "p.yaml"]
     mlat("track", folder, "--output", tmp_path / "t.csv", *flags)
-    (line,) = (own for own in caplog.messages if PROBLEMS["no_clocks"] in own)
+    assert caplog.text.count(PROBLEMS["no_clocks"]) == 1
     arguments = (folder, site, 10, (ready := threading.Event()).set)
     threading.Thread(target=serve.play, args=arguments, daemon=True).start()
     assert ready.wait(60)
     mlat("live", "--duration", 6, *flags)
-    assert caplog.messages.count(line) == 2
+    assert caplog.text.count(PROBLEMS["no_clocks"]) == 2
