@@ -8,7 +8,7 @@ PROBLEMS = {
     "unknown_station": "receptions at stations that are not in the site",
     "repeated_station": "receptions at a station that the transmission had already listed",
     "not_finite": "receptions with a NaN or infinite time",
-    "impossible": "receptions whose difference is far longer than the distance between its stations",
+    "impossible": "receptions whose difference is far longer than the stations are apart",
     "surplus": f"receptions beyond the {MAX_ARRIVALS} that one transmission may have",
     "late": "transmissions older than ones already tracked",
     "repeated": "transmissions that came twice",
