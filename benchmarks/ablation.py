@@ -23,7 +23,7 @@ from mlat_ros import Tracker, TrackState
 from mlat_ros.estimation.rules import Rule
 from mlat_ros.evaluation.errors import match
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS
-from mlat_ros.evaluation.tally import rms
+from mlat_ros.evaluation.statistics import rms
 from mlat_ros.tracking.tracker import tracker_without
 
 SEEDS = range(100, 106)
@@ -75,15 +75,15 @@ def all_scenes():
         found["locards"] = [Scene(*recordings.load(f"locards/{name}")) for name in sets]
         metal = found["uwb/metal"][0]
         gaps = ((10, 2), (25, 2), (40, 5), (52, 5), (60, 1.6), (70, 3))
-        cuts = (recordings.with_gap(metal.heard, *gap, after=10) for gap in gaps)
-        found["uwb/metal with gaps"] = [metal._replace(heard=heard) for heard in cuts]
+        cuts = (recordings.with_gap(metal.batch, *gap, after=10) for gap in gaps)
+        found["uwb/metal with gaps"] = [metal._replace(batch=batch) for batch in cuts]
     return found
 
 
 def tracked(scene, rules):
     """Return the errors, their lengths, the count of wrong reports, and the CPU time."""
     site, tracker, start = scene.site, tracker_without(rules, scene.site), time.process_time()
-    reports = tracker.update(scene.heard).reports
+    reports = tracker.update(scene.batch).reports
     seconds, reports = time.process_time() - start, reports[reports["transmission"] >= 0]
     if scene.senders is not None:
         reports["address"] = scene.senders[reports["transmission"]]
@@ -119,7 +119,7 @@ def figures(rules):
             int(sum(wrong)),
             errors["in_ellipse"][settled].mean(),
             np.mean(errors["state"][settled] == TrackState.CONFIRMED),
-            sum(seconds) / sum(scene.heard.size for scene in group) * 1e6,
+            sum(seconds) / sum(scene.batch.size for scene in group) * 1e6,
         )
     return found
 

@@ -1,5 +1,8 @@
 """Every filter and the oracle, from 0% to 60% of paths blocked. Draws blocked_sweep.png."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 from matplotlib.figure import Figure
 from scenes import airport
@@ -8,21 +11,24 @@ from mlat_ros import SimulatorSettings, Tracker, TrackerSettings, TrackState, si
 from mlat_ros.evaluation.drawing import COLOURS
 from mlat_ros.evaluation.errors import match
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS
-from mlat_ros.evaluation.tally import rms
-from mlat_ros.simulation.oracle import oracle_input
+from mlat_ros.evaluation.statistics import rms
 from mlat_ros.tracking.settings import FILTERS
+
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+
+from oracle import oracle_input
 
 PERCENTS, SEEDS = range(0, 61, 10), range(20)
 ACCELERATIONS = (0.5, 1.0, 1.5, 2.5)
-"""Each rival that has the setting gets the best of these, at each point. `m_ekf` gets defaults."""
+"""Each baseline that has the setting gets the best of these, at each point. `m_ekf` gets defaults."""
 
 
 def pooled(site, runs, name, **settings):
     rows = []
     for run in runs:
-        heard = oracle_input(run, site) if name == "oracle" else run.transmissions
+        batch = oracle_input(run, site) if name == "oracle" else run.transmissions
         tracker = Tracker(site, TrackerSettings(filter=name.replace("oracle", "ekf"), **settings))
-        reports = tracker.update(heard).reports
+        reports = tracker.update(batch).reports
         rows.append(match(reports[reports["transmission"] >= 0], run.truth, site))
     return np.concatenate([part[part["age"] >= SETTLING_SECONDS] for part in rows])
 

@@ -26,10 +26,10 @@ SECONDS, TARGETS, IN_A_DAY = 720, 22, 120
 def repeated(run, times):
     for number in range(times):
         later_ns, other = number * SECONDS * 10**9, number % 16 * 4096
-        heard, truth = run.transmissions, run.truth.copy()
+        batch, truth = run.transmissions, run.truth.copy()
         truth["time_ns"] += later_ns
         truth["address"] += other
-        yield heard._replace(time_ns=heard.time_ns + later_ns, address=heard.address + other), truth
+        yield batch._replace(time_ns=batch.time_ns + later_ns, address=batch.address + other), truth
 
 
 def mlat(*arguments):
@@ -50,9 +50,9 @@ def mlat(*arguments):
 
 def tracking_alone(run, times):
     tracker, total = Tracker(airport()), 0.0
-    for heard, _ in repeated(run, times):
+    for batch, _ in repeated(run, times):
         began = time.process_time()
-        tracker.update(heard)
+        tracker.update(batch)
         total += time.process_time() - began
     return total
 
@@ -66,7 +66,7 @@ def main(share, folder):
         "| Recording | Receptions | Tracking alone | `mlat track` | Ratio | Of CPU | Memory | `mlat evaluate` | Memory |"
     )
     for times in (max(round(IN_A_DAY * share / 20), 1), round(IN_A_DAY * share)):
-        write_arrivals(arrivals, (heard for heard, _ in repeated(run, times)), airport())
+        write_arrivals(arrivals, (batch for batch, _ in repeated(run, times)), airport())
         write_truth(truth, (own for _, own in repeated(run, times)))
         alone = tracking_alone(run, times)
         seconds, cpu, memory = mlat("track", arrivals, "--site", site, "--output", tracks)

@@ -20,7 +20,7 @@ from scenes import airport
 
 from mlat_ros import SimulatorSettings, write_site
 from mlat_ros.receivers.captures import file_name
-from mlat_ros.simulation.receivers import Receivers, as_receivers
+from mlat_ros.simulation.receivers import SimulatedReceivers, as_receivers
 from mlat_ros.simulation.simulator import Simulator
 
 MLAT = [sys.executable, "-m", "mlat_ros"]
@@ -30,7 +30,7 @@ def record(folder, site, seconds):
     settings = SimulatorSettings(
         duration=seconds, aircraft=400, interval=0.24, parked=0, building_shadows=False
     )
-    receivers, frames = Receivers(site, 0), 0
+    receivers, frames = SimulatedReceivers(site, 0), 0
     with contextlib.ExitStack() as stack:
         files = [stack.enter_context((folder / file_name(n)).open("wb")) for n in site.station_ids]
         for second in Simulator(site, settings).seconds():

@@ -25,11 +25,11 @@ START_COVARIANCE = np.diag([9.0, 900.0, 9.0, 900.0])
 
 def prepare(site, run):
     """Return (seconds, address, stations, differences, R) for each transmission, and the starts."""
-    heard, rows = run.transmissions, []
+    batch, rows = run.transmissions, []
     noises = {n: site.range_sigma**2 * (np.eye(n) + 1) for n in range(len(site.station_ids))}
     places = site.station_positions - (0, 0, site.antenna_height)
-    for number in range(heard.size):
-        one = heard.between(number, number + 1)
+    for number in range(batch.size):
+        one = batch.between(number, number + 1)
         differences = one.tdoa[1:] * site.signal_speed
         rows.append(
             (

@@ -11,7 +11,7 @@ import numpy as np
 
 from mlat_ros import Tracker, TrackState, read_site, read_truth
 from mlat_ros.evaluation.errors import by_address, match
-from mlat_ros.evaluation.tally import rms
+from mlat_ros.evaluation.statistics import rms
 from mlat_ros.files.recordings import Recording
 from mlat_ros.tracking.labels import Labeller
 
@@ -22,8 +22,8 @@ def tracked(folder, site):
     """Return the reports, the flagged addresses, and the frames for each second of CPU."""
     tracker, labeller, recording = Tracker(site), Labeller(), Recording(folder, site)
     start, reports = time.process_time(), []
-    for batch, said in recording.pieces(None):
-        labeller.note(said)
+    for batch, replies in recording.pieces():
+        labeller.note(replies)
         reports.append(labeller.label(tracker.update(batch).reports))
     frames = sum(own.stream.frames for own in recording.correlator.receivers)
     return np.concatenate(reports), labeller.flagged, frames / (time.process_time() - start)

@@ -16,7 +16,7 @@ from mlat_ros import (
 )
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import by_address
-from mlat_ros.evaluation.tally import rms
+from mlat_ros.evaluation.statistics import rms
 from mlat_ros.tracking.smoother import ForwardPass, smoothed
 
 FOLDER = Path(os.environ.get("MLAT_RECORDINGS", Path(__file__).parents[2] / "shared/data"))
@@ -40,24 +40,24 @@ BASELINES = {
 def load(name):
     folder = FOLDER / name
     site = read_site(folder / "site.yaml")
-    heard = read_recording(next(p for p in folder.glob("*.csv*") if "truth" not in p.name), site)
-    return site, heard, read_truth(next(folder.glob("truth.csv*")), site)
+    batch = read_recording(next(p for p in folder.glob("*.csv*") if "truth" not in p.name), site)
+    return site, batch, read_truth(next(folder.glob("truth.csv*")), site)
 
 
 def run(name, **settings):
-    site, heard, truth = load(name)
+    site, batch, truth = load(name)
     tracker, health, reports = Tracker(site, TrackerSettings(**settings)), HealthLog(), []
-    for first in range(0, heard.size, 100):
-        reports.append(tracker.update(heard.between(first, first + 100)).reports)
-        health.note(int(heard.time_ns[first]), tracker.stations())
-    return heard, truth, evaluate(np.concatenate(reports), truth, site), health.alarms
+    for first in range(0, batch.size, 100):
+        reports.append(tracker.update(batch.between(first, first + 100)).reports)
+        health.note(int(batch.time_ns[first]), tracker.stations())
+    return batch, truth, evaluate(np.concatenate(reports), truth, site), health.alarms
 
 
 def score(name, **settings):
-    heard, truth, (reports, errors, metrics), alarms = run(name, **settings)
+    batch, truth, (reports, errors, metrics), alarms = run(name, **settings)
     reported, prompt = [], []
     for address, own in by_address(truth):
-        sent = heard.time_ns[heard.address == address]
+        sent = batch.time_ns[batch.address == address]
         times = reports["time_ns"][reports["address"] == address]
         reported += np.isin(sent[sent > truth["time_ns"][own[0]] + 5 * 10**9], times).tolist()
         prompt.append(len(times) > 0 and times[0] - sent[0] <= 2e9)
@@ -71,7 +71,7 @@ def score(name, **settings):
         "in_ellipse": metrics["settled"]["ellipse_coverage"],
         "wrong": confidently_wrong(errors),
         "alarms": len(alarms),
-        "after 90 s": rms(errors["horizontal"][errors["time_ns"] > heard.time_ns[0] + 90e9])
+        "after 90 s": rms(errors["horizontal"][errors["time_ns"] > batch.time_ns[0] + 90e9])
         if name == "field/cabled"
         else np.nan,
     }
@@ -83,16 +83,16 @@ def confidently_wrong(errors):
 
 
 def score_flying(altitudes=True):
-    site, heard, truth = load("field/flying")
-    heard = heard if altitudes else heard._replace(pressure_altitude=None)
-    reports, errors, _ = evaluate(Tracker(site).update(heard).reports, truth, site)
+    site, batch, truth = load("field/flying")
+    batch = batch if altitudes else batch._replace(pressure_altitude=None)
+    reports, errors, _ = evaluate(Tracker(site).update(batch).reports, truth, site)
     rows = errors[errors["age"] >= 5]
     air = rows[rows["truth"][:, 2] >= 9]
     return {
         "air": rms(air["horizontal"]),
         "height": rms(air["error"][:, 2]),
         "ground": rms(rows["horizontal"][rows["truth"][:, 2] < 9]),
-        "reported": len(reports) / heard.size,
+        "reported": len(reports) / batch.size,
         "tracks each": len(set(reports["track_id"])) / len(set(truth["address"])),
         "in_ellipse": air["in_ellipse"].mean(),
         "wrong": confidently_wrong(errors),
@@ -100,27 +100,27 @@ def score_flying(altitudes=True):
 
 
 def score_smoothed(name):
-    site, heard, truth = load(name)
+    site, batch, truth = load(name)
     first = ForwardPass(site, TrackerSettings())
-    found = evaluate(smoothed(first, first.read(heard)[0], heard), truth, site)
+    found = evaluate(smoothed(first, first.read(batch)[0], batch), truth, site)
     return {
         "smoothed": found.metrics["settled"]["rmse"],
         "smoothed in_ellipse": found.metrics["settled"]["ellipse_coverage"],
     }
 
 
-def with_gap(heard, start, length=5.0, after=15.0):
+def with_gap(batch, start, length=5.0, after=15.0):
     """Cut some seconds out of a recording, and end it soon after."""
-    since = heard.time_ns * 1e-9 - start
-    return heard.take((since < 0) | ((since > length) & (since < length + after)))
+    since = batch.time_ns * 1e-9 - start
+    return batch.take((since < 0) | ((since > length) & (since < length + after)))
 
 
 def after_gaps(name, starts):
     """Return the worst confirmed 3-D error after any gap, and the longest wait for confirmation."""
-    site, heard, truth = load(name)
+    site, batch, truth = load(name)
     worst = longest = 0.0
-    for start in (start for start in starts if start + 10 < heard.time_ns[-1] * 1e-9):
-        errors = evaluate(Tracker(site).update(with_gap(heard, start)).reports, truth, site).errors
+    for start in (start for start in starts if start + 10 < batch.time_ns[-1] * 1e-9):
+        errors = evaluate(Tracker(site).update(with_gap(batch, start)).reports, truth, site).errors
         errors = errors[
             (errors["time_ns"] > start * 1e9) & (errors["state"] == TrackState.CONFIRMED)
         ]
@@ -136,7 +136,7 @@ def score_wide_area(**settings):
         for path in sorted((FOLDER / "locards").glob("set*"))
     ]
     rows = np.concatenate([result.errors for _, _, result, _ in runs])
-    located = len(rows) / sum(heard.size for heard, *_ in runs)
+    located = len(rows) / sum(batch.size for batch, *_ in runs)
     return (
         located,
         *np.percentile(rows["horizontal"], [50, 95, 100]),

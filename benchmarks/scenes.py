@@ -17,7 +17,7 @@ TROUBLE_STARTS = 30.0
 
 class Scene(NamedTuple):
     site: Site
-    heard: Transmissions
+    batch: Transmissions
     truth: np.ndarray
     senders: np.ndarray | None = None
     """For each transmission, its address in the truth if that differs. 0 is a ghost."""
@@ -56,7 +56,7 @@ def blocked(stations, share, seed):
 def interrupted(seed):
     """In heavy shadow, nothing is heard for 6 s in every 20."""
     scene = blocked(8, 0.25, seed)
-    return scene._replace(heard=scene.heard.take(seconds(scene.heard) % 20 < 14))
+    return scene._replace(batch=scene.batch.take(seconds(scene.batch) % 20 < 14))
 
 
 def with_parked(seed):
@@ -67,16 +67,16 @@ def with_parked(seed):
 
 def two_direct_paths(seed):
     """Six of eight paths turn late, and stay so. Only the time after that has truth."""
-    site, heard, truth, _ = simulated(airport(8), OPEN, seed, blocked_share=0)
+    site, batch, truth, _ = simulated(airport(8), OPEN, seed, blocked_share=0)
     # Each aircraft has delays of its own. If all shared them, they would be learned as cables.
     random = np.random.default_rng(seed)
     delays = np.array([random.permutation([0, 0, *random.uniform(15, 200, 6)]) for _ in range(64)])
-    owner = np.repeat(np.arange(heard.size), np.diff(heard.bounds))
+    owner = np.repeat(np.arange(batch.size), np.diff(batch.bounds))
     late = (
-        delays[heard.address[owner] % 64, heard.station] * (seconds(heard) > TROUBLE_STARTS)[owner]
+        delays[batch.address[owner] % 64, batch.station] * (seconds(batch) > TROUBLE_STARTS)[owner]
     )
-    heard = heard._replace(tdoa=heard.tdoa + late / site.signal_speed)
-    return Scene(site, heard, truth[seconds(truth) > TROUBLE_STARTS + 3])
+    batch = batch._replace(tdoa=batch.tdoa + late / site.signal_speed)
+    return Scene(site, batch, truth[seconds(truth) > TROUBLE_STARTS + 3])
 
 
 def _moved_stations(scale, shift, seed):
@@ -101,34 +101,34 @@ def wrong_sigma(factor, seed):
 
 
 def after_a_gap(seed, gap=30.0):
-    site, heard, truth, _ = simulated(airport(), OPEN, seed)
-    since = seconds(heard) - TROUBLE_STARTS
-    heard = heard.take((since < 0) | (since > gap))
-    return Scene(site, heard, truth[seconds(truth) > TROUBLE_STARTS + gap])
+    site, batch, truth, _ = simulated(airport(), OPEN, seed)
+    since = seconds(batch) - TROUBLE_STARTS
+    batch = batch.take((since < 0) | (since > gap))
+    return Scene(site, batch, truth[seconds(truth) > TROUBLE_STARTS + gap])
 
 
 def wrong_lock(seed):
     """Each track is given another aircraft's signals."""
-    site, heard, truth, _ = simulated(airport(), OPEN, seed)
-    first, during = truth["address"].min(), seconds(heard) > TROUBLE_STARTS
-    heard = heard._replace(address=first + ((heard.address - first) ^ during))
+    site, batch, truth, _ = simulated(airport(), OPEN, seed)
+    first, during = truth["address"].min(), seconds(batch) > TROUBLE_STARTS
+    batch = batch._replace(address=first + ((batch.address - first) ^ during))
     truth = truth[seconds(truth) > TROUBLE_STARTS]
     truth["address"] = first + ((truth["address"] - first) ^ 1)
-    return Scene(site, heard, truth)
+    return Scene(site, batch, truth)
 
 
 def shared_addresses(seed):
     """Aircraft transmit two by two under one address."""
-    site, heard, truth, _ = simulated(airport(), OPEN, seed)
-    return Scene(site, heard._replace(address=heard.address // 2), truth, heard.address)
+    site, batch, truth, _ = simulated(airport(), OPEN, seed)
+    return Scene(site, batch._replace(address=batch.address // 2), truth, batch.address)
 
 
 def garbled_addresses(seed):
     """Three stations also decode each transmission with one bit of its address wrong."""
-    site, heard, truth, _ = simulated(airport(), OPEN, seed)
-    rank = np.arange(len(heard.station)) - np.repeat(heard.bounds[:-1], np.diff(heard.bounds))
-    ghosts = heard.keep_receptions(rank < 3)._replace(address=heard.address ^ 0x100)
-    both = Transmissions.join([heard, ghosts]).in_time_order()
+    site, batch, truth, _ = simulated(airport(), OPEN, seed)
+    rank = np.arange(len(batch.station)) - np.repeat(batch.bounds[:-1], np.diff(batch.bounds))
+    ghosts = batch.keep_receptions(rank < 3)._replace(address=batch.address ^ 0x100)
+    both = Transmissions.join([batch, ghosts]).in_time_order()
     return Scene(site, both, truth, np.where(both.address & 0x100, 0, both.address))
 
 
@@ -147,10 +147,10 @@ def wide_area(seed, altitudes=True):
         "clock_offset_ns": 100 if altitudes else 300,
         "nlos_share": 0,
     }
-    _, heard, truth, _ = simulated(site, OPEN, seed, interval=1, duration=200, **quiet)
-    garbled = (random.random(heard.size) < 1 / 30) * random.uniform(-8000, 8000, heard.size)
+    _, batch, truth, _ = simulated(site, OPEN, seed, interval=1, duration=200, **quiet)
+    garbled = (random.random(batch.size) < 1 / 30) * random.uniform(-8000, 8000, batch.size)
     return Scene(
-        site, heard._replace(altitude=heard.altitude + (garbled if altitudes else np.nan)), truth
+        site, batch._replace(altitude=batch.altitude + (garbled if altitudes else np.nan)), truth
     )
 
 
@@ -175,8 +175,8 @@ def echoing(seed):
     """Half the stations are twice as noisy as stated, and each path has an error that lasts."""
     site, random = airport(), np.random.default_rng(seed)
     true = dataclasses.replace(site, station_sigmas_ns=dict.fromkeys(site.station_ids[::2], 14.0))
-    _, heard, truth, _ = simulated(true, OPEN, seed, aircraft=8)
-    owner = np.repeat(np.arange(heard.size), np.diff(heard.bounds))
-    phases = random.uniform(0, 2 * np.pi, (64, 16))[heard.address[owner] % 64, heard.station]
-    echoes_ns = 7 * np.sin(seconds(heard)[owner] / 4 * (1 + phases / 6) + phases)
-    return Scene(site, heard._replace(tdoa=heard.tdoa + echoes_ns * 1e-9), truth)
+    _, batch, truth, _ = simulated(true, OPEN, seed, aircraft=8)
+    owner = np.repeat(np.arange(batch.size), np.diff(batch.bounds))
+    phases = random.uniform(0, 2 * np.pi, (64, 16))[batch.address[owner] % 64, batch.station]
+    echoes_ns = 7 * np.sin(seconds(batch)[owner] / 4 * (1 + phases / 6) + phases)
+    return Scene(site, batch._replace(tdoa=batch.tdoa + echoes_ns * 1e-9), truth)

@@ -5,6 +5,8 @@ The stations and the aircraft's paths are the recording's. Our simulator supplie
 
 import dataclasses
 import functools
+import sys
+from pathlib import Path
 
 import numpy as np
 import recordings
@@ -13,13 +15,16 @@ from scenes import Scene
 from mlat_ros import SimulatorSettings, Tracker, TrackerSettings, TrackState, Transmissions
 from mlat_ros.evaluation.errors import match
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS
-from mlat_ros.evaluation.tally import rms
+from mlat_ros.evaluation.statistics import rms
 from mlat_ros.files.osm import read_features
-from mlat_ros.simulation.oracle import oracle_input
 from mlat_ros.simulation.radio import Radio
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.simulation.traffic import Emissions
-from mlat_ros.site.mapping import build_layout
+from mlat_ros.site.osm_layout import build_layout
+
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+
+from oracle import oracle_input
 
 SEEDS = range(200, 240)
 """Not those on which any number was tuned."""
@@ -41,9 +46,9 @@ def recorded(name):
 def reheard(name, seed):
     """Return a scene, and the run from which the oracle may know the blocked paths."""
     site, with_buildings, truth = recorded(name)
-    seats, times = np.unique(truth["address"], return_inverse=True)[1], truth["time_ns"]
+    slots, times = np.unique(truth["address"], return_inverse=True)[1], truth["time_ns"]
     usual = {"missed_share": 0.07, "nlos_share": 0, "delay_wander": 0.04, "parked": 0}
-    settings = SimulatorSettings(seed=seed, aircraft=seats.max() + 1, **usual | RADIOS[name])
+    settings = SimulatorSettings(seed=seed, aircraft=slots.max() + 1, **usual | RADIOS[name])
     radio, seconds = (
         Radio(with_buildings, settings, np.random.default_rng(seed)),
         (times - times[0]) * 1e-9,
@@ -54,9 +59,9 @@ def reheard(name, seed):
         own = (
             seconds[now],
             truth["address"][now],
-            seats[now],
+            slots[now],
             truth["position"][now],
-            seats[now] < 0,
+            slots[now] < 0,
         )
         parts.append(radio.hear(Emissions(*own)))
     delays_ns, heard, direct = map(np.concatenate, zip(*parts, strict=True))
@@ -72,8 +77,8 @@ def reheard(name, seed):
     return Scene(site, batch, truth), Simulation(batch, truth, direct[heard])
 
 
-def settled(scene, heard, **settings):
-    reports = Tracker(scene.site, TrackerSettings(**settings)).update(heard).reports
+def settled(scene, batch, **settings):
+    reports = Tracker(scene.site, TrackerSettings(**settings)).update(batch).reports
     rows = match(reports[reports["transmission"] >= 0], scene.truth, scene.site)
     return rows[rows["age"] >= SETTLING_SECONDS]
 
@@ -87,7 +92,7 @@ def main():
                 settled(scene, told, filter="ekf", acceleration_sigma=a, restart_threshold=0)
                 for a in ACCELERATIONS
             )
-            ours.append(settled(scene, scene.heard))
+            ours.append(settled(scene, scene.batch))
             ratios.append(rms(ours[-1]["horizontal"]) / min(rms(o["horizontal"]) for o in oracles))
             late.append(1 - run.direct.mean())
         rows = np.concatenate(ours)

@@ -97,7 +97,7 @@ def main():
     ours, filterpy = np.median(ours), np.median(filterpy)
     stone_soup = best_of(1, lambda: peers.stone_soup_ekf(rows, starts))
     with tempfile.TemporaryDirectory() as folder:
-        short, long = (file_to_file(heard, Path(folder)) for heard in (batch, longer))
+        short, long = (file_to_file(own, Path(folder)) for own in (batch, longer))
     added = (long - short) / (longer.size - batch.size) * batch.size
     print(f"{batch.size} transmissions, {1 - run.direct.mean():.0%} of paths not direct")
     for name, seconds in {
@@ -109,9 +109,9 @@ def main():
         ratios = f"FilterPy takes {filterpy / seconds:.1f} times that, Stone Soup {stone_soup / seconds:.0f}"
         print(f"{name:18} {seconds / batch.size * 1e6:6.1f} us; {ratios}")
     print(f"mlat track starts in {short - added:.1f} s")
-    for name, heard in (("targets", more), ("recording", longer)):
+    for name, own in (("targets", more), ("recording", longer)):
         print(
-            f"10 times the {name} ({heard.size} transmissions): {in_memory(heard) / ours:.1f} times the time"
+            f"10 times the {name} ({own.size} transmissions): {in_memory(own) / ours:.1f} times the time"
         )
 
 

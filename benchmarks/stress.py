@@ -9,14 +9,14 @@ from scenes import airport
 from mlat_ros import SimulatorSettings, Tracker, TrackState, simulate
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import match
-from mlat_ros.evaluation.tally import rms
+from mlat_ros.evaluation.statistics import rms
 from mlat_ros.simulation.simulator import START_NS
 
 SEEDS = range(40)
 
 
 def tracked(scene):
-    reports = Tracker(scene.site).update(scene.heard).reports
+    reports = Tracker(scene.site).update(scene.batch).reports
     return match(reports[reports["transmission"] >= 0], scene.truth, scene.site)
 
 

@@ -41,7 +41,7 @@ def ground_bit(record):
     return item(record, "020")[1] >> 4 & 1
 
 
-def exported(rows, heard=None, weights=None, site=AIRPORT, **settings):
+def exported(rows, batch=None, weights=None, site=AIRPORT, **settings):
     with Exporter(site, ExportSettings(**settings), file := io.BytesIO()) as exporter:
-        exporter.take(rows, heard, weights)
+        exporter.take(rows, batch, weights)
     return file.getvalue()

@@ -15,9 +15,11 @@ from mlat_ros import (
     read_site,
     simulate,
 )
-from mlat_ros.base.data import TRUTH
+from mlat_ros.base.data import REPORT, TRUTH
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import match
+from mlat_ros.evaluation.results import write_scores
+from mlat_ros.storage.spool import Spool
 
 ROOT = Path(__file__).parent.parent
 SECOND = 10**9
@@ -124,3 +126,9 @@ def health(site, batch):
         tracker.update(part)
         log.note(int(part.time_ns[-1]), tracker.stations())
     return log
+
+
+def write_report(folder, reports, truth, site):
+    """Score each tracker's reports, write the report, and return the metrics."""
+    spools = {n: Spool(REPORT, [own[own["transmission"] >= 0]]) for n, own in reports.items()}
+    return write_scores(folder, spools, Spool(TRUTH, [truth]), site)

@@ -14,7 +14,7 @@ from mlat_ros.formats import beast, mode_s_encoding
 from mlat_ros.receivers.captures import file_name, read_capture
 from mlat_ros.receivers.correlator import Correlator
 from mlat_ros.receivers.status import receiver_statuses
-from mlat_ros.simulation.receivers import Receivers, as_receivers
+from mlat_ros.simulation.receivers import SimulatedReceivers, as_receivers
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.site.geodesy import Origin
 
@@ -36,19 +36,19 @@ def traffic(site, seconds=40, start_ns=1000 * SECOND, lie=0.0):
         start = (*random.uniform(-3e4, 3e4, 2), random.uniform(6e3, 11e3))
         flights.append(straight(times, start, (*random.normal(0, 130, 2), 0), LIAR + number))
     truth = np.sort(np.concatenate(flights), order="time_ns")
-    heard = hear(dataclasses.replace(site, timing_sigma_ns=40.0), truth)
-    heard = heard._replace(
-        time_ns=heard.time_ns - EPOCH + start_ns,
+    batch = hear(dataclasses.replace(site, timing_sigma_ns=40.0), truth)
+    batch = batch._replace(
+        time_ns=batch.time_ns - EPOCH + start_ns,
         altitude=site.origin.to_geodetic(truth["position"])[:, 2],
     )
-    truth["time_ns"] = heard.time_ns
+    truth["time_ns"] = batch.time_ns
     claimed = truth.copy()
     claimed["position"][claimed["address"] == LIAR, 0] += lie
-    return Simulation(heard, claimed, None), truth
+    return Simulation(batch, claimed, None), truth
 
 
 def streams(site, **options):
-    return Receivers(site, 0).streams(traffic(site, **options)[0])
+    return SimulatedReceivers(site, 0).streams(traffic(site, **options)[0])
 
 
 def saved(folder, site, contents):
@@ -75,13 +75,13 @@ def joined(frames):
     return b"".join(beast.encode(*frame) for frame in frames)
 
 
-def timing_error(site, heard, truth, after=10):
+def timing_error(site, batch, truth, after=10):
     """Return the RMS metres by which the differences miss the truth, and the share received."""
     errors, late = [], truth[truth["time_ns"] > truth["time_ns"][0] + after * SECOND]
     for row in late:
-        near = (heard.address == row["address"]) & (abs(heard.time_ns - row["time_ns"]) < 1e7)
+        near = (batch.address == row["address"]) & (abs(batch.time_ns - row["time_ns"]) < 1e7)
         for index in np.flatnonzero(near):
-            one = heard.between(index, index + 1)
+            one = batch.between(index, index + 1)
             ranges = np.linalg.norm(site.station_positions[one.station] - row["position"], axis=1)
             misses = one.tdoa * site.signal_speed - ranges
             errors += list(misses - misses.mean())
@@ -104,7 +104,7 @@ def on_free_ports(site):
 
 
 def heard_by_all(site, *timed):
-    stamper = Receivers(site, 0)
+    stamper = SimulatedReceivers(site, 0)
     return [
         b"".join(stamper.stamped(n, time_ns + 1000 * n, frame) for time_ns, frame in timed)
         for n in range(len(site.station_ids))
@@ -113,7 +113,7 @@ def heard_by_all(site, *timed):
 
 def sent_from(site, *sent):
     """Return the streams for frames that are each given as (seconds, place, frame)."""
-    stamper, contents = Receivers(site, 0), []
+    stamper, contents = SimulatedReceivers(site, 0), []
     for n, station in enumerate(site.station_positions):
         timed = sorted(
             (round((1000 + t + np.linalg.norm(place - station) / site.signal_speed) * 1e9), frame)

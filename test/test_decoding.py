@@ -52,9 +52,9 @@ def test_zero_and_negative_altitudes_reach_the_tracker(tmp_path, feet):
         mode_s_encoding.altitude_reply(ADDRESS, feet * FOOT),
         mode_s_encoding.position(7, 47, 8, feet * FOOT, 0),
     )
-    heard = read(tmp_path, SITE, streams_of(*sent))[0]
-    assert heard.pressure_altitude[1:] / FOOT == pytest.approx([feet] * 2)
-    assert heard.details["pressure_altitude"][1:] / FOOT == pytest.approx([feet] * 2)
+    batch = read(tmp_path, SITE, streams_of(*sent))[0]
+    assert batch.pressure_altitude[1:] / FOOT == pytest.approx([feet] * 2)
+    assert batch.details["pressure_altitude"][1:] / FOOT == pytest.approx([feet] * 2)
 
 
 def test_details_hold_only_a_pressure_altitude_that_the_frame_itself_gave(tmp_path):
@@ -84,14 +84,14 @@ def test_air_or_ground_is_read_from_every_field_that_states_it(tmp_path):
     cases[framed("8C4840D658C382D690C8AC")] = AIRBORNE
     cases[framed("904840D63000000000FFFF")] = ON_GROUND
     cases[framed("904840D6202CC371C32CE0")] = UNKNOWN  # DF18 has no CA.
-    heard = read(tmp_path, SITE, streams_of(*cases))[0]
-    assert heard.details["air_ground"][1:].tolist() == list(cases.values())
+    batch = read(tmp_path, SITE, streams_of(*cases))[0]
+    assert batch.details["air_ground"][1:].tolist() == list(cases.values())
 
 
 def test_the_emitter_category_is_read(tmp_path):
     sent = [framed(f"8D4840D6{start}2CC371C32CE0") for start in ("23", "11", "5B")]
-    heard = read(tmp_path, SITE, streams_of(*sent))[0]
-    assert heard.details["emitter_category"].tolist() == [0, 0xA3, 0xC1, 0]
+    batch = read(tmp_path, SITE, streams_of(*sent))[0]
+    assert batch.details["emitter_category"].tolist() == [0, 0xA3, 0xC1, 0]
 
 
 @pytest.mark.parametrize(
@@ -109,23 +109,23 @@ def test_a_callsign_is_taken_from_comm_b_register_20(tmp_path, body, callsigns):
     pieces = read_capture(
         saved(tmp_path, SITE, streams_of(framed(body, ADDRESS))), Correlator(SITE)
     )
-    assert [own for _, said in pieces for own in said["callsign"] if own] == callsigns
+    assert [own for _, replies in pieces for own in replies["callsign"] if own] == callsigns
 
 
 def test_an_anonymous_address_is_apart_from_the_icao_one_and_verifies_no_reply(tmp_path):
     content = "ABCDEF58C382D690C8AC"
     sent = framed("91" + content), mode_s_encoding.altitude_reply(0xABCDEF, 900)
-    heard = read(tmp_path / "in", SITE, streams_of(*sent))[0]
-    assert list(map(name_of, heard.address.tolist())) == ["", "~ABCDEF"]
-    write_arrivals(tmp_path / "a.csv", [heard], SITE)
+    batch = read(tmp_path / "in", SITE, streams_of(*sent))[0]
+    assert list(map(name_of, batch.address.tolist())) == ["", "~ABCDEF"]
+    write_arrivals(tmp_path / "a.csv", [batch], SITE)
     assert read_recording(tmp_path / "a.csv", SITE).address.tolist() == [ADDRESS, named("~abcdef")]
     assert read(tmp_path / "in", SITE, streams_of(framed("90" + content)))[0].address[1] == 0xABCDEF
 
 
 def test_a_reference_transponder_with_an_anonymous_address_is_still_the_sites(tmp_path):
     site = dataclasses.replace(SITE, reference_transponders={0xABCDEF: np.zeros(3)})
-    heard = read(tmp_path, site, streams_of(framed("91ABCDEF58C382D690C8AC")))[0]
-    assert heard.address[1] == 0xABCDEF
+    batch = read(tmp_path, site, streams_of(framed("91ABCDEF58C382D690C8AC")))[0]
+    assert batch.address[1] == 0xABCDEF
 
 
 def status(flags):
@@ -138,8 +138,8 @@ def status(flags):
     ids=["oldest, a second ahead", "old, healthy", "old, over 45 ns off", "current, healthy"],
 )
 def test_a_radarcape_that_has_gps_time_is_used(tmp_path, flags, seconds):
-    heard, statuses = read(tmp_path, SITE, [status(flags) + own for own in streams_of()])
-    assert (heard.time_ns.tolist(), len(heard.station)) == ([seconds * SECOND], 5)
+    batch, statuses = read(tmp_path, SITE, [status(flags) + own for own in streams_of()])
+    assert (batch.time_ns.tolist(), len(batch.station)) == ([seconds * SECOND], 5)
     assert [(own.cause, own.problems) for own in statuses] == [("", {})] * 5
 
 
@@ -148,8 +148,8 @@ def test_a_radarcape_that_has_gps_time_is_used(tmp_path, flags, seconds):
 )
 def test_frames_that_are_dropped_for_a_status_are_named_as_such(tmp_path, flags):
     first, *others = streams_of(mode_s_encoding.all_call(7))
-    heard, statuses = read(tmp_path, SITE, [status(flags) + first, *others])
-    assert set(heard.station) == {1, 2, 3, 4}
+    batch, statuses = read(tmp_path, SITE, [status(flags) + first, *others])
+    assert set(batch.station) == {1, 2, 3, 4}
     assert (statuses[0].frames, statuses[0].problems) == (2, {"untrusted": 2})
     assert "its status says that its GPS time" in statuses[0].cause
     with pytest.raises(InputError, match=r"\.beast: its status says that its GPS time"):
@@ -159,6 +159,6 @@ def test_frames_that_are_dropped_for_a_status_are_named_as_such(tmp_path, flags)
 def test_radarcapes_are_used_once_they_are_in_sync_again(tmp_path, monkeypatch):
     monkeypatch.setattr("mlat_ros.receivers.captures._CHUNK", 20)  # So the wait is many reads long.
     contents = [status(0xEF) + own * 100 + status(0xFF) + own for own in streams_of()]
-    heard, statuses = read(tmp_path, SITE, contents)
-    assert len(heard.station) == 5
+    batch, statuses = read(tmp_path, SITE, contents)
+    assert len(batch.station) == 5
     assert [(own.cause, own.problems) for own in statuses] == [("", {"untrusted": 100})] * 5

@@ -1,4 +1,4 @@
-"""A run that went wrong says so, and names the mistake."""
+"""A run that went wrong says so, and names the likely cause."""
 
 import dataclasses
 import re
@@ -50,7 +50,7 @@ def swapped():
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_the_usual_mistakes_are_named(batch, site, words):
+def test_the_usual_input_errors_are_named(batch, site, words):
     assert words in likely_cause(batch, site)
 
 
@@ -64,7 +64,7 @@ def test_one_of_few_stations_with_x_and_y_swapped_is_named():
 
 
 @pytest.fixture
-def said(mlat, tmp_path, caplog):
+def track_log(mlat, tmp_path, caplog):
     def track(site=AIRPORT, change=lambda text: text):
         write_arrivals(path := tmp_path / "a.csv", [HEARD], AIRPORT)
         path.write_text(change(path.read_text()))
@@ -81,19 +81,19 @@ def said(mlat, tmp_path, caplog):
     return track
 
 
-def test_a_sound_run_gives_its_account_and_no_warning(said):
-    text = said()
+def test_a_sound_run_gives_its_totals_and_no_warning(track_log):
+    text = track_log()
     assert "targets: 10; reports confirmed: 9" in text
     assert "stations heard: 8 of 8, faulty: 0" in text
     assert "WARNING" not in text
 
 
-def test_the_example_airport_is_never_used_in_silence(said):
-    assert "the example airport was used" in said(None)
+def test_the_example_airport_is_never_used_in_silence(track_log):
+    assert "the example airport was used" in track_log(None)
 
 
-def test_targets_that_hover_betray_the_stations_heights(said):
-    text = said(moved((AIRPORT.station_positions + np.array([0, 0, 410])) / (1, 1, 0.3048)))
+def test_targets_that_hover_betray_the_stations_heights(track_log):
+    text = track_log(moved((AIRPORT.station_positions + np.array([0, 0, 410])) / (1, 1, 0.3048)))
     assert "warning: " in text
     assert "another datum" in text
 
@@ -109,8 +109,8 @@ def test_targets_that_hover_betray_the_stations_heights(said):
     ],
     ids=["seconds", "picoseconds"],
 )
-def test_arrivals_in_another_unit_are_named(said, change, words):
-    assert f"the times are {words}" in said(change=change)
+def test_arrivals_in_another_unit_are_named(track_log, change, words):
+    assert f"the times are {words}" in track_log(change=change)
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ from mlat_ros.display.canvas import FAULTY, GOOD, QUIET, Canvas, Kind, colour
 from mlat_ros.display.labels import half_sizes, overlaps
 from mlat_ros.display.picture import LAYERS, Picture
 from mlat_ros.display.settings import VisualizerSettings
-from mlat_ros.display.status import Freshness
-from mlat_ros.display.view import Relief, close_view, whole_view
+from mlat_ros.display.status import DataAge
+from mlat_ros.display.view import HeightModel, close_view, whole_view
 
 
 def reports(places, **fields):
@@ -30,13 +30,13 @@ def showing(rows, site=AIRPORT):
     picture = Picture(site, VisualizerSettings(), 0.0)
     picture.main.take(rows, [site.station_ids[:2]] * len(rows), 0, 30e9)
     picture.truth.take(rows, [()] * len(rows), 0, 30e9)
-    picture.freshness.note(EPOCH, EPOCH, 0.0)
-    picture.settle(0, 0.0)
+    picture.data_age.note(EPOCH, EPOCH, 0.0)
+    picture.refresh(0, 0.0)
     return picture
 
 
 def blank(site=AIRPORT, close=False):
-    return Canvas(close_view(site, "") if close else whole_view(site), Relief(site), 1.0)
+    return Canvas(close_view(site, "") if close else whole_view(site), HeightModel(site), 1.0)
 
 
 def drawn(picture, layer, close=False):
@@ -106,7 +106,7 @@ def test_when_it_is_busy_the_noisy_layers_show_only_what_is_in_doubt():
 
 def test_stations_are_good_only_while_they_are_known_to_be():
     def tints(real):
-        picture.settle(0, real)
+        picture.refresh(0, real)
         return [shape.tint for shape in drawn(picture, "stations").values() if shape.text][:3]
 
     picture = showing(reports([(0, 0, 4)]))
@@ -122,27 +122,27 @@ def test_stations_are_good_only_while_they_are_known_to_be():
 
 
 def test_the_status_line_is_loud_when_data_is_missing_or_late():
-    freshness = Freshness(0.0)
-    assert freshness.alarm(13) == "NO DATA YET, after 13 s"
-    freshness.note(EPOCH, EPOCH + SECOND // 5, 10)
-    assert (freshness.alarm(11), freshness.words(11)) == ("", "data of 14:13:20 UTC, 1.2 s old")
-    assert freshness.alarm(70) == "NO DATA for 60 s"
-    freshness.note(EPOCH, EPOCH + 45 * SECOND, 70)
-    assert freshness.alarm(70) == "DATA 45 s LATE"
-    freshness.note(EPOCH, EPOCH + 45 * SECOND, 70, speed=100)
-    assert not freshness.alarm(70)
-    counter = Freshness(0.0)
+    data_age = DataAge(0.0)
+    assert data_age.alarm(13) == "NO DATA YET, after 13 s"
+    data_age.note(EPOCH, EPOCH + SECOND // 5, 10)
+    assert (data_age.alarm(11), data_age.words(11)) == ("", "data of 14:13:20 UTC, 1.2 s old")
+    assert data_age.alarm(70) == "NO DATA for 60 s"
+    data_age.note(EPOCH, EPOCH + 45 * SECOND, 70)
+    assert data_age.alarm(70) == "DATA 45 s LATE"
+    data_age.note(EPOCH, EPOCH + 45 * SECOND, 70, speed=100)
+    assert not data_age.alarm(70)
+    counter = DataAge(0.0)
     for stamp, clock, alarm in ((5, 0, ""), (9, 4, ""), (10, 50, "DATA 45 s LATE")):
         counter.note(stamp * SECOND, EPOCH + clock * SECOND, clock)
         assert counter.alarm(clock) == alarm
 
 
 def test_a_start_is_no_alarm_for_as_long_as_a_node_says_that_it_is_busy():
-    freshness = Freshness(0.0)
-    assert (freshness.alarm(3), freshness.notice(3)) == ("", "Starting")
-    freshness.note_starting("compiling: 40%", 60)
-    assert (freshness.alarm(61), freshness.notice(61)) == ("", "Starting: compiling: 40%")
-    assert (freshness.alarm(75), freshness.notice(75)) == ("NO DATA YET, after 75 s", "")
+    data_age = DataAge(0.0)
+    assert (data_age.alarm(3), data_age.notice(3)) == ("", "Starting")
+    data_age.note_starting("compiling: 40%", 60)
+    assert (data_age.alarm(61), data_age.notice(61)) == ("", "Starting: compiling: 40%")
+    assert (data_age.alarm(75), data_age.notice(75)) == ("NO DATA YET, after 75 s", "")
 
 
 def test_the_legend_leads_with_the_surface_in_plain_numbers():
@@ -156,7 +156,7 @@ def test_the_legend_leads_with_the_surface_in_plain_numbers():
 def test_an_alarm_is_within_any_close_view():
     picture = showing(reports([(0, 0, 4)]))
     assert texts(drawn(picture, "status"))[0].startswith("1 track, 1 confirmed")
-    picture.settle(0, 60.0)
+    picture.refresh(0, 60.0)
     places = np.array(
         [
             s.points[0][:2]

@@ -4,14 +4,13 @@ import json
 import numpy as np
 import pytest
 
-from helpers import AIRPORT, EPOCH, SECOND, simulated, straight, track
+from helpers import AIRPORT, EPOCH, SECOND, simulated, straight, track, write_report
 from mlat_ros import evaluate
 from mlat_ros.base.data import REPORT, TRUTH
 from mlat_ros.evaluation import playback
 from mlat_ros.evaluation.errors import truth_at
 from mlat_ros.evaluation.live import LiveErrors, RowLog
-from mlat_ros.evaluation.results import write_scores
-from mlat_ros.evaluation.tally import Percentiles
+from mlat_ros.evaluation.statistics import Percentiles
 from mlat_ros.storage import spool
 
 SECONDS = np.arange(200) / 2
@@ -61,7 +60,7 @@ def test_the_scorecard_judges_each_area():
 def test_the_report_is_self_contained_and_keeps_names_as_text(tmp_path, count):
     nasty, truth = "<script>$\\x{$ 空港", straight(SECONDS)
     site = dataclasses.replace(AIRPORT, name=nasty, station_ids=(nasty, *AIRPORT.station_ids[1:]))
-    write_scores(tmp_path, {nasty: reported(truth[:count])}, truth, site)
+    write_report(tmp_path, {nasty: reported(truth[:count])}, truth, site)
     html = (tmp_path / "report.html").read_text()
     assert "<script>" not in html
     assert "&lt;script&gt;" in html
@@ -89,7 +88,7 @@ def test_a_loop_that_is_stopped_anywhere_leaves_one_whole_pass(arrays):
     stream, path = RowLog(TRUTH), straight(SECONDS[:40])
     for row in (*path, *path[:arrays]):
         stream.add(np.array([row]))
-    assert np.array_equal(stream.complete().between(), path)
+    assert np.array_equal(stream.complete().whole(), path)
 
 
 def test_a_stray_old_array_is_kept_and_another_recording_replaces_the_first():
@@ -99,7 +98,7 @@ def test_a_stray_old_array_is_kept_and_another_recording_replaces_the_first():
     assert len(stream.complete()) == 7
     for row in other:
         stream.add(np.array([row]))
-    assert np.array_equal(stream.complete().between(), other)
+    assert np.array_equal(stream.complete().whole(), other)
 
 
 def test_a_new_source_continues_a_run_or_replaces_it_with_a_single_array():
@@ -136,14 +135,16 @@ def test_a_run_scored_in_small_pieces_has_the_figures_of_the_whole(tmp_path, mon
     monkeypatch.setattr(spool, "_MARK_EVERY", 16)
     monkeypatch.setattr(playback, "MOST_POINTS", 60)
     shuffled = np.random.default_rng(0).permutation(reports)
-    pieces = write_scores(tmp_path, {"a": shuffled}, run.truth, AIRPORT)["trackers"]["a"]
+    pieces = write_report(tmp_path, {"a": shuffled}, run.truth, AIRPORT)["trackers"]["a"]
     assert dict(flattened(pieces)) == {k: pytest.approx(v) if v else v for k, v in flattened(whole)}
     assert "s fit in this page" in (tmp_path / "report.html").read_text()
 
 
 def test_percentiles_of_very_many_errors_are_close_and_take_little_room():
-    values, tally = np.random.default_rng(0).lognormal(0, 1, 600_000), Percentiles()
+    values, percentiles = np.random.default_rng(0).lognormal(0, 1, 600_000), Percentiles()
     for part in np.split(values, 60):
-        tally.add(part)
-    assert tally.at([50, 95, 99]) == pytest.approx(np.percentile(values, [50, 95, 99]), rel=1.3e-4)
-    assert len(tally._values) < 50_000
+        percentiles.add(part)
+    assert percentiles.at([50, 95, 99]) == pytest.approx(
+        np.percentile(values, [50, 95, 99]), rel=1.3e-4
+    )
+    assert len(percentiles._values) < 50_000

@@ -15,10 +15,10 @@ from helpers import AIRPORT, SECOND, hear, ring, simulated, straight, track
 from mlat_ros import InputError, Tracker, TrackState
 from mlat_ros.base.units import FOOT
 from mlat_ros.base.values import parse_endpoint
-from mlat_ros.export import outlets
+from mlat_ros.export import senders
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
-from mlat_ros.export.targets import TargetReports
+from mlat_ros.export.target_reports import TargetReports
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.formats import asterix, basestation
 from receiver_helpers import free_addresses
@@ -125,17 +125,20 @@ def test_the_sockets_carry_what_the_file_gets(reports):
         ear.bind(parse_endpoint(udp))
         ear.settimeout(30), display.settimeout(30)
         with Exporter(AIRPORT, settings) as exporter:
-            links = [socket.create_connection(parse_endpoint(served), 30), display.accept()[0]]
+            connections = [
+                socket.create_connection(parse_endpoint(served), 30),
+                display.accept()[0],
+            ]
             exporter.take(first := reports[:60])
         assert [ear.recv(2000) for _ in blocks(exported(first))] == blocks(exported(first))
-        for link in links:
-            with link, link.makefile("rb") as lines:
+        for connection in connections:
+            with connection, connection.makefile("rb") as lines:
                 assert len(lines.readlines()) == len(records(exported(first))) > 10
 
 
 def test_a_consumer_that_stops_reading_is_counted_and_holds_up_no_other():
     (address,), problems = free_addresses(1), Counter()
-    server, size = outlets.Server(address, problems), 1 << 20
+    server, size = senders.TcpServer(address, problems), 1 << 20
     with (
         socket.create_connection(parse_endpoint(address)),
         socket.create_connection(parse_endpoint(address), 30) as good,

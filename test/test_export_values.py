@@ -15,7 +15,7 @@ from mlat_ros import TrackState, Transmissions, read_recording, read_tracks, wri
 from mlat_ros.base.data import REPLY_DETAILS, REPORT, AirGround
 from mlat_ros.base.names import named
 from mlat_ros.base.units import FOOT
-from mlat_ros.export.targets import TargetReports
+from mlat_ros.export.target_reports import TargetReports
 from mlat_ros.formats import asterix, basestation
 from mlat_ros.site.geodesy import Origin
 from receiver_helpers import TAXIING, TWIN, mixed_traffic, region, saved
@@ -47,9 +47,9 @@ def batch_of(rows, stations=(0,), altitude=np.nan, pressure=np.nan, details=None
     )
 
 
-def both(rows, heard=None):
+def both(rows, batch=None):
     """Return a CAT020 record and the BaseStation fields for each report."""
-    own = TargetReports(len(AIRPORT.station_ids)).of(rows, heard)
+    own = TargetReports(len(AIRPORT.station_ids)).of(rows, batch)
     data = b"".join(asterix.Encoder(AIRPORT, 0, 1).reports(own, range(len(own))))
     lines = basestation.lines(own, AIRPORT.origin).decode().splitlines()
     return records(data), [line.split(",") for line in lines]
@@ -83,8 +83,8 @@ def test_a_stale_pressure_altitude_is_not_sent():
 
 def test_neither_a_geometric_height_nor_an_extrapolation_is_sent_as_a_pressure_altitude():
     rows, nothing = reports_at(0), [(np.nan, UNKNOWN, 0)]
-    for heard in (batch_of(rows, altitude=900), batch_of(rows, pressure=900, details=nothing)):
-        (record,), (fields,) = both(rows, heard)
+    for batch in (batch_of(rows, altitude=900), batch_of(rows, pressure=900, details=nothing)):
+        (record,), (fields,) = both(rows, batch)
         assert (feet(record), fields[11]) == (None, "")
         assert signed(item(record, "110")) * 6.25 * FOOT == pytest.approx(900, abs=1)
 
@@ -117,8 +117,8 @@ def test_the_ground_bit_is_the_transponders_while_it_states_one(
 def test_receivers_count_from_the_right_and_ignored_ones_are_left_out():
     site, rows = ring(16), reports_at(0, 1)
     rows["transmission"][1], rows["state"][1] = -1, TrackState.COASTING
-    heard = batch_of(rows[:1], stations=(6, 0, 13, 2, -1))
-    found = records(exported(rows, heard, np.array([1, 0.9, 0.2, 0, 1]), site))
+    batch = batch_of(rows[:1], stations=(6, 0, 13, 2, -1))
+    found = records(exported(rows, batch, np.array([1, 0.9, 0.2, 0, 1]), site))
     assert [item(own, "400") for own in found] == [bytes([2, 0b00100000, 0b01000001]), b""]
 
 

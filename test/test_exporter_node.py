@@ -12,8 +12,7 @@ from export_helpers import exported, feet, ground_bit, records
 from rclpy.duration import Duration
 
 from mlat_ros import Tracker, write_site
-from mlat_ros.nodes.conversions.details import details_array, publish_reply_details
-from mlat_ros.nodes.conversions.messages import TrackPublisher
+from mlat_ros.nodes.conversions.messages import TrackPublisher, details_array, publish_reply_details
 from mlat_ros.nodes.exporter import ExporterNode
 from mlat_ros.nodes.support.site_node import STREAM
 from mlat_ros.nodes.topics.replies import reply_array
@@ -35,25 +34,25 @@ def delivered(*publishers):
 
 def test_the_node_exports_what_the_commands_do_though_it_is_stopped_with_a_backlog(graph, exporter):
     site = exporter.site
-    heard = read(graph.folder / "in", site, mixed_traffic(site))[0]
-    reports, weights = Tracker(site).update(heard)
+    batch = read(graph.folder / "in", site, mixed_traffic(site))[0]
+    reports, weights = Tracker(site).update(batch)
     weights[::7], reports["squawk"][:80], reports["squawk"][80:] = 0, b"1000", b"7700"
     # One aircraft is known only by its `Reply`, as from a driver that sends no details.
-    plain = heard.address == TWIN
-    heard = heard._replace(
-        pressure_altitude=np.where(plain, heard.details["pressure_altitude"], 99)
+    plain = batch.address == TWIN
+    batch = batch._replace(
+        pressure_altitude=np.where(plain, batch.details["pressure_altitude"], 99)
     )
-    expected = records(exported(reports, heard, weights, site))
+    expected = records(exported(reports, batch, weights, site))
     assert {(feet(own), ground_bit(own)) for own in expected} == {(None, 1), (30_000, 0), (0, 0)}
 
     replies = graph.publisher(msg.ReplyArray, "/replies")
     details = graph.publisher(msg.ReplyDetailsArray, "/replies/details")
     labels = graph.publisher(msg.TrackDetailsArray, "/tracks/details")
     tracks = graph.publisher(msg.TrackArray, "/tracks")
-    replies.publish(reply_array(heard, "airport"))
-    publish_reply_details(details, heard.take(~plain), "airport")
+    replies.publish(reply_array(batch, "airport"))
+    publish_reply_details(details, batch.take(~plain), "airport")
     labels.publish(details_array(reports, "airport"))
-    TrackPublisher(tracks, site, "airport", "m_ekf").publish(reports, heard, weights)
+    TrackPublisher(tracks, site, "airport", "m_ekf").publish(reports, batch, weights)
     assert delivered(replies, details, labels, tracks)
     exporter.close()
     found = records((graph.folder / "out.ast").read_bytes())

@@ -17,9 +17,9 @@ from mlat_ros import (
     write_tracks,
 )
 from mlat_ros.base.values import parse_address, parse_number
-from mlat_ros.config.parameters import Configuration, typed
+from mlat_ros.config.parameters import Configuration, from_flag
 from mlat_ros.files.recordings import write_arrivals
-from mlat_ros.storage.output import check_outputs, write_text
+from mlat_ros.storage.output import check_outputs, write_file
 from mlat_ros.tables import columns
 
 SITE = site_of([(0, 0, 9), (900, 0, 9), (0, 900, 9)])
@@ -160,12 +160,12 @@ def test_files_stored_by_each_release_still_open():
     assert [
         len(part) for part in (site.layout.runways, site.layout.buildings, site.layout.stands)
     ] == [1, 1, 1]
-    heard, tracks = (
+    batch, tracks = (
         read_recording(folder / "arrivals.csv", site),
         read_tracks(folder / "tracks.csv"),
     )
-    assert heard.size == len(tracks) == len(read_truth(folder / "truth.csv", site)) == 4
-    given = Configuration("tracker", "/tracker", [typed("params", folder / "params.yaml", "")])
+    assert batch.size == len(tracks) == len(read_truth(folder / "truth.csv", site)) == 4
+    given = Configuration("tracker", "/tracker", [from_flag("params", folder / "params.yaml", "")])
     assert given.values["follow"] == ("123E45", "000123")
 
 
@@ -223,7 +223,7 @@ def test_a_bad_site_gets_a_clear_message(tmp_path, content, message):
 
 def configured(tmp_path, text, node="/north/tracker"):
     return Configuration(
-        "tracker", node, [typed("params", saved(tmp_path, text, "p.yaml"), "")]
+        "tracker", node, [from_flag("params", saved(tmp_path, text, "p.yaml"), "")]
     ).values
 
 
@@ -275,7 +275,7 @@ def test_an_interrupted_write_keeps_the_good_file(tmp_path):
         raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        write_text(saved(tmp_path, "good"), pieces())
+        write_file(saved(tmp_path, "good"), pieces())
     assert [path.read_text() for path in tmp_path.iterdir()] == ["good"]
 
 

@@ -23,7 +23,7 @@ from rclpy.parameter import Parameter
 from mlat_ros import read_tracks
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.nodes.conversions.messages import header, to_stamp
-from mlat_ros.nodes.topics.losses import LossCounter
+from mlat_ros.nodes.topics.flow_control import LossCounter
 from mlat_ros.nodes.topics.replies import reply_array
 from mlat_ros.simulation.simulator import START_NS
 
@@ -33,7 +33,7 @@ FLIGHT = hear(AIRPORT, straight(np.arange(40) / 2, (-600, 0, 900), (70, 0, 0))).
 PACED = {"use_sim_time": True}
 
 
-class Source:
+class InputFile:
     """Announces, as replay would, so many transmissions of `FLIGHT` and as many replies."""
 
     def __init__(self, graph, details=True):
@@ -83,7 +83,7 @@ def speed_up(graph, speed):
 
 def started(graph, details=True):
     graph.start("tracker", **PACED)
-    probe, source = TrackerProbe(graph), Source(graph, details)
+    probe, source = TrackerProbe(graph), InputFile(graph, details)
     source.announce(0)
     source.answer()
     return probe, source
@@ -130,7 +130,7 @@ def test_on_a_live_feed_altitudes_that_come_too_late_are_counted(graph):
 @pytest.mark.parametrize("sent_already", [0, 10])
 def test_the_evaluator_answers_a_source_only_once_it_hears_the_tracker(graph, sent_already):
     graph.start("evaluator", output="out", **PACED)
-    source = Source(graph)
+    source = InputFile(graph)
     source.consumers = ["evaluator", "tracker"]
     source.announce(sent_already)
     assert [source.until(bool).sequence for _ in range(2)] == [0, 0]
@@ -260,40 +260,40 @@ def announced(transmissions, sequence, consumers=("tracker",)):
     return msg.SourceDetails(progress=progress, consumers=consumers)
 
 
-def said(**counts):
+def progress(**counts):
     return msg.NodeProgress(node="tracker", **counts)
 
 
 def test_reports_from_before_the_evaluator_are_a_loss_unless_the_feed_is_live():
     counter = LossCounter()
-    counter.note(said(offered=50, received=50, reports=48, sequence=9))
+    counter.note(progress(offered=50, received=50, reports=48, sequence=9))
     assert counter.lost(None) == {}
     assert counter.lost(announced(50, 9)) == {"reports": 48}
 
 
 def test_what_a_tracker_did_before_the_source_started_neither_is_nor_hides_a_loss():
     counter = LossCounter()
-    counter.note(said(received=500, reports=480))
+    counter.note(progress(received=500, reports=480))
     counter.begin_pass(0, Counter())
     counter.set_baseline(announced(0, 1))
     counter.counted += 40
-    counter.note(said(offered=50, received=547, reports=521, sequence=9))
+    counter.note(progress(offered=50, received=547, reports=521, sequence=9))
     assert counter.lost(announced(50, 9)) == {"transmissions": 3, "reports": 1}
 
 
 def test_a_tracker_that_dies_before_a_sources_first_data_has_lost_it_all():
     counter = LossCounter()
-    counter.note(said(sequence=1))
+    counter.note(progress(sequence=1))
     counter.set_baseline(announced(0, 1))
     assert counter.lost(announced(300, 9, consumers=[])) == {"transmissions": 300}
-    counter.note(said(offered=300, received=300, sequence=9))
+    counter.note(progress(offered=300, received=300, sequence=9))
     counter.begin_pass(0, Counter())
     assert counter.lost(announced(200, 9, consumers=[])) == {"transmissions": 200}
 
 
 def test_a_tracker_that_leaves_just_before_the_end_has_lost_the_rest():
     counter = LossCounter(counted=40)
-    counter.note(said(offered=40, received=40, reports=40, sequence=8))
+    counter.note(progress(offered=40, received=40, reports=40, sequence=8))
     assert counter.lost(announced(50, 9)) == {}
     assert counter.lost(announced(50, 9, consumers=[])) == {"transmissions": 10}
 

@@ -29,8 +29,8 @@ from mlat_ros.files.stations import read_station_list
 from mlat_ros.formats import polylines
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.storage import spool
-from mlat_ros.storage.optional import library_for
-from mlat_ros.storage.output import appending, check_outputs, write_bytes, write_text
+from mlat_ros.storage.output import appending, check_outputs, write_file
+from mlat_ros.storage.resources import import_optional
 from mlat_ros.tables import parquet
 
 SITE = ring(4)
@@ -48,7 +48,7 @@ KML = {"": "http://www.opengis.net/kml/2.2"}
 
 def zstd():
     try:
-        return library_for("Zstandard", "")
+        return import_optional("Zstandard", "")
     except InputError:
         pytest.skip("Zstandard is not installed")
 
@@ -116,9 +116,9 @@ def test_every_format_reads_as_the_csv_does(tmp_path, monkeypatch, caplog, how, 
     monkeypatch.setattr(parquet, "_ROWS", 7)
     if piped:
         pipe_in(monkeypatch, SAVED[how]())
-    heard = read_recording("-" if piped else saved(tmp_path, SAVED[how]()), SITE)
-    assert (heard.time_ns.tolist(), caplog.text) == (COLUMNS["toa_ns"][::4], "")
-    for found, expected in zip(heard, read_recording(saved(tmp_path, CSV), SITE), strict=True):
+    batch = read_recording("-" if piped else saved(tmp_path, SAVED[how]()), SITE)
+    assert (batch.time_ns.tolist(), caplog.text) == (COLUMNS["toa_ns"][::4], "")
+    for found, expected in zip(batch, read_recording(saved(tmp_path, CSV), SITE), strict=True):
         np.testing.assert_array_equal(found, expected)
 
 
@@ -265,7 +265,7 @@ def test_growing_and_binary_files_are_compressed_too(tmp_path, suffix, module):
         for piece in (b"one", b"", b"two"):
             write(piece)
         assert module.decompress(path.read_bytes()) == b"onetwo"
-    write_bytes(path, b"\x14\x00")
+    write_file(path, b"\x14\x00")
     assert module.decompress(path.read_bytes()) == b"\x14\x00"
 
 
@@ -377,7 +377,7 @@ def test_a_hangup_removes_the_part_file_unless_under_nohup(
 
     outer = signal.signal(signal.SIGHUP, before)
     request.addfinalizer(lambda: signal.signal(signal.SIGHUP, outer))
-    monkeypatch.setattr(check, "check", lambda _: write_text(saved(tmp_path, b"old"), pieces()))
+    monkeypatch.setattr(check, "check", lambda _: write_file(saved(tmp_path, b"old"), pieces()))
     mlat("check", status=status)
     assert [path.read_text() for path in tmp_path.iterdir()] == [content]
     assert signal.getsignal(signal.SIGHUP) == before

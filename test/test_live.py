@@ -14,8 +14,7 @@ import pytest
 from mlat_ros import Tracker, TrackState, read_recording, read_tracks, write_site
 from mlat_ros.base.values import parse_endpoint
 from mlat_ros.cli import serve
-from mlat_ros.receivers import connection
-from mlat_ros.receivers.live import Live
+from mlat_ros.receivers.live import MOST_QUEUED, Connection, LiveReceivers
 from mlat_ros.receivers.settings import ReceiverSettings
 from receiver_helpers import free_addresses, on_free_ports, region, saved, streams, traffic
 
@@ -57,38 +56,41 @@ def test_a_served_recording_is_tracked_live_and_recorded(mlat, tmp_path, clocks)
 
 def test_with_no_receiver_there_the_run_fails_and_says_why(mlat, tmp_path):
     write_site(tmp_path / "site.yaml", on_free_ports(region()))
-    said = mlat("live", "--site", tmp_path / "site.yaml", "--duration", 0.5, status=1)
-    assert "no track was confirmed" in said
+    log = mlat("live", "--site", tmp_path / "site.yaml", "--duration", 0.5, status=1)
+    assert "no track was confirmed" in log
 
 
 def test_a_connection_that_is_silent_or_closed_is_made_anew():
     (address,) = free_addresses(1)
-    with contextlib.closing(connection.Connection(address, 0.3)) as link:
-        until(lambda: "refused" in link.trouble)
+    with contextlib.closing(Connection(address, 0.3)) as connection:
+        until(lambda: "refused" in connection.trouble)
         with socket.create_server(parse_endpoint(address)) as server, server.accept()[0]:
-            until(lambda: "sent nothing" in link.trouble)
+            until(lambda: "sent nothing" in connection.trouble)
             with server.accept()[0] as peer:
                 peer.sendall(b"back")
-            assert until(lambda: link.take()[0]) == b"back"
+            assert until(lambda: connection.take()[0]) == b"back"
 
 
 def test_a_flood_is_bounded_and_counted():
     (address,) = free_addresses(1)
     with (
         socket.create_server(parse_endpoint(address)) as server,
-        contextlib.closing(connection.Connection(address, 60)) as link,
+        contextlib.closing(Connection(address, 60)) as connection,
         server.accept()[0] as peer,
     ):
-        peer.sendall(bytes(connection.MOST_QUEUED + 300_000))
-        until(lambda: link.dropped >= 300_000)
-        assert sum(len(link.take()[0]) for _ in range(100)) <= connection.MOST_QUEUED
+        peer.sendall(bytes(MOST_QUEUED + 300_000))
+        until(lambda: connection.dropped >= 300_000)
+        assert sum(len(connection.take()[0]) for _ in range(100)) <= MOST_QUEUED
 
 
 def test_garbage_and_a_stall_are_named_and_disturb_no_other_receiver():
     site, counts = on_free_ports(region()), []
     contents = [b"SSH-2.0\r\n" * 5000, b"", *streams(site, seconds=10)[2:]]
     with contextlib.ExitStack() as stack:
-        listening, live = servers(stack, site), stack.enter_context(Live(site, ReceiverSettings()))
+        listening, live = (
+            servers(stack, site),
+            stack.enter_context(LiveReceivers(site, ReceiverSettings())),
+        )
         for server, content in zip(listening, contents, strict=True):
             stack.enter_context(server.accept()[0]).sendall(content)
         until(lambda: counts.append(live.poll()[0].size) or sum(counts) >= 275)
@@ -131,14 +133,16 @@ def test_streams_through_dump1090_give_live_tracks():
             relays.append(stack.enter_context(psutil.Popen(command)))
             stack.callback(relays[-1].terminate)
             inputs.append((stack.enter_context(socket.socket()), parse_endpoint(into)))
-        for link, address in inputs:
-            until(lambda link=link, address=address: link.connect_ex(address) == 0)
-        live = stack.enter_context(Live(site, ReceiverSettings(receiver_delay=3)))
+        for connection, address in inputs:
+            until(
+                lambda connection=connection, address=address: connection.connect_ex(address) == 0
+            )
+        live = stack.enter_context(LiveReceivers(site, ReceiverSettings(receiver_delay=3)))
         until(lambda: all(own.connected for own in live.statuses()))
         for relay in relays:  # What comes before it has accepted our connection is not passed on.
             until(lambda own=relay: sum(bool(c.raddr) for c in own.net_connections()) == 2)
-        for (link, _), stream in zip(inputs, streams(site, seconds=20), strict=True):
-            link.sendall(stream)
+        for (connection, _), stream in zip(inputs, streams(site, seconds=20), strict=True):
+            connection.sendall(stream)
 
         def confirmed():
             reports.extend(tracker.update(live.poll()[0]).reports)

@@ -10,12 +10,12 @@ import shapely
 
 from helpers import AIRPORT
 from mlat_ros import InputError, read_site
-from mlat_ros.evaluation import drawing, fonts
+from mlat_ros.evaluation import drawing
 from mlat_ros.files.osm import read_features
-from mlat_ros.site import geoid
+from mlat_ros.site import geodesy
 from mlat_ros.site.areas import movement_area, polygon
+from mlat_ros.site.osm_layout import length
 from mlat_ros.site.shadows import Shadows
-from mlat_ros.site.tags import length
 
 SQUARE = np.array([(0, 0), (1, 0), (1, 1), (0, 1), (0, 0)])
 
@@ -43,7 +43,7 @@ RUNWAY = way(1, [(-15, -3), (15, -3)], aeroway="runway", ele="400")
 @pytest.fixture
 def build(mlat, tmp_path, caplog, monkeypatch):
     """Make a site of some features, on a machine with no geoid. Return it, and what was said."""
-    monkeypatch.setattr(geoid, "FOLDERS", (str(tmp_path),))
+    monkeypatch.setattr(geodesy, "GEOID_FOLDERS", (str(tmp_path),))
     monkeypatch.delenv("PROJ_DATA", raising=False)
 
     def run(elements, *flags, stations="id,x,y,z\nA,-900,-900,25\nB,900,-900,25\nC,0,900,25"):
@@ -84,8 +84,8 @@ def build(mlat, tmp_path, caplog, monkeypatch):
     ],
 )
 def test_a_broken_feature_is_mended_or_skipped_with_a_warning(build, feature, count, words):
-    site, said = build([RUNWAY, feature])
-    assert (len(site.layout.buildings), words in said) == (count, True)
+    site, log = build([RUNWAY, feature])
+    assert (len(site.layout.buildings), words in log) == (count, True)
 
 
 @pytest.mark.parametrize(
@@ -162,9 +162,9 @@ def test_xml_gives_the_site_that_json_gives(build, tmp_path):
 
 def test_a_far_receiver_gets_a_warning(build):
     stations = "id,lat,lon,height\nA,47.01,8,430\nB,46.99,8.01,430\nC,46.99,7.99,430\nD,33,-16,430"
-    site, said = build([RUNWAY], stations=stations)
+    site, log = build([RUNWAY], stations=stations)
     assert len(site.station_ids) == 4
-    assert "line 5, column id: 'D' is 2538 km from the airport" in said
+    assert "line 5, column id: 'D' is 2538 km from the airport" in log
 
 
 @pytest.mark.parametrize(
@@ -192,16 +192,16 @@ def test_the_aerodromes_elevation_wins_and_the_command_says_which_it_took(build)
         "tags": {"aeroway": "aerodrome", "icao": "XXXX", "ele": "-4"},
     }
     strip = way(2, [(0, 5), (3, 5)], aeroway="runway", ele="380")
-    site, said = build([strip, RUNWAY, way(4, SQUARE, aeroway="aerodrome", ele="9"), field])
-    assert (site.origin.height, "aerodrome (relation 5)" in said, "--geoid" in said) == (
+    site, log = build([strip, RUNWAY, way(4, SQUARE, aeroway="aerodrome", ele="9"), field])
+    assert (site.origin.height, "aerodrome (relation 5)" in log, "--geoid" in log) == (
         -4,
         True,
         True,
     )
-    site, said = build([strip, RUNWAY], "--geoid", 47)
-    assert (site.origin.height, "runway (way 1)" in said) == (447, True)
-    site, said = build([RUNWAY | {"tags": {"aeroway": "runway"}}])
-    assert (site.origin.height, "height of 0 m" in said) == (0, True)
+    site, log = build([strip, RUNWAY], "--geoid", 47)
+    assert (site.origin.height, "runway (way 1)" in log) == (447, True)
+    site, log = build([RUNWAY | {"tags": {"aeroway": "runway"}}])
+    assert (site.origin.height, "height of 0 m" in log) == (0, True)
 
 
 @pytest.mark.parametrize(
@@ -213,16 +213,16 @@ def test_a_grid_on_the_machine_gives_the_seas_height(build, tmp_path, height, wo
         f"\n{n},{lat},{lon},{height}"
         for n, lat, lon in (("A", 47.001, 8), ("B", 46.999, 8.001), ("C", 47, 7.99))
     )
-    site, said = build([RUNWAY], stations="id,lat,lon,height" + rows)
-    assert (site.station_positions[:, 2], words in said) == (pytest.approx([25] * 3, abs=0.1), True)
+    site, log = build([RUNWAY], stations="id,lat,lon,height" + rows)
+    assert (site.station_positions[:, 2], words in log) == (pytest.approx([25] * 3, abs=0.1), True)
 
 
 def test_a_name_that_no_font_has_gets_a_number_and_a_key(monkeypatch):
-    monkeypatch.setattr(fonts, "_installed", list)
-    fonts.font_for.cache_clear()
+    monkeypatch.setattr(drawing, "_installed", list)
+    drawing.font_for.cache_clear()
     site = dataclasses.replace(AIRPORT, station_ids=("北塔", "Вышка", *AIRPORT.station_ids[2:]))
     _, axes = drawing.new_map(site)
     drawing.draw_site(axes, site)
     assert [label.get_text() for label in axes.texts[:3]] == ["#1", "Вышка", "RX3"]
-    assert "#1 is 北塔." in drawing.page("base.html", stand_ins=drawing.stand_ins(site), credit="")
-    fonts.font_for.cache_clear()
+    assert "#1 is 北塔." in drawing.page("base.html", site)
+    drawing.font_for.cache_clear()

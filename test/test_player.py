@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 from test_evaluation import reported
 
-from helpers import AIRPORT, hear, merged, straight, track
+from helpers import AIRPORT, hear, merged, straight, track, write_report
 from mlat_ros.base.data import TRUTH
 from mlat_ros.base.names import named
-from mlat_ros.evaluation.results import write_scores
 
 playwright = pytest.importorskip("playwright.sync_api")
 
@@ -43,7 +42,7 @@ def test_the_player_plays_zooms_and_tells_of_a_track_with_no_network(browser, tm
     ]
     reports = track(AIRPORT, merged(*(hear(AIRPORT, own) for own in paths)))
     site = dataclasses.replace(AIRPORT, station_ids=(NASTY, *AIRPORT.station_ids[1:]))
-    write_scores(tmp_path, {NASTY: reports}, np.concatenate(paths), site)
+    write_report(tmp_path, {NASTY: reports}, np.concatenate(paths), site)
     page = browser.new_page(offline=True)
     requests, errors = [], []
     page.on("request", lambda request: requests.append(request.url))
@@ -83,7 +82,7 @@ def opened(browser, folder, width):
 def test_the_player_tells_flying_from_taxiing_without_truth_or_site(browser, tmp_path):
     reports = reported(straight(np.arange(40), (0, 0, 4), (0, 0, 0)))
     reports["on_ground"][:20] = 1
-    write_scores(tmp_path, {"a": reports}, np.zeros(0, TRUTH), None)
+    write_report(tmp_path, {"a": reports}, np.zeros(0, TRUTH), None)
     page, pictures = opened(browser, tmp_path, 800), []
     for time, place in ((5, "On the surface"), (15, "On the surface"), (25, "In the air")):
         page.locator("#time").evaluate(f"slider => {{ slider.value = {time}; slider.oninput(); }}")
@@ -95,7 +94,7 @@ def test_the_player_tells_flying_from_taxiing_without_truth_or_site(browser, tmp
 
 def test_every_figure_shows_on_a_phone_under_its_heading(browser, tmp_path):
     truth = np.concatenate([straight(range(20)), straight(range(20), (0, 0, 900), address=2)])
-    write_scores(tmp_path, {"a_long_name" * 4: reported(truth, 1234.0)}, truth, AIRPORT)
+    write_report(tmp_path, {"a_long_name" * 4: reported(truth, 1234.0)}, truth, AIRPORT)
     page = opened(browser, tmp_path, 360)
     edges = page.locator("td, img, button").evaluate_all(
         "all => all.map(own => own.getBoundingClientRect().right)"

@@ -66,10 +66,10 @@ def test_the_library_decodes_what_the_simulator_sends(seed):
 def test_every_kind_of_clock_is_told_and_synchronised(tmp_path, clocks, stated):
     site = region(clocks)
     given = site if stated else dataclasses.replace(site, station_clocks={})
-    heard, statuses = read(tmp_path, given, streams(site))
+    batch, statuses = read(tmp_path, given, streams(site))
     assert [own.clock for own in statuses] == list(site.station_clocks.values())
     assert not any(own.cause for own in statuses)
-    error, share = timing_error(site, heard, TRUTH)
+    error, share = timing_error(site, batch, TRUTH)
     assert (error < 17, share > 0.99) == (True, True)
 
 
@@ -137,8 +137,8 @@ def restamped(change):
     ids=["a restart", "a step of 50 µs", "a step of a second"],
 )
 def test_a_counter_that_jumps_is_synchronised_again(tmp_path, change):
-    heard, statuses = read(tmp_path, COUNTERS, with_second(COUNTED, restamped(change)))
-    error, share = timing_error(COUNTERS, heard, TRUTH, after=25)
+    batch, statuses = read(tmp_path, COUNTERS, with_second(COUNTED, restamped(change)))
+    error, share = timing_error(COUNTERS, batch, TRUTH, after=25)
     assert (error < 17, share > 0.99, statuses[1].restarts > 0) == (True, True, True)
 
 
@@ -151,9 +151,9 @@ def test_a_counter_that_jumps_is_synchronised_again(tmp_path, change):
     ],
 )
 def test_a_useless_receiver_is_named_and_disturbs_no_other(tmp_path, change, cause):
-    heard, statuses = read(tmp_path, COUNTERS, with_second(COUNTED, restamped(change)))
+    batch, statuses = read(tmp_path, COUNTERS, with_second(COUNTED, restamped(change)))
     assert [cause in own.cause for own in statuses] == [False, True, False, False, False]
-    error, share = timing_error(COUNTERS, heard, TRUTH)
+    error, share = timing_error(COUNTERS, batch, TRUTH)
     assert (error < 17, share > 0.79) == (True, True)
 
 
@@ -162,9 +162,9 @@ def test_midnight_is_crossed_though_a_stamp_from_before_it_comes_after(tmp_path)
     own = split((contents := streams(GPS, start_ns=start_ns))[1])
     first = next(n for n, frame in enumerate(own) if frame[1] >> 30 == 0)
     own[first - 1], own[first] = own[first], own[first - 1]
-    heard = read(tmp_path, GPS, with_second(contents, lambda _: joined(own)), 3 * DAY_NS)[0]
+    batch = read(tmp_path, GPS, with_second(contents, lambda _: joined(own)), 3 * DAY_NS)[0]
     truth = traffic(GPS, start_ns=start_ns + 3 * DAY_NS)[1]
-    assert timing_error(GPS, heard, truth)[1] == 1
+    assert timing_error(GPS, batch, truth)[1] == 1
 
 
 def test_surface_positions_are_read_across_the_greenwich_meridian():
@@ -181,14 +181,14 @@ def test_an_address_from_the_parity_must_have_been_verified_in_the_last_minute(t
         (40, reply),
     ]
     timed += [(70, mode_s_encoding.all_call(7)), (100, reply)]
-    heard = read(tmp_path, GPS, heard_by_all(GPS, *((t * SECOND, f) for t, f in timed)))[0]
-    assert (heard.time_ns // SECOND).tolist() == [2, 30, 40, 70]
+    batch = read(tmp_path, GPS, heard_by_all(GPS, *((t * SECOND, f) for t, f in timed)))[0]
+    assert (batch.time_ns // SECOND).tolist() == [2, 30, 40, 70]
 
 
 def test_identical_frames_close_together_stay_apart(tmp_path):
     timed = [(SECOND + n * 136_000, mode_s_encoding.all_call(9)) for n in range(3)]
-    heard = read(tmp_path, GPS, heard_by_all(GPS, *timed))[0]
-    assert heard.tdoa * 1e9 == pytest.approx(np.tile(np.arange(5) * 1000, 3))
+    batch = read(tmp_path, GPS, heard_by_all(GPS, *timed))[0]
+    assert batch.tdoa * 1e9 == pytest.approx(np.tile(np.arange(5) * 1000, 3))
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -201,17 +201,17 @@ def test_damaged_streams_never_raise_or_invent_aircraft(tmp_path, seed):
             [26, 26, 0, 255, 51, 59, 65], count
         )
         contents.append(random.bytes(500) + data.tobytes())
-    heard = read(
+    batch = read(
         tmp_path, dataclasses.replace(site, station_clocks={}) if seed < 2 else site, contents
     )[0]
-    assert set(heard.address) == set(TRUTH["address"])
+    assert set(batch.address) == set(TRUTH["address"])
 
 
 def test_streams_too_busy_for_one_step_lose_nothing(tmp_path, monkeypatch):
     monkeypatch.setattr("mlat_ros.receivers.correlator.MOST_PENDING", 300)
     monkeypatch.setattr("mlat_ros.receivers.captures._CHUNK", 500)
-    heard, statuses = read(tmp_path, GPS, CLEAN)
-    assert (len(heard.station), [own.problems for own in statuses]) == (5 * len(TRUTH), [{}] * 5)
+    batch, statuses = read(tmp_path, GPS, CLEAN)
+    assert (len(batch.station), [own.problems for own in statuses]) == (5 * len(TRUTH), [{}] * 5)
 
 
 def test_a_flood_of_frames_takes_bounded_memory():

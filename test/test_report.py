@@ -7,12 +7,13 @@ import numpy as np
 import pytest
 from test_evaluation import reported
 
-from helpers import AIRPORT, EPOCH, room, site_of, straight
+from helpers import AIRPORT, EPOCH, room, site_of, straight, write_report
 from mlat_ros.base.data import TRUTH
-from mlat_ros.evaluation import drawing, plots
-from mlat_ros.evaluation.results import summary, write_scores
+from mlat_ros.base.progress import no_progress
+from mlat_ros.evaluation import drawing
+from mlat_ros.evaluation.report import error_distribution, error_over_time
 from mlat_ros.evaluation.run import Run
-from mlat_ros.evaluation.summary import format_metres
+from mlat_ros.evaluation.summary import format_metres, summary
 from mlat_ros.files.tracks import write_tracks, write_truth
 from mlat_ros.storage.resources import shipped
 from mlat_ros.storage.spool import Spool
@@ -37,7 +38,7 @@ def words(folder):
 
 
 def run_of(reports, truth, site):
-    return Run({"a": Spool(reports.dtype, [reports])}, Spool(TRUTH, [truth]), site, None)
+    return Run({"a": Spool(reports.dtype, [reports])}, Spool(TRUTH, [truth]), site, no_progress)
 
 
 def test_metres_are_plain_at_any_size():
@@ -51,7 +52,7 @@ def test_the_surface_leads_the_air_is_beside_it_and_the_start_is_not_hidden(tmp_
     offsets = np.repeat([30, 1.5, 9000, 7070], [5, 15, 5, 15])
     unseen = straight(SECONDS, address=3)
     truth = np.concatenate([BOTH, unseen])
-    metrics = write_scores(tmp_path, {"a": reported(BOTH, offsets)}, truth, AIRPORT)
+    metrics = write_report(tmp_path, {"a": reported(BOTH, offsets)}, truth, AIRPORT)
     assert summary(metrics) == [
         "a: RMSE 1.50 m on the surface and 7070 m in the air, after each target's first 5 s",
         "a overall, 40 reports: RMSE 5373 m (3-D 5373 m), median 3550 m, 95% 9000 m, max 9000 m;"
@@ -67,7 +68,7 @@ def test_the_surface_leads_the_air_is_beside_it_and_the_start_is_not_hidden(tmp_
     ids=["wide area", "room", "no site"],
 )
 def test_no_surface_is_claimed_where_none_is_known(tmp_path, site, part):
-    metrics = write_scores(tmp_path, {"a": reported(FLYING, 40)}, FLYING, site)
+    metrics = write_report(tmp_path, {"a": reported(FLYING, 40)}, FLYING, site)
     assert summary(metrics)[0] == "a: RMSE 40.0 m after each target's first 5 s"
     assert metrics["trackers"]["a"][part]["count"] == 15
     assert (metrics["trackers"]["a"]["scorecard"] == {}) == (site is WIDE_AREA)
@@ -77,7 +78,7 @@ def test_no_surface_is_claimed_where_none_is_known(tmp_path, site, part):
 def test_the_surface_has_plots_of_its_own_and_no_axis_has_an_exponent():
     run = run_of(reported(BOTH, np.repeat([1.5, 2e6], 20)), BOTH, AIRPORT)
     for part, ends in (("on_ground", ["1", "10"]), ("in_the_air", ["1000000", "10000000"])):
-        over_time, spread = plots.error_over_time(run, part), plots.error_distribution(run, part)
+        over_time, spread = error_over_time(run, part), error_distribution(run, part)
         for axis in (over_time.axes[0].yaxis, spread.axes[0].xaxis):
             assert axis.get_major_formatter().format_ticks(axis.get_view_interval()) == ends
 

@@ -19,8 +19,8 @@ CLEAN = {
 
 def excess_ns(run, site=AIRPORT):
     """Return each arrival's error, by transmission and station, up to a constant for each row."""
-    heard, table = run.transmissions, np.full((len(run.truth), len(site.station_ids)), np.nan)
-    table[np.repeat(np.arange(heard.size), np.diff(heard.bounds)), heard.station] = heard.tdoa * 1e9
+    batch, table = run.transmissions, np.full((len(run.truth), len(site.station_ids)), np.nan)
+    table[np.repeat(np.arange(batch.size), np.diff(batch.bounds)), batch.station] = batch.tdoa * 1e9
     return (
         table
         - np.linalg.norm(run.truth["position"][:, None] - site.station_positions, axis=2)

@@ -13,8 +13,8 @@ import pytest
 
 from helpers import AIRPORT, EPOCH, hear, ring, room, simulated, straight
 from mlat_ros import InputError, read_recording, read_site, read_tracks, read_truth, write_site
-from mlat_ros.base.angles import parse_angle
 from mlat_ros.base.times import parse_time
+from mlat_ros.base.values import parse_angle
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.files.stations import read_station_list
 from mlat_ros.files.tracks import spool_tracks, write_truth
@@ -30,8 +30,8 @@ ROWS = [(EPOCH + n // 4 * 500_000_003 + n % 4 * 1201, f"S{n % 4}", "ABC123") for
 @pytest.fixture(params=["pyarrow", "plain"])
 def _either_reader(request, monkeypatch):
     if request.param == "plain":
-        monkeypatch.setattr(arrow, "library", lambda: None)
-    elif not arrow.library():
+        monkeypatch.setattr(arrow, "import_pyarrow", lambda: None)
+    elif not arrow.import_pyarrow():
         pytest.skip("pyarrow is not installed")
 
 
@@ -102,8 +102,8 @@ def test_times_are_read_exactly():
 @pytest.mark.usefixtures("_either_reader")
 def test_fractions_of_a_nanosecond_count_in_a_room(tmp_path):
     rows = [(f"{EPOCH}.{fraction}", f"S{n}", "tag") for n, fraction in enumerate((75, 25, 5))]
-    heard = read_recording(table(tmp_path, "toa_ns,station,address", rows), room())
-    assert (heard.station.tolist(), heard.tdoa * 1e9) == ([1, 2, 0], pytest.approx([0, 0.25, 0.5]))
+    batch = read_recording(table(tmp_path, "toa_ns,station,address", rows), room())
+    assert (batch.station.tolist(), batch.tdoa * 1e9) == ([1, 2, 0], pytest.approx([0, 0.25, 0.5]))
 
 
 @pytest.mark.usefixtures("_either_reader")
@@ -115,8 +115,8 @@ def test_differences_come_in_any_unit(tmp_path, unit, value):
         f"time,address,station,reference,tdoa_{unit}",
         (iso(EPOCH), "1", "S1", "S0", value),
     )
-    heard = read_recording(table(tmp_path, header, [row]), SITE)
-    assert (heard.time_ns.tolist(), heard.tdoa) == ([EPOCH], pytest.approx([0, 2e-6]))
+    batch = read_recording(table(tmp_path, header, [row]), SITE)
+    assert (batch.time_ns.tolist(), batch.tdoa) == ([EPOCH], pytest.approx([0, 2e-6]))
 
 
 def test_nanoseconds_win_over_a_second_column_of_times(tmp_path):
@@ -135,7 +135,9 @@ def test_columns_are_renamed_either_way_round(tmp_path, names):
     clean = read_recording(table(tmp_path, "toa_ns,station,address", ROWS), SITE)
     path = table(tmp_path, "stamp,Receiver ID,icao,station", [(*row, "Bern") for row in ROWS])
     assert_same(read_recording(path, SITE, columns=names), clean)
-    with pytest.raises(InputError, match=r"it has 'stamp', 'Receiver ID', 'icao'.*--columns"):
+    with pytest.raises(
+        InputError, match=r"it has 'stamp', 'Receiver ID', 'icao'.*option 'columns'"
+    ):
         read_recording(path, SITE)
     with pytest.raises(InputError, match="did you mean 'station'"):
         read_recording(path, SITE, columns="rx=staton")
@@ -216,10 +218,10 @@ def test_a_tags_name_is_kept_in_every_output(mlat, tmp_path, name):
         assert {row[1] for row in list(csv.reader(path.read_text().splitlines()))[1:]} == {
             "'" * (name[0] == "=") + name
         }
-    film = re.search(r'id="film"[^>]*>(.*?)</script>', (tmp_path / "out/report.html").read_text())[
-        1
-    ]
-    assert json.loads(film)["trackers"][0]["tracks"][0]["address"] == name
+    playback = re.search(
+        r'id="film"[^>]*>(.*?)</script>', (tmp_path / "out/report.html").read_text()
+    )[1]
+    assert json.loads(playback)["trackers"][0]["tracks"][0]["address"] == name
 
 
 def test_degrees_minutes_and_seconds_in_any_style():
@@ -305,17 +307,23 @@ def test_numbers_are_written_as_python_writes_them():
 
 
 @pytest.mark.usefixtures("_small_pieces")
-def test_a_spool_gives_any_rows_back_in_order():
-    random, kind = np.random.default_rng(0), np.dtype([("time_ns", "i8"), ("number", "i8")])
+@pytest.mark.parametrize("key", ["time_ns", "line"])
+def test_a_spool_gives_any_rows_back_in_order(key):
+    random, kind = np.random.default_rng(0), np.dtype([(key, "i8"), ("number", "i8")])
     for spread in (3, 300, 10**18):
         rows = np.zeros(5000, kind)
-        rows["time_ns"], rows["number"] = random.integers(-spread, spread, 5000), np.arange(5000)
-        held, ordered = spool.Spool(kind, np.array_split(rows, 37)), np.sort(rows)
-        assert np.array_equal(np.concatenate(list(held.pieces())), ordered)
-        assert np.array_equal(
-            held.between(-1, spread // 2),
-            ordered[(ordered["time_ns"] >= -1) & (ordered["time_ns"] < spread // 2)],
-        )
+        rows[key], rows["number"] = random.integers(-spread, spread, 5000), np.arange(5000)
+        held, ordered = spool.Spool(kind, np.array_split(rows, 37), key), np.sort(rows)
+        assert np.array_equal(held.whole(), ordered)
+        inside = (ordered[key] >= -1) & (ordered[key] < spread // 2)
+        assert np.array_equal(held.between(-1, spread // 2), ordered[inside])
+
+
+def test_the_hint_about_columns_names_no_flag_that_the_caller_lacks(tmp_path):
+    path = table(tmp_path, "stamp,rx,address", ROWS)
+    with pytest.raises(InputError, match="the option 'columns' renames them") as raised:
+        read_recording(path, SITE)
+    assert "--columns" not in str(raised.value)
 
 
 @pytest.mark.usefixtures("_either_reader")
@@ -344,16 +352,16 @@ def test_shuffled_files_read_in_small_pieces_give_the_same_transmissions(
 
 def test_clocks_that_drift_for_hours_are_still_grouped(tmp_path):
     site = ring(5, reference_transponders={7: np.array([0.0, 0, 4])})
-    heard = hear(site, straight(np.arange(7000.0), (0, 0, 4), (0, 0, 0), 7))
-    owner = np.repeat(np.arange(heard.size), 5)
+    batch = hear(site, straight(np.arange(7000.0), (0, 0, 4), (0, 0, 0), 7))
+    owner = np.repeat(np.arange(batch.size), 5)
     drifts = (
         owner
         * 1e9
-        * np.array([0, 90e-6, -90e-6, 20e-6, 1e-9])[heard.station]
+        * np.array([0, 90e-6, -90e-6, 20e-6, 1e-9])[batch.station]
         * (1 + owner / 70_000)
     )
-    toa_ns = heard.time_ns[owner] + np.rint(heard.tdoa * 1e9 + drifts).astype(int)
-    rows = zip(toa_ns, (f"S{index}" for index in heard.station), itertools.repeat(7))
+    toa_ns = batch.time_ns[owner] + np.rint(batch.tdoa * 1e9 + drifts).astype(int)
+    rows = zip(toa_ns, (f"S{index}" for index in batch.station), itertools.repeat(7))
     assert set(
         np.diff(read_recording(table(tmp_path, "toa_ns,station,address", rows), site).bounds)
     ) == {5}
@@ -467,7 +475,7 @@ def test_the_two_readers_agree_on_odd_cells(tmp_path, monkeypatch, caplog):
         rows.insert(random.integers(5), [[header], [""] * 4, *rows, *rows][random.integers(10)])
         fast = outcome(path := table(tmp_path, header, rows, delimiter=delimiter))
         with monkeypatch.context() as patch:
-            patch.setattr(arrow, "library", lambda: None)
+            patch.setattr(arrow, "import_pyarrow", lambda: None)
             assert outcome(path) == fast, path.read_text()
         outcomes.add(fast[0])
     assert outcomes == {"read", "warned", "refused"}
@@ -477,15 +485,15 @@ def test_the_two_readers_agree_on_odd_cells(tmp_path, monkeypatch, caplog):
 def test_a_bad_optional_column_warns_and_its_rows_stay(tmp_path, caplog):
     header = "toa_ns,station,address,pressure_altitude"
     rows = [(*row, 300 if n < 4 else "FL100") for n, row in enumerate(ROWS)]
-    heard = read_recording(table(tmp_path, header, rows), SITE)
-    assert len(heard.tdoa) == 12
-    np.testing.assert_array_equal(heard.pressure_altitude, [300, np.nan, np.nan])
+    batch = read_recording(table(tmp_path, header, rows), SITE)
+    assert len(batch.tdoa) == 12
+    np.testing.assert_array_equal(batch.pressure_altitude, [300, np.nan, np.nan])
     assert "ignored 8 of 12 cells, the first at line 6, column pressure_altitude" in caplog.text
     rows = [(*row, 1, 2) for row in ROWS]
     assert read_recording(table(tmp_path, header + ",pressure_altitude", rows), SITE).size == 3
     assert "pressure_altitude is given twice, and was ignored" in caplog.text
     stations = listed(tmp_path, "id,x,y,z,clock", [(0, 0, 0, c) for c in ("GPS", "rubidium", "")])
-    assert [station.clock for station in stations] == ["gps", "", ""]
+    assert [station.extras for station in stations] == [{"clock": "gps"}, {}, {}]
     assert "line 3, column clock: 'rubidium'" in caplog.text
 
 
@@ -565,10 +573,10 @@ def test_a_placeholder_is_no_altitude_and_a_column_in_feet_is_not_passed_over(tm
         for n, altitude in enumerate((-9999, -300, 0))
         for station, delay in (("RX1", 1), ("RX2", 903))
     ]
-    heard = read_recording(
+    batch = read_recording(
         table(tmp_path, "toa_ns,station,address,pressure_altitude", rows), AIRPORT
     )
-    assert np.array_equal(heard.pressure_altitude, [np.nan, -300, 0], equal_nan=True)
+    assert np.array_equal(batch.pressure_altitude, [np.nan, -300, 0], equal_nan=True)
     assert "'-9999' is outside" in caplog.text
     read_recording(table(tmp_path, "toa_ns,station,address,pressure_altitude_ft", rows), AIRPORT)
     assert "'pressure_altitude_ft' was ignored" in caplog.text

@@ -116,10 +116,10 @@ def test_all_targets_go_out_as_detections(graph):
 
 def test_diagnostics_warn_while_little_is_confirmed_and_name_the_cause(graph):
     graph.start("tracker")
-    probe, heard = TrackerProbe(graph), simulated(duration=8).transmissions
+    probe, batch = TrackerProbe(graph), simulated(duration=8).transmissions
     for wrong, cause in (
-        (heard._replace(time_ns=heard.time_ns * 0), "all zero"),
-        (heard._replace(tdoa=-heard.tdoa), "wrong sign"),
+        (batch._replace(time_ns=batch.time_ns * 0), "all zero"),
+        (batch._replace(tdoa=-batch.tdoa), "wrong sign"),
         (simulated(duration=8, noise_scale=143).transmissions, "noisier than timing_sigma_ns"),
     ):
         graph.call(Trigger, "/tracker/reset")

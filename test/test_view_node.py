@@ -24,7 +24,7 @@ from mlat_ros.nodes.conversions.markers import label_text
 from mlat_ros.nodes.conversions.messages import TrackPublisher, to_stamp
 from mlat_ros.nodes.conversions.track_decoding import decode_tracks
 from mlat_ros.nodes.support.site_node import LATCHED
-from mlat_ros.nodes.viewer import VIEW_WIDTH, prepare
+from mlat_ros.nodes.viewer import VIEW_WIDTH, rviz_setup
 from ros_helpers import rows_of
 
 
@@ -59,7 +59,7 @@ def test_every_layer_of_the_shipped_view_is_drawn_expires_and_is_cleared(graph):
     write_site(graph.folder / "site.yaml", dataclasses.replace(AIRPORT, name="Zürich 空"))
     visualizer = graph.start("visualizer", site="site.yaml", trackers="[tracks,tracks]")
     graph.start("tracker", track_timeout=1)
-    topics = list(shipped_topics(prepare([])[0]["Visualization Manager"]["Displays"]))
+    topics = list(shipped_topics(rviz_setup([])[0]["Visualization Manager"]["Displays"]))
     fixed = {own["Value"] for own in topics if own["Durability Policy"] == "Transient Local"}
     layers = {
         name: graph.listen(MarkerArray, name, LATCHED if name in fixed else 1)
@@ -130,18 +130,19 @@ def test_tracks_are_read_from_the_wire_as_rclpy_reads_them():
                 )
             )
 
-    random, heard = np.random.default_rng(0), simulated(duration=1).transmissions
-    reports = track(AIRPORT, heard)
+    random, batch = np.random.default_rng(0), simulated(duration=1).transmissions
+    reports = track(AIRPORT, batch)
     for length in range(9):
         names = tuple("é" * int(random.integers(0, 5)) + "x" * length + str(n) for n in range(8))
         site, kept = dataclasses.replace(AIRPORT, station_ids=names), Keeper()
         TrackPublisher(kept, site, "f" * length, "s" * (length * 3 % 7)).publish(
-            reports, heard, random.random(len(heard.station))
+            reports, batch, random.random(len(batch.station))
         )
         ((data, rows, weights),) = kept
-        source, found, distrusted, *_ = decode_tracks([data[:30], data], below=0.5)
+        rows["on_ground"] = reports["on_ground"]
+        source, found, downweighted, *_ = decode_tracks([data[:30], data], AIRPORT, below=0.5)
         assert (source, found.tobytes()) == ("s" * (length * 3 % 7), rows.tobytes())
-        assert distrusted == [
+        assert downweighted == [
             {n: w for n, w in zip(*own, strict=True) if w < 0.5} for own in weights
         ]
 
@@ -154,7 +155,7 @@ def test_the_view_fits_the_site(site, tmp_path):
     )
     (tmp_path / "p.yaml").write_text(given)
     words = ["--ros-args", "-r", "__node:=viewer", "-r", "__ns:=/north", "--params-file"]
-    view, for_rviz = prepare([*words, str(tmp_path / "p.yaml")])
+    view, for_rviz = rviz_setup([*words, str(tmp_path / "p.yaml")])
     assert for_rviz == ["-r", "__ns:=/north", "-p", "use_sim_time:=false"]
     manager = view["Visualization Manager"]
     pixels = (site.bounds[1] - site.bounds[0]) * manager["Views"]["Current"]["Scale"]
@@ -163,7 +164,7 @@ def test_the_view_fits_the_site(site, tmp_path):
 
 
 def test_one_argument_opens_the_view_in_three_dimensions():
-    manager = prepare(["--ros-args", "-p", "view:=3d", "-p", "focus:=30,40"])[0][
+    manager = rviz_setup(["--ros-args", "-p", "view:=3d", "-p", "focus:=30,40"])[0][
         "Visualization Manager"
     ]
     current = manager["Views"]["Current"]

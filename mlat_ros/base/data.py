@@ -58,6 +58,7 @@ REPLY = np.dtype(
 )
 """What one transmission said of its aircraft. What it did not is empty or NaN."""
 
+NO_REPLIES = np.zeros(0, REPLY)
 REPLY_DETAILS = np.dtype(
     [
         ("pressure_altitude", "f8"),  # Metres, or NaN. Never taken from an earlier frame.
@@ -69,6 +70,24 @@ REPLY_DETAILS = np.dtype(
 """What a transmission's own frame stated. The message `ReplyDetails` has the same fields."""
 
 TRUTH = np.dtype([("time_ns", "i8"), ("address", "i8"), ("position", "f8", 3)])
+
+
+def run_starts(*keys: Integers) -> Booleans:
+    """Mark each row that differs from the one before in any key."""
+    changed = np.arange(len(keys[0])) == 0
+    for key in keys:
+        changed[1:] |= key[1:] != key[:-1]
+    return changed
+
+
+def split_runs(rows: Rows, key: Integers) -> list[Rows]:
+    """Cut rows wherever their key changes."""
+    return np.split(rows, np.flatnonzero(run_starts(key)))[1:]
+
+
+def index_ranges(starts: Integers, counts: Integers) -> Integers:
+    """Return `counts[i]` indices from each `starts[i]` on, joined."""
+    return np.repeat(starts + counts - np.cumsum(counts), counts) + np.arange(counts.sum())
 
 
 class _Arrays(NamedTuple):
@@ -129,6 +148,15 @@ class Transmissions(_Arrays):
     def size(self) -> int:
         return len(self.time_ns)
 
+    @property
+    def owners(self) -> Integers:
+        """For each reception, the index of its transmission."""
+        return np.repeat(np.arange(self.size), np.diff(self.bounds))
+
+    def row_keys(self) -> list[tuple[int, int]]:
+        """Return each transmission's time and address, by which its replies are matched to it."""
+        return list(zip(self.time_ns.tolist(), self.address.tolist(), strict=True))
+
     @classmethod
     def from_counts(
         cls,
@@ -153,11 +181,11 @@ class Transmissions(_Arrays):
     ) -> "Transmissions":
         """Build a batch from `(address, {station id: arrival time in ns})` pairs."""
         index = {name: number for number, name in enumerate(station_ids)}
-        rows = [(address, min(times.values()), times) for address, times in heard if times]
-        ordered = [sorted(times.items(), key=lambda item: item[1]) for _, _, times in rows]
+        rows = [(address, times) for address, times in heard if times]
+        ordered = [sorted(times.items(), key=lambda item: item[1]) for _, times in rows]
         return cls.from_counts(
-            [first for _, first, _ in rows],
-            [address for address, _, _ in rows],
+            [times[0][1] for times in ordered],
+            [address for address, _ in rows],
             np.full(len(rows), np.nan),
             [len(times) for times in ordered],
             [index.get(name, -1) for times in ordered for name, _ in times],
@@ -170,10 +198,7 @@ class Transmissions(_Arrays):
             return batches[0]
         if not batches:
             return cls.from_counts([], [], [], [], [], [])
-        parts = (
-            (*batch._replace(bounds=np.diff(batch.bounds)), batch.pressure_altitude)
-            for batch in batches
-        )
+        parts = ((*b._replace(bounds=np.diff(b.bounds)), b.pressure_altitude) for b in batches)
         joined = cls.from_counts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
         if any(batch.has_details for batch in batches):
             return joined._replace(details=np.concatenate([batch.details for batch in batches]))
@@ -186,14 +211,10 @@ class Transmissions(_Arrays):
         columns = (np.ascontiguousarray(*pair) for pair in zip(given, types, strict=True))
         *arrays, pressure = (c if c.flags.writeable else c.copy() for c in columns)
         batch = Transmissions(*arrays, pressure_altitude=pressure, details=self._details)
-        bounds = batch.bounds
+        bounds, per_row = batch.bounds, (batch.address, batch.altitude, pressure, self._details)
         if not (
-            batch.size
-            == len(batch.address)
-            == len(batch.altitude)
-            == len(pressure)
-            == len(bounds) - 1
-            and (self._details is None or len(self._details) == batch.size)
+            all(column is None or len(column) == batch.size for column in per_row)
+            and len(bounds) == batch.size + 1
             and bounds[0] == 0
             and bounds[-1] == len(batch.station) == len(batch.tdoa)
             and (bounds[1:] >= bounds[:-1]).all()
@@ -203,34 +224,21 @@ class Transmissions(_Arrays):
 
     def between(self, first: int, last: int) -> "Transmissions":
         """Return transmissions `first` to `last - 1`, without copying them."""
-        last = min(last, self.size)
-        rows, receptions = slice(first, last), slice(self.bounds[first], self.bounds[last])
-        return Transmissions(
-            self.time_ns[rows],
-            self.address[rows],
-            self.altitude[rows],
-            self.bounds[first : last + 1] - self.bounds[first],
-            self.station[receptions],
-            self.tdoa[receptions],
-            pressure_altitude=self.pressure_altitude[rows],
-            details=None if self._details is None else self._details[rows],
-        )
+        bounds = self.bounds[first : last + 1]
+        return self._select(slice(first, last), bounds - bounds[0], slice(bounds[0], bounds[-1]))
 
     def take(self, chosen: Integers | Booleans) -> "Transmissions":
         """Return the transmissions chosen by index or by mask."""
-        starts, counts = self.bounds[:-1][chosen], np.diff(self.bounds)[chosen]
-        shifts = starts - (np.cumsum(counts) - counts)
-        receptions = np.repeat(shifts, counts) + np.arange(counts.sum())
-        return self.from_counts(
-            self.time_ns[chosen],
-            self.address[chosen],
-            self.altitude[chosen],
-            counts,
-            self.station[receptions],
-            self.tdoa[receptions],
-            self.pressure_altitude[chosen],
-            None if self._details is None else self._details[chosen],
-        )
+        counts = np.diff(self.bounds)[chosen]
+        receptions = index_ranges(self.bounds[:-1][chosen], counts)
+        return self._select(chosen, np.append(0, np.cumsum(counts)), receptions).checked()
+
+    def _select(self, rows: Any, bounds: Integers, receptions: Any) -> "Transmissions":
+        heads = self.time_ns[rows], self.address[rows], self.altitude[rows]
+        arrays = *heads, bounds, self.station[receptions], self.tdoa[receptions]
+        details = None if self._details is None else self._details[rows]
+        pressure = self.pressure_altitude[rows]
+        return Transmissions(*arrays, pressure_altitude=pressure, details=details)
 
     def keep_receptions(self, kept: Booleans) -> "Transmissions":
         """Return the batch with only the receptions that the mask keeps."""

@@ -15,7 +15,7 @@ from mlat_ros.base.errors import quoted
 NON_ICAO = 0x3F000000
 """Added to the 24 bits of an address that is not ICAO's."""
 FIRST_NAMED, LAST_NAMED = NON_ICAO, (1 << 31) - 1
-LONGEST_NAME = 64
+MAX_NAME = 64
 PREFIX = "name:"
 """Marks a name in a setting, where a slip in an address should not pass for one."""
 
@@ -29,10 +29,8 @@ def named(name: str) -> int:
     if re.fullmatch("~[0-9A-Fa-f]{6}", name):
         return NON_ICAO + int(name[1:], 16)
     controls = any(unicodedata.category(letter) in ("Cc", "Cs") for letter in name)
-    if controls or not 0 < len(name) <= LONGEST_NAME:
-        raise ValueError(
-            f"{quoted(name)} is not a name of up to {LONGEST_NAME} printable characters"
-        )
+    if controls or not 0 < len(name) <= MAX_NAME:
+        raise ValueError(f"{quoted(name)} is not a name of up to {MAX_NAME} printable characters")
     number = _FIRST_HASHED | int.from_bytes(hashlib.sha256(name.encode()).digest()[:4], "big") >> 2
     if number not in _names and len(_names) >= _MOST:
         raise ValueError(f"{quoted(name)} is beyond the limit of {_MOST} names")

@@ -6,10 +6,14 @@ Progress = Callable[[int, int], None]
 """Told the work done and the total."""
 
 
-def stage(progress: Progress | None, begin: float, end: float) -> Progress | None:
+def no_progress(_done: int, _total: int) -> None:
+    pass
+
+
+def stage(progress: Progress | None, begin: float, end: float) -> Progress:
     """Return progress for work that is a share of the whole."""
     if progress is None:
-        return None
+        return no_progress
     return lambda done, total: progress(
         round(1e4 * (begin + (end - begin) * done / max(total, 1))), 10_000
     )

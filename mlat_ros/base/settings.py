@@ -12,7 +12,7 @@ from mlat_ros.base.values import format_address, parse_address, parse_number
 T = TypeVar("T")
 S = TypeVar("S", bound="Settings")
 
-_TRUTH = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
+_BOOLEANS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 
 
 @dataclass(frozen=True)
@@ -63,9 +63,9 @@ def convert(value: Any, default: Any, spec: Spec) -> Any:
     if isinstance(default, tuple):
         return _convert_list(value, spec)
     if isinstance(default, bool):
-        if str(value).strip().lower() not in _TRUTH:
+        if (word := str(value).strip().lower()) not in _BOOLEANS:
             raise ValueError(f"{quoted(value)} is not true or false")
-        return _TRUTH[str(value).strip().lower()]
+        return _BOOLEANS[word]
     if isinstance(default, str):
         if isinstance(value, list | tuple | dict):
             raise ValueError("expected one value, not a list")

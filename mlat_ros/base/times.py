@@ -86,6 +86,6 @@ def parse_time(text: str, unit: str = "ns") -> tuple[int, float]:
     return time
 
 
-def format_time(time_ns: int) -> str:
+def format_time(time_ns: int, separator: str = " ") -> str:
     moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(microseconds=int(time_ns) // 1000)
-    return moment.isoformat(" ", "milliseconds")
+    return moment.isoformat(separator, "milliseconds")

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from mlat_ros.base.errors import InputError
-from mlat_ros.cli.shared import progress_bar
+from mlat_ros.cli.common import progress_bar
 from mlat_ros.paper import figures
 from mlat_ros.paper.experiments import measure
 from mlat_ros.storage.output import check_outputs

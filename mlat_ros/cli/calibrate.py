@@ -6,10 +6,10 @@ from argparse import Namespace
 from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.status import displacement
-from mlat_ros.cli.shared import configure, progress_bar
+from mlat_ros.cli.common import configure, progress_bar
 from mlat_ros.evaluation.summary import format_number
 from mlat_ros.files.recordings import Recording
-from mlat_ros.files.sites import read_site, write_site
+from mlat_ros.files.sites import write_site
 from mlat_ros.storage.output import check_outputs
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.smoother import ForwardPass
@@ -18,14 +18,13 @@ _log = logging.getLogger(__name__)
 
 
 def calibrate(options: Namespace) -> None:
-    given = configure("tracker", "tracker", options.params, site=options.site, filter="m_ekf")
-    site = read_site(given.values["site"])
-    recording = Recording(options.recording, site, options.topic, names=",".join(options.columns))
-    check_outputs([options.output], [*recording.paths, options.site, options.params])
-    settings = given.get(TrackerSettings).changed({"learn_offsets": True})
+    config = configure("tracker", options.params, site=options.site, filter="m_ekf")
+    recording = Recording(options.recording, config.site, options.topic, names=options.columns)
+    check_outputs([options.output], [*recording.paths, *config.inputs])
+    settings = config.get(TrackerSettings).changed({"learn_offsets": True})
     with progress_bar("calibrating") as progress:
         recording.load()  # Bad files fail before the tracker compiles.
-        tracker = ForwardPass(site, settings)
+        tracker = ForwardPass(config.site, settings)
         for piece in recording.pieces(progress):
             tracker.update(piece.transmissions)
         statuses, (learned, judged, moves) = tracker.stations(), tracker.surveyed()

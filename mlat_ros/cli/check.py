@@ -3,12 +3,11 @@
 from argparse import Namespace
 from pathlib import Path
 
-from mlat_ros.cli.shared import configure
+from mlat_ros.cli.common import configure
 from mlat_ros.config.node_settings import NODE_SETTINGS
 from mlat_ros.display.view import close_view
 from mlat_ros.evaluation.results import score_files, track_files
 from mlat_ros.files.recordings import Recording
-from mlat_ros.files.sites import read_site
 from mlat_ros.files.tracks import spool_truth
 from mlat_ros.receivers.live import check_live
 from mlat_ros.receivers.settings import ReceiverSettings
@@ -25,17 +24,17 @@ def check(options: Namespace) -> None:
         "exporter": {"asterix_udp": options.asterix_udp, "basestation": options.basestation},
     }
     params = Path(options.params) if options.params else None
-    configure("tracker", "tracker_ekf", params)
-    given = {
-        kind: configure(kind, kind, params, site=options.site, **flags.get(kind, {}))
+    configure("tracker_ekf", params)
+    config = {
+        kind: configure(kind, params, site=options.site, **flags.get(kind, {}))
         for kind in NODE_SETTINGS
     }
-    site = read_site(given["tracker"].values["site"])
-    close_view(site, given["visualizer"].values["focus"])
+    site = config["tracker"].site
+    close_view(site, config["visualizer"].values["focus"])
     print(f"site {site.name}: {len(site.station_ids)} stations")
     if options.record is not None:
-        check_live(site, given["receivers"].get(ReceiverSettings))
-    replay = given["replay"].values
+        check_live(site, config["receivers"].get(ReceiverSettings))
+    replay = config["replay"].values
     names, inputs = options.columns or replay["columns"], [options.site, options.params]
     if options.recording:
         recording = Recording(options.recording, site, replay["topic"], replay["date"], names)
@@ -49,5 +48,5 @@ def check(options: Namespace) -> None:
         inputs += expanded(options.truth)
         print(f"{options.truth}: {len(spool_truth(options.truth, site, names))} rows")
     if options.output is not None:
-        folder = Path(options.output or given["evaluator"].values["output"])
+        folder = Path(options.output or config["evaluator"].values["output"])
         check_outputs(track_files(folder, ["main"]) + score_files(folder), inputs)

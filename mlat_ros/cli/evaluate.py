@@ -5,13 +5,14 @@ from argparse import Namespace
 from mlat_ros.base.data import TRUTH
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.progress import stage
-from mlat_ros.cli.shared import progress_bar
+from mlat_ros.cli.common import progress_bar
 from mlat_ros.evaluation import results
+from mlat_ros.evaluation.summary import summary
 from mlat_ros.files.sites import read_site
 from mlat_ros.files.tracks import spool_tracks, spool_truth, write_tracks
 from mlat_ros.storage.output import check_outputs
 from mlat_ros.storage.spool import Spool
-from mlat_ros.tables.reader import expanded
+from mlat_ros.tables.reader import each_file, expanded
 
 
 def evaluate(options: Namespace) -> None:
@@ -26,20 +27,16 @@ def evaluate(options: Namespace) -> None:
     names = names if len(set(names)) == len(names) else list(map(str, options.tracks))
     if len(set(names)) < len(names):
         raise InputError("the same table of tracks is given twice")
-    columns, share = ",".join(options.columns), 0.3 / len(names)
     with progress_bar("evaluating") as progress:
-        tables = {
-            name: spool_tracks(
-                path, columns, stage(progress, done * share, (done + 1) * share), site
-            )
-            for done, (name, path) in enumerate(zip(names, options.tracks, strict=True))
-        }
+        tables, shares = {}, each_file(options.tracks, stage(progress, 0, 0.3))
+        for name, (path, own) in zip(names, shares, strict=True):
+            tables[name] = spool_tracks(path, options.columns, own, site)
         truth = Spool(TRUTH)
         if options.truth:
-            truth = spool_truth(options.truth, site, columns, stage(progress, 0.3, 0.35))
+            truth = spool_truth(options.truth, site, options.columns, stage(progress, 0.3, 0.35))
         scores = results.write_scores(
             options.output, tables, truth, site, progress=stage(progress, 0.35, 0.9), must_meet=True
         )
         if not is_there:
             write_tracks(copy, tables[names[0]].pieces(), site)
-    print(*results.summary(scores), f"Report: {outputs[-1]}", sep="\n")
+    print(*summary(scores), f"Report: {outputs[-1]}", sep="\n")

@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import math
-import signal
 import sys
 import time
 from argparse import Namespace
@@ -12,18 +11,18 @@ from pathlib import Path
 
 from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.signals import stop_signals
+from mlat_ros.base.signals import noting_stops
 from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.cli.common import configure
 from mlat_ros.cli.live_table import show, table
-from mlat_ros.cli.shared import configure
 from mlat_ros.config.parameters import Configuration
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
-from mlat_ros.export.transponders import Transponders
+from mlat_ros.export.target_reports import Transponders
 from mlat_ros.files.sites import read_site
 from mlat_ros.files.tracks import track_text
 from mlat_ros.pipeline import Pipeline
-from mlat_ros.receivers.live import PERIOD, Live, check_live
+from mlat_ros.receivers.live import PERIOD, LiveReceivers, check_live
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.receivers.status import log_skipped
 from mlat_ros.storage.output import appending, check_outputs
@@ -36,25 +35,12 @@ _LOG_SECONDS = 10.0  # Between tables, where the output is no terminal.
 _log = logging.getLogger(__name__)
 
 
-@contextlib.contextmanager
-def _noting_stops() -> Iterator[list[int]]:
-    """Note Ctrl-C instead of raising it, so that the last batch is tracked and written whole."""
-    caught: list[int] = []
-    numbers = stop_signals()
-    before = [signal.signal(n, lambda number, _: caught.append(number)) for n in numbers]
-    try:
-        yield caught
-    finally:
-        for number, handler in zip(numbers, before, strict=True):
-            signal.signal(number, handler)
-
-
 def _follow(
-    source: Live, pipeline: Pipeline, exporter: Exporter, transponders: Transponders, end: float
+    source: LiveReceivers, pipeline: Pipeline, exporter: Exporter, states: Transponders, end: float
 ) -> Iterator[Rows]:
     """Yield the reports of each poll, and show the table now and then."""
     heard_ns, heard_at, shown_at, last = 0, math.inf, -math.inf, False
-    with _noting_stops() as stopped:
+    with noting_stops() as stopped:  # So that the last batch is tracked and written whole.
         while not last:
             now = time.monotonic()
             last = bool(stopped) or now >= end
@@ -67,17 +53,16 @@ def _follow(
             exporter.tick(time.monotonic_ns())
             if last or now - shown_at >= (1.0 if sys.stdout.isatty() else _LOG_SECONDS):
                 tracks = pipeline.labeller.peek(pipeline.tracker.current(pipeline.time_ns))
-                shown_at, (_, tracks["on_ground"]) = now, transponders.update(tracks)
-                show(
-                    table(pipeline.tracker.site, source.statuses(), pipeline.health.latest, tracks)
-                )
+                shown_at, (_, tracks["on_ground"]) = now, states.update(tracks)
+                site, health = pipeline.tracker.site, pipeline.health.latest
+                show(table(site, source.statuses(), health, tracks))
             time.sleep(max(now + PERIOD - time.monotonic(), 0.0))
 
 
 def live(options: Namespace) -> None:
     def configured(node: str, *names: str) -> Configuration:
         flags = {name: getattr(options, name) for name in ("site", *names)}
-        return configure(node, node, options.params, **flags)
+        return configure(node, options.params, **flags)
 
     site = read_site(options.site)
     receiving = configured("receivers", "record").get(ReceiverSettings)
@@ -97,7 +82,7 @@ def live(options: Namespace) -> None:
         transponders.update(reports, batch)
         exporter.take(reports, batch, weights)
 
-    with Exporter(site, sending) as exporter, Live(site, receiving) as source:
+    with Exporter(site, sending) as exporter, LiveReceivers(site, receiving) as source:
         pipeline = Pipeline(tracker, send, exporter.note_stations)
         end = time.monotonic() + (options.duration or math.inf)
         with appending(options.output) if options.output else contextlib.nullcontext(len) as write:

@@ -17,10 +17,8 @@ Line = tuple[str, str]
 """A row's aligned columns, and its state, which may be wrapped."""
 
 _STATIONS = ("Station", "Clock", "Frames/s", "Sync ns", "State")
-_TRACKS = (
-    *("Address", "Callsign", "Squawk", "East m", "North m"),
-    *("Height m", "m/s", "Error m", "State"),
-)
+_NAMES = "Address", "Callsign", "Squawk"
+_TRACKS = *_NAMES, "East m", "North m", "Height m", "m/s", "Error m", "State"
 _NARROWEST_STATE, _INDENT = 30, 4  # Characters. With less room, a long state goes below its row.
 
 
@@ -56,8 +54,7 @@ def _station_rows(
 
 
 def _track_rows(site: Site, tracks: Rows) -> list[Sequence[str]]:
-    points = tracks["position"]
-    heights = (site.origin.to_geodetic(points) if site.origin and len(points) else points)[:, 2]
+    heights = site.geodetic(tracks["position"])[:, 2]
     rows = [
         (
             format_address(int(track["address"])),
@@ -78,7 +75,7 @@ def table(
     site: Site, receivers: Sequence[ReceiverStatus], stations: Sequence[StationStatus], tracks: Rows
 ) -> list[Line]:
     above = _aligned(_station_rows(receivers, stations), 2)
-    return [*above, ("", ""), *_aligned(_track_rows(site, tracks), 3)]
+    return [*above, ("", ""), *_aligned(_track_rows(site, tracks), len(_NAMES))]
 
 
 def _wrapped(line: Line, width: int) -> list[str]:

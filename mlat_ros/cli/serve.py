@@ -13,7 +13,7 @@ import numpy as np
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.values import parse_endpoint
-from mlat_ros.export.outlets import listen
+from mlat_ros.export.senders import listen
 from mlat_ros.files.sites import read_site
 from mlat_ros.formats import beast
 from mlat_ros.receivers.captures import capture_files, chunks, is_capture
@@ -36,10 +36,8 @@ def _timed(path: Path, clock: str) -> Iterator[tuple[float, bytes]]:
                 now = (stamp >> 30) + stamp % 2**30 * 1e-9 if clock == GPS else stamp / 12e6
                 elapsed = elapsed + (now - before if -2 < now - before < _LONGEST_GAP else 0)
                 before = now
-                yield (
-                    elapsed,
-                    beast.encode(kind, stamp, bytes.fromhex(beast.payload_hex(head, tail, kind))),
-                )
+                payload = bytes.fromhex(beast.payload_hex(head, tail, kind))
+                yield elapsed, beast.encode(kind, stamp, payload)
 
 
 class _Port(contextlib.ExitStack):
@@ -71,21 +69,18 @@ def _local_address(site: Site, name: str) -> str:
     with contextlib.suppress(ValueError):
         if ipaddress.ip_address(parse_endpoint(address)[0]).is_loopback:
             return address
-    raise InputError(
-        f"station {name}: to be served it needs an address like beast: 127.0.0.1:31001"
-    )
+    example = "beast: 127.0.0.1:31001"
+    raise InputError(f"station {name}: to be served it needs an address like {example}")
 
 
 def play(folder: Path, site: Site, speed: float, ready: Callable[[], object]) -> None:
     """Wait for a client, and play the recording once."""
     with contextlib.ExitStack() as stack:
-        named = {site.station_ids[i]: path for i, path in capture_files(folder, site).items()}
-        ports = [
-            stack.enter_context(
-                _Port(_local_address(site, name), _timed(path, site.station_clocks.get(name, "")))
-            )
-            for name, path in named.items()
-        ]
+        ports = []
+        for index, path in capture_files(folder, site).items():
+            name = site.station_ids[index]
+            frames = _timed(path, site.station_clocks.get(name, ""))
+            ports.append(stack.enter_context(_Port(_local_address(site, name), frames)))
         ready()
         start = np.inf
         while any(port.upcoming for port in ports):

@@ -10,14 +10,13 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.base.prefetch import prefetch
 from mlat_ros.base.progress import stage
 from mlat_ros.calibration.status import HealthLog
-from mlat_ros.cli.shared import EXAMPLE, configure, progress_bar
+from mlat_ros.cli.common import EXAMPLE, configure, progress_bar
 from mlat_ros.diagnostics.diagnosis import likely_cause
 from mlat_ros.diagnostics.totals import RunTotals
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
-from mlat_ros.files.arrivals import ArrivalRows
+from mlat_ros.files.grouping import ArrivalRows
 from mlat_ros.files.recordings import READING, Recording
-from mlat_ros.files.sites import read_site
 from mlat_ros.files.tracks import tracks_format, write_tracks
 from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.status import log_skipped, receiver_statuses
@@ -59,21 +58,17 @@ def _log_diagnosis(totals: RunTotals, recording: Recording, has_site: bool) -> N
 
 
 def track(options: Namespace) -> None:
-    given = configure(
-        "tracker", "tracker", options.params, site=options.site, filter=options.filter
-    )
-    site = read_site(given.values["site"])
+    config = configure("tracker", options.params, site=options.site, filter=options.filter)
+    site = config.site
     tracks_format(options.output, site)
     outputs = [path for path in (options.output, options.asterix) if path]
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError(f"{options.output}: the tracks and the ASTERIX need a file each")
-    recording = Recording(
-        options.recording, site, options.topic, options.date, ",".join(options.columns)
-    )
-    check_outputs(outputs, [*recording.files(), given.values["site"], options.params])
+    recording = Recording(options.recording, site, options.topic, options.date, options.columns)
+    check_outputs(outputs, [*recording.files(), *config.inputs])
     flags = {name: getattr(options, name) for name in ("sac", "sic", "export_period")}
-    sending = configure("exporter", "exporter", options.params, **flags).get(ExportSettings)
-    totals, has_site = RunTotals(site), bool(given.values["site"])
+    sending = configure("exporter", options.params, **flags).get(ExportSettings)
+    totals, has_site = RunTotals(site), bool(config.values["site"])
 
     def send(reports: Rows, batch: Transmissions | None, weights: Floats | None) -> None:
         if batch is not None:
@@ -90,8 +85,8 @@ def track(options: Namespace) -> None:
         except InputError as error:
             is_why = "is not in the site" in str(error) and not has_site
             raise InputError(f"{error}; {EXAMPLE}" if is_why else str(error)) from None
-        rest = stage(progress, READING * (not recording.correlator), 1) or progress
-        tracker = (ForwardPass if options.smooth else Tracker)(site, given.get(TrackerSettings))
+        rest = stage(progress, READING * (not recording.correlator), 1)
+        tracker = (ForwardPass if options.smooth else Tracker)(site, config.get(TrackerSettings))
         pipeline = Pipeline(tracker, send, exporter.note_stations)
         if options.smooth:
             reports = pipeline.smooth(recording.pieces(stage(rest, 0, 0.1)), stage(rest, 0.1, 1))
@@ -106,6 +101,5 @@ def track(options: Namespace) -> None:
     _log_totals(totals, pipeline.health)
     if totals.went_wrong:
         _log_diagnosis(totals, recording, has_site)
-    _log.info(
-        "%d reports from %d transmissions: %s", totals.reports, totals.transmissions, options.output
-    )
+    counts = totals.reports, totals.transmissions
+    _log.info("%d reports from %d transmissions: %s", *counts, options.output)

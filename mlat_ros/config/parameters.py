@@ -1,5 +1,6 @@
-"""ROS parameter files, read the same way by the nodes and by the command."""
+"""Reads ROS parameter files and arguments, the same way for the nodes and for the command."""
 
+import functools
 import logging
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -9,6 +10,8 @@ from typing import Any, NamedTuple, TypeVar
 from mlat_ros.base.errors import InputError, closest, quoted, suggestion
 from mlat_ros.base.settings import Settings, Spec, convert
 from mlat_ros.config.node_settings import NODE_SETTINGS
+from mlat_ros.files.sites import read_site
+from mlat_ros.site.model import Site
 from mlat_ros.storage.resources import shipped
 from mlat_ros.storage.yaml_document import Entry, read_document
 
@@ -21,7 +24,10 @@ _USUAL_NODES = (*NODE_SETTINGS, "tracker_ekf")
 ALL_NAMES = {name for kinds in NODE_SETTINGS.values() for kind in kinds for name in kind.specs()}
 
 
-class Given(NamedTuple):
+_PARAMETER_FLAGS = ("--params-file", "-p", "--param")
+
+
+class Assignment(NamedTuple):
     """A parameter's value as text, and the way to complain about it."""
 
     name: str
@@ -57,7 +63,7 @@ def _text(entry: Entry) -> str | list[str]:
     return [item.text() for item in entry.items()] if entry.is_list else entry.text()
 
 
-def read_parameters(path: Path, node: str) -> list[Given]:
+def read_parameters(path: Path, node: str) -> list[Assignment]:
     """Return what a file gives to the node with this full name. It may also be a plain mapping."""
     document = read_document(path)
     if document is None:
@@ -72,7 +78,7 @@ def read_parameters(path: Path, node: str) -> list[Given]:
                     foreign = nested and "*" in last
                     unread = foreign and name not in (*ALL_NAMES, "use_sim_time")
                     value = "" if unread else _text(entry)
-                    given.append(Given(name, value, entry.error, "*" in last, foreign))
+                    given.append(Assignment(name, value, entry.error, "*" in last, foreign))
         elif last not in _USUAL_NODES and closest(last, _USUAL_NODES) == node.rsplit("/", 1)[1]:
             _log.warning("%s", section.error(f"no effect on {node}: is {quoted(last)} misspelt?"))
     return given
@@ -81,7 +87,7 @@ def read_parameters(path: Path, node: str) -> list[Given]:
 class Configuration:
     """One node's settings, from values of which the later win. Empty text counts as not given."""
 
-    def __init__(self, kind: str, node: str, given: Sequence[Given]) -> None:
+    def __init__(self, kind: str, node: str, given: Sequence[Assignment]) -> None:
         self._kinds = NODE_SETTINGS[kind]
         self.specs = {name: spec for kind in self._kinds for name, spec in kind.specs().items()}
         self.values: dict[str, Any] = {name: default for name, (default, _) in self.specs.items()}
@@ -101,7 +107,16 @@ class Configuration:
             self._take(item)
         self.check(self.values)
 
-    def _take(self, item: Given) -> None:
+    @functools.cached_property
+    def site(self) -> Site:
+        return read_site(self.values["site"])
+
+    @property
+    def inputs(self) -> list[Any]:
+        """The user's files, which no output may replace."""
+        return [self.values["site"], *self.files]
+
+    def _take(self, item: Assignment) -> None:
         if item.foreign and item.name == "defaults":
             return
         if item.name in self.specs or item.name == "use_sim_time":
@@ -131,12 +146,52 @@ class Configuration:
         return kind(**{name: self.values[name] for name in kind.specs()})
 
 
-def typed(name: str, value: object, origin: str) -> Given:
+def from_flag(name: str, value: object, origin: str) -> Assignment:
     """Return a value from the command line. None counts as not given."""
+    text = value if isinstance(value, list) else "" if value is None else str(value)
+    return Assignment(name, text, lambda cause: InputError(f"{origin}: {cause}"))
 
-    def error(cause: str) -> InputError:
-        return InputError(f"{origin}: {cause}")
 
-    return Given(
-        name, value if isinstance(value, list) else str("" if value is None else value), error
-    )
+def split_arguments(arguments: Sequence[str]) -> tuple[list[str], list[tuple[str, str]]]:
+    """Return what is left for rcl, and each parameter flag with its value.
+
+    rcl's reader fails on a byte-order mark, turns the address 123E45 into a number, and never
+    notices a misspelt name.
+    """
+    rest, taken, for_ros, words = [], [], False, iter(arguments)
+    for word in words:
+        for_ros = word == "--ros-args" or (for_ros and word != "--")
+        if for_ros and word in _PARAMETER_FLAGS:
+            taken.append((word, next(words, "")))
+        elif for_ros or word == "--":
+            rest.append(word)
+        else:
+            raise InputError(f"unknown argument {quoted(word)}; use --ros-args -p NAME:=VALUE")
+    return rest, taken
+
+
+def parameters_for(taken: Sequence[tuple[str, str]], node: str) -> list[Assignment]:
+    """Return, in order, the values for the node with this full name."""
+    given = []
+    # A launch file passes on the whole stack's parameters as -p, and always adds a file of its own.
+    launched = any(flag == "--params-file" for flag, _ in taken)
+    for flag, text in taken:
+        if flag == "--params-file":
+            given += read_parameters(Path(text), node)
+            continue
+        target, assigns, value = text.partition(":=")
+        if not assigns:
+            raise InputError(f"{flag} {text}: expected NAME:=VALUE")
+        owner, _, name = target.rpartition(":")
+        if owner.strip("/") in ("", node.strip("/"), node.rsplit("/", 1)[1]):
+            is_list = value.startswith("[") and value.endswith("]")
+            items = [_unquoted(item) for item in value[1:-1].split(",")]
+            item = from_flag(name, items if is_list else _unquoted(value), f"parameter '{name}'")
+            stray = not owner and name != "defaults" and (launched or not closest(name, ALL_NAMES))
+            given.append(item._replace(shared=stray, foreign=stray))
+    return given
+
+
+def _unquoted(text: str) -> str:
+    text = text.strip()
+    return text[1:-1] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else text

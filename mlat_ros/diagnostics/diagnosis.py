@@ -1,14 +1,14 @@
-"""Finds out why little is confirmed, by tracking a sample with each usual mistake undone."""
+"""Finds out why little is confirmed, by tracking a sample with each usual input error undone."""
 
 import dataclasses
+from collections import deque
 from collections.abc import Callable, Generator, Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Transmissions
+from mlat_ros.base.data import Floats, Rows, Transmissions
 from mlat_ros.base.units import FOOT
-from mlat_ros.diagnostics.totals import confirmable, count_confirmed, mast_height
+from mlat_ros.diagnostics.totals import LITTLE, confirmable, count_confirmed, mast_height
 from mlat_ros.jit import compiles
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import Site
@@ -21,7 +21,7 @@ Reread = Callable[[float], Transmissions]
 UNKNOWN = "no usual mistake fits; check that the site is this feed's, and its clocks and survey"
 
 _FITS = 0.5  # The share of its chances that a sample must confirm.
-_AS_GOOD = 0.1  # Within this of the best share, the likelier mistake is named.
+_AS_GOOD = 0.1  # Within this of the best share, the likelier cause is named.
 _TARGETS, _SAMPLE, _UNCOMPILED_SAMPLE = 6, 240, 24
 _MAST = 25.0  # Metres above the targets, at which stations usually stand.
 _FEW_STATIONS = 8  # With more, one that is misplaced does not stop the tracks, and is named anyway.
@@ -29,10 +29,12 @@ _NOISIER = (3, 10, 30, 100, 300, 1000)
 _FACTORS = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e9)
 
 
-class _Trial(NamedTuple):
-    cause: str
-    sample: Transmissions
-    site: Site
+_Trial = tuple[str, Transmissions, Site]  # A cause, and the input with it undone.
+
+
+_WATCHED, _ASK_AGAIN = 15.0, 20.0  # Seconds.
+_MOST_HELD = 20_000  # Transmissions.
+_FEWEST_CONFIRMABLE = 20  # More than a sound feed needs to confirm its first track.
 
 
 def _sample(batch: Transmissions, site: Site) -> Transmissions:
@@ -49,10 +51,8 @@ def _too(factor: float) -> str:
 
 
 def _of_the_feed(sample: Transmissions, site: Site, reread: Reread | None) -> Iterator[_Trial]:
-    sign = (
-        "the differences have the wrong sign: each is the station's arrival minus the reference's"
-    )
-    yield _Trial(sign, sample._replace(tdoa=-sample.tdoa), site)
+    rule = "each is the station's arrival minus the reference's"
+    yield f"the differences have the wrong sign: {rule}", sample._replace(tdoa=-sample.tdoa), site
     sizes = np.abs(sample.tdoa[np.isfinite(sample.tdoa) & (sample.tdoa != 0)])
     usual = float(np.median(sizes)) * site.signal_speed / site.extent if len(sizes) else 0.0
     units = {factor: f"are {_too(factor)}" for factor in _FACTORS}
@@ -60,24 +60,24 @@ def _of_the_feed(sample: Transmissions, site: Site, reread: Reread | None) -> It
     for factor, words in units.items():
         if 0.03 < usual * factor < 1:  # As a share of the site, which no other can be.
             cause = f"the differences {words}: check their unit"
-            yield _Trial(cause, sample._replace(tdoa=sample.tdoa * factor), site)
+            yield cause, sample._replace(tdoa=sample.tdoa * factor), site
     elapsed_ns = sample.time_ns - sample.time_ns[:1]
     for factor in _FACTORS:
         cause = f"the times are {_too(factor)}: check their unit"
         if reread:
-            yield _Trial(cause, _sample(reread(factor), site), site)
+            yield cause, _sample(reread(factor), site), site
         elif factor > 1 and 1e8 < float(elapsed_ns.max(initial=0)) * factor < 1e12:
-            yield _Trial(cause, sample._replace(time_ns=elapsed_ns * int(factor)), site)
+            yield cause, sample._replace(time_ns=elapsed_ns * int(factor)), site
     if np.isfinite(sample.altitude).any() or np.isfinite(sample.pressure_altitude).any():
         lower = {name: getattr(sample, name) * FOOT for name in ("altitude", "pressure_altitude")}
-        yield _Trial("the altitudes are in feet, not metres", sample._replace(**lower), site)
+        yield "the altitudes are in feet, not metres", sample._replace(**lower), site
 
 
 def _moves(site: Site) -> Iterator[tuple[str, Floats]]:
-    """Yield where the stations would really stand, after each mistake in a site."""
+    """Yield where the stations would really stand, after each usual error in a site."""
     places, ids = site.station_positions, site.station_ids
     above = mast_height(site)
-    if site.antenna_height is not None and abs(above - _MAST) > _MAST:
+    if site.has_surface and abs(above - _MAST) > _MAST:
         cause = (
             f"the stations stand {abs(above):.0f} m {'above' if above > 0 else 'below'} "
             "antenna_height: their heights have another datum, such as the sea, or are in feet"
@@ -103,7 +103,7 @@ def _share(sample: Transmissions, site: Site) -> float:
     return count_confirmed(tracker.update(sample).reports, site) / possible
 
 
-def investigation(
+def search_for_cause(
     batch: Transmissions, site: Site, reread: Reread | None = None
 ) -> Generator[None, None, str]:
     """Return the likely cause. It pauses after each trial, so that a node can go on working."""
@@ -116,7 +116,7 @@ def investigation(
         return UNKNOWN
     trials = list(_of_the_feed(sample, site, reread))
     for cause, places in _moves(site):
-        trials.append(_Trial(cause, sample, dataclasses.replace(site, station_positions=places)))
+        trials.append((cause, sample, dataclasses.replace(site, station_positions=places)))
     for cause, own, its_site in trials:
         yield
         shares[cause] = _share(own, its_site)
@@ -137,9 +137,53 @@ def investigation(
 
 
 def likely_cause(batch: Transmissions, site: Site, reread: Reread | None = None) -> str:
-    steps = investigation(batch, site, reread)
+    steps = search_for_cause(batch, site, reread)
     while True:
         try:
             next(steps)
         except StopIteration as end:
             return str(end.value)
+
+
+class FeedMonitor:
+    """Watches a live feed, and looks for the cause while little of it is confirmed."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.reset()
+
+    def reset(self) -> None:
+        self._recent: deque[tuple[float, Transmissions, int]] = deque()
+        self._steps: Generator[None, None, str] | None = None
+        self._held, self._asked_at = 0, -np.inf
+        self.cause: str | None = None
+        """None while all is well, and empty until the cause is found."""
+
+    def note(self, batch: Transmissions, reports: Rows, seconds: float) -> None:
+        self._recent.append((seconds, batch, count_confirmed(reports, self._site)))
+        self._held += batch.size
+        while self._held - self._recent[0][1].size > _MOST_HELD:
+            self._held -= self._recent.popleft()[1].size
+
+    def review(self, seconds: float) -> None:
+        """Judge the last `_WATCHED` seconds of a steady clock."""
+        while self._recent and self._recent[0][0] < seconds - _WATCHED:
+            self._held -= self._recent.popleft()[1].size
+        confirmed = sum(count for _, _, count in self._recent)
+        if confirmed < LITTLE * self._held:
+            batch = Transmissions.join([batch for _, batch, _ in self._recent])
+            possible = confirmable(batch, self._site)
+            if confirmed < LITTLE * possible and possible >= _FEWEST_CONFIRMABLE:
+                self.cause = self.cause or ""
+                if not self._steps and seconds > self._asked_at + _ASK_AGAIN:
+                    self._steps, self._asked_at = search_for_cause(batch, self._site), seconds
+                return
+        self.cause, self._steps, self._asked_at = None, None, -np.inf
+
+    def work(self) -> None:
+        """Do one trial, if there is any to do."""
+        try:
+            if self._steps:
+                next(self._steps)
+        except StopIteration as end:
+            self.cause, self._steps = end.value, None

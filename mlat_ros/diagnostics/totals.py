@@ -61,9 +61,8 @@ class RunTotals:
         self.transmissions += batch.size
         self.reports += int((reports["transmission"] >= 0).sum())
         self.credible, self.confirmable = self.credible + confirmed, self.confirmable + possible
-        self.targets.update(
-            np.unique(reports["address"][reports["state"] == TrackState.CONFIRMED]).tolist()
-        )
+        addresses = reports["address"][reports["state"] == TrackState.CONFIRMED]
+        self.targets.update(np.unique(addresses).tolist())
         if self.sample is None and confirmed <= LITTLE * possible:
             self.sample = batch
 

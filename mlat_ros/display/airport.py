@@ -7,7 +7,7 @@ import shapely
 
 from mlat_ros.base.data import Floats
 from mlat_ros.display.canvas import BRIGHT, QUIET, Canvas, colour
-from mlat_ros.display.labels import apart, ascii_text, half_sizes, readable
+from mlat_ros.display.labels import apart, ascii_text, readable, text_boxes
 from mlat_ros.display.triangles import box, fill, ribbon, walls
 from mlat_ros.display.view import CEILING, round_length
 from mlat_ros.site.coverage import BAND_COLOURS, bands, coverage_grid
@@ -44,10 +44,8 @@ def _draw_buildings(canvas: Canvas, buildings: Iterable[Area]) -> None:
 def draw_layout(canvas: Canvas, site: Site) -> None:
     """Draw what has a true size, and so looks right from any distance."""
     layout, (low, high), margin = site.layout, site.bounds, canvas.view.span * 0.03
-    taxiways = [
-        _filled(layout.pavements),
-        *(ribbon(w.points, w.width, True) for w in layout.taxiways),
-    ]
+    taxiways = [_filled(layout.pavements)]
+    taxiways += [ribbon(way.points, way.width, True) for way in layout.taxiways]
     for name, triangles, tint, layer in (
         ("ground", box(low - margin, high + margin), "#1b2a25", -2),
         ("aprons", _filled(layout.aprons), "#39424e", 1),
@@ -76,16 +74,14 @@ def runway_names(canvas: Canvas, site: Site) -> tuple[list[str], Floats]:
         if name := runway.name and readable(runway.name, ""):
             names.append(name)
             places.append(start + 0.1 * (end - start) - np.array([-along[1], along[0]]) * gap)
-    return names, np.column_stack(
-        [np.reshape(places, (-1, 2)), half_sizes(names, 11 * canvas.unit)]
-    )
+    return names, text_boxes(names, places, 11 * canvas.unit)
 
 
 def _draw_scale_bar(canvas: Canvas) -> None:
     length, start = round_length(canvas.view.span / 7), canvas.at(-0.95, 0.9)
     end, tick = start + np.array([length, 0]), np.array([0, 5 * canvas.unit])
     ends = np.array([start, end, start, start + tick, end, end + tick])
-    canvas.lines("scale", np.column_stack([ends, [canvas.relief.sky] * 6]), colour(BRIGHT), 0, 1.5)
+    canvas.lines("scale", np.column_stack([ends, [canvas.heights.sky] * 6]), colour(BRIGHT), 0, 1.5)
     words = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
     canvas.text("scale", 1, words, (start + end) / 2 + 2.2 * tick, colour(BRIGHT), 11)
 
@@ -102,13 +98,12 @@ def draw_names(canvas: Canvas, site: Site, close: bool) -> None:
         for name, line in longest.items()
         if close or len(longest) <= _FEW_NAMES
     ]
-    names += [
-        ("stand names", s.name, (s.x, s.y - 7 * canvas.unit), QUIET) for s in layout.stands if close
-    ]
+    for stand in layout.stands if close else ():
+        names.append(("stand names", stand.name, (stand.x, stand.y - 7 * canvas.unit), QUIET))
     names = [(group, readable(name, "")[:20], at, tint) for group, name, at, tint in names if name]
     names = [entry for entry in names if entry[1]][:_MOST_NAMES]
-    halves = half_sizes([entry[1] for entry in names], _NAME_SIZE * canvas.unit)
-    for number in apart(np.column_stack([np.reshape([e[2] for e in names], (-1, 2)), halves])):
+    boxes = text_boxes([e[1] for e in names], [e[2] for e in names], _NAME_SIZE * canvas.unit)
+    for number in apart(boxes):
         group, name, place, tint = names[number]
         canvas.text(group, number, name, (*place, 0.0), colour(tint), _NAME_SIZE)
     _draw_scale_bar(canvas)

@@ -1,13 +1,13 @@
 """Plain shapes, and the canvas that collects one frame of them."""
 
-from collections.abc import Sequence
 from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlat_ros.base.data import Floats
-from mlat_ros.display.view import ASPECT, CEILING, Relief, View
+from mlat_ros.display.triangles import quads
+from mlat_ros.display.view import ASPECT, CEILING, HeightModel, View
 
 Colour = tuple[float, float, float, float]
 
@@ -47,8 +47,8 @@ def colour(code: str, alpha: float = 1.0) -> Colour:
 class Canvas:
     """Sizes are in `unit`, a thousandth of the view. Points are (x, y), or (x, y, height)."""
 
-    def __init__(self, view: View, relief: Relief, scale: float) -> None:
-        self.view, self.relief, self.scale = view, relief, scale
+    def __init__(self, view: View, heights: HeightModel, scale: float) -> None:
+        self.view, self.heights, self.scale = view, heights, scale
         self.unit = view.span / 1000 * scale
         self.frame: Frame = {}
 
@@ -60,7 +60,7 @@ class Canvas:
     def _lifted(self, points: Floats, layer: float) -> Floats:
         lifted = np.zeros((points.size // points.shape[-1], 3))
         lifted[:, : points.shape[-1]] = points.reshape(-1, points.shape[-1])
-        lifted[:, 2] += layer * self.relief.step
+        lifted[:, 2] += layer * self.heights.step
         return lifted
 
     def triangles(
@@ -81,11 +81,8 @@ class Canvas:
             start, end = self._lifted(ends, 0).reshape(-1, 2, 3).transpose(1, 0, 2)
             side = (end - start)[:, [1, 0, 2]] * (-1, 1, 0) + (1e-6, 0, 0)
             side *= width * self.unit / 2 / np.linalg.norm(side, axis=1, keepdims=True)
-            strips = np.stack(
-                [start - side, end - side, end + side, start - side, end + side, start + side],
-                axis=1,
-            )
-            self.triangles(group, strips.reshape(-1, 3, 3), tint, layer, number)
+            corners = np.stack([start - side, end - side, end + side, start + side], axis=1)
+            self.triangles(group, quads(corners), tint, layer, number)
         elif len(ends):
             points = self._lifted(ends, layer)
             self.frame[group, number] = Shape(Kind.LINES, tint, points, width * self.unit)
@@ -102,16 +99,10 @@ class Canvas:
         self.triangles(group, corners, tint, layer, number)
 
     def text(
-        self,
-        group: str,
-        number: int,
-        words: str,
-        place: Sequence[float] | Floats,
-        tint: Colour,
-        size: float,
+        self, group: str, number: int, words: str, place: Any, tint: Colour, size: float
     ) -> None:
         """Write below the height at which the map view ends, and by default above the roofs."""
         # Seen from the side it stands upright, and its lower lines must clear the ground.
-        height = min(place[2], CEILING + 50) if len(place) > 2 else self.relief.sky
+        height = min(place[2], CEILING + 50) if len(place) > 2 else self.heights.sky
         point = (float(place[0]), float(place[1]), float(min(height + size * self.unit, 490.0)))
         self.frame[group, number] = Shape(Kind.TEXT, tint, [point], size * self.unit, words)

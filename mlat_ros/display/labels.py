@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -36,12 +37,15 @@ def half_sizes(texts: Sequence[str], height: float) -> Floats:
     return np.reshape(sizes, (-1, 2)) * height / 2
 
 
+def text_boxes(texts: Sequence[str], middles: Any, height: float) -> Floats:
+    return np.column_stack([np.reshape(middles, (-1, 2)), half_sizes(texts, height)])
+
+
 def overlaps(boxes: Floats, others: Floats) -> Booleans:
     """Compare each with each. A box is its middle and its half sizes."""
     x, y, wide, high = boxes.T[:, :, None]
-    return (np.abs(x - others[:, 0]) < wide + others[:, 2]) & (
-        np.abs(y - others[:, 1]) < high + others[:, 3]
-    )
+    in_x = np.abs(x - others[:, 0]) < wide + others[:, 2]
+    return in_x & (np.abs(y - others[:, 1]) < high + others[:, 3])
 
 
 def apart(boxes: Floats) -> list[int]:
@@ -53,7 +57,7 @@ def apart(boxes: Floats) -> list[int]:
     return kept
 
 
-class Placer:
+class LabelPlacer:
     """A label keeps its side for as long as that is free, so that the picture stays calm."""
 
     def __init__(self) -> None:
@@ -74,16 +78,14 @@ class Placer:
         boxes = np.column_stack([candidates[np.arange(len(keys)), choices], halves])
         boxes[choices == _NONE] = np.nan
         taken = np.concatenate([marks, fixed])
-        blocked = overlaps(boxes, taken).any(axis=1) | np.tril(overlaps(boxes, boxes), -1).any(
-            axis=1
-        )
+        blocked = overlaps(boxes, taken).any(axis=1)
+        blocked |= np.tril(overlaps(boxes, boxes), -1).any(axis=1)
         boxes[blocked] = np.nan
         # Those that found no room, or only far off, try again now and then.
         turn = (np.arange(len(keys)) + self._round) % 8 == 0
         new = np.array([key not in self._choices for key in keys], bool)
-        for index in np.flatnonzero(
-            blocked | new | turn & ((choices == _NONE) | (choices >= len(_SIDES)))
-        ):
+        far = (choices == _NONE) | (choices >= len(_SIDES))
+        for index in np.flatnonzero(blocked | new | turn & far):
             boxes[index] = np.nan
             tried = np.column_stack([candidates[index], np.tile(halves[index], (len(_WAYS), 1))])
             free = ~overlaps(tried, np.concatenate([taken, boxes])).any(axis=1)

@@ -6,7 +6,7 @@ import numpy as np
 
 from mlat_ros.base.data import Floats
 from mlat_ros.display.canvas import FAULTY, GOOD, QUIET, Canvas, colour
-from mlat_ros.display.labels import ascii_text, half_sizes, readable
+from mlat_ros.display.labels import ascii_text, readable, text_boxes
 from mlat_ros.display.view import CEILING
 from mlat_ros.site.model import Site
 
@@ -25,22 +25,21 @@ def _names(site: Site, health: Health) -> list[str]:
 
 def station_boxes(canvas: Canvas, site: Site, health: Health) -> Floats:
     """Return the boxes that other labels must keep clear of."""
-    halves = half_sizes(_names(site, health), _NAME_SIZE * canvas.unit)
     middles = site.station_positions[:, :2] - (0, 6 * canvas.unit)
-    return np.column_stack([middles, halves + np.array([0, 7 * canvas.unit])])
+    boxes = text_boxes(_names(site, health), middles, _NAME_SIZE * canvas.unit)
+    boxes[:, 3] += 7 * canvas.unit
+    return boxes
 
 
 def draw_stations(canvas: Canvas, site: Site, health: Health) -> None:
     """Red is faulty and green is heard. Grey is a station of which nothing is known."""
-    tops = canvas.relief.drawn(site.station_positions)
+    tops = canvas.heights.drawn(site.station_positions)
     tops[:, 2] = np.minimum(tops[:, 2], CEILING)
-    tints = np.array(
-        [FAULTY if health.get(n) else GOOD if n in health else QUIET for n in site.station_ids]
-    )
+    tints = [FAULTY if health.get(n) else GOOD if n in health else QUIET for n in site.station_ids]
     for number, tint in enumerate((GOOD, FAULTY, QUIET)):
-        own = tops[tints == tint, None]
+        own = tops[np.array(tints) == tint, None]
         canvas.triangles("stations", own + _TOP * canvas.unit, colour(tint), 6, number)
         canvas.lines("masts", np.hstack([own * (1, 1, 0), own]), colour(tint), 0, 1.2, number)
     for number, (words, top) in enumerate(zip(_names(site, health), tops, strict=True)):
-        place = (top[0], top[1] - 13 * canvas.unit, max(top[2], canvas.relief.sky))
+        place = (top[0], top[1] - 13 * canvas.unit, max(top[2], canvas.heights.sky))
         canvas.text("station names", number, words, place, colour(tints[number]), _NAME_SIZE)

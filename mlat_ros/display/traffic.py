@@ -1,20 +1,26 @@
-"""Draws tracks and truth."""
+"""Remembers the targets on each topic, and draws them."""
 
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Rows, TrackState
+from mlat_ros.base.data import REPORT, Floats, Rows, TrackState
 from mlat_ros.base.values import format_address
 from mlat_ros.display.canvas import DOUBTED, Canvas, colour
-from mlat_ros.display.labels import Placer, half_sizes, readable
-from mlat_ros.display.targets import Targets
+from mlat_ros.display.labels import LabelPlacer, half_sizes, readable
 from mlat_ros.display.triangles import DISC
 from mlat_ros.display.view import CEILING
 from mlat_ros.evaluation.errors import CHI_SQUARE_95
 from mlat_ros.site.model import Site
+
+_STALE_NS = 12_000_000_000
+_TRAIL_POINTS = 60
+_BYTES = np.dtype((np.void, REPORT.itemsize))
+
 
 AIRCRAFT_LENGTH = 40.0
 """Metres, as of an airliner with one aisle."""
@@ -36,6 +42,53 @@ _AIRCRAFT = 0.5 * np.array(
 _ROUND = np.exp(2j * np.pi * np.arange(21) / 20)
 
 
+@dataclass
+class Target:
+    address: int
+    report: bytes = b""
+    position: list[float] = field(default_factory=list)
+    heard_ns: int = 0
+    downweighted: Sequence[str] = ()
+    trail: deque[Any] = field(default_factory=lambda: deque(maxlen=_TRAIL_POINTS))
+    """Times and positions."""
+
+
+class TargetSet:
+    def __init__(self, name: str, tint: str, level: int, is_main: bool = False) -> None:
+        self.is_main = is_main
+        self.name, self.tint, self.level, self.source = name, tint, level, ""
+        self.by_id: dict[int, Target] = {}
+        self.reports = self.drawn = np.zeros(0, REPORT)
+        """The last of each target, as of `refresh`; and those that are drawn in full."""
+
+    def take(
+        self, reports: Rows, downweighted: Sequence[Sequence[str]], now_ns: int, trail_ns: float
+    ) -> None:
+        """Note reports, each with the stations whose arrivals got less than half weight."""
+        keys = reports[["track_id", "address", "time_ns", "state"]].tolist()
+        positions, raw = reports["position"].tolist(), reports.view(_BYTES).tolist()
+        rows = zip(keys, positions, raw, downweighted, strict=True)
+        for (track_id, address, time_ns, state), position, report, stations in rows:
+            if state == TrackState.ENDED:
+                self.by_id.pop(track_id, None)
+                continue
+            target = self.by_id.get(track_id)
+            if not target or target.address != address:  # A restarted tracker numbers them anew.
+                target = self.by_id[track_id] = Target(address)
+            target.report, target.heard_ns, target.downweighted = report, now_ns, stations
+            trail, target.position = target.trail, position
+            while trail and not 0 <= time_ns - trail[0][0] <= trail_ns:
+                trail.popleft()
+            if not trail or time_ns - trail[-1][0] >= trail_ns / _TRAIL_POINTS:
+                trail.append((time_ns, position))
+
+    def refresh(self, now_ns: int, most: int) -> None:
+        """Drop targets whose source has stopped. Truth never says that one has ended."""
+        self.by_id = {k: t for k, t in self.by_id.items() if abs(now_ns - t.heard_ns) < _STALE_NS}
+        self.reports = np.frombuffer(b"".join(t.report for t in self.by_id.values()), REPORT)
+        self.drawn = self.reports[:most]
+
+
 def aircraft_length(canvas: Canvas, site: Site) -> float:
     """True size at an airport. In a room it would be absurd, and over a wide area invisible."""
     at_an_airport = not site.wide_area and np.ptp(site.bounds, axis=0).max() > 10 * AIRCRAFT_LENGTH
@@ -52,44 +105,34 @@ def _stamped(outline: Floats, places: Floats, headings: Any = 0.0) -> Floats:
 
 
 def draw_dots(
-    canvas: Canvas, targets: Targets, size: float, first: int = 0, lift: float = 0.0
+    canvas: Canvas, targets: TargetSet, size: float, first: int = 0, lift: float = 0.0
 ) -> None:
     """Draw the targets from number `first` on in the cheapest way, and `lift` units too high."""
     if len(positions := targets.reports["position"][first:]):
-        places, tint = canvas.relief.drawn(positions), colour(targets.tint)
+        places, tint = canvas.heights.drawn(positions), colour(targets.tint)
         places[:, 2] += lift * canvas.unit
         canvas.dots(targets.name, places, tint, targets.level + 1, size)
 
 
-def draw_aircraft(canvas: Canvas, targets: Targets, most: int, length: float, tint: str) -> None:
-    """A track that has not yet moved has no heading, and is a disc."""
-    reports = targets.reports[:most]
-    places = canvas.relief.drawn(reports["position"])
+def draw_aircraft(canvas: Canvas, targets: TargetSet, reports: Rows, site: Site, tint: str) -> None:
+    """Targets beyond `reports` are dots. One that has not moved has no heading, and is a disc."""
+    length = aircraft_length(canvas, site) * (1.0 if targets.is_main else 0.8)
+    places = canvas.heights.drawn(reports["position"])
     sure = reports["state"] == TrackState.CONFIRMED
-    headed = reports["heading_variance"] < _UNKNOWN_HEADING
+    headings, headed = reports["heading"], reports["heading_variance"] < _UNKNOWN_HEADING
     for number, (own, alpha) in enumerate(((sure, 1.0), (~sure, 0.5))):
         group, shade = f"{targets.name} aircraft", colour(tint, alpha)
         if length < _LEAST_SEEN * canvas.unit:
-            canvas.dots(
-                group,
-                places[own],
-                shade,
-                targets.level,
-                _LEAST_SEEN / (2 - targets.is_main),
-                number,
-            )
+            width = _LEAST_SEEN / (2 - targets.is_main)
+            canvas.dots(group, places[own], shade, targets.level, width, number)
         elif own.any():
-            corners = [
-                _stamped(
-                    _AIRCRAFT * length, places[own & headed], reports["heading"][own & headed]
-                ),
-                _stamped(DISC * 0.55 * length, places[own & ~headed]),
-            ]
-            canvas.triangles(group, np.concatenate(corners), shade, targets.level, number)
+            planes = _stamped(_AIRCRAFT * length, places[own & headed], headings[own & headed])
+            discs = _stamped(DISC * 0.55 * length, places[own & ~headed])
+            canvas.triangles(group, np.concatenate([planes, discs]), shade, targets.level, number)
     aloft = places[(reports["on_ground"] == 0) & (places[:, 2] > length / 4), None]
     stalks = np.hstack([aloft * (1, 1, 0), aloft])
     canvas.lines(f"{targets.name} heights", stalks, colour(tint, 0.5), 0, 0.8)
-    draw_dots(canvas, targets, 6.0 if targets.is_main else 4.0, most)
+    draw_dots(canvas, targets, 6.0 if targets.is_main else 4.0, len(reports))
 
 
 def _words(report: Any, height: float) -> str:
@@ -103,54 +146,44 @@ def _words(report: Any, height: float) -> str:
 
 
 def draw_labels(
-    canvas: Canvas,
-    targets: Targets,
-    placer: Placer,
-    fixed: Floats,
-    most: int,
-    length: float,
-    tint: str,
+    canvas: Canvas, targets: TargetSet, placer: LabelPlacer, fixed: Floats, site: Site, tint: str
 ) -> int:
     """Return how many found no room. Those that are fastest are placed first."""
-    reports = targets.reports[:most]
+    reports, length = targets.drawn, aircraft_length(canvas, site)
     reports = reports[np.argsort(-(np.abs(reports["velocity"]).sum(axis=1) // 20), kind="stable")]
-    places = canvas.relief.drawn(reports["position"])
+    places = canvas.heights.drawn(reports["position"])
     fields = ["address", "callsign", "squawk", "state", "duplicate_address", "adsb_disagrees"]
-    rows = zip(
-        *(reports[name].tolist() for name in (*fields, "on_ground", "velocity")), strict=True
-    )
+    rows = reports[[*fields, "on_ground", "velocity"]].tolist()
     texts, height = list(map(_words, rows, places[:, 2].tolist())), _LABEL_SIZE * canvas.unit
     halves = half_sizes(texts, height)
     marks = np.column_stack([places[:, :2], np.full((len(places), 2), 0.45 * length)])
     middles = placer.place(reports["track_id"].tolist(), marks, halves, fixed, height)
     shown = np.flatnonzero(~np.isnan(middles[:, 0]))
-    places[:, 2] = np.maximum(np.minimum(places[:, 2], CEILING), canvas.relief.sky)
+    places[:, 2] = np.maximum(np.minimum(places[:, 2], CEILING), canvas.heights.sky)
     at, shade = np.column_stack([middles, places[:, 2]]), colour(tint)
     for number, index in enumerate(shown.tolist()):
-        canvas.text(
-            f"{targets.name} labels", number, texts[index], at[index].tolist(), shade, _LABEL_SIZE
-        )
+        canvas.text(f"{targets.name} labels", number, texts[index], at[index], shade, _LABEL_SIZE)
     at[:, :2] = np.clip(places[:, :2], middles - halves, middles + halves)
-    leaders = np.stack([canvas.relief.drawn(reports["position"]), at], axis=1)[shown]
+    leaders = np.stack([canvas.heights.drawn(reports["position"]), at], axis=1)[shown]
     leaders[:, :, 2] = np.minimum(leaders[:, :, 2], CEILING)
     canvas.lines(f"{targets.name} leaders", leaders, colour(tint, 0.6), targets.level - 1, 0.8)
     return len(targets.reports) - len(shown)
 
 
-def draw_trails(canvas: Canvas, targets: Targets, most: int, width: float, busy: bool) -> None:
+def draw_trails(canvas: Canvas, targets: TargetSet, width: float, busy: bool = False) -> None:
     """When it is busy they are half as long, with fewer bends."""
     ends: list[list[float]] = []
-    for target in list(targets.by_id.values())[:most]:
+    for target in list(targets.by_id.values())[: len(targets.drawn)]:
         trail = [place for _, place in target.trail]
         trail = [*(trail[len(trail) // 2 : -1 : 5] if busy else trail), target.position]
         ends += [place for pair in pairwise(trail) for place in pair]
-    pairs = canvas.relief.drawn(np.array(ends), over_roofs=False).reshape(-1, 2, 3)
+    pairs = canvas.heights.drawn(np.array(ends), over_roofs=False).reshape(-1, 2, 3)
     pairs = np.concatenate([pairs, pairs[pairs[:, :, 2].max(axis=1) > CEILING] * (1, 1, 0)])
     tint = colour(targets.tint, 0.7)
     canvas.lines(f"{targets.name} trails", pairs, tint, targets.level - 6, width)
 
 
-def draw_ellipses(canvas: Canvas, targets: Targets, reports: Rows) -> None:
+def draw_ellipses(canvas: Canvas, targets: TargetSet, reports: Rows) -> None:
     """Outline 95% of each report's error, unless that is too small or too large to be seen."""
     variances, axes = np.linalg.eigh(reports["position_covariance"][:, :2, :2])
     radii = np.sqrt(CHI_SQUARE_95 * np.maximum(variances, 0.0))
@@ -161,18 +194,14 @@ def draw_ellipses(canvas: Canvas, targets: Targets, reports: Rows) -> None:
     canvas.lines(f"{targets.name} ellipses", pairs, colour(targets.tint, 0.6), 7, 0.8)
 
 
-def draw_paths(
-    canvas: Canvas, targets: Targets, stations: Mapping[str, Floats], most: int, busy: bool
-) -> None:
+def draw_paths(canvas: Canvas, targets: TargetSet, site: Site, busy: bool) -> None:
     """Join tracks to the stations that they distrust. When it is busy, only the worst few."""
-    pairs = list(zip(targets.by_id.values(), targets.reports["position"][:most], strict=False))
-    if busy:
-        doubted = targets.reports["state"] != TrackState.CONFIRMED
-        pairs = [pair for pair, own in zip(pairs, doubted, strict=False) if own][:_FEW]
+    pairs = zip(targets.by_id.values(), targets.drawn["state"], strict=False)
+    shown = [target for target, state in pairs if not busy or state != TrackState.CONFIRMED]
     ends = [
-        (position[:2], stations[name][:2])
-        for target, position in pairs
-        for name in target.distrusted
-        if name in stations
+        (target.position[:2], site.station_positions[site.station_index[name], :2])
+        for target in shown[: _FEW if busy else None]
+        for name in target.downweighted
+        if name in site.station_index
     ]
     canvas.lines("distrusted paths", np.array(ends), colour(DOUBTED, 0.25), 6, 0.8)

@@ -9,18 +9,22 @@ import shapely
 
 from mlat_ros.base.data import Floats
 
-_CORNERS = np.exp(
-    1j * np.pi / 4 * np.array([[0, 1, 2], [2, 3, 4], [4, 5, 6], [6, 7, 0], [0, 2, 4], [4, 6, 0]])
-)
+_OCTAGON = np.array([[0, 1, 2], [2, 3, 4], [4, 5, 6], [6, 7, 0], [0, 2, 4], [4, 6, 0]])
+_CORNERS = np.exp(1j * np.pi / 4 * _OCTAGON)
 DISC = np.dstack([_CORNERS.real, _CORNERS.imag]) / 2
 """Triangles that fill a circle one across, or nearly."""
+
+
+def quads(corners: Floats) -> Floats:
+    """Cut each row of four corners into two triangles."""
+    return corners[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, corners.shape[-1])
 
 
 def box(low: Any, high: Any) -> Floats:
     """Return the triangles of one upright rectangle, or of many if the coordinates are arrays."""
     (west, south), (east, north) = low, high
     corners = np.array([(west, south), (east, south), (east, north), (west, north)], float)
-    return corners.reshape(4, 2, -1).transpose(2, 0, 1)[:, [0, 1, 2, 0, 2, 3]].reshape(-1, 3, 2)
+    return quads(corners.reshape(4, 2, -1).transpose(2, 0, 1))
 
 
 def walls(ring: Floats, height: float, inward: bool = False) -> Floats:
@@ -28,9 +32,7 @@ def walls(ring: Floats, height: float, inward: bool = False) -> Floats:
     ring = ring if shapely.LinearRing(ring).is_ccw != inward else ring[::-1]
     feet = np.column_stack([ring, np.zeros(len(ring))])
     ahead, up = np.roll(feet, -1, axis=0), np.array([0, 0, height])
-    return np.stack([feet, ahead, ahead + up, feet, ahead + up, feet + up], axis=1).reshape(
-        -1, 3, 3
-    )
+    return quads(np.stack([feet, ahead, ahead + up, feet + up], axis=1))
 
 
 def fill(rings: Sequence[Floats]) -> Floats:
@@ -45,27 +47,20 @@ def fill(rings: Sequence[Floats]) -> Floats:
         x = np.array([left, right])
         y = a[:, 1:] + (x - a[:, :1]) * ((b - a)[:, 1:] / (b - a)[:, :1])
         y = y[np.argsort(y.sum(axis=1))]
-        quads = np.stack(np.broadcast_arrays(x, y), axis=-1).reshape(-1, 4, 2)
-        triangles += [quads[:, [0, 1, 3]], quads[:, [0, 3, 2]]]
+        corners = np.stack(np.broadcast_arrays(x, y), axis=-1).reshape(-1, 4, 2)
+        triangles.append(quads(corners[:, [0, 1, 3, 2]]))
     return np.concatenate(triangles)
 
 
 def ribbon(line: Floats, width: float, rounded: bool = False) -> Floats:
     """Return triangles that cover a line of some width: a rectangle for each segment."""
-    simple: Any = shapely.simplify(shapely.LineString(line), width / 30)
-    points = shapely.get_coordinates(simple)
+    points = shapely.get_coordinates(shapely.LineString(line).simplify(width / 30))
     steps = np.diff(points, axis=0)
-    side = (
-        steps[:, ::-1]
-        * (-1, 1)
-        / np.maximum(np.linalg.norm(steps, axis=1), 1e-9)[:, None]
-        * width
-        / 2
-    )
+    lengths = np.maximum(np.linalg.norm(steps, axis=1, keepdims=True), 1e-9)
+    side = steps[:, ::-1] * (-1, 1) / lengths * width / 2
     back, front = points[:-1], points[1:]
-    quads = np.stack([back - side, front - side, front + side, back + side], axis=1)
+    strips = quads(np.stack([back - side, front - side, front + side, back + side], axis=1))
     # These close the gap at each bend.
     bends = np.stack([front[:-1], front[:-1] + side[:-1], front[:-1] + side[1:]], axis=1)
     ends = points[[0, -1] * rounded, None, None] + DISC * width
-    parts = [quads[:, [0, 1, 2]], quads[:, [0, 2, 3]], bends, 2 * front[:-1, None] - bends]
-    return np.concatenate([*parts, ends.reshape(-1, 3, 2)])
+    return np.concatenate([strips, bends, 2 * front[:-1, None] - bends, ends.reshape(-1, 3, 2)])

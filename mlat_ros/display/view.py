@@ -35,8 +35,8 @@ def whole_view(site: Site) -> View:
 
 def close_view(site: Site, focus: str) -> View:
     """Look at a named place or at 'X,Y', and by default amid the stands."""
-    layout, span = site.layout, min(_CLOSE_SPAN, whole_view(site).span / 3)
-    span = whole_view(site).span / 3 if site.wide_area else span
+    layout, span = site.layout, whole_view(site).span / 3
+    span = span if site.wide_area else min(span, _CLOSE_SPAN)
     stands = np.reshape([(stand.x, stand.y) for stand in layout.stands], (-1, 2))
     if not focus and not len(stands):
         return whole_view(site)._replace(span=span)
@@ -66,7 +66,7 @@ def round_length(most: float) -> float:
     return max(factor * power for factor in (1, 2, 5) if factor * power <= most)
 
 
-class Relief:
+class HeightModel:
     """Heights in the picture, whose ground is at 0 wherever the site's is."""
 
     def __init__(self, site: Site) -> None:
@@ -77,8 +77,8 @@ class Relief:
         self._floor = float(site.station_positions[:, 2].min())
         if site.antenna_height is not None:
             self._floor = site.antenna_height * (abs(site.antenna_height) > _NEAR_ZERO)
-        elif abs(self._floor) < _NEAR_ZERO or site.wide_area:
-            self._floor = 0.0 if site.wide_area else min(self._floor, 0.0)
+        elif site.wide_area or 0 < self._floor < _NEAR_ZERO:
+            self._floor = 0.0
         self._roofs = np.array([min(building.height, CEILING) for building in buildings])
         self._outlines = shapely.STRtree(list(map(polygon, buildings)))
         self.sky = float(min(self._roofs.max(initial=0.0) + 22 * self.step, CEILING + 60))

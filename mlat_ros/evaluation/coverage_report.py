@@ -12,16 +12,9 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from mlat_ros.base.data import Floats
 from mlat_ros.evaluation import drawing
 from mlat_ros.evaluation.summary import format_number
-from mlat_ros.site.coverage import (
-    BAND_COLOURS,
-    REQUIRED_RADIUS,
-    Coverage,
-    bands,
-    coverage_grid,
-    movement_coverage,
-)
+from mlat_ros.site import coverage
 from mlat_ros.site.model import Site
-from mlat_ros.storage.output import write_bytes, write_text
+from mlat_ros.storage.output import write_file
 
 FILES = ("coverage.json", "coverage.html", "error.png", "error_after_loss.png", "visible.png")
 
@@ -32,13 +25,12 @@ def _map(site: Site, x: Floats, y: Floats, values: Any, label: str, radii: bool)
     figure, axes = drawing.new_map(site)
     grid = values.reshape(len(y), len(x))
     if radii:
-        edges = bands(site)
-        norm = BoundaryNorm(edges, len(BAND_COLOURS), extend="both")
-        colours = ListedColormap(BAND_COLOURS)
+        edges = coverage.bands(site)
+        norm = BoundaryNorm(edges, len(coverage.BAND_COLOURS), extend="both")
+        colours = ListedColormap(coverage.BAND_COLOURS)
         mesh = axes.pcolormesh(x, y, np.minimum(grid, 2 * edges[-1]), cmap=colours, norm=norm)
-        figure.colorbar(
-            mesh, label=label, shrink=0.8, format=FuncFormatter(lambda x, _: format_number(x))
-        )
+        numbers = FuncFormatter(lambda x, _: format_number(x))
+        figure.colorbar(mesh, label=label, shrink=0.8, format=numbers)
     else:
         mesh = axes.pcolormesh(x, y, grid, cmap="YlGnBu", vmin=0, vmax=1.3 * max(grid.max(), 1))
         figure.colorbar(mesh, label=label, shrink=0.8, ticks=MaxNLocator(integer=True))
@@ -46,14 +38,14 @@ def _map(site: Site, x: Floats, y: Floats, values: Any, label: str, radii: bool)
     return figure
 
 
-def write_coverage(folder: Path, site: Site) -> Coverage:
+def write_coverage(folder: Path, site: Site) -> coverage.Coverage:
     """Write `FILES`, and return the coverage of the movement area."""
-    moving, (x, y, grid) = movement_coverage(site), coverage_grid(site, _CELLS)
+    moving, (x, y, grid) = coverage.movement_coverage(site), coverage.coverage_grid(site, _CELLS)
     median = float(np.median(moving.radius))
     figures = {
         "format": 1,
         "site": site.name,
-        "required_radius": REQUIRED_RADIUS,
+        "required_radius": coverage.REQUIRED_RADIUS,
         "share": moving.share,
         "share_after_any_loss": moving.share_after_any_loss,
         "share_after_worst_loss": float(moving.meets_without.min()),
@@ -68,15 +60,8 @@ def write_coverage(folder: Path, site: Site) -> Coverage:
     )
     images = [drawing.png(figure) for figure in maps]
     for name, image in zip(FILES[2:], images, strict=True):
-        write_bytes(folder / name, image)
-    write_text(folder / FILES[0], json.dumps(figures, indent=2) + "\n")
-    embedded = [drawing.embedded(image) for image in images]
-    html = drawing.page(
-        "coverage.html",
-        **figures,
-        images=embedded,
-        stand_ins=drawing.stand_ins(site),
-        credit=site.layout.credit,
-    )
-    write_text(folder / FILES[1], html)
+        write_file(folder / name, image)
+    write_file(folder / FILES[0], json.dumps(figures, indent=2) + "\n")
+    embedded = list(map(drawing.embedded, images))
+    write_file(folder / FILES[1], drawing.page("coverage.html", site, **figures, images=embedded))
     return moving

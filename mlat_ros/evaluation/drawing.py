@@ -1,6 +1,8 @@
 """What all figures and pages share."""
 
 import base64
+import contextlib
+import functools
 import io
 import warnings
 from pathlib import Path
@@ -10,11 +12,12 @@ import jinja2
 import matplotlib as mpl
 import numpy as np
 import shapely
+from matplotlib import font_manager
 from matplotlib.figure import Figure
+from matplotlib.ft2font import FT2Font
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path as Outline
 
-from mlat_ros.evaluation.fonts import font_for
 from mlat_ros.evaluation.summary import format_number
 from mlat_ros.site.areas import covered, paved
 from mlat_ros.site.model import Site
@@ -34,7 +37,31 @@ _PAGES.filters["number"] = format_number
 _MOST_NAMES = 60
 
 
-def plain(text: str) -> str:
+@functools.cache
+def _installed() -> list[str]:
+    """Plain upright faces come first."""
+    paths = font_manager.findSystemFonts()
+    return sorted(paths, key=lambda path: ("Regular" not in path, "Sans" not in path, path))
+
+
+def _covers(path: str, text: str) -> bool:
+    with contextlib.suppress(OSError, RuntimeError):
+        font = FT2Font(path)
+        return bool(font.scalable) and all(font.get_char_index(ord(c)) for c in text if c != " ")
+    return False
+
+
+@functools.cache
+def font_for(text: str) -> font_manager.FontProperties | None:
+    """Return a font that has every letter, or None if this machine has none."""
+    usual = font_manager.FontProperties()
+    if text.isascii() or _covers(str(font_manager.findfont(usual)), text):
+        return usual
+    path = next((path for path in _installed() if _covers(path, text)), None)
+    return font_manager.FontProperties(fname=path) if path else None
+
+
+def escape_label(text: str) -> str:
     """Keep Matplotlib from reading a user's name as mathematics, or as a hidden legend entry."""
     return " " * text.startswith("_") + text[:60].replace("$", r"\$")
 
@@ -52,21 +79,12 @@ def new_plot(
 
 def new_map(site: Site | None) -> tuple[Figure, Any]:
     width, height = np.subtract(*site.bounds[::-1]) if site else (1.5, 1.0)
-    figure, axes = new_plot(
-        "east (m)", "north (m)", (10, np.clip(9 * height / max(width, 1e-9) + 1, 4, 10))
-    )
+    inches = np.clip(9 * height / max(width, 1e-9) + 1, 4, 10)
+    figure, axes = new_plot("east (m)", "north (m)", (10, inches))
     axes.set_aspect("equal", "datalim")
     axes.ticklabel_format(style="plain", useOffset=False)
     axes.grid(False)
     return figure, axes
-
-
-def legend(axes: Any, **options: Any) -> None:
-    for number, text in enumerate(axes.legend(**options).get_texts(), 1):
-        if font := font_for(text.get_text()):
-            text.set_fontproperties(font)
-        else:
-            text.set_text(f"#{number}")
 
 
 def stand_ins(site: Site | None) -> dict[str, str]:
@@ -86,25 +104,17 @@ def draw_site(axes: Any, site: Site, outlines: bool = False) -> None:
     """With `outlines`, the pavement lets what lies under it show."""
     layout, numbers = site.layout, stand_ins(site)
     taxiways = shapely.union(paved(layout.taxiways), covered(layout.pavements))
-    parts = {
-        "#e4e4e4": covered(layout.aprons),
-        "#cfcfcf": taxiways,
-        "#a8a8a8": paved(layout.runways),
-    }
+    aprons, runways = covered(layout.aprons), paved(layout.runways)
     if outlines:
-        _draw_shape(axes, shapely.union_all(list(parts.values())), fill=False, linewidth=0.5)
-    for colour, shape in (
-        ({} if outlines else parts) | {"#6b625b": covered(layout.buildings)}
-    ).items():
+        _draw_shape(axes, shapely.union_all([aprons, taxiways, runways]), fill=False, linewidth=0.5)
+    filled = {} if outlines else {"#e4e4e4": aprons, "#cfcfcf": taxiways, "#a8a8a8": runways}
+    for colour, shape in (filled | {"#6b625b": covered(layout.buildings)}).items():
         _draw_shape(axes, shape, color=colour, linewidth=0)
     axes.plot(*site.station_positions[:, :2].T, "k^", markersize=7, markeredgecolor="w", zorder=5)
     for name, position in zip(site.station_ids[:_MOST_NAMES], site.station_positions, strict=False):
         words = numbers.get(name, name)
-        label = axes.annotate(
-            plain(words), position[:2], (5, 4), textcoords="offset points", zorder=5
-        )
-        label.set_fontproperties(font_for(words))
-        label.set_fontsize(8)
+        style = {"textcoords": "offset points", "zorder": 5, "fontproperties": font_for(words)}
+        axes.annotate(escape_label(words), position[:2], (5, 4), **style).set_fontsize(8)
 
 
 def png(figure: Figure, dpi: int = 110) -> bytes:
@@ -119,5 +129,6 @@ def embedded(image: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(image).decode()
 
 
-def page(template: str, **values: Any) -> str:
-    return _PAGES.get_template(template).render(**values)
+def page(template: str, site: Site | None, /, **values: Any) -> str:
+    credit = site.layout.credit if site else ""
+    return _PAGES.get_template(template).render(values, stand_ins=stand_ins(site), credit=credit)

@@ -27,15 +27,8 @@ ERROR = np.dtype(
 )
 CHI_SQUARE_95 = 5.991
 
-Span = tuple[int, int]
-"""From one time up to, but without, another."""
-ALL_TIME = (-(2**63), 2**63 - 1)
 Starts = dict[int, tuple[int, list[float]]]
 """By address, the time and the position of its first truth."""
-
-
-def within(times_ns: Integers, span: Span) -> Booleans:
-    return (times_ns >= span[0]) & (times_ns < span[1])
 
 
 def is_aloft(points: Floats, site: Site | None) -> Booleans:
@@ -55,9 +48,8 @@ def first_truths(pieces: Iterable[Rows]) -> Starts:
     starts: Starts = {}
     for truth in pieces:
         for address, own in by_address(truth):
-            starts.setdefault(
-                address, (int(truth["time_ns"][own[0]]), truth["position"][own[0]].tolist())
-            )
+            first = truth[own[0]]
+            starts.setdefault(address, (int(first["time_ns"]), first["position"].tolist()))
     return starts
 
 
@@ -67,15 +59,14 @@ def truth_at(times_ns: Integers, path_ns: Integers, path: Floats) -> Floats:
     before = np.maximum(after - 1, 0)
     ahead, behind = path_ns[after] - times_ns, times_ns - path_ns[before]
     between = (ahead >= 0) & (behind >= 0) & (ahead + behind <= LONGEST_GAP_NS)
-    share = np.where(
-        between, behind / np.maximum(ahead + behind, 1), np.abs(ahead) <= np.abs(behind)
-    )
+    nearer = np.abs(ahead) <= np.abs(behind)
+    share = np.where(between, behind / np.maximum(ahead + behind, 1), nearer)
     positions = path[before] + share[:, None] * (path[after] - path[before])
     positions[~between & (np.minimum(np.abs(ahead), np.abs(behind)) > SAME_MOMENT_NS)] = np.nan
     return positions
 
 
-def paired(reports: Rows, truth: Rows, site: Site | None, starts: Starts | None = None) -> Rows:
+def paired(reports: Rows, truth: Rows, site: Site | None, starts: Starts) -> Rows:
     """Return an `ERROR` row for each report, with NaN where there is no truth."""
     rows = np.zeros(len(reports), ERROR)
     for name in ("time_ns", "address", "state"):
@@ -86,9 +77,7 @@ def paired(reports: Rows, truth: Rows, site: Site | None, starts: Starts | None 
         if address in paths:
             times_ns, path = reports["time_ns"][own], truth[paths[address]]
             rows["truth"][own] = truth_at(times_ns, path["time_ns"], path["position"])
-            rows["age"][own] = (
-                times_ns - (starts[address][0] if starts else path["time_ns"][0])
-            ) * 1e-9
+            rows["age"][own] = (times_ns - starts[address][0]) * 1e-9
     error = reports["position"] - rows["truth"]
     x, y, c = error[:, 0], error[:, 1], reports["position_covariance"]
     area = c[:, 0, 0] * c[:, 1, 1] - c[:, 0, 1] ** 2
@@ -111,4 +100,4 @@ def with_truth(rows: Rows) -> Rows:
 
 
 def match(reports: Rows, truth: Rows, site: Site | None, starts: Starts | None = None) -> Rows:
-    return with_truth(paired(reports, truth, site, starts))
+    return with_truth(paired(reports, truth, site, starts or first_truths([truth])))

@@ -7,7 +7,7 @@ import numpy as np
 from mlat_ros.base.data import REPORT, TRUTH, Rows
 from mlat_ros.base.jumps import SEVERAL, JumpDetector, Verdict
 from mlat_ros.evaluation.errors import LONGEST_GAP_NS, Starts, first_truths, match
-from mlat_ros.evaluation.metrics import Accuracies
+from mlat_ros.evaluation.metrics import ErrorBreakdown
 from mlat_ros.site.model import Site
 from mlat_ros.storage.spool import Spool, joined
 
@@ -65,7 +65,7 @@ class RowLog:
     @property
     def is_unfinished_repeat(self) -> bool:
         latest, previous = self._spool, self._previous
-        is_shorter = len(previous) and latest.last_ns < previous.last_ns
+        is_shorter = len(previous) and latest.last < previous.last
         return bool(is_shorter and _repeats(next(latest.pieces()), previous))
 
     def complete(self) -> Spool:
@@ -86,20 +86,20 @@ class LiveErrors:
     def __init__(self, site: Site, truth: RowLog, trackers: list[RowLog]) -> None:
         self._site, self._truth, self._trackers = site, truth, trackers
         self._recent = np.zeros(0, TRUTH)
-        self._waiting = [stream.unread() for stream in trackers]
+        self._waiting = [log.unread() for log in trackers]
         self._restarts = [0] * len(trackers)
         self._starts: Starts = {}
-        self.errors = [Accuracies(site) for _ in trackers]
+        self.errors = [ErrorBreakdown(site) for _ in trackers]
 
     def refresh(self) -> None:
         fresh = self._truth.unread()
         self._recent = np.concatenate([self._recent, fresh])
         for address, start in first_truths([fresh]).items():
             self._starts[address] = min(self._starts.get(address, start), start)
-        for index, stream in enumerate(self._trackers):
-            if stream.restarts != self._restarts[index]:
-                self._restarts[index], self.errors[index] = stream.restarts, Accuracies(self._site)
-            reports = np.concatenate([self._waiting[index], stream.unread()])
+        for index, log in enumerate(self._trackers):
+            if log.restarts != self._restarts[index]:
+                self._restarts[index], self.errors[index] = log.restarts, ErrorBreakdown(self._site)
+            reports = np.concatenate([self._waiting[index], log.unread()])
             errors = match(reports, self._recent, self._site, self._starts)
             self.errors[index].add(errors)
             # A report may come before the truth that follows it, so it gets further tries.
@@ -108,8 +108,5 @@ class LiveErrors:
                 young = np.abs(reports["time_ns"] - reports["time_ns"][-1]) < LONGEST_GAP_NS
                 self._waiting[index] = reports[young & ~np.isin(*keys)]
         if len(fresh):
-            near = (
-                np.abs(self._recent["time_ns"] - np.median(fresh["time_ns"][-9:]))
-                < 3 * LONGEST_GAP_NS
-            )
-            self._recent = self._recent[near]
+            ages_ns = np.abs(self._recent["time_ns"] - np.median(fresh["time_ns"][-9:]))
+            self._recent = self._recent[ages_ns < 3 * LONGEST_GAP_NS]

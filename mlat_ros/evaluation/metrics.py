@@ -5,19 +5,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mlat_ros.base.data import Floats, Rows, TrackState
-from mlat_ros.evaluation.errors import (
-    ALL_TIME,
-    Span,
-    Starts,
-    first_truths,
-    is_aloft,
-    paired,
-    with_truth,
-    within,
-)
+from mlat_ros.evaluation.errors import Starts, first_truths, is_aloft, paired, with_truth
 from mlat_ros.evaluation.scorecard import Scorecard
-from mlat_ros.evaluation.tally import WINDOW, Accuracy
+from mlat_ros.evaluation.statistics import WINDOW, ErrorStats
 from mlat_ros.site.model import Site
+from mlat_ros.storage.spool import ALL_TIME, Span, within
 
 SETTLING_SECONDS = 5.0
 
@@ -34,12 +26,12 @@ def windowed_rmse(errors: Floats) -> Floats:
     return np.sqrt(sums / np.minimum(np.arange(len(errors)) + 1, WINDOW))
 
 
-class Accuracies:
+class ErrorBreakdown:
     """The errors of all reports, and of each part that has figures of its own."""
 
     def __init__(self, site: Site | None) -> None:
-        self._site, self.all = site, Accuracy()
-        self.parts = {n: Accuracy() for n in ("settled", "confirmed", "on_ground", "in_the_air")}
+        self._site, self.all = site, ErrorStats()
+        self.parts = {n: ErrorStats() for n in ("settled", "confirmed", "on_ground", "in_the_air")}
 
     def add(self, errors: Rows) -> None:
         settled, aloft = errors["age"] >= SETTLING_SECONDS, is_aloft(errors["truth"], self._site)
@@ -55,7 +47,7 @@ class Scorer:
 
     def __init__(self, site: Site | None, starts: Starts) -> None:
         self._site, self._starts, self._card = site, starts, Scorecard(site, starts)
-        self._errors, self._reports, self._confirmed = Accuracies(site), 0, 0
+        self._errors, self._reports, self._confirmed = ErrorBreakdown(site), 0, 0
         self._tracked, self._tracks = set[int](), set[tuple[int, int]]()
 
     def add(self, reports: Rows, truth: Rows, span: Span) -> tuple[Rows, Rows]:
@@ -67,9 +59,7 @@ class Scorer:
         self._errors.add(errors)
         self._reports += len(reports)
         self._confirmed += int((reports["state"] == TrackState.CONFIRMED).sum())
-        self._tracks.update(
-            zip(reports["address"].tolist(), reports["track_id"].tolist(), strict=True)
-        )
+        self._tracks.update(reports[["address", "track_id"]].tolist())
         self._tracked.update(np.unique(errors["address"]).tolist())
         return reports, near[own]
 

@@ -11,7 +11,7 @@ from mlat_ros.site.model import Area, Site
 MOST_POINTS = 40_000
 """For each tracker, and for the truth."""
 STEPS = (0.1, 0.5, 1.0, 2.0, 5.0)
-"""Seconds between a track's points. If even the longest gives too many, the film ends early."""
+"""Seconds between a track's points. If even the longest gives too many, playback ends early."""
 
 _COLUMNS = ("t", "x", "y", "z", "flying", "speed", "state", "error", "sigma")
 
@@ -33,16 +33,8 @@ class PlaybackSamples:
             named = reports[reports["callsign"] != b""]
             words = (word.decode("ascii", "replace") for word in named["callsign"].tolist())
             self._callsigns.update(zip(named["address"].tolist(), words, strict=True))
-        speed = np.hypot(*reports["velocity"][:, :2].T)
-        self._add(
-            reports,
-            reports["track_id"],
-            flying,
-            speed,
-            reports["state"],
-            errors["horizontal"],
-            errors["sigma"],
-        )
+        motion = flying, np.hypot(*reports["velocity"][:, :2].T), reports["state"]
+        self._add(reports, reports["track_id"], *motion, errors["horizontal"], errors["sigma"])
 
     def _add(self, rows: Rows, track_id: Floats, *more: Floats | Booleans) -> None:
         if self.cut_at is not None:
@@ -67,24 +59,21 @@ class PlaybackSamples:
         starts = np.flatnonzero(np.diff(self._rows[:, :2], axis=0, prepend=np.nan).any(axis=1))
         tracks = []
         for rows in np.split(self._rows, starts)[1:]:
-            address = int(rows[0, 0])
+            callsign = self._callsigns.get(address := int(rows[0, 0]), "")
             digits = (2, decimals, decimals, decimals, 0, 1, 0, decimals + 1, decimals + 1)
             columns = np.nan_to_num(rows[:, 2:].T, nan=-1.0, posinf=1e30, neginf=-1e30)
-            tracks.append(
-                {
-                    "address": format_address(address),
-                    "callsign": self._callsigns.get(address, ""),
-                    "id": int(rows[0, 1]),
-                }
-                | {
-                    n: c.round(d).tolist()
-                    for n, c, d in zip(_COLUMNS, columns, digits, strict=True)
-                }
-            )
+            track = {
+                "address": format_address(address),
+                "callsign": callsign,
+                "id": int(rows[0, 1]),
+            }
+            for name, column, places in zip(_COLUMNS, columns, digits, strict=True):
+                track[name] = column.round(places).tolist()
+            tracks.append(track)
         return tracks
 
 
-def scenery(site: Site | None) -> dict[str, Any]:
+def basemap(site: Site | None) -> dict[str, Any]:
     if site is None:
         return {"areas": [], "ways": [], "buildings": [], "stations": []}
 
@@ -92,11 +81,10 @@ def scenery(site: Site | None) -> dict[str, Any]:
         return [[ring.round(2).tolist() for ring in (a.points, *a.holes)] for a in areas]
 
     layout, places = site.layout, site.station_positions[:, :2].round(2).tolist()
+    ways = layout.taxiways + layout.runways
     return {
         "areas": rings(layout.aprons + layout.pavements),
-        "ways": [
-            [way.width, way.points.round(2).tolist()] for way in layout.taxiways + layout.runways
-        ],
+        "ways": [[way.width, way.points.round(2).tolist()] for way in ways],
         "buildings": rings(layout.buildings),
         "stations": list(zip(site.station_ids, places, strict=True)),
     }

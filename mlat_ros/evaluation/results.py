@@ -8,17 +8,15 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-from mlat_ros.base.data import REPORT, TRUTH, Rows
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.progress import Progress
+from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.times import format_time
 from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.run import Run
-from mlat_ros.evaluation.summary import summary as summary
 from mlat_ros.files.tracks import write_tracks
 from mlat_ros.site.model import Site
-from mlat_ros.storage.output import write_text
+from mlat_ros.storage.output import write_file
 from mlat_ros.storage.spool import Spool
 
 FORMAT = 1
@@ -47,34 +45,31 @@ def write_all_tracks(folder: Path, reports: Mapping[str, Spool], site: Site) -> 
 def _extent(spool: Spool) -> str:
     addresses = map(format_address, dict.fromkeys(next(spool.pieces())["address"].tolist()))
     return (
-        f"{format_time(spool.first_ns)} to {format_time(spool.last_ns)} UTC (time_ns "
-        f"{spool.first_ns} to {spool.last_ns}; addresses {', '.join(list(addresses)[:3])})"
+        f"{format_time(spool.first)} to {format_time(spool.last)} UTC (time_ns "
+        f"{spool.first} to {spool.last}; addresses {', '.join(list(addresses)[:3])})"
     )
 
 
 def why_unscored(name: str, reports: Spool, truth: Spool) -> str:
     if not len(reports):
         return f"{name} has no reports"
-    apart = reports.first_ns > truth.last_ns or truth.first_ns > reports.last_ns
+    advice = "that they name their targets alike"
+    if reports.first > truth.last or truth.first > reports.last:
+        advice = "the unit and the zero of their times"
     return (
         f"no report of {name} has truth: the tracks run from {_extent(reports)}, and the truth "
-        f"from {_extent(truth)}; check "
-        + (
-            "the unit and the zero of their times"
-            if apart
-            else "that they name their targets alike"
-        )
+        f"from {_extent(truth)}; check {advice}"
     )
 
 
 def write_scores(
     folder: Path,
-    reports: Mapping[str, Rows | Spool],
-    truth: Rows | Spool,
+    spools: Mapping[str, Spool],
+    truth: Spool,
     site: Site | None,
     health: HealthLog | None = None,
     losses: Losses | None = None,
-    progress: Progress | None = None,
+    progress: Progress = no_progress,
     must_meet: bool = False,
 ) -> dict[str, Any]:
     """Evaluate each tracker, and write metrics.json and report.html. Return the metrics.
@@ -83,11 +78,6 @@ def write_scores(
     """
     from mlat_ros.evaluation.report import report_page  # Matplotlib takes 0.5 s to import.
 
-    truth = truth if isinstance(truth, Spool) else Spool(TRUTH, [truth])
-    spools = {
-        name: own if isinstance(own, Spool) else Spool(REPORT, [own[own["transmission"] >= 0]])
-        for name, own in reports.items()
-    }
     run = Run(spools, truth, site, progress)
     trackers = {name: result.scorer.metrics() for name, result in run.results.items()}
     unscored = [
@@ -104,21 +94,21 @@ def write_scores(
     metrics: dict[str, Any] = {
         "format": FORMAT,
         "site": site.name if site else None,
-        "has_surface": bool(site and site.antenna_height is not None),
+        "has_surface": bool(site and site.has_surface),
         "has_truth": bool(len(truth)),
         "start_ns": run.start_ns,
         "duration": (run.end_ns - run.start_ns) * 1e-9,
         "trackers": trackers,
-        "stations": [_plain(status) for status in health.latest] if health else [],
-        "alarms": [_plain(alarm) for alarm in health.alarms] if health else [],
+        "stations": [_as_json(status) for status in health.latest] if health else [],
+        "alarms": [_as_json(alarm) for alarm in health.alarms] if health else [],
         "losses": losses or {},
     }
     metrics_path, report_path = score_files(folder)
-    write_text(metrics_path, json.dumps(metrics, indent=2, allow_nan=False) + "\n")
-    write_text(report_path, report_page(run, metrics))
+    write_file(metrics_path, json.dumps(metrics, indent=2, allow_nan=False) + "\n")
+    write_file(report_path, report_page(run, metrics))
     return metrics
 
 
-def _plain(item: Any) -> dict[str, Any]:
+def _as_json(item: Any) -> dict[str, Any]:
     fields = dataclasses.asdict(item)
     return {key: getattr(value, "name", "").lower() or value for key, value in fields.items()}

@@ -6,13 +6,13 @@ import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats, Rows, TrackState
 from mlat_ros.base.progress import Progress
-from mlat_ros.evaluation.errors import Starts, first_truths, is_aloft, with_truth, within
+from mlat_ros.evaluation.errors import Starts, first_truths, is_aloft, with_truth
 from mlat_ros.evaluation.metrics import Scorer, windowed_rmse
 from mlat_ros.evaluation.playback import PlaybackSamples
 from mlat_ros.evaluation.scorecard import AVERAGING_NS, REPORT_MARGIN_NS, TRUTH_MARGIN_NS
-from mlat_ros.evaluation.tally import Accuracy, Thinned
+from mlat_ros.evaluation.statistics import DecimatedRows, ErrorStats
 from mlat_ros.site.model import Site
-from mlat_ros.storage.spool import Spool, spans
+from mlat_ros.storage.spool import Span, Spool, spans, within
 
 _STRAY_PERCENT = 1.0
 """Of the reports on each side, this many may lie far outside a map that has no truth to fit."""
@@ -20,7 +20,7 @@ _STRAY_PERCENT = 1.0
 
 def _is_flying(reports: Rows, site: Site | None) -> Booleans:
     """Go by the tracker's word, and by the height for a table that lacks it. A room has no air."""
-    if site and site.antenna_height is None:
+    if site and not site.has_surface:
         return is_aloft(reports["position"], site)
     return np.logical_or(reports["on_ground"] == 0, is_aloft(reports["position"], site))
 
@@ -29,8 +29,8 @@ class ErrorSeries:
     """One tracker's errors, either on the surface or in the air."""
 
     def __init__(self, start_ns: int) -> None:
-        self.accuracy, self._start_ns = Accuracy(), start_ns
-        self.points = Thinned(3)
+        self.accuracy, self._start_ns = ErrorStats(), start_ns
+        self.points = DecimatedRows(3)
         """Seconds, the horizontal error, and its RMSE over a window."""
 
     def add(self, errors: Rows) -> None:
@@ -42,18 +42,18 @@ class ErrorSeries:
             self.accuracy.add(errors)
 
 
-class Result:
-    """One tracker's."""
+class TrackerResult:
+    """What the report keeps of one tracker."""
 
     def __init__(self, site: Site | None, starts: Starts, start_ns: int) -> None:
         self.scorer = Scorer(site, starts)
         self.samples = PlaybackSamples(start_ns)
         self._site = site
         self.errors = {"on_ground": ErrorSeries(start_ns), "in_the_air": ErrorSeries(start_ns)}
-        self.places = Thinned(4)
+        self.places = DecimatedRows(4)
         """x, y, and whether the report is confirmed and flying."""
 
-    def add(self, reports: Rows, truth: Rows, span: tuple[int, int]) -> None:
+    def add(self, reports: Rows, truth: Rows, span: Span) -> None:
         reports, errors = self.scorer.add(reports, truth, span)
         confirmed = reports["state"] == TrackState.CONFIRMED
         flying = _is_flying(reports, self._site)
@@ -69,18 +69,14 @@ class Run:
     """The spools hold `TRUTH`, and the `REPORT` rows that transmissions caused."""
 
     def __init__(
-        self,
-        reports: Mapping[str, Spool],
-        truth: Spool,
-        site: Site | None,
-        progress: Progress | None,
+        self, reports: Mapping[str, Spool], truth: Spool, site: Site | None, progress: Progress
     ) -> None:
         timed = [truth] if len(truth) else [spool for spool in reports.values() if len(spool)]
-        self.start_ns = min((spool.first_ns for spool in timed), default=0)
-        self.end_ns = max((spool.last_ns for spool in timed), default=0)
+        self.start_ns = min((spool.first for spool in timed), default=0)
+        self.end_ns = max((spool.last for spool in timed), default=0)
         self.site, self.starts = site, first_truths(truth.pieces())
-        self.results = {name: Result(site, self.starts, self.start_ns) for name in reports}
-        self.samples, self.truth = PlaybackSamples(self.start_ns), Thinned(5)
+        self.results = {name: TrackerResult(site, self.starts, self.start_ns) for name in reports}
+        self.samples, self.truth = PlaybackSamples(self.start_ns), DecimatedRows(5)
         """Address, seconds and position."""
         cuts = np.concatenate([spool.cuts() for spool in (truth, *reports.values())])
         parts = spans(cuts - cuts % AVERAGING_NS)
@@ -93,8 +89,7 @@ class Run:
             self.samples.add_truth(near, is_aloft(near["position"], site))
             seconds = (near["time_ns"] - self.start_ns) * 1e-9
             self.truth.add(np.column_stack([near["address"], seconds, near["position"]]))
-            if progress:
-                progress(done, len(parts))
+            progress(done, len(parts))
 
     def bounds(self) -> Floats:
         """Return the lowest and highest (x, y) for a map: the site, and the traffic at it.
@@ -109,7 +104,7 @@ class Run:
             rows = next(filter(len, tables), np.zeros((0, 4)))
             rows = rows[rows[:, 2] > 0] if rows[:, 2].any() else rows
             places, flying = rows[:, :2], rows[:, 3] > 0
-        if not flying.all() or (site and site.antenna_height is not None):
+        if not flying.all() or (site and site.has_surface):
             places = places[~flying]
         if len(places) and not len(truth):
             low, high = np.percentile(places, [_STRAY_PERCENT, 100 - _STRAY_PERCENT], axis=0)

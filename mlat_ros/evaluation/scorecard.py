@@ -9,16 +9,15 @@ from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.evaluation.errors import (
     LONGEST_GAP_NS,
     SAME_MOMENT_NS,
-    Span,
     Starts,
     by_address,
     is_aloft,
     truth_at,
-    within,
 )
-from mlat_ros.evaluation.tally import Percentiles
-from mlat_ros.site.areas import AREAS, Classifier
+from mlat_ros.evaluation.statistics import Percentiles
+from mlat_ros.site.areas import AREAS, AreaClassifier
 from mlat_ros.site.model import Layout, Site
+from mlat_ros.storage.spool import Span, within
 
 FALSE_DISTANCE = 50.0
 AVERAGING_NS = 5 * NANOSECONDS
@@ -30,31 +29,25 @@ TRUTH_MARGIN_NS = REPORT_MARGIN_NS + LONGEST_GAP_NS
 
 _AT_REST = 0.5  # Metres in a second.
 
-_MOVING = {"p95": 7.5, "p99": 12.0, "false_share": 1e-4, "never_tracked": 0}
+_ANYWHERE = {"false_share": 1e-4, "never_tracked": 0}
+_MOVING = {"p95": 7.5, "p99": 12.0, **_ANYWHERE}
 THRESHOLDS: dict[str, dict[str, float]] = {
     "manoeuvring": {**_MOVING, "update_probability": 0.95},
     "apron": {**_MOVING, "update_probability": 0.70},
-    "stands": {
-        "averaged_max": 20.0,
-        "false_share": 1e-4,
-        "never_tracked": 0,
-        "update_probability": 0.5,
-    },
+    "stands": {"averaged_max": 20.0, **_ANYWHERE, "update_probability": 0.5},
 }
 ED117A_P95 = {"manoeuvring": 12.0, "apron": 20.0, "stands": 25.0}
 
 
-def _seconds(
-    path_ns: Integers, path: Floats, first_ns: int, good_ns: Integers, span: Span
-) -> Floats:
+def _seconds(path: Rows, first_ns: int, good_ns: Integers, span: Span) -> Floats:
     """Return (x, y, z, updated, updated or not due) for each second of one target in a span."""
+    path_ns, points = path["time_ns"], path["position"]
     # Only seconds near some truth are tried, since a stray stamp may be years from the rest.
     slots = np.unique(np.unique((path_ns - first_ns) // NANOSECONDS) + np.arange(10)[:, None])
     slots = slots[within(first_ns + slots * NANOSECONDS + NANOSECONDS // 2, span)]
     begins_ns = first_ns + slots * NANOSECONDS
-    before, places, after = (
-        truth_at(begins_ns + n * NANOSECONDS // 2, path_ns, path) for n in range(3)
-    )
+    moments_ns = (begins_ns + half * NANOSECONDS // 2 for half in range(3))
+    before, places, after = (truth_at(own, path_ns, points) for own in moments_ns)
     ends = np.searchsorted(good_ns, begins_ns + NANOSECONDS)
     updated = ends > np.searchsorted(good_ns, begins_ns)
     lately = ends > np.searchsorted(good_ns, begins_ns + NANOSECONDS - PARKED_INTERVAL_NS)
@@ -109,11 +102,9 @@ class _Area:
 
 
 def _verdicts(area: str, figures: dict[str, Any]) -> dict[str, Any]:
-    judged = (
-        figures | {"update_probability": figures["update_when_due"]}
-        if area == "stands"
-        else figures
-    )
+    judged = dict(figures)
+    if area == "stands":
+        judged["update_probability"] = figures["update_when_due"]
     meets = {
         name: judged[name] >= limit if name == "update_probability" else judged[name] <= limit
         for name, limit in THRESHOLDS[area].items()
@@ -131,7 +122,7 @@ class Scorecard:
 
     def __init__(self, site: Site | None, starts: Starts) -> None:
         self._site, self._starts = site, starts
-        self._classify = Classifier(site.layout if site else Layout())
+        self._classify = AreaClassifier(site.layout if site else Layout())
         self._areas = [_Area() for _ in AREAS]
         self._found_ns: dict[int, int] = {}
         """When each target was first reported within `FALSE_DISTANCE`."""
@@ -150,35 +141,20 @@ class Scorecard:
         self._found_ns = {address: int(own[0]) for address, own in good_ns.items()} | self._found_ns
         parts = [np.empty((0, 5))]
         for address, own in by_address(truth):
-            path_ns, first_ns = truth["time_ns"][own], self._starts[address][0] - SAME_MOMENT_NS
-            parts.append(
-                _seconds(
-                    path_ns,
-                    truth["position"][own],
-                    first_ns,
-                    good_ns.get(address, path_ns[:0]),
-                    span,
-                )
-            )
+            first_ns = self._starts[address][0] - SAME_MOMENT_NS
+            parts.append(_seconds(truth[own], first_ns, good_ns.get(address, own[:0]), span))
         errors = near[within(near["time_ns"], span) & ~np.isnan(near["horizontal"])]
         seconds = np.concatenate(parts)
-        kinds = [self._kinds(points) for points in (errors["truth"], ghosts, seconds)]
+        of_errors, of_ghosts, of_seconds = map(self._kinds, (errors["truth"], ghosts, seconds))
         for kind, area in enumerate(self._areas):
-            area.add(
-                errors[kinds[0] == kind], int((kinds[1] == kind).sum()), seconds[kinds[2] == kind]
-            )
+            ghost_count = int((of_ghosts == kind).sum())
+            area.add(errors[of_errors == kind], ghost_count, seconds[of_seconds == kind])
 
     def areas(self) -> dict[str, Any]:
         """Return the figures and verdicts of each kind of area that saw traffic on the ground."""
         starts = self._starts.items()
-        waits = np.array(
-            [
-                max((self._found_ns.get(a, np.inf) - first_ns) * 1e-9, 0.0)
-                for a, (first_ns, _) in starts
-            ]
-        )
+        waits_ns = [self._found_ns.get(address, np.inf) - start[0] for address, start in starts]
+        waits = np.maximum(np.multiply(waits_ns, 1e-9), 0.0)
         kinds = self._kinds(np.reshape([place for _, (_, place) in starts], (-1, 3)))
-        card = {
-            name: self._areas[kind].figures(waits[kinds == kind]) for kind, name in enumerate(AREAS)
-        }
+        card = {name: self._areas[n].figures(waits[kinds == n]) for n, name in enumerate(AREAS)}
         return {name: own | _verdicts(name, own) for name, own in card.items() if own}

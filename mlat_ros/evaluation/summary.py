@@ -7,6 +7,7 @@ from typing import Any
 from mlat_ros.base.times import format_time
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS
 
+Metrics = Mapping[str, Any]
 PLACES = {"on_ground": "on the surface", "in_the_air": "in the air"}
 """The parts of a tracker's metrics that lead at a site with a surface, and their names."""
 SETTLED = f"after each target's first {SETTLING_SECONDS:g} s"
@@ -43,23 +44,23 @@ def lost_words(name: str, lost: Mapping[str, int]) -> str:
     return "; ".join(f"{count} {causes[kind]}" for kind, count in lost.items() if count)
 
 
-def _headline(name: str, own: Mapping[str, Any], has_surface: bool) -> str:
+def _headline(name: str, own: Metrics, has_surface: bool) -> str:
     rmse = {place: own[place]["rmse"] for place in PLACES if own[place]["count"]}
     return f"{name}: {rmse_words(rmse, has_surface)}{',' * has_surface} {SETTLED}"
 
 
-def _overall(name: str, own: Mapping[str, Any]) -> str:
+def _overall(name: str, own: Metrics) -> str:
     if not own["count"]:
         return f"{name}: no report has truth"
-    line = "RMSE {rmse} (3-D {rmse_3d}), median {median}, 95% {p95}, max {max}".format_map(
-        {key: format_metres(own[key]) for key in ("rmse", "rmse_3d", "median", "p95", "max")}
-    )
+    keys = "rmse", "rmse_3d", "median", "p95", "max"
+    rmse, rmse_3d, median, p95, worst = (format_metres(own[key]) for key in keys)
+    line = f"RMSE {rmse} (3-D {rmse_3d}), median {median}, 95% {p95}, max {worst}"
     if missed := own["targets"] - own["targets_tracked"]:
         line += f"; {missed} of {_counted(own['targets'], 'target')} never tracked"
     return f"{name} overall, {_counted(own['count'], 'report')}: {line}"
 
 
-def _unscored(name: str, own: Mapping[str, Any]) -> str:
+def _unscored(name: str, own: Metrics) -> str:
     if not own["reports"]:
         return f"{name}: no reports"
     return (
@@ -68,11 +69,11 @@ def _unscored(name: str, own: Mapping[str, Any]) -> str:
     )
 
 
-def time_span(metrics: Mapping[str, Any]) -> str:
+def time_span(metrics: Metrics) -> str:
     return f"{metrics['duration']:.0f} s from {format_time(metrics['start_ns'])} UTC"
 
 
-def summary(metrics: Mapping[str, Any]) -> Sequence[str]:
+def summary(metrics: Metrics) -> Sequence[str]:
     """Return lines for a terminal: each tracker's settled RMSE, and then its overall figures."""
     trackers, has_surface = metrics["trackers"].items(), metrics["has_surface"]
     if not metrics["has_truth"]:

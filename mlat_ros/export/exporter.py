@@ -9,14 +9,14 @@ from typing import IO
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions, split_runs
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.status import StationStatus
-from mlat_ros.export import outlets
+from mlat_ros.export import senders
 from mlat_ros.export.settings import ExportSettings
-from mlat_ros.export.targets import TargetReports
+from mlat_ros.export.target_reports import TargetReports
 from mlat_ros.formats import asterix, basestation
 from mlat_ros.site.model import Site
 from mlat_ros.storage.output import appending
@@ -36,25 +36,25 @@ class Exporter(contextlib.ExitStack):
         self._blocks_to: list[Callable[[bytes], object]] = []
         self._lines_to: list[Callable[[bytes], object]] = []
         self._targets = TargetReports(len(site.station_ids))
-        self._waiting, self._cycle = np.zeros(0, self._targets.dtype), -(2**62)
+        self._waiting, self._cycle = np.zeros(0, self._targets.dtype), NEVER_NS
         self._numbers: dict[int, int] = {}
         self._free = deque(range(_TRACK_NUMBERS))
         self._health = self._sent_health = ([False] * len(site.station_ids),) * 2
-        self._status_ns, self._anchor = -(2**62), (0, 0)
+        self._status_ns, self._anchor = NEVER_NS, (0, 0)
         self._taken_ns: int | None = None
         if (settings.basestation or settings.basestation_listen) and not site.origin:
             raise InputError("BaseStation lines need latitudes, so the site needs an 'origin'")
         if file or settings.asterix or settings.asterix_udp:
             self._encoder = asterix.Encoder(site, settings.sac, settings.sic)
-        for address, kind, senders in (
-            (settings.asterix_udp, outlets.Datagrams, self._blocks_to),
-            (settings.basestation, outlets.Pipe, self._lines_to),
-            (settings.basestation_listen, outlets.Server, self._lines_to),
+        for address, kind, sends in (
+            (settings.asterix_udp, senders.UdpSender, self._blocks_to),
+            (settings.basestation, senders.TcpSender, self._lines_to),
+            (settings.basestation_listen, senders.TcpServer, self._lines_to),
         ):
             if address:
-                outlet = kind(address, self.problems)
-                self.callback(outlet.close)
-                senders.append(outlet.send)
+                sender = kind(address, self.problems)
+                self.callback(sender.close)
+                sends.append(sender.send)
         if file:
             self._blocks_to.append(file.write)
         elif settings.asterix:
@@ -70,16 +70,15 @@ class Exporter(contextlib.ExitStack):
         self._health = online, [own.fault == Fault.NONE for own in stations]
 
     def take(
-        self, reports: Rows, heard: Transmissions | None = None, weights: Floats | None = None
+        self, reports: Rows, batch: Transmissions | None = None, weights: Floats | None = None
     ) -> None:
-        """Queue reports. `heard` is the batch that caused them, and `weights` are those it got."""
+        """Queue reports. `batch` is the batch that caused them, and `weights` are those it got."""
         if not self.is_on:
             return
-        reports = self._targets.of(reports, heard, weights)
+        reports = self._targets.of(reports, batch, weights)
         reports = reports[reports["state"] != TrackState.TENTATIVE]
         cycles = reports["time_ns"] // self._period_ns
-        starts = np.flatnonzero(np.diff(np.maximum.accumulate(cycles))) + 1
-        for part in np.split(reports, starts) if len(reports) else ():
+        for part in split_runs(reports, np.maximum.accumulate(cycles)):
             self.advance(int(part["time_ns"][0]))
             self._waiting = np.concatenate([self._waiting, part])
             self._taken_ns = int(part["time_ns"].max())
@@ -98,16 +97,16 @@ class Exporter(contextlib.ExitStack):
         cycle = time_ns // self._period_ns
         if not (cycle > self._cycle or time_ns < self._cycle * self._period_ns - _STATUS_NS):
             return
-        begun, self._cycle = self._cycle != -(2**62), cycle
+        begun, self._cycle = self._cycle != NEVER_NS, cycle
         reports, self._waiting = self._newest(), self._waiting[:0]
         if self._blocks_to and begun:
             for block in self._blocks(reports, cycle * self._period_ns):
                 for send in self._blocks_to:
                     send(block)
         confirmed = reports[reports["state"] == TrackState.CONFIRMED]
-        if self._lines_to and self._origin:
-            lines = basestation.lines(confirmed, self._origin) if len(confirmed) else b""
-            for send in self._lines_to if lines else ():
+        if self._lines_to and self._origin and len(confirmed):
+            lines = basestation.lines(confirmed, self._origin)
+            for send in self._lines_to:
                 send(lines)
 
     def _newest(self) -> Rows:

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 import numpy as np
 import shapely
@@ -13,18 +14,50 @@ import shapely
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.values import parse_number
-from mlat_ros.files.osm_xml import parse_xml
-from mlat_ros.site.mapping import AREA_KINDS, Feature, polygons
-from mlat_ros.site.tags import Tags, kind_of
+from mlat_ros.site.osm_layout import AREA_KINDS, Feature, Tags, kind_of, polygons
 from mlat_ros.storage.text import MEGABYTE, read_text
 
+Item = dict[str, Any]
+_Known = dict[Any, Item]  # By type and id.
 MAX_BYTES = 128 * MEGABYTE
 MAX_DEPTH = 32
 
 _log = logging.getLogger(__name__)
+_BROKEN = ValueError, LookupError, TypeError, AttributeError, shapely.errors.ShapelyError
+_MALFORMED = "its coordinates are missing or malformed; export with 'out geom'"
 _MOST_WARNINGS = 10
 _STRING = re.compile(rb'"[^"\\]*(?:\\.[^"\\]*)*"')
 _TRAILING_COMMA = re.compile(r'("[^"\\]*(?:\\.[^"\\]*)*")|,(?=\s*[\]}])')
+
+
+def _points(parent: ElementTree.Element) -> Item:
+    nodes = parent.findall("nd")
+    placed = [node.attrib for node in nodes if "lat" in node.attrib]
+    return {"geometry": placed} if placed else {"nodes": [node.get("ref") for node in nodes]}
+
+
+def _element(item: ElementTree.Element) -> Item:
+    tags = {tag.get("k"): tag.get("v") for tag in item.findall("tag")}
+    own: Item = {**item.attrib, "type": item.tag, "tags": tags}
+    if item.tag == "relation":
+        own["members"] = [m.attrib | (_points(m) if len(m) else {}) for m in item.findall("member")]
+    return own | _points(item) if item.tag == "way" else own
+
+
+def parse_xml(text: str, path: Path) -> Item:
+    """Turn OpenStreetMap's XML into the elements of Overpass JSON."""
+    if "<html" in text[:2000].lower() or "<!doctype" in text.lower():  # It keeps entities out too.
+        raise InputError(
+            f"{path}: this is HTML, or XML with a DOCTYPE, and no export of OpenStreetMap"
+        )
+    try:
+        root = ElementTree.fromstring(text.lstrip())
+    except ElementTree.ParseError as error:
+        raise InputError(f"{path}: not valid XML: {error}") from None
+    if root.tag != "osm":
+        raise InputError(f"{path}: XML of OpenStreetMap begins with <osm>")
+    present = (i for i in root if i.get("action") != "delete" and i.get("visible") != "false")
+    return {"elements": [_element(i) for i in present if i.tag in ("node", "way", "relation")]}
 
 
 class _Drawn(NamedTuple):
@@ -40,9 +73,8 @@ def warn_of(path: Path, flaws: Sequence[str]) -> None:
     for flaw in flaws[:_MOST_WARNINGS]:
         _log.warning("%s: %s", path, flaw)
     if len(flaws) > _MOST_WARNINGS:
-        _log.warning(
-            "%s: %d more features were mended or skipped", path, len(flaws) - _MOST_WARNINGS
-        )
+        more = len(flaws) - _MOST_WARNINGS
+        _log.warning("%s: %d more features were mended or skipped", path, more)
 
 
 def _outlines(drawn: _Drawn, flaws: list[str]) -> list[Any]:
@@ -60,10 +92,8 @@ def _outlines(drawn: _Drawn, flaws: list[str]) -> list[Any]:
     if not sides[0]:
         raise ValueError("broken polygon: its outline encloses nothing")
     # An outer ring that lies within a hole is an island.
-    parts = [
-        own.difference(shapely.union_all([h for h in sides[1] if not h.covers(own)]))
-        for own in sides[0]
-    ]
+    outers, holes = sides
+    parts = [o.difference(shapely.union_all([h for h in holes if not h.covers(o)])) for o in outers]
     return [polygon for part in parts for polygon in polygons(part)]
 
 
@@ -74,10 +104,7 @@ def _features(kind: str, tags: Tags, drawn: _Drawn, flaws: list[str]) -> list[Fe
         return [Feature(kind, tags, points) for points in drawn.outer]
     if all(len(points) == 1 for points in drawn.outer):  # It is mapped as a point.
         return []
-    rings = [
-        [np.array(ring.coords) for ring in (own.exterior, *own.interiors)]
-        for own in _outlines(drawn, flaws)
-    ]
+    rings = (map(shapely.get_coordinates, shapely.get_rings(p)) for p in _outlines(drawn, flaws))
     return [Feature(kind, tags, outline, tuple(holes)) for outline, *holes in rings]
 
 
@@ -87,10 +114,9 @@ def read_features(path: Path) -> list[Feature]:
     Broken ones are mended or skipped, with a warning.
     """
     document = _parse(read_text(path, MAX_BYTES), path)
-    key = next(
-        (k for k in ("elements", "features") if isinstance(document, dict) and k in document), ""
-    )
-    if not key or not isinstance(document[key], list):
+    document = document if isinstance(document, dict) else {}
+    key = "elements" if "elements" in document else "features"
+    if not isinstance(document.get(key), list):
         raise InputError(f"{path}: neither Overpass JSON ('elements') nor GeoJSON ('features')")
     items = [item for item in document[key] if isinstance(item, dict)]
     known = {(item.get("type"), item.get("id")): item for item in items if _has_id(item)}
@@ -104,27 +130,13 @@ def read_features(path: Path) -> list[Feature]:
             if (kind := kind_of(tags := _tags(item))) == "aerodrome":
                 features[kind, label.encode()] = Feature(kind, tags, np.zeros((0, 2)), (), label)
             elif kind:
-                drawn = (
-                    _overpass(item, known, mended)
-                    if key == "elements"
-                    else _geojson(item["geometry"])
-                )
+                is_osm = key == "elements"
+                drawn = _overpass(item, known, mended) if is_osm else _geojson(item["geometry"])
                 for own in _features(kind, tags, drawn, mended):
                     features.setdefault((own.kind, own.points.tobytes()), own._replace(label=label))
             flaws += [f"{label}: mended: {flaw}" for flaw in mended[:1]]
-        except (
-            ValueError,
-            KeyError,
-            TypeError,
-            IndexError,
-            AttributeError,
-            shapely.errors.ShapelyError,
-        ) as error:
-            cause = (
-                str(error)
-                if type(error) is ValueError
-                else "its coordinates are missing or malformed; export with 'out geom'"
-            )
+        except _BROKEN as error:
+            cause = str(error) if type(error) is ValueError else _MALFORMED
             flaws.append(f"{label}: skipped: {cause}")
             lost_runways += [f"{label}: {cause}"] * (kind == "runway")
     if lost_runways and not any(kind == "runway" for kind, _ in features):
@@ -150,17 +162,17 @@ def _parse(text: str, path: Path) -> Any:
         raise InputError(f"{path}: not valid JSON: {error}") from None
 
 
-def _has_id(item: dict[str, Any]) -> bool:
+def _has_id(item: Item) -> bool:
     return isinstance(item.get("type"), str) and isinstance(item.get("id"), int | str)
 
 
-def _tags(item: dict[str, Any]) -> dict[str, str]:
+def _tags(item: Item) -> dict[str, str]:
     tags = item.get("tags") or item.get("properties") or {}
     tags = tags["tags"] if isinstance(tags.get("tags"), dict) else tags
     return {key: str(value).strip() for key, value in tags.items() if value is not None}
 
 
-def _overpass(item: dict[str, Any], known: dict[Any, Any], flaws: list[str]) -> _Drawn:
+def _overpass(item: Item, known: _Known, flaws: list[str]) -> _Drawn:
     if item["type"] != "relation":
         return _Drawn([_overpass_points(item, known, flaws)])
     lines: dict[bool, list[Floats]] = {False: [], True: []}
@@ -186,7 +198,7 @@ def _merged(lines: Sequence[Floats]) -> Iterator[Floats]:
         yield np.array(part.coords)
 
 
-def _overpass_points(item: dict[str, Any], known: dict[Any, Any], flaws: list[str]) -> Floats:
+def _overpass_points(item: Item, known: _Known, flaws: list[str]) -> Floats:
     if "lat" in item:
         nodes = [item]
     else:
@@ -198,7 +210,7 @@ def _overpass_points(item: dict[str, Any], known: dict[Any, Any], flaws: list[st
     return _checked([(node["lon"], node["lat"]) for node in nodes if node])
 
 
-def _geojson(geometry: dict[str, Any] | None) -> _Drawn:
+def _geojson(geometry: Item | None) -> _Drawn:
     if geometry is None:
         return _Drawn([])
     if geometry["type"] == "GeometryCollection":

@@ -3,27 +3,28 @@
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
-from mlat_ros.base.data import Transmissions
+from mlat_ros.base.data import NO_REPLIES, Transmissions
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.progress import Progress, stage
-from mlat_ros.files.arrivals import ALTITUDES, ArrivalRows
+from mlat_ros.base.progress import Progress, no_progress, stage
 from mlat_ros.files.bags import BagRows, is_bag
-from mlat_ros.files.differences import DifferenceRows
+from mlat_ros.files.grouping import ALTITUDES, ArrivalRows, DifferenceRows
 from mlat_ros.files.tracks import address_cell
 from mlat_ros.receivers.captures import capture_files, is_capture, parse_date, read_capture
-from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Correlator, Observations
+from mlat_ros.receivers.correlator import Correlator, Observations
 from mlat_ros.site.model import Site
 from mlat_ros.tables import columns, digits
-from mlat_ros.tables.header import parse_renames
-from mlat_ros.tables.reader import Kinds, Paths, TableReader, expanded
+from mlat_ros.tables.header import ColumnNames, parse_renames
+from mlat_ros.tables.reader import Kinds, Paths, TableReader, each_file, expanded
 from mlat_ros.tables.writer import write_table
 
 READING = 0.3
 """The share of a run's time that loading its files takes."""
 
+R = TypeVar("R", ArrivalRows, DifferenceRows, BagRows)
 _MOST_WAITING = 2000  # Replies with no transmission yet.
 _PIECE = 5000  # Transmissions.
 
@@ -31,14 +32,10 @@ _PIECE = 5000  # Transmissions.
 def _kinds(site: Site) -> Kinds:
     stations = columns.stations(site.station_ids)
     common: dict[str, columns.Converter] = {"station": stations, "address": columns.ADDRESSES}
+    differences = {"time_ns": columns.Times(), **common, "reference": stations}
     return {
         "arrivals": {"toa_ns": columns.Times(fine=True), **common},
-        "differences": {
-            "time_ns": columns.Times(),
-            **common,
-            "reference": stations,
-            "tdoa_ns": columns.Numbers(),
-        },
+        "differences": differences | {"tdoa_ns": columns.Numbers()},
     }
 
 
@@ -46,10 +43,11 @@ class Recording:
     """Several tables or bags are read as one, whatever their order."""
 
     def __init__(
-        self, paths: Paths, site: Site, topic: str = "", date: str = "", names: str = ""
+        self, paths: Paths, site: Site, topic: str = "", date: str = "", names: ColumnNames = ""
     ) -> None:
         self.paths, self._site, self._topic = expanded(paths), site, topic
-        self._renames, self._day_ns = parse_renames(names), parse_date(date)
+        parse_renames(names)  # Bad ones fail at once.
+        self._names, self._day_ns = names, parse_date(date)
         folders = [path for path in self.paths if is_capture(path)]
         if folders and len(self.paths) > 1:
             raise InputError(f"{folders[0]}: a folder of streams must be given by itself")
@@ -59,58 +57,54 @@ class Recording:
         """Otherwise its rows, once they are loaded."""
 
     def files(self) -> list[Path]:
-        return (
-            list(capture_files(self.paths[0], self._site).values())
-            if self.correlator
-            else self.paths
-        )
+        if self.correlator:
+            return list(capture_files(self.paths[0], self._site).values())
+        return self.paths
 
-    def _store(self, kind: type[ArrivalRows | DifferenceRows | BagRows], path: Path) -> None:
-        self.rows = kind(self._site) if self.rows is None else self.rows
+    def _store(self, kind: type[R], path: Path) -> R:
+        self.rows = self.rows or kind(self._site)
         if not isinstance(self.rows, kind):
             raise InputError(f"{path}: not the same kind of recording as {self.paths[0]}")
+        return self.rows
 
-    def _add_table(self, path: Path, progress: Progress | None) -> None:
+    def _add_table(self, path: Path, progress: Progress) -> None:
         optional = {
             "altitude": columns.Numbers(1e6, default=np.nan),
             # No transponder reports less than -1,200 ft, so -9999 can only stand for none.
             "pressure_altitude": columns.Numbers(1e6, default=np.nan, least=-900),
         }
-        reader = TableReader(path, _kinds(self._site), optional, self._renames)
-        self._store(ArrivalRows if reader.header.kind == "arrivals" else DifferenceRows, path)
-        assert isinstance(self.rows, ArrivalRows | DifferenceRows)
+        reader = TableReader(path, _kinds(self._site), optional, self._names)
+        is_arrivals = reader.header.kind == "arrivals"
+        rows = self._store(ArrivalRows, path) if is_arrivals else self._store(DifferenceRows, path)
         for table in reader.blocks(progress):
-            if isinstance(self.rows, DifferenceRows):
+            if not is_arrivals:
                 same = table["station"] == table["reference"]
                 table = reader.drop(table, same, "reference", "same as the station")
-            self.rows.add(table)
+            rows.add(table)
 
-    def load(self, progress: Progress | None = None) -> None:
+    def load(self, progress: Progress = no_progress) -> None:
         """Read the files through. Streams are in order already, and are read as they are needed."""
-        if self.correlator or self.rows is not None:
+        if self.correlator or self.rows:
             return
-        for done, path in enumerate(self.paths):
-            own = stage(progress, done / len(self.paths), (done + 1) / len(self.paths))
+        for path, own in each_file(self.paths, progress):
             if is_bag(path):
-                self._store(BagRows, path)
-                assert isinstance(self.rows, BagRows)
-                self.rows.add(path, self._topic, own)
+                self._store(BagRows, path).add(path, self._topic, own)
             else:
                 self._add_table(path, own)
-        if not (self.rows or isinstance(self.rows, BagRows)):
+        if not (self.rows and (self.rows.spool or isinstance(self.rows, BagRows))):
             raise InputError(f"{self.paths[0]}: there are no rows below the header")
         if isinstance(self.rows, ArrivalRows):
             self.rows.finish()
 
-    def _streams(self, progress: Progress | None) -> Iterator[Observations]:
-        self.correlator, said = Correlator(self._site, self._day_ns), NO_OBSERVATIONS.replies
+    def _streams(self, progress: Progress) -> Iterator[Observations]:
+        self.correlator, waiting = Correlator(self._site, self._day_ns), NO_REPLIES
         for batch, replies in read_capture(self.paths[0], self.correlator, progress):
-            said = np.concatenate([said[-_MOST_WAITING:], replies])
+            waiting = np.concatenate([waiting[-_MOST_WAITING:], replies])
             if batch.size:
-                yield Observations(batch, said)
-                said = said[:0]
+                yield Observations(batch, waiting)
+                waiting = NO_REPLIES
 
-    def pieces(self, progress: Progress | None = None) -> Iterator[Observations]:
+    def pieces(self, progress: Progress = no_progress) -> Iterator[Observations]:
         """Yield pieces in time order, each with a transmission at least."""
         reading = READING * (self.rows is None)
         self.load(stage(progress, 0, reading))
@@ -120,34 +114,29 @@ class Recording:
         done, progress = 0, stage(progress, reading, 1)
         for batch, rows in self.rows.pieces():
             for first in range(0, batch.size, _PIECE):
-                piece = batch.between(first, first + _PIECE)
-                yield Observations(
-                    piece,
-                    self.rows.said(piece)
-                    if isinstance(self.rows, BagRows)
-                    else NO_OBSERVATIONS.replies,
-                )
+                piece, replies = batch.between(first, first + _PIECE), NO_REPLIES
+                if isinstance(self.rows, BagRows):
+                    replies = self.rows.replies_until(piece)
+                yield Observations(piece, replies)
             done += rows
-            if progress:
-                progress(done, len(self.rows))
+            progress(done, len(self.rows.spool))
 
 
 def read_recording(
     path: Paths, site: Site, *, topic: str = "", progress: Progress | None = None, columns: str = ""
 ) -> Transmissions:
     """Read tables of arrivals or differences, bags or a folder of streams, whole and in order."""
-    pieces = Recording(path, site, topic, names=columns).pieces(progress)
+    pieces = Recording(path, site, topic, names=columns).pieces(progress or no_progress)
     return Transmissions.join([piece.transmissions for piece in pieces]).in_time_order()
 
 
 def _arrival_lines(batch: Transmissions, site: Site) -> bytes:
-    owner = np.repeat(np.arange(batch.size), np.diff(batch.bounds))
+    owner = batch.owners
     earliest = np.minimum.reduceat(batch.tdoa, batch.bounds[:-1])[owner]
     heights = batch.altitude if site.wide_area else batch.pressure_altitude
+    toa_ns = batch.time_ns[owner] + np.rint((batch.tdoa - earliest) * 1e9).astype(np.int64)
     return digits.lines(
-        digits.integers(
-            batch.time_ns[owner] + np.rint((batch.tdoa - earliest) * 1e9).astype(np.int64)
-        ),
+        digits.integers(toa_ns),
         digits.texts(batch.station, lambda index: columns.to_text_cell(site.station_ids[index])),
         [words[owner] for words in digits.texts(batch.address, address_cell)],
         [words[owner] for words in digits.texts(heights, lambda h: f"{h:.1f}" if h == h else "")],

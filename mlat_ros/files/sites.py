@@ -8,32 +8,36 @@ from typing import Any
 import numpy as np
 import yaml
 
-from mlat_ros.base.angles import parse_angle
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.values import format_address, parse_address, parse_clock, parse_endpoint
-from mlat_ros.files.stations import GEODETIC, LOCAL, Surveyed, check_stations
-from mlat_ros.site.geodesy import Origin
-from mlat_ros.site.model import (
-    BUILDING_HEIGHT,
-    RUNWAY_WIDTH,
-    SPEED_IN_AIR,
-    TAXIWAY_WIDTH,
-    Area,
-    Layout,
-    Site,
-    Stand,
-    Way,
+from mlat_ros.base.values import format_address, parse_address, parse_angle, parse_clock
+from mlat_ros.files.stations import (
+    EXTRAS,
+    GEODETIC,
+    LOCAL,
+    SurveyPoint,
+    check_stations,
+    origin_amid,
+    parse_feed,
+    site_with,
 )
-from mlat_ros.storage.output import write_text
+from mlat_ros.site import model
+from mlat_ros.site.geodesy import Origin
+from mlat_ros.site.model import SPEED_IN_AIR, Area, Layout, Site, Stand, Way
+from mlat_ros.storage.output import write_file
 from mlat_ros.storage.resources import shipped
-from mlat_ros.storage.yaml_document import Entry, read_document
+from mlat_ros.storage.yaml_document import Entry, Fields, read_document
 
 FORMAT = 2
-"""Format 2 adds `_CALIBRATION`, `_RECEIVER`, holes and pavements. Without them a site is of 1."""
+"""Format 2 adds the stations' `EXTRAS`, holes and pavements. Without them a site is of 1."""
 
-_CALIBRATION = {"delay_ns": (-1e9, 1e9), "timing_sigma_ns": (1e-3, 1e7)}
-_RECEIVER = ("clock", "beast")
+_SIGMA_LIMITS = 1e-3, 1e7
+_READ_EXTRA: dict[str, Callable[[Entry], Any]] = {
+    "delay_ns": lambda entry: entry.number(-1e9, 1e9),
+    "timing_sigma_ns": lambda entry: entry.number(*_SIGMA_LIMITS),
+    "clock": lambda entry: entry.parsed(parse_clock),
+    "beast": lambda entry: entry.parsed(parse_feed),
+}
 _UNMOVED = 1e-4  # Metres.
 _GEODETIC_DECIMALS = (9, 9, 3)  # Together they are good to a millimetre.
 _KEYS = (
@@ -52,82 +56,58 @@ def read_site(path: Path | str | None = None) -> Site:
     if version and version.number() > FORMAT:
         raise version.error(f"written by a newer mlat_ros; this one reads up to format {FORMAT}")
     top = document.fields(("stations", "timing_sigma_ns"), _KEYS)
-    stations = [
-        _surveyed(entry, "id", *_CALIBRATION, *_RECEIVER) for entry in top["stations"].items()
-    ]
+    stations = [_survey_point(entry, "id", *EXTRAS) for entry in top["stations"].items()]
     if len(stations) < 3:
         raise top["stations"].error(f"{len(stations)} stations; a position needs at least 3")
     origin = _origin(top["origin"]) if "origin" in top else None
     check_stations(stations, origin)
     if origin is None and all(station.geodetic for station in stations):
-        latitude, longitude, height = np.array([s.coordinates for s in stations]).T
-        origin = Origin.amid(latitude, longitude, float(height.min()))
-    known = ("id", "name", *LOCAL, *GEODETIC, *_CALIBRATION, *_RECEIVER)
-    rows = [entry.fields((), known) for entry in top["stations"].items()]
-
-    def by_station(key: str, read: Callable[[Entry], Any]) -> dict[str, Any]:
-        pairs = zip(stations, rows, strict=True)
-        return {station.name: read(own[key]) for station, own in pairs if key in own}
-
+        origin = origin_amid(stations)
     references = _references(_listed(top, "reference_transponders"), origin)
-    site = Site(
-        name=top["name"].text() if "name" in top else path.stem,
-        station_ids=tuple(station.name for station in stations),
-        station_positions=np.array([station.in_frame(origin) for station in stations]),
-        timing_sigma_ns=top["timing_sigma_ns"].number(1e-3, 1e7),
-        antenna_height=top["antenna_height"].number() if "antenna_height" in top else None,
-        signal_speed=top["signal_speed"].number(1, 3e8) if "signal_speed" in top else SPEED_IN_AIR,
-        origin=origin,
+    site = site_with(
+        stations,
+        origin,
+        name=_text(top, "name", path.stem),
+        timing_sigma_ns=top["timing_sigma_ns"].number(*_SIGMA_LIMITS),
+        antenna_height=_number(top, "antenna_height", None),
+        signal_speed=_number(top, "signal_speed", SPEED_IN_AIR, 1, 3e8),
         reference_transponders={a: point.in_frame(origin) for a, point in references.items()},
-        station_geodetic={s.name: s.coordinates for s in stations if s.geodetic},
         reference_geodetic={a: p.coordinates for a, p in references.items() if p.geodetic},
         layout=_layout(top),
-        station_delays_ns=by_station(
-            "delay_ns", lambda entry: entry.number(*_CALIBRATION["delay_ns"])
-        ),
-        station_sigmas_ns=by_station(
-            "timing_sigma_ns", lambda entry: entry.number(*_CALIBRATION["timing_sigma_ns"])
-        ),
-        station_clocks=by_station("clock", lambda entry: _parsed(entry, parse_clock)),
-        station_feeds=by_station(
-            "beast", lambda entry: _parsed(entry, parse_endpoint) and entry.text()
-        ),
     )
     if not np.ptp(site.station_positions[:, :2], axis=0).any():
         raise top["stations"].error("all stations stand at the same place")
     return site
 
 
-def _parsed(entry: Entry, parse: Callable[[str], Any]) -> Any:
-    text = entry.text()
-    try:
-        return parse(text)
-    except ValueError as error:
-        raise entry.error(str(error)) from None
+def _text(fields: Fields, key: str, default: str = "") -> str:
+    return fields[key].text() if key in fields else default
 
 
-def _listed(fields: dict[str, Entry], key: str) -> list[Entry]:
+def _number(fields: Fields, key: str, default: Any, *limits: float) -> Any:
+    return fields[key].number(*limits) if key in fields else default
+
+
+def _listed(fields: Fields, key: str) -> list[Entry]:
     return fields[key].items() if key in fields else []
 
 
 def _origin(entry: Entry) -> Origin:
     fields = entry.fields(("latitude", "longitude"), ("height",))
-    height = fields["height"].number(-1e4, 1e5) if "height" in fields else 0.0
-    return Origin(
-        _coordinate(fields, "latitude", 90), _coordinate(fields, "longitude", 360), height
-    )
+    place = _coordinate(fields, "latitude", 90), _coordinate(fields, "longitude", 360)
+    return Origin(*place, _number(fields, "height", 0.0, -1e4, 1e5))
 
 
-def _coordinate(fields: dict[str, Entry], axis: str, limit: float = np.inf) -> float:
+def _coordinate(fields: Fields, axis: str, limit: float = np.inf) -> float:
     if axis not in GEODETIC[:2]:
         return fields[axis].number()
-    degrees = float(_parsed(fields[axis], lambda text: parse_angle(text, axis)))
+    degrees = fields[axis].parsed(lambda text: parse_angle(text, axis))
     if abs(degrees) > limit:
         raise fields[axis].error(f"{degrees:g} is outside {-limit:g} to {limit:g}")
     return degrees
 
 
-def _surveyed(entry: Entry, key: str, *more: str) -> Surveyed:
+def _survey_point(entry: Entry, key: str, *more: str) -> SurveyPoint:
     geodetic = any(name.lower() in GEODETIC[:2] for name in entry.mapping())
     axes = GEODETIC if geodetic else LOCAL
     fields = entry.fields((key, *axes), ("name", *more))
@@ -136,13 +116,14 @@ def _surveyed(entry: Entry, key: str, *more: str) -> Surveyed:
     coordinates = tuple(_coordinate(fields, axis) for axis in axes)
     if geodetic and max(abs(coordinates[0]), abs(coordinates[1])) > 360:
         raise entry.error("latitude and longitude must be in degrees")
-    return Surveyed(fields[key].text(), coordinates, geodetic, entry.error)
+    extras = {name: _READ_EXTRA[name](fields[name]) for name in more if name in fields}
+    return SurveyPoint(fields[key].text(), coordinates, geodetic, entry.error, extras)
 
 
-def _references(entries: list[Entry], origin: Origin | None) -> dict[int, Surveyed]:
+def _references(entries: list[Entry], origin: Origin | None) -> dict[int, SurveyPoint]:
     references = {}
     for entry in entries:
-        point = _surveyed(entry, "address")
+        point = _survey_point(entry, "address")
         try:
             address = parse_address(point.name)
         except ValueError as error:
@@ -154,20 +135,16 @@ def _references(entries: list[Entry], origin: Origin | None) -> dict[int, Survey
     return references
 
 
-def _layout(top: dict[str, Entry]) -> Layout:
+def _layout(top: Fields) -> Layout:
     return Layout(
-        runways=tuple(_way(entry, RUNWAY_WIDTH) for entry in _listed(top, "runways")),
-        taxiways=tuple(_way(entry, TAXIWAY_WIDTH) for entry in _listed(top, "taxiways")),
+        runways=tuple(_way(entry, model.RUNWAY_WIDTH) for entry in _listed(top, "runways")),
+        taxiways=tuple(_way(entry, model.TAXIWAY_WIDTH) for entry in _listed(top, "taxiways")),
         aprons=tuple(_area(entry, 0.0) for entry in _listed(top, "aprons")),
-        buildings=tuple(_area(entry, BUILDING_HEIGHT) for entry in _listed(top, "buildings")),
+        buildings=tuple(_area(entry, model.BUILDING_HEIGHT) for entry in _listed(top, "buildings")),
         pavements=tuple(_area(entry, 0.0) for entry in _listed(top, "pavements")),
         stands=tuple(_stand(entry) for entry in _listed(top, "stands")),
-        credit=top["credit"].text() if "credit" in top else "",
+        credit=_text(top, "credit"),
     )
-
-
-def _name(fields: dict[str, Entry]) -> str:
-    return fields["name"].text() if "name" in fields else ""
 
 
 def _points(entry: Entry, least: int) -> Floats:
@@ -183,8 +160,8 @@ def _points(entry: Entry, least: int) -> Floats:
 
 def _way(entry: Entry, width: float) -> Way:
     fields = entry.fields(("points",), ("name", "width"))
-    width = fields["width"].number(0.01, 1000) if "width" in fields else width
-    return Way(_name(fields), _points(fields["points"], 2), width)
+    width = _number(fields, "width", width, 0.01, 1000)
+    return Way(_text(fields, "name"), _points(fields["points"], 2), width)
 
 
 def _area(entry: Entry, height: float) -> Area:
@@ -195,13 +172,12 @@ def _area(entry: Entry, height: float) -> Area:
     holes = tuple(_points(own, 3) for own in _listed(fields, "holes"))
     if not shapely.is_valid(polygon := shapely.Polygon(points, holes)):
         raise entry.error(f"broken polygon: {shapely.is_valid_reason(polygon)}")
-    height = fields["height"].number(0, 1000) if "height" in fields else height
-    return Area(_name(fields), points, height, holes)
+    return Area(_text(fields, "name"), points, _number(fields, "height", height, 0, 1000), holes)
 
 
 def _stand(entry: Entry) -> Stand:
     fields = entry.fields(("x", "y"), ("name",))
-    return Stand(_name(fields), fields["x"].number(), fields["y"].number())
+    return Stand(_text(fields, "name"), fields["x"].number(), fields["y"].number())
 
 
 class _Quoted(str):
@@ -231,7 +207,9 @@ def _coordinates(
 def write_site(path: Path | str, site: Site) -> None:
     def station(name: str, position: Floats) -> dict[str, Any]:
         place = _coordinates(position, site.station_geodetic.get(name), site.origin)
-        return {"id": _Quoted(name), **place, **more(name)}
+        own = {key: values[name] for key, values in extras.items() if name in values}
+        typed = {key: _Quoted(v) if isinstance(v, str) else float(v) for key, v in own.items()}
+        return {"id": _Quoted(name), **place, **typed}
 
     def reference(address: int, position: Floats) -> dict[str, Any]:
         place = _coordinates(position, site.reference_geodetic.get(address), site.origin)
@@ -242,31 +220,10 @@ def write_site(path: Path | str, site: Site) -> None:
         holes = [hole.round(2).tolist() for hole in part.holes] if isinstance(part, Area) else []
         return own | {"holes": holes} if holes else own
 
-    numbers = (site.station_delays_ns, site.station_sigmas_ns)
-    texts = (site.station_clocks, site.station_feeds)
-
-    def more(name: str) -> dict[str, Any]:
-        own: dict[str, Any] = {
-            key: float(t[name]) for key, t in zip(_CALIBRATION, numbers, strict=True) if name in t
-        }
-        return own | {
-            key: _Quoted(t[name]) for key, t in zip(_RECEIVER, texts, strict=True) if name in t
-        }
-
-    layout = site.layout
-    stations = zip(site.station_ids, site.station_positions, strict=True)
-    references = site.reference_transponders.items()
+    layout, extras = site.layout, {key: getattr(site, name) for key, name in EXTRAS.items()}
+    has_holes = any(area.holes for area in layout.aprons + layout.buildings)
     top: dict[str, Any] = {
-        "format": FORMAT
-        if any(
-            (
-                *numbers,
-                *texts,
-                layout.pavements,
-                *(a.holes for a in layout.aprons + layout.buildings),
-            )
-        )
-        else 1,
+        "format": FORMAT if has_holes or layout.pavements or any(extras.values()) else 1,
         "name": _Quoted(site.name),
         "credit": _Quoted(layout.credit),
         "origin": dataclasses.asdict(site.origin) if site.origin else None,
@@ -275,8 +232,8 @@ def write_site(path: Path | str, site: Site) -> None:
         "signal_speed": None if site.signal_speed == SPEED_IN_AIR else site.signal_speed,
     }
     lists: dict[str, list[dict[str, Any]]] = {
-        "stations": [station(*own) for own in stations],
-        "reference_transponders": [reference(*own) for own in references],
+        "stations": list(map(station, site.station_ids, site.station_positions)),
+        "reference_transponders": [reference(*own) for own in site.reference_transponders.items()],
         "runways": [drawn(way, width=way.width) for way in layout.runways],
         "taxiways": [drawn(way, width=way.width) for way in layout.taxiways],
         "aprons": [drawn(area) for area in layout.aprons],
@@ -292,4 +249,4 @@ def write_site(path: Path | str, site: Site) -> None:
     text = dump({key: value for key, value in top.items() if value not in (None, "")}, False)
     for key, items in lists.items():
         text += f"{key}:\n" * bool(items) + "".join(f"  - {dump(item, True)}" for item in items)
-    write_text(Path(path), text)
+    write_file(Path(path), text)

@@ -3,7 +3,9 @@
 import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,29 +13,36 @@ from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.values import parse_clock, parse_endpoint
 from mlat_ros.site.geodesy import Origin, earth_centred
+from mlat_ros.site.model import Site
 from mlat_ros.tables import columns
-from mlat_ros.tables.header import parse_renames
+from mlat_ros.tables.header import ColumnNames
 from mlat_ros.tables.reader import TableReader
 
 MAX_STATIONS = 1000
 LOCAL = ("x", "y", "z")
 GEODETIC = ("latitude", "longitude", "height")
 
+EXTRAS = {
+    "delay_ns": "station_delays_ns",
+    "timing_sigma_ns": "station_sigmas_ns",
+    "clock": "station_clocks",
+    "beast": "station_feeds",
+}
+"""A station's optional keys, and the fields of `Site` that hold them."""
 _log = logging.getLogger(__name__)
 _OUT_OF_REACH = 1_000_000.0
 _HIGHLAND = 500.0  # Metres.
 
 
 @dataclass(frozen=True)
-class Surveyed:
+class SurveyPoint:
     """A point as the user gave it, and the way to complain about it."""
 
     name: str
     coordinates: tuple[float, ...]
     geodetic: bool
     error: Callable[[str], InputError]
-    clock: str = ""
-    beast: str = ""
+    extras: dict[str, Any]
 
     def in_frame(self, origin: Origin | None) -> Floats:
         if not self.geodetic:
@@ -43,7 +52,25 @@ class Surveyed:
         return origin.to_local(*self.coordinates)
 
 
-def check_stations(stations: Sequence[Surveyed], origin: Origin | None) -> None:
+def origin_amid(stations: Sequence[SurveyPoint], ground: float | None = None) -> Origin:
+    """By default the ground is at the lowest station."""
+    latitude, longitude, height = np.array([station.coordinates for station in stations]).T
+    return Origin.amid(latitude, longitude, float(height.min()) if ground is None else ground)
+
+
+def site_with(stations: Sequence[SurveyPoint], origin: Origin | None, **more: Any) -> Site:
+    for key, name in EXTRAS.items():
+        more[name] = {s.name: s.extras[key] for s in stations if key in s.extras}
+    return Site(
+        station_ids=tuple(station.name for station in stations),
+        station_positions=np.reshape([station.in_frame(origin) for station in stations], (-1, 3)),
+        station_geodetic={s.name: s.coordinates for s in stations if s.geodetic},
+        origin=origin,
+        **more,
+    )
+
+
+def check_stations(stations: Sequence[SurveyPoint], origin: Origin | None) -> None:
     """Refuse too many stations, a repeated id and swapped coordinates. Warn of a far station."""
     if len(stations) > MAX_STATIONS:
         raise stations[MAX_STATIONS].error(f"more stations than the limit of {MAX_STATIONS}")
@@ -61,7 +88,7 @@ def check_stations(stations: Sequence[Surveyed], origin: Origin | None) -> None:
         _check_heights(geodetic)
 
 
-def _check_heights(stations: Sequence[Surveyed]) -> None:
+def _check_heights(stations: Sequence[SurveyPoint]) -> None:
     """Warn of a height that a thousands separator has cut down, as from 1.210 or 1,210."""
     usual = float(np.median([station.coordinates[2] for station in stations]))
     for station in stations:
@@ -74,7 +101,7 @@ def _check_heights(stations: Sequence[Surveyed]) -> None:
             _log.warning("%s", station.error(cause))
 
 
-def _check_places(stations: Sequence[Surveyed], origin: Origin | None) -> None:
+def _check_places(stations: Sequence[SurveyPoint], origin: Origin | None) -> None:
     latitude, longitude, _ = np.array([station.coordinates for station in stations]).T
     given = earth_centred(latitude, longitude, 0.0)
     swapped = earth_centred(np.clip(longitude, -90, 90), latitude, 0.0)
@@ -99,35 +126,31 @@ def _check_places(stations: Sequence[Surveyed], origin: Origin | None) -> None:
             _log.warning("%s", station.error(cause))
 
 
-def _checked(parse: Callable[[str], object]) -> columns.Converter:
-    return columns.Words(lambda cell: parse(cell) and cell, object, default="")
+def parse_feed(text: str) -> str:
+    parse_endpoint(text)
+    return text
 
 
 def read_station_list(
-    path: Path, origin: Origin | None, renames: str = ""
-) -> tuple[list[Surveyed], bool]:
+    path: Path, origin: Origin | None, renames: ColumnNames = ""
+) -> tuple[list[SurveyPoint], bool]:
     """Read a table of stations. Also tell whether they are geodetic."""
     number = columns.Numbers(1e8)
-    names: dict[str, columns.Converter] = {"id": columns.Words(columns.from_text_cell, object)}
+    names: dict[str, columns.Converter] = {"id": columns.Categories(columns.from_text_cell, object)}
     kinds = {"geodetic": GEODETIC, "local": LOCAL}
     required = {kind: names | dict.fromkeys(axes, number) for kind, axes in kinds.items()}
     required["geodetic"] |= {axis: columns.Numbers(1e8, axis=axis) for axis in GEODETIC[:2]}
-    optional = {"clock": _checked(parse_clock), "beast": _checked(parse_endpoint)}
-    table = TableReader(path, required, optional, parse_renames(renames), strict=True).whole()
-    clocks, feeds = (table.columns.get(key, [""] * len(table.lines)) for key in ("clock", "beast"))
-    geodetic = table.header.kind == "geodetic"
-
-    def complaint(row: int) -> Callable[[str], InputError]:
-        return lambda cause: table.error(row, "id", cause)
-
-    rows = zip(
-        table["id"], map(tuple, table.stacked(*kinds[table.header.kind]).tolist()), strict=True
-    )
-    distinct = {row: number for number, row in enumerate(rows)}
-    stations = [
-        Surveyed(*row, geodetic, complaint(n), clocks[n] and parse_clock(clocks[n]), feeds[n])
-        for row, n in distinct.items()
-    ]
+    parsers = {"clock": parse_clock, "beast": parse_feed}
+    optional = {
+        key: columns.Categories(parse, object, default="") for key, parse in parsers.items()
+    }
+    table = TableReader(path, required, optional, renames, strict=True).whole()
+    geodetic, places = table.header.kind == "geodetic", table.stacked(*kinds[table.header.kind])
+    distinct = {(table["id"][n], tuple(place)): n for n, place in enumerate(places.tolist())}
+    stations = []
+    for point, row in distinct.items():
+        extras = {k: table[k][row] for k in table.columns.keys() & optional if table[k][row]}
+        stations.append(SurveyPoint(*point, geodetic, partial(table.error, row, "id"), extras))
     if len(stations) < 3:
         raise InputError(f"{path}: {len(stations)} stations; a position needs at least 3")
     check_stations(stations, origin)

@@ -5,37 +5,87 @@ import logging
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, TRUTH, Rows, TrackState
+from mlat_ros.base.data import REPORT, TRUTH, Floats, Integers, Rows, TrackState, split_runs
 from mlat_ros.base.errors import InputError, quoted
-from mlat_ros.base.progress import Progress, stage
-from mlat_ros.base.values import format_address
-from mlat_ros.files.heights import with_heights
+from mlat_ros.base.progress import Progress, no_progress
+from mlat_ros.base.values import NANOSECONDS, format_address
 from mlat_ros.formats.polylines import geojson_text, kml_text
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import Site
-from mlat_ros.storage.output import write_text
-from mlat_ros.storage.spool import Spool, joined
+from mlat_ros.storage.output import write_file
+from mlat_ros.storage.spool import Spool
 from mlat_ros.tables import columns, digits
-from mlat_ros.tables.header import parse_renames
-from mlat_ros.tables.reader import Paths, Table, TableReader, expanded
+from mlat_ros.tables.header import ColumnNames
+from mlat_ros.tables.reader import Paths, Table, TableReader, each_file, expanded
 from mlat_ros.tables.separators import plain_number
 from mlat_ros.tables.writer import MAPS, TABLES, output_format, write_table
+
+REACH_NS = 60 * NANOSECONDS
+"""How far in time a target's known height is used."""
+
+_HEIGHTLESS = np.dtype([("time_ns", "i8"), ("address", "i8"), ("place", "f8", 2)])
+"""`place` is x and y, or with an origin, latitude and longitude."""
+
 
 _STATE_NAMES = [state.name.lower() for state in TrackState]
 _KEYS: dict[str, columns.Converter] = {"time_ns": columns.Times(), "address": columns.ADDRESSES}
 _FLAGS = ("track_id", "duplicate_address", "on_ground", "adsb_disagrees")
 _OTHER_ORIGIN = 10.0  # Metres: more than rounding to four decimals of a degree explains.
 _MOST_AT_ONCE = 20_000  # Rows that are turned into text.
-_TRUTH_VALUES = {
-    **dict.fromkeys(("true", "t", "yes", "y"), True),
-    **dict.fromkeys(("false", "f", "no", "n"), False),
-}
+_YES, _NO = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 
 _log = logging.getLogger(__name__)
+
+
+def _interpolated(times_ns: Integers, known_ns: Integers, heights: Floats) -> Floats:
+    after = np.searchsorted(known_ns, times_ns)
+    sides = np.clip([after - 1, after], 0, len(known_ns) - 1)
+    gaps_ns = np.abs(known_ns[sides] - times_ns)
+    weights = (gaps_ns <= REACH_NS) / np.maximum(gaps_ns, 1)
+    total, filled = weights.sum(axis=0), np.full(len(times_ns), np.nan)
+    return np.divide((weights * heights[sides]).sum(axis=0), total, out=filled, where=total > 0)
+
+
+def _truth_rows(keys: Any, coordinates: Any, origin: Origin | None) -> Rows:
+    """The three coordinates are geodetic if there is an origin."""
+    truth = np.zeros(len(keys["time_ns"]), TRUTH)
+    truth["time_ns"], truth["address"] = keys["time_ns"], keys["address"]
+    truth["position"] = origin.to_local(*coordinates) if origin else np.column_stack(coordinates)
+    return truth
+
+
+def _with_heights(
+    lacking: Spool, known: Spool, origin: Origin | None, ground_z: float
+) -> Iterator[Rows]:
+    """Yield the `_HEIGHTLESS` rows of `lacking` as truth in the site's frame.
+
+    A height is interpolated between the target's known ones. With none in reach it is the ground's.
+    """
+    ground = ground_z + (origin.height if origin else 0.0)
+    guessed = 0
+    for piece in lacking.pieces():
+        # Minute by minute, since a few rows may span a whole day of known ones.
+        for part in split_runs(piece, piece["time_ns"] // REACH_NS):
+            times_ns, heights = part["time_ns"], np.full(len(part), np.nan)
+            near = known.between(int(times_ns[0]) - REACH_NS, int(times_ns[-1]) + REACH_NS + 1)
+            for address in np.intersect1d(part["address"], near["address"]):
+                own, path = part["address"] == address, near[near["address"] == address]
+                places = origin.to_geodetic(path["position"]) if origin else path["position"]
+                heights[own] = _interpolated(times_ns[own], path["time_ns"], places[:, 2])
+            guessed += int(np.isnan(heights).sum())
+            yield _truth_rows(part, (*part["place"].T, np.nan_to_num(heights, nan=ground)), origin)
+    if guessed:
+        _log.warning(
+            "%d rows of truth have no height, nor has their target within %d s, so they were put "
+            "on the ground; if they were flying, the errors are wrong and count for the surface",
+            *(guessed, REACH_NS // NANOSECONDS),
+        )
 
 
 def address_cell(address: int) -> str:
@@ -71,19 +121,17 @@ def track_text(batches: Iterable[Rows], site: Site | None) -> Iterator[bytes]:
     yield f"{header},callsign,squawk,adsb_disagrees\n".encode()
     for batch in batches:
         caused = np.flatnonzero(batch["transmission"] >= 0)
-        parts = (
-            caused[first : first + _MOST_AT_ONCE] for first in range(0, len(caused), _MOST_AT_ONCE)
-        )
-        yield b"".join(_track_lines(batch.take(rows), site) for rows in parts)
+        starts = range(0, len(caused), _MOST_AT_ONCE)
+        parts = (batch.take(caused[first : first + _MOST_AT_ONCE]) for first in starts)
+        yield b"".join(_track_lines(part, site) for part in parts)
 
 
 def tracks_format(path: Path, site: Site | None) -> str:
     """Return the suffix of the format that a name asks for, or refuse the name."""
     suffix = output_format(path, TABLES + MAPS)
     if suffix in MAPS and not (site and site.origin):
-        raise InputError(
-            f"{path}: a map needs latitudes and longitudes, so the site needs an 'origin'"
-        )
+        cause = "a map needs latitudes and longitudes, so the site needs an 'origin'"
+        raise InputError(f"{path}: {cause}")
     return suffix
 
 
@@ -94,14 +142,14 @@ def write_tracks(
     path, pieces = Path(path), [batches] if isinstance(batches, np.ndarray) else batches
     suffix = tracks_format(path, site)
     if suffix in MAPS and site and site.origin:
-        write_text(path, (kml_text if suffix == ".kml" else geojson_text)(pieces, site.origin))
+        write_file(path, (kml_text if suffix == ".kml" else geojson_text)(pieces, site.origin))
     else:
         write_table(path, track_text(pieces, site))
 
 
 def _parse_flag(cell: str) -> bool:
-    with contextlib.suppress(KeyError):
-        return _TRUTH_VALUES[cell.lower()]
+    if cell.lower() in _YES + _NO:
+        return cell.lower() in _YES
     with contextlib.suppress(ValueError):
         return plain_number(cell) != 0
     raise ValueError(f"{quoted(cell)} is not 1 or 0, true or false, or yes or no")
@@ -165,30 +213,29 @@ def _is_of_another_site(table: Table, origin: Origin) -> bool:
 
 
 def spool_tracks(
-    paths: Paths, names: str = "", progress: Progress | None = None, site: Site | None = None
+    paths: Paths,
+    names: ColumnNames = "",
+    progress: Progress = no_progress,
+    site: Site | None = None,
 ) -> Spool:
     """Read tracks, ours or another tracker's. Only the position is required."""
-    number, flag = columns.Numbers(1e30), columns.Words(_parse_flag, default=0)
+    number, flag = columns.Numbers(1e30), columns.Categories(_parse_flag, default=0)
     optional: dict[str, columns.Converter] = {
-        "state": columns.Words(_parse_state, default=TrackState.CONFIRMED),
+        "state": columns.Categories(_parse_state, default=TrackState.CONFIRMED),
         "track_id": columns.Numbers(default=0),
         "duplicate_address": flag,
-        "on_ground": columns.Words(_parse_flag, default=1),
+        "on_ground": columns.Categories(_parse_flag, default=1),
         "adsb_disagrees": flag,
-        "callsign": columns.Words(_parse_callsign, object, default=b""),
-        "squawk": columns.Words(_parse_squawk, object, default=b""),
+        "callsign": columns.Categories(_parse_callsign, object, default=b""),
+        "squawk": columns.Categories(_parse_squawk, object, default=b""),
     }
-    optional |= dict.fromkeys(
-        ("vx", "vy", "vz", "var_x", "cov_xy", "var_y"), columns.Numbers(1e30, default=0)
-    )
+    motion = "vx", "vy", "vz", "var_x", "cov_xy", "var_y"
+    optional |= dict.fromkeys(motion, columns.Numbers(1e30, default=0))
     if origin := site and site.origin:
         optional |= {n: columns.Numbers(360, np.nan, n) for n in ("latitude", "longitude")}
-    spool = _Distinct(REPORT)
-    files = expanded(paths)
-    kinds = {"tracks": _KEYS | dict.fromkeys("xyz", number)}
-    for done, path in enumerate(files):
-        reader = TableReader(path, kinds, optional, parse_renames(names))
-        for table in reader.blocks(stage(progress, done / len(files), (done + 1) / len(files))):
+    spool, kinds = _Distinct(REPORT), {"tracks": _KEYS | dict.fromkeys("xyz", number)}
+    for path, own in each_file(expanded(paths), progress):
+        for table in TableReader(path, kinds, optional, names).blocks(own):
             if origin and _is_of_another_site(table, origin):
                 origin = None  # Once is enough.
             spool.add(_reports(table))
@@ -197,46 +244,38 @@ def spool_tracks(
 
 def read_tracks(path: Paths, progress: Progress | None = None, *, columns: str = "") -> Rows:
     """Read tracks into time order."""
-    return joined(list(spool_tracks(path, columns, progress).pieces()), REPORT).copy()
+    return spool_tracks(path, columns, progress or no_progress).whole()
 
 
 def spool_truth(
-    paths: Paths, site: Site | None, names: str = "", progress: Progress | None = None
+    paths: Paths, site: Site | None, names: ColumnNames = "", progress: Progress = no_progress
 ) -> Spool:
     """Read truth into the site's frame."""
     number, spool, files = columns.Numbers(1e8), _Distinct(TRUTH), expanded(paths)
-    geodetic = {
-        axis: columns.Numbers(limit, axis=axis)
-        for axis, limit in (("latitude", 90), ("longitude", 360))
-    }
+    geodetic = {"latitude": columns.Numbers(90, axis="latitude")}
+    geodetic["longitude"] = columns.Numbers(360, axis="longitude")
     height = columns.Numbers(1e8, default=np.nan)
     kinds = {
         "local": _KEYS | dict.fromkeys("xy", number) | {"z": height},
         "geodetic": _KEYS | geodetic | {"altitude": height},
     }
-    lacking: dict[Origin | None, Spool] = defaultdict(lambda: Spool(TRUTH))
-    for done, path in enumerate(files):
-        reader = TableReader(path, kinds, renames=parse_renames(names))
+    lacking: dict[Origin | None, Spool] = defaultdict(lambda: Spool(_HEIGHTLESS))
+    for path, own in each_file(files, progress):
+        reader = TableReader(path, kinds, columns=names)
         origin = site.origin if site and reader.header.kind == "geodetic" else None
         if reader.header.kind == "geodetic" and not origin:
             raise InputError(f"{path}: truth in latitude and longitude needs a site with an origin")
-        for table in reader.blocks(stage(progress, done / len(files), (done + 1) / len(files))):
-            truth = np.zeros(len(table.lines), TRUTH)
-            truth["time_ns"], truth["address"] = table["time_ns"], table["address"]
-            truth["position"] = table.stacked(*((*geodetic, "altitude") if origin else "xyz"))
-            if (is_empty := np.isnan(truth["position"][:, 2])).any():
-                lacking[origin].add(truth[is_empty])
-                truth = truth[~is_empty]
-            if origin:
-                truth["position"] = origin.to_local(*truth["position"].T)
-            spool.add(truth)
-    if lacking:
-        ground_z, filled = (site and site.antenna_height) or 0.0, Spool(TRUTH)
-        for origin, rows in lacking.items():
-            for truth in with_heights(rows, spool, origin, ground_z):
-                filled.add(truth)
-        for truth in filled.pieces():
-            spool.add(truth)
+        axes = (*geodetic, "altitude") if origin else "xyz"
+        for table in reader.blocks(own):
+            if (is_empty := np.isnan(table[axes[2]])).any():
+                rest, table = table.kept(is_empty), table.kept(~is_empty)
+                fields = [rest["time_ns"], rest["address"], rest.stacked(*axes[:2])]
+                lacking[origin].add(np.asarray(np.rec.fromarrays(fields, _HEIGHTLESS)))
+            spool.add(_truth_rows(table, [table[axis] for axis in axes], origin))
+    ground_z = (site and site.antenna_height) or 0.0
+    parts = (_with_heights(rows, spool, origin, ground_z) for origin, rows in lacking.items())
+    for truth in Spool(TRUTH, chain.from_iterable(parts)).pieces():
+        spool.add(truth)
     if not len(spool):
         raise InputError(f"{files[0]}: there are no rows below the header")
     return spool
@@ -244,17 +283,13 @@ def spool_truth(
 
 def read_truth(path: Paths, site: Site | None = None, *, columns: str = "") -> Rows:
     """Read truth into time order and into the site's frame."""
-    return joined(list(spool_truth(path, site, columns).pieces()), TRUTH).copy()
+    return spool_truth(path, site, columns).whole()
 
 
 def write_truth(path: Path, batches: Rows | Iterable[Rows]) -> None:
-    def text() -> Iterator[bytes]:
-        yield b"time_ns,address,x,y,z\n"
-        for truth in [batches] if isinstance(batches, np.ndarray) else batches:
-            yield digits.lines(
-                digits.integers(truth["time_ns"]),
-                digits.texts(truth["address"], address_cell),
-                *(digits.fixed(values, 4) for values in truth["position"].T),
-            )
+    def lines(truth: Rows) -> bytes:
+        keys = digits.integers(truth["time_ns"]), digits.texts(truth["address"], address_cell)
+        return digits.lines(*keys, *(digits.fixed(values, 4) for values in truth["position"].T))
 
-    write_table(path, text())
+    pieces = [batches] if isinstance(batches, np.ndarray) else batches
+    write_table(path, chain([b"time_ns,address,x,y,z\n"], map(lines, pieces)))

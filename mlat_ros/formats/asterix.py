@@ -2,6 +2,7 @@
 
 import logging
 import math
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,8 +13,8 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.base.names import name_of
 from mlat_ros.base.units import FOOT
 from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS, letters_and_digits
-from mlat_ros.site.geodesy import Origin
-from mlat_ros.site.geoid import geoid_height
+from mlat_ros.formats.mode_s_encoding import six_bit_characters
+from mlat_ros.site.geodesy import Origin, geoid_height
 from mlat_ros.site.model import Site
 
 LARGEST_BLOCK = 1400
@@ -40,8 +41,7 @@ def _time_of_day(time_ns: int) -> int:
 
 def _characters(callsign: bytes) -> int:
     """Return eight characters of six bits. Any but a capital or a digit becomes a space."""
-    plain = bytes(c if chr(c).isupper() or chr(c).isdigit() else 32 for c in callsign.ljust(8))
-    return sum((c & 63) << 42 - 6 * place for place, c in enumerate(plain))
+    return six_bit_characters(re.sub("[^A-Z0-9]", " ", callsign.decode("latin-1")))
 
 
 def _contributors(receivers: Booleans) -> list[int]:
@@ -76,7 +76,7 @@ class Encoder:
         self._reference = _reference_point(site.origin) if site.origin else {}
 
     def reports(self, reports: Rows, numbers: Sequence[int]) -> list[bytes]:
-        """Return data blocks of target reports, from `export/targets.py`. `numbers` are 12-bit."""
+        """Return data blocks of `TargetReports` rows. `numbers` are 12-bit track numbers."""
         origin, blocks = self._site.origin, [b""]
         places = origin.to_geodetic(reports["position"]).tolist() if origin else None
         for index, (report, number) in enumerate(zip(reports, numbers, strict=True)):
@@ -133,14 +133,9 @@ class Encoder:
         """Return the system's status. Stations are numbered from 1, in the site's order."""
         sound = int(np.sum(np.logical_and(online, good)))
         state = _OPERATIONAL if sound == len(good) else _DEGRADED if sound >= 3 else _NOGO
-        stations = list(zip(online, good, strict=True))[:_MOST_STATIONS]
-        items: dict[str, Any] = {
-            "550": (state, 0, 0, 0, 0),
-            "552": [
-                (number, 0, 1, 0, 0, int(well), int(heard), 0)
-                for number, (heard, well) in enumerate(stations, 1)
-            ],
-        }
+        stations = enumerate(list(zip(online, good, strict=True))[:_MOST_STATIONS], 1)
+        sensors = [(number, 0, 1, 0, 0, int(well), int(up), 0) for number, (up, well) in stations]
+        items: dict[str, Any] = {"550": (state, 0, 0, 0, 0), "552": sensors}
         return self._status_block(_PERIODIC_STATUS, time_ns, items | self._reference)
 
     def _status_block(self, kind: int, time_ns: int, items: dict[str, Any]) -> bytes:

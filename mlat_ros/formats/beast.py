@@ -22,6 +22,7 @@ _LENGTHS[[0x35, 0xE3, 0xE8]] = 21, 8, 8  # A position, and readsb's receiver id 
 _UUID = 0xE4  # readsb's, of no fixed length.
 _POLYNOMIAL = 0xFFF409
 _AVR = re.compile(rb"([@<*])([0-9A-Fa-f]{4,42});")
+_AVR_LAYOUTS = {b"*": (0, 0), b"@": (6, 6), b"<": (6, 7)}  # Bytes of time, and before the payload.
 _LONGEST_LINE = 48
 
 
@@ -107,9 +108,8 @@ class Unframer:
     def __init__(self, problems: Counter[str]) -> None:
         self._problems, self._rest = problems, b""
         self._body = np.zeros(_LENGTHS.max(), np.int64)
-        self._unframe = kernel(
-            _unframe, (np.zeros(0, np.uint8), self._body, np.zeros((0, 5), np.int64))
-        )
+        examples = np.zeros(0, np.uint8), self._body, np.zeros((0, 5), np.int64)
+        self._unframe = kernel(_unframe, examples)
 
     def restart(self) -> None:
         """Forget half a frame, after a break in the stream."""
@@ -132,11 +132,8 @@ class Unframer:
         frames, used = [], 0
         for mark, digits in _AVR.findall(text):
             body = bytes.fromhex(digits.decode()) if len(digits) % 2 == 0 else b""
-            stamp, payload = (
-                (0, body)
-                if mark == b"*"
-                else (int.from_bytes(body[:6], "big"), body[6 + (mark == b"<") :])
-            )
+            stamp_size, payload_at = _AVR_LAYOUTS[mark]
+            stamp, payload = int.from_bytes(body[:stamp_size], "big"), body[payload_at:]
             if kind := {2: MODE_AC, 7: SHORT, 14: LONG}.get(len(payload)):
                 frames.append(encode(kind, stamp, payload))
                 used += len(digits) + 2

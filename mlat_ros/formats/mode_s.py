@@ -3,17 +3,17 @@
 import functools
 import math
 import re
-from collections.abc import Callable
 from typing import Any
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.units import FOOT
 
+Place = tuple[float, float]  # Latitude and longitude.
 _D2, _REFLECTION_FEET = 4, 125_500  # Flipping Gillham code's top bit turns h into this minus h.
 
 
 @functools.cache
-def library() -> Any:
+def import_rs1090() -> Any:
     try:
         import rs1090
     except ImportError:
@@ -22,7 +22,7 @@ def library() -> Any:
 
 
 def _decoded(*arguments: Any, **options: Any) -> Any:
-    decode: Callable[..., Any] = library().decode
+    decode = import_rs1090().decode
     try:
         return decode(*arguments, **options)
     except BaseException as error:  # A panic in its Rust is no `Exception`.
@@ -63,17 +63,16 @@ def squawk_of(code: int) -> str:
     return str((_decoded(f"{5 << 51 | code << 24:014x}") or {}).get("squawk", "")) if code else ""
 
 
-def _place(fields: Any) -> tuple[float, float] | None:
-    if not fields or fields.get("latitude") is None or fields.get("longitude") is None:
-        return None
-    return fields["latitude"], fields["longitude"]
+def _place(fields: Any) -> Place | None:
+    place: Any = tuple(map((fields or {}).get, ("latitude", "longitude")))
+    return None if None in place else place
 
 
-def position_near(frame: str, reference: tuple[float, float]) -> tuple[float, float] | None:
+def position_near(frame: str, reference: Place) -> Place | None:
     """Decode a position within 300 km of a latitude and longitude, or 80 km on the surface."""
     return _place(_decoded(frame, reference=reference))
 
 
-def position_of_pair(earlier: str, frame: str) -> tuple[float, float] | None:
+def position_of_pair(earlier: str, frame: str) -> Place | None:
     """Decode an airborne position anywhere, from an even and an odd frame."""
     return _place((_decoded([earlier, frame], [1.0, 2.0]) or [None])[-1])

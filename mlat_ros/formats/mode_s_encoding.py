@@ -26,7 +26,7 @@ def _altitude_bits(metres: float) -> int:
     return steps >> 4 << 5 | 16 | steps & 15
 
 
-def _letters(callsign: str) -> int:
+def six_bit_characters(callsign: str) -> int:
     return sum((ord(c) & 63) << 42 - 6 * n for n, c in enumerate(callsign.ljust(8)))
 
 
@@ -46,12 +46,13 @@ def identity_reply(address: int, squawk: str, on_ground: bool = False, callsign:
     second = sum((b >> n & 1) << 5 - 2 * n | (d >> n & 1) << 4 - 2 * n for n in range(3))
     fields = on_ground << 24 | first | second
     if callsign:
-        return _framed((21 << 27 | fields) << 56 | 0x20 << 48 | _letters(callsign), 11, address)
+        register = 0x20 << 48 | six_bit_characters(callsign)
+        return _framed((21 << 27 | fields) << 56 | register, 11, address)
     return _framed(5 << 27 | fields, 4, address)
 
 
 def identification(address: int, callsign: str, on_ground: bool = False) -> bytes:
-    return _squitter(address, 4 << 51 | _letters(callsign), on_ground)
+    return _squitter(address, 4 << 51 | six_bit_characters(callsign), on_ground)
 
 
 def altitude_gap(address: int, metres: float) -> bytes:

@@ -4,64 +4,52 @@ import json
 import logging
 import re
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 from xml.sax.saxutils import escape
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, Floats, Rows, TrackState
+from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, split_runs
 from mlat_ros.base.times import format_time
 from mlat_ros.base.values import format_address
-from mlat_ros.site.geodesy import Origin
-from mlat_ros.site.geoid import geoid_height
-from mlat_ros.storage.spool import Spool
+from mlat_ros.site.geodesy import Origin, geoid_height
+from mlat_ros.storage.spool import Spool, sorted_by
 
-_FIELDS = ("address", "track_id", "position", "state", "on_ground", "callsign", "squawk")
-_VERTEX = np.dtype(
-    [
-        ("time_ns", "i8"),  # The track's number, so that the spool sorts by track.
-        ("report_ns", "i8"),
-        *((name, REPORT[name]) for name in _FIELDS),
-    ]
-)
+_FIELDS = "time_ns", "address", "track_id", "position", "state", "on_ground", "callsign", "squawk"
+_VERTEX = np.dtype([("line", "i8"), *((name, REPORT[name]) for name in _FIELDS)])
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _KML_COLOURS = {"confirmed": "ff00a5ff", "tentative": "80c0c0c0"}  # Alpha, blue, green, red.
 
 _log = logging.getLogger(__name__)
 
 
-class _Line(NamedTuple):
-    properties: dict[str, Any]
-    points: Floats
-    """Longitude, latitude, and height above the ellipsoid."""
-
-
 def _by_track(batches: Iterable[Rows]) -> Iterator[Rows]:
     """Yield each track's reports. Only the longest track need fit in memory."""
-    spool = Spool(_VERTEX)
+    spool = Spool(_VERTEX, key="line")
     numbers: dict[tuple[int, int], int] = {}
     for batch in batches:
         reports = batch[(batch["transmission"] >= 0) & np.isfinite(batch["position"]).all(axis=1)]
         rows, keys = np.empty(len(reports), _VERTEX), reports[["address", "track_id"]].tolist()
-        rows["time_ns"] = [numbers.setdefault(key, len(numbers)) for key in keys]
-        rows["report_ns"] = reports["time_ns"]
+        rows["line"] = [numbers.setdefault(key, len(numbers)) for key in keys]
         for name in _FIELDS:
             rows[name] = reports[name]
         spool.add(rows)
     for rows in spool.pieces():
-        for track in np.split(rows, np.flatnonzero(np.diff(rows["time_ns"])) + 1):
-            yield track[np.argsort(track["report_ns"], kind="stable")]
+        yield from (sorted_by(track, "time_ns") for track in split_runs(rows, rows["line"]))
 
 
 def _latest(words: Rows) -> str:
     return b"".join(words[words != b""][-1:]).decode("ascii", "replace")
 
 
-def _line(track: Rows, origin: Origin) -> _Line:
-    """A tentative report may be far off, so it is drawn only if the track has no other."""
+def _line(track: Rows, origin: Origin) -> tuple[dict[str, Any], Floats]:
+    """Return a track's properties, and its longitudes, latitudes and ellipsoidal heights.
+
+    A tentative report may be far off, so it is drawn only if the track has no other.
+    """
     confirmed = track["state"] != TrackState.TENTATIVE
     rows = track[confirmed] if confirmed.any() else track
-    start, end = (format_time(t).replace(" ", "T") + "Z" for t in rows["report_ns"][[0, -1]])
+    start, end = (format_time(t, "T") + "Z" for t in rows["time_ns"][[0, -1]])
     properties = {
         "name": _latest(track["callsign"]) or format_address(int(track["address"][0])),
         "address": format_address(int(track["address"][0])),
@@ -74,7 +62,7 @@ def _line(track: Rows, origin: Origin) -> _Line:
         "end": end,
     }
     places = origin.to_geodetic(np.ascontiguousarray(rows["position"]))
-    return _Line(properties, places[:, [1, 0, 2]])
+    return properties, places[:, [1, 0, 2]]
 
 
 def _cut_at_antimeridian(points: Floats) -> list[Floats]:

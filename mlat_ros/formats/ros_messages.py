@@ -2,16 +2,23 @@
 
 import contextlib
 import math
-from collections import Counter, OrderedDict
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from itertools import repeat
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
+from mlat_ros.base.bounded import BoundedDict
 from mlat_ros.base.data import REPLY, REPLY_DETAILS, Rows, Transmissions
 from mlat_ros.base.names import named
 from mlat_ros.base.values import NANOSECONDS, letters_and_digits
+
+MOST_WAITING = 100_000
+"""Messages that wait for the transmission or report that they belong to."""
+
+_unpack_details = attrgetter(*REPLY_DETAILS.names or ())
 
 
 def stamp_ns(stamp: Any) -> int:
@@ -42,7 +49,7 @@ def unpack_transmissions(
     return Transmissions.from_counts(times, addresses, altitudes, counts, indices, tdoas)
 
 
-def plain(text: str) -> bytes:
+def ascii_label(text: str) -> bytes:
     return letters_and_digits(text).encode()
 
 
@@ -53,63 +60,52 @@ def learn_name(name: str) -> None:
 
 
 def unpack_replies(messages: Iterable[Any]) -> Rows:
-    """Return `REPLY` rows for the messages that say more than an altitude."""
-    rows = [
-        (
-            stamp_ns(own.stamp),
-            own.address,
-            plain(own.callsign),
-            plain(own.squawk),
-            (own.position.x, own.position.y, own.position.z) if own.has_position else math.nan,
-        )
-        for own in messages
-        if own.callsign or own.squawk or own.has_position
-    ]
+    """Return `REPLY` rows for the messages that say more than an altitude. Learn their names."""
+    rows = []
+    for own in messages:
+        learn_name(own.name)
+        if own.callsign or own.squawk or own.has_position:
+            labels = ascii_label(own.callsign), ascii_label(own.squawk)
+            place = (own.position.x, own.position.y, own.position.z) if own.has_position else np.nan
+            rows.append((stamp_ns(own.stamp), own.address, *labels, place))
     return np.array(rows, REPLY)
 
 
-def unpack_details(message: Any) -> tuple[float, int, int, int]:
-    """Return a `REPLY_DETAILS` row."""
-    return (
-        message.pressure_altitude,
-        message.air_ground,
-        message.type_code,
-        message.emitter_category,
-    )
+def pressure_altitudes(replies: Iterable[Any]) -> list[tuple[int, int, float]]:
+    """Return the time, the address and the altitude of each reply that has one."""
+    given = (own for own in replies if own.has_pressure_altitude)
+    return [(stamp_ns(own.stamp), own.address, own.pressure_altitude) for own in given]
+
+
+def reply_details(messages: Iterable[Any]) -> list[tuple[int, int, Any]]:
+    """The same, with a `REPLY_DETAILS` row."""
+    return [(stamp_ns(own.stamp), own.address, _unpack_details(own)) for own in messages]
 
 
 def with_details(batch: Transmissions, known: dict[tuple[int, int], Any]) -> Transmissions:
     """Move rows of `REPLY_DETAILS`, which are known by time and address, into a batch."""
     if not known:
         return batch
-    keys = zip(batch.time_ns.tolist(), batch.address.tolist(), strict=True)
-    rows = [known.pop(key, own) for key, own in zip(keys, batch.details.tolist(), strict=True)]
+    pairs = zip(batch.row_keys(), batch.details.tolist(), strict=True)
+    rows = [known.pop(key, own) for key, own in pairs]
     return batch._replace(details=np.array(rows, REPLY_DETAILS))
 
 
-class ReplyBook:
+class ReplyBuffer:
     """Holds `Reply` and `ReplyDetails` messages until their transmissions come."""
 
-    def __init__(self, most: float = math.inf) -> None:
-        self._most, self._altitudes = most, OrderedDict[tuple[int, int], float]()
-        self._details = OrderedDict[tuple[int, int], tuple[float, int, int, int]]()
+    def __init__(self) -> None:
+        self._altitudes = BoundedDict[tuple[int, int], float](MOST_WAITING)
+        self._details = BoundedDict[tuple[int, int], Any](MOST_WAITING)
 
-    def note(self, replies: Iterable[Any]) -> None:
-        for reply in replies:
-            if reply.has_pressure_altitude:
-                self._altitudes[stamp_ns(reply.stamp), reply.address] = reply.pressure_altitude
-        while len(self._altitudes) > self._most:
-            self._altitudes.popitem(last=False)
-
-    def note_details(self, messages: Iterable[Any]) -> None:
-        for own in messages:
-            self._details[stamp_ns(own.stamp), own.address] = unpack_details(own)
-        while len(self._details) > self._most:
-            self._details.popitem(last=False)
+    def note(self, replies: Iterable[Any], details: Iterable[Any] = ()) -> None:
+        for time_ns, address, altitude in pressure_altitudes(replies):
+            self._altitudes[time_ns, address] = altitude
+        for time_ns, address, row in reply_details(details):
+            self._details[time_ns, address] = row
 
     def completed(self, batch: Transmissions) -> Transmissions:
         if self._altitudes:
-            keys = zip(batch.time_ns.tolist(), batch.address.tolist(), strict=True)
-            altitudes = [self._altitudes.pop(key, math.nan) for key in keys]
+            altitudes = [self._altitudes.pop(key, math.nan) for key in batch.row_keys()]
             batch = batch._replace(pressure_altitude=altitudes)
         return with_details(batch, self._details)

@@ -3,7 +3,6 @@
 import functools
 import time
 from collections import Counter, deque
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +12,7 @@ from mlat_ros.calibration.status import HealthLog
 from mlat_ros.config.node_settings import EvaluatorSettings
 from mlat_ros.evaluation import results
 from mlat_ros.evaluation.live import LiveErrors, RowLog
-from mlat_ros.evaluation.summary import lost_words
+from mlat_ros.evaluation.summary import lost_words, summary
 from mlat_ros.formats.ros_messages import stamp_ns
 from mlat_ros.msg import NodeProgress, SourceDetails, StationStatusArray, TrackArray
 from mlat_ros.nodes.conversions.messages import station_status
@@ -22,8 +21,7 @@ from mlat_ros.nodes.support.process import run
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode, checked_topic
 from mlat_ros.nodes.topics import replies
 from mlat_ros.nodes.topics.errors import ErrorPublisher
-from mlat_ros.nodes.topics.flow_control import TAKEN, ConsumerFlow
-from mlat_ros.nodes.topics.losses import LossCounter
+from mlat_ros.nodes.topics.flow_control import TAKEN, ConsumerFlow, LossCounter
 from mlat_ros.site.model import Site
 from mlat_ros.storage.output import check_outputs
 from mlat_ros.tracking.labels import Labeller
@@ -36,21 +34,20 @@ class _Pass:
 
     def __init__(self, site: Site, trackers: int) -> None:
         self.truth, self.health = RowLog(TRUTH), HealthLog()
-        self.streams = [RowLog() for _ in range(trackers)]
+        self.logs = [RowLog() for _ in range(trackers)]
         self.labellers = [Labeller() for _ in range(trackers)]
-        self.errors = LiveErrors(site, self.truth, self.streams)
+        self.errors = LiveErrors(site, self.truth, self.logs)
         self.losses: results.Losses = {}
         self.health_before_jump = self.health
 
 
 class EvaluatorNode(SiteNode):
-    def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
-        super().__init__("evaluator", arguments, **options)
+    def __init__(self, arguments: list[str]) -> None:
+        super().__init__("evaluator", arguments)
         settings = self.configuration.get(EvaluatorSettings)
         if not settings.trackers:
             raise InputError("parameter 'trackers': give at least one topic")
         self._folder, self._topics = Path(settings.output), settings.trackers
-        self._inputs = [self.configuration.values["site"], *self.configuration.files]
         self._sources = [""] * len(self._topics)
         self._check_outputs()
         self._pass = _Pass(self.site, len(self._topics))
@@ -60,9 +57,8 @@ class EvaluatorNode(SiteNode):
         self._counters = [LossCounter() for _ in self._topics]
         self._heard_from: set[str] = set()
         self._skipped, self._heard_at, self._queued_at = 0, 0.0, 0.0
-        self._full_topics = [
-            self.resolve_topic_name(checked_topic(t, "trackers")) for t in self._topics
-        ]
+        topics = (checked_topic(topic, "trackers") for topic in self._topics)
+        self._full_topics = list(map(self.resolve_topic_name, topics))
         self._errors = ErrorPublisher(self)
         # DDS announces subscriptions in order. So a tracker whose progress has come has also
         # discovered these, and a source that has discovered the last has discovered all.
@@ -71,13 +67,11 @@ class EvaluatorNode(SiteNode):
             self.create_subscription(TrackArray, topic, callback, STREAM, raw=True)
         self.create_subscription(StationStatusArray, "stations", self._on_stations, 100)
         self.create_subscription(NodeProgress, TAKEN, self._on_progress, 50)
-        self._flow = ConsumerFlow(
-            self, ("replies", "truth"), self._is_ready, self._take, self._on_start
-        )
-        self._listener = replies.Listener(self, self._pass.labellers, self._flow.note)
-        self._truth = self.create_subscription(
-            TrackArray, "truth", self._on_truth, STREAM, raw=True
-        )
+        inputs = "replies", "truth"
+        self._flow = ConsumerFlow(self, inputs, self._is_ready, self._take, self._on_start)
+        self._replies = replies.ReplySubscriber(self, self._pass.labellers, self._flow.note)
+        truth = self.create_subscription(TrackArray, "truth", self._on_truth, STREAM, raw=True)
+        self._truth_topic = truth.topic_name
         self.every(1.0, self._publish_errors)
 
     def _names(self) -> list[str]:
@@ -86,12 +80,12 @@ class EvaluatorNode(SiteNode):
 
     def _check_outputs(self) -> None:
         files = results.track_files(self._folder, self._names()) + results.score_files(self._folder)
-        check_outputs(files, self._inputs)
+        check_outputs(files, self.configuration.inputs)
 
     def _decode(self, data: bytes, info: dict[str, Any]) -> Decoded:
         self._heard_at, self._queued_at = time.time(), info["received_timestamp"] * 1e-9
         self._flow.keep_waiting()
-        decoded = decode_tracks([data])
+        decoded = decode_tracks([data], self.site)
         self._skipped += decoded.malformed
         return decoded
 
@@ -99,22 +93,21 @@ class EvaluatorNode(SiteNode):
         self._sources[index], rows, _, caused, _ = self._decode(data, info)
         self._counters[index].counted += caused
         if len(rows := rows[rows["transmission"] >= 0]):
-            rows["on_ground"] = self.site.is_on_ground(rows["position"])
             self._held[index].append(rows)
             self._release()
 
     def _release(self, everything: bool = False) -> None:
         """Label and keep the reports whose replies have come, if a source tells which those are."""
-        self._listener.catch_up()
+        self._replies.catch_up()
         taken, own = self._flow.taken.progress, self._pass
         everything = everything or taken.ended or not self._flow.source_waits
-        for held, labeller, stream in zip(self._held, own.labellers, own.streams, strict=True):
+        for held, labeller, log in zip(self._held, own.labellers, own.logs, strict=True):
             while held and (everything or held[0]["time_ns"][-1] <= stamp_ns(taken.last)):
-                stream.add(labeller.label(held.popleft()))
+                log.add(labeller.label(held.popleft()))
 
     def _on_truth(self, data: bytes, info: dict[str, Any]) -> None:
         (_, rows, _, _, malformed), truth = self._decode(data, info), self._pass.truth
-        self._flow.note(self._truth.topic_name, len(rows) + malformed, header_stamp_ns(data))
+        self._flow.note(self._truth_topic, len(rows) + malformed, header_stamp_ns(data))
         restarts = truth.restarts
         truth.add(rows[list(TRUTH.names or ())].astype(TRUTH))
         if truth.restarts != restarts:
@@ -123,9 +116,8 @@ class EvaluatorNode(SiteNode):
 
     def _on_stations(self, message: StationStatusArray) -> None:
         try:
-            self._pass.health.note(
-                stamp_ns(message.header.stamp), list(map(station_status, message.stations))
-            )
+            stations = list(map(station_status, message.stations))
+            self._pass.health.note(stamp_ns(message.header.stamp), stations)
         except ValueError:
             self._skipped += 1
 
@@ -136,12 +128,13 @@ class EvaluatorNode(SiteNode):
                 counter.note(message)
 
     def _is_ready(self, sent: SourceDetails) -> bool:
-        self._listener.catch_up()
+        self._replies.catch_up()
         # Until a tracker has been heard, its reports may go nowhere. That holds after a late start.
         is_behind = not self._heard_from >= {*sent.consumers} - {self.get_name()}
         if sent.progress.ended:
-            trackers = (own.said for own in self._counters if own.said.node in sent.consumers)
-            is_behind |= any(said.sequence != sent.progress.sequence for said in trackers)
+            trackers = (own.progress for own in self._counters)
+            sequences = {own.sequence for own in trackers if own.node in sent.consumers}
+            is_behind |= bool(sequences - {sent.progress.sequence})
         if is_behind:  # For however long: the source waits for them too.
             self._flow.keep_waiting()
             return False
@@ -162,27 +155,24 @@ class EvaluatorNode(SiteNode):
         if (latest := self._flow.latest) is None:
             return
         losses = self._end_pass()
+        sent_before = latest.progress.transmissions * repeats
         for counter, lost in zip(self._counters, losses, strict=True):
-            counter.begin_pass(
-                latest.progress.transmissions * repeats, Counter() if repeats else lost
-            )
+            counter.begin_pass(sent_before, Counter() if repeats else lost)
         if not repeats:  # Another source goes on with the same run, unless its time is earlier.
             self._complete = None
-            for stream in (self._pass.truth, *self._pass.streams):
-                stream.note_new_source()
+            for log in (self._pass.truth, *self._pass.logs):
+                log.note_new_source()
             return
         self._complete = self._complete if any(losses) else self._pass
         self._pass = _Pass(self.site, len(self._topics))
-        self._listener.labellers = self._pass.labellers
+        self._replies.labellers = self._pass.labellers
         self.get_logger().info("the source repeats its data, so scoring starts afresh")
 
     def _end_pass(self) -> list[Counter[str]]:
         """Return what each tracker has lost, and warn of it."""
         self._release(everything=True)
         missing = self._flow.missing
-        shared = Counter(
-            replies=missing(self._listener.topic), truth=missing(self._truth.topic_name)
-        )
+        shared = Counter(replies=missing(self._replies.topic), truth=missing(self._truth_topic))
         losses = [counter.lost(self._flow.latest) + shared for counter in self._counters]
         self._pass.losses = {
             name: {"transmissions": 0, "reports": 0, **lost}
@@ -216,25 +206,25 @@ class EvaluatorNode(SiteNode):
     def close(self) -> None:
         scored, latest, folder = self._pass_to_score(), self._flow.latest, self._folder
         # A bag does not say when it loops, so there the data must show it.
-        streams, losses, health = [scored.truth, *scored.streams], scored.losses, scored.health
+        logs, losses, health = [scored.truth, *scored.logs], scored.losses, scored.health
         is_open = scored is self._pass and not self._flow.taken.progress.ended
-        if falls_back := is_open and any(own.is_unfinished_repeat for own in streams):
+        if falls_back := is_open and any(own.is_unfinished_repeat for own in logs):
             self.get_logger().info("scoring the pass before the last, which is unfinished")
             health = scored.health_before_jump if scored.truth.is_unfinished_repeat else health
-        truth, *spools = (own.complete() if falls_back else own.all() for own in streams)
+        truth, *spools = (own.complete() if falls_back else own.all() for own in logs)
         reports = dict(zip(self._names(), spools, strict=True))
         if self._skipped:
             self.get_logger().warning(f"skipped {self._skipped} malformed reports")
         if not any(map(len, reports.values())):
             ended = latest and latest.progress.ended
-            if ended or (len(truth) and truth.last_ns - truth.first_ns > _BRIEF_NS):
+            if ended or (len(truth) and truth.last - truth.first > _BRIEF_NS):
                 raise InputError(f"no tracker reported anything, so {folder} is left as it was")
             self.get_logger().warning(f"no report was received, so {folder} is left as it was")
             return
         self._check_outputs()
         results.write_all_tracks(folder, reports, self.site)
         scores = results.write_scores(folder, reports, truth, self.site, health, losses)
-        for line in (*results.summary(scores), f"Report: {folder.resolve() / 'report.html'}"):
+        for line in (*summary(scores), f"Report: {folder.resolve() / 'report.html'}"):
             self.get_logger().info(line)
         if losses and latest and latest.progress.waits:
             raise InputError("data was lost, so the report is not that of the whole run")

@@ -2,60 +2,48 @@
 
 import contextlib
 import time
-from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
 
+from mlat_ros import msg
 from mlat_ros.base.data import Transmissions
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
-from mlat_ros.formats.ros_messages import ReplyBook
-from mlat_ros.msg import (
-    ReplyArray,
-    ReplyDetailsArray,
-    StationStatusArray,
-    TrackArray,
-    TrackDetailsArray,
-)
-from mlat_ros.nodes.conversions.details import DetailsByReport
-from mlat_ros.nodes.conversions.messages import header, station_status
+from mlat_ros.formats.ros_messages import MOST_WAITING, ReplyBuffer
+from mlat_ros.nodes.conversions.messages import TrackLabels, station_status
 from mlat_ros.nodes.conversions.track_decoding import decode_tracks
-from mlat_ros.nodes.support.polling import Polled
 from mlat_ros.nodes.support.process import run
-from mlat_ros.nodes.support.site_node import STREAM, SiteNode
+from mlat_ros.nodes.support.site_node import STREAM, DiagnosticsPublisher, PolledTopic, SiteNode
 from mlat_ros.nodes.topics.diagnostics import export_diagnosis
-from mlat_ros.nodes.topics.replies import MOST_WAITING
 from mlat_ros.storage.output import check_outputs
 
-_INPUTS = (
-    ("replies", ReplyArray),
-    ("replies/details", ReplyDetailsArray),
-    ("tracks/details", TrackDetailsArray),
-    ("tracks", TrackArray),
-)
+_INPUTS = {
+    "replies": msg.ReplyArray,
+    "replies/details": msg.ReplyDetailsArray,
+    "tracks/details": msg.TrackDetailsArray,
+    "tracks": msg.TrackArray,
+}
 
 
 class ExporterNode(SiteNode):
     """Sends tracks as ASTERIX and BaseStation. With no address or file it does nothing."""
 
-    def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
+    def __init__(self, arguments: list[str], **options: Any) -> None:
         super().__init__("exporter", arguments, **options)
-        settings, given = self.configuration.get(ExportSettings), self.configuration
+        settings = self.configuration.get(ExportSettings)
         if settings.asterix:
-            check_outputs([Path(settings.asterix)], [given.values["site"], *given.files])
+            check_outputs([Path(settings.asterix)], self.configuration.inputs)
         self._exporter, self._lost = Exporter(self.site, settings), 0
-        self._book, self._details = ReplyBook(MOST_WAITING), DetailsByReport(MOST_WAITING)
-        self._index = {name: number for number, name in enumerate(self.site.station_ids)}
+        self._buffer, self._labels = ReplyBuffer(), TrackLabels(MOST_WAITING)
         if self._exporter.is_on:
             self._inputs = {
-                name: Polled(self, kind, name, STREAM.depth, raw=kind is TrackArray)
-                for name, kind in _INPUTS
+                name: PolledTopic(self, kind, name, STREAM.depth, raw=kind is msg.TrackArray)
+                for name, kind in _INPUTS.items()
             }
-            self.create_subscription(StationStatusArray, "stations", self._on_stations, 10)
-            self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+            self.create_subscription(msg.StationStatusArray, "stations", self._on_stations, 10)
+            self._diagnostics = DiagnosticsPublisher(self)
             self.every(0.1, self._step)
             self.every(5.0, self._publish_health)
 
@@ -71,40 +59,34 @@ class ExporterNode(SiteNode):
         Only after a stall can a reply be later. Its track then keeps the altitude before it.
         """
         arrays = self._take("tracks")
-        self._book.note([own for array in self._take("replies") for own in array.replies])
-        self._book.note_details(o for array in self._take("replies/details") for o in array.details)
-        for array in self._take("tracks/details"):
-            self._details.note(array)
+        replies = [own for array in self._take("replies") for own in array.replies]
+        details = [own for array in self._take("replies/details") for own in array.details]
+        self._buffer.note(replies, details)
+        self._labels.note(self._take("tracks/details"))
         for data in arrays:
             self._on_tracks(data)
         self._exporter.tick(time.monotonic_ns())
 
     def _on_tracks(self, data: bytes) -> None:
         """Each report stands for its transmission too, without the arrival times."""
-        _, reports, weights, *_ = decode_tracks([data], below=np.inf)
+        _, reports, weights, *_ = decode_tracks([data], self.site, below=np.inf)
         reports["transmission"] = np.arange(len(reports))
-        reports["on_ground"] = self.site.is_on_ground(reports["position"])
-        stations = [self._index.get(name, -1) for own in weights for name in own]
+        stations = [self.site.station_index.get(name, -1) for own in weights for name in own]
         keys, unknown = (reports["time_ns"], reports["address"]), np.full(len(reports), np.nan)
         counts, tdoa = list(map(len, weights)), np.zeros(len(stations))
-        batch = self._book.completed(
-            Transmissions.from_counts(*keys, unknown, counts, stations, tdoa)
-        )
+        batch = Transmissions.from_counts(*keys, unknown, counts, stations, tdoa)
         flat = np.array([weight for own in weights for weight in own.values()], float)
-        self._exporter.take(self._details.fill(reports), batch, flat)
+        self._exporter.take(self._labels.fill(reports), self._buffer.completed(batch), flat)
 
-    def _on_stations(self, message: StationStatusArray) -> None:
+    def _on_stations(self, message: msg.StationStatusArray) -> None:
         with contextlib.suppress(ValueError):
             if message.stations:
                 self._exporter.note_stations(list(map(station_status, message.stations)))
 
     def _publish_health(self) -> None:
-        problems, name = self._exporter.problems, self.get_fully_qualified_name()[1:]
-        status = export_diagnosis(name, problems, problems.total() > self._lost)
+        problems = self._exporter.problems
+        self._diagnostics.publish(export_diagnosis(problems, problems.total() > self._lost))
         self._lost = problems.total()
-        self._diagnostics.publish(
-            DiagnosticArray(header=header(self.now_ns(), ""), status=[status])
-        )
 
     def close(self) -> None:
         if self._exporter.is_on:

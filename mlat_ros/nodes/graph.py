@@ -5,23 +5,15 @@ import os
 
 from mlat_ros.nodes.evaluator import EvaluatorNode
 from mlat_ros.nodes.station_simulator import SimulatorNode
-from mlat_ros.nodes.support.process import run
+from mlat_ros.nodes.support.process import run, start_with
 from mlat_ros.nodes.support.site_node import SiteNode
-from mlat_ros.nodes.support.starting import start_with
 from mlat_ros.nodes.tracker import TrackerNode
 from mlat_ros.nodes.visualizer import VisualizerNode
 from mlat_ros.storage.resources import shipped
 from mlat_ros.tracking.tracker import prepare
 
-EKF_TOPICS = (
-    "tracks",
-    "tracks/cloud",
-    "tracks/details",
-    "tracks/detections",
-    "tracks/ground_cloud",
-    "tracks/poses",
-    "stations",
-)
+_SUBTOPICS = "cloud", "details", "detections", "ground_cloud", "poses"
+EKF_TOPICS = "tracks", *(f"tracks/{name}" for name in _SUBTOPICS), "stations"
 
 
 def _nodes(options: argparse.Namespace) -> list[SiteNode]:

@@ -2,8 +2,7 @@
 
 import logging
 import time
-from collections.abc import Sequence
-from typing import Any
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +13,7 @@ from mlat_ros.files.recordings import Recording
 from mlat_ros.files.tracks import spool_truth
 from mlat_ros.nodes.conversions.messages import LATEST_NS
 from mlat_ros.nodes.source import SourceNode
-from mlat_ros.nodes.support.process import run
-from mlat_ros.nodes.support.starting import start_with
+from mlat_ros.nodes.support.process import run, start_with
 from mlat_ros.receivers.correlator import Observations
 from mlat_ros.storage.spool import Spool
 
@@ -28,20 +26,20 @@ _log = logging.getLogger(__name__)
 class ReplayNode(SourceNode):
     """Publishes a recording with its own stamps."""
 
-    def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
-        super().__init__("replay", arguments, **options)
+    def __init__(self, arguments: list[str]) -> None:
+        super().__init__("replay", arguments)
         self._own = own = self.configuration.get(ReplaySettings)
         if not own.recording:
             raise InputError("parameter 'recording': give the file to replay")
         self._recording = Recording(own.recording, self.site, own.topic, own.date, own.columns)
         self._told_at = time.monotonic()
         self._all_truth, self._truth_ns = start_with(self, self._load_files), 0
-        self.on_parameters()
+        self.on_parameters()  # They may have changed meanwhile.
 
     def _load_files(self) -> Spool:
         """Open the recording, and return the truth."""
         own = self._own
-        self._recording.load(lambda done, total: self._tell("reading", done, total))
+        self._recording.load(partial(self._tell, "reading"))
         self._open()
         return spool_truth(own.truth, self.site, own.columns) if own.truth else Spool(TRUTH)
 
@@ -51,21 +49,17 @@ class ReplayNode(SourceNode):
             _log.info("%s: %.0f%%", doing, 100 * done / max(total, 1))
 
     def _open(self) -> None:
-        own = self._own
-        self._pieces = self._recording.pieces(
-            lambda done, total: self._tell("replaying", done, total)
-        )
+        self._pieces = self._recording.pieces(partial(self._tell, "replaying"))
         self._next, self._opened = self._piece(), True
         if self._next is None:
-            raise InputError(f"{own.recording}: it holds no transmission")
+            raise InputError(f"{self._own.recording}: it holds no transmission")
 
     def _piece(self) -> Observations | None:
         piece = next(self._pieces, None)
         times = piece.transmissions.time_ns if piece else np.zeros(0)
         if len(times) and (times[0] < 0 or times[-1] > LATEST_NS):
-            raise InputError(
-                f"{self._own.recording}: ROS needs transmissions with times from 1970 to 2038"
-            )
+            cause = "ROS needs transmissions with times from 1970 to 2038"
+            raise InputError(f"{self._own.recording}: {cause}")
         return piece
 
     def begin(self) -> int:
@@ -80,8 +74,8 @@ class ReplayNode(SourceNode):
     def more(self) -> tuple[Transmissions, Rows, int] | None:
         if self._next is None:
             return None
-        (batch, said), self._next = self._next, self._piece()
-        self.said, last_ns = np.concatenate([self.said, said]), int(batch.time_ns[-1])
+        (batch, replies), self._next = self._next, self._piece()
+        self.replies, last_ns = np.concatenate([self.replies, replies]), int(batch.time_ns[-1])
         start_ns, self._truth_ns = self._truth_ns, last_ns + 1 + _LEAD_NS * (self._next is None)
         truth = self._all_truth.between(start_ns, self._truth_ns)
         return batch, truth, int(truth["time_ns"].max(initial=last_ns))

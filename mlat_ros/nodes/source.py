@@ -1,21 +1,18 @@
 """What the simulator and replay share: publishing transmissions and truth at the right pace."""
 
 import time
-from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from rosgraph_msgs.msg import Clock
 
-from mlat_ros.base.data import TRUTH, Rows, Transmissions
+from mlat_ros.base.data import NO_REPLIES, TRUTH, Rows, Transmissions
 from mlat_ros.config.node_settings import SourceSettings
 from mlat_ros.formats.ros_messages import stamp_ns
-from mlat_ros.msg import ReplyArray, ReplyDetailsArray, TdoaArray, TrackArray
-from mlat_ros.nodes.conversions.details import publish_reply_details
-from mlat_ros.nodes.conversions.messages import TrackPublisher, tdoa_array, to_stamp, truth_reports
+from mlat_ros.msg import TrackArray
+from mlat_ros.nodes.conversions.messages import TrackPublisher, to_stamp, truth_reports
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode
 from mlat_ros.nodes.topics.flow_control import SourceFlow, is_matched
-from mlat_ros.nodes.topics.replies import NOTHING_SAID, reply_array
+from mlat_ros.nodes.topics.replies import TransmissionPublisher
 
 PERIOD = 0.02
 LINGER = 1.5
@@ -32,22 +29,21 @@ _MOST_IN_A_STEP, _LONGEST_STEP_NS = 100, 2 * 10**9
 class SourceNode(SiteNode):
     """Subclasses say when their data starts, and hand it over in time order."""
 
-    def __init__(self, kind: str, arguments: Sequence[str], **options: Any) -> None:
-        super().__init__(kind, arguments, **options)
+    def __init__(self, kind: str, arguments: list[str]) -> None:
+        super().__init__(kind, arguments)
         self._settings = self.configuration.get(SourceSettings)
         self.drives_clock = self.use_sim_time and self._settings.publish_clock
-        self._tdoa = self.create_publisher(TdoaArray, "tdoa", STREAM)
-        self._replies = self.create_publisher(ReplyArray, "replies", STREAM)
-        self._details = self.create_publisher(ReplyDetailsArray, "replies/details", STREAM)
+        self._output = TransmissionPublisher(self)
         truth = self.create_publisher(TrackArray, "truth", STREAM)
-        self._truth_topic, self._outputs = truth.topic_name, (self._tdoa, self._replies, truth)
+        self._data_publishers = self._output.tdoa, self._output.replies, truth
+        self._topics = [publisher.topic_name for publisher in self._data_publishers]
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
         # A simulator on the real clock stands for a live feed, which waits for nobody.
-        waits, topics = self.drives_clock or kind == "replay", [o.topic_name for o in self._outputs]
-        self._flow = SourceFlow(self, topics, waits, self._settings.wait_for)
-        self._heard, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
-        self.said = NOTHING_SAID
+        waits = self.drives_clock or kind == "replay"
+        self._flow = SourceFlow(self, self._topics, waits, self._settings.wait_for)
+        self._batch, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
+        self.replies = NO_REPLIES
         """`REPLY` rows in time order, which `more` may add to."""
         self._time_ns: int | None = None
         self._created = self._missed_at = self._published_at = time.monotonic()
@@ -76,22 +72,14 @@ class SourceNode(SiteNode):
     def _pace_ns(self) -> int:
         return time.monotonic_ns() if self.drives_clock else self.elapsed_ns()
 
-    def _is_heard(self) -> bool:
+    def _has_subscribers(self) -> bool:
         """Tell whether the nodes in `wait_for` have been listening for a moment."""
-        topics = (self._tdoa.topic_name, self._truth_topic)
-        listening = {
-            info.node_name
-            for topic in topics
-            for info in self.get_subscriptions_info_by_topic(topic)
-        }
-        missing, now = set(self._settings.wait_for) - listening, time.monotonic()
-        starting = missing & {
-            name
-            for name, space in self.get_node_names_and_namespaces()
-            if space == self.get_namespace()
-        }
+        tdoa, _, truth = map(self.get_subscriptions_info_by_topic, self._topics)
+        missing = set(self._settings.wait_for) - {info.node_name for info in tdoa + truth}
+        nodes, now = self.get_node_names_and_namespaces(), time.monotonic()
+        starting = any((name, self.get_namespace()) in nodes for name in missing)
         # A node is in the graph a few seconds after its process starts, and compiles after that.
-        patience = self._settings.wait_timeout + _PATIENCE * bool(starting)
+        patience = self._settings.wait_timeout + _PATIENCE * starting
         if missing and now - self._created > patience:
             self.get_logger().warning(f"starting without {', '.join(sorted(missing))}")
             return True
@@ -99,12 +87,12 @@ class SourceNode(SiteNode):
             self._missed_at = now
             if now - self._created > min(self._settings.wait_timeout, 10):
                 self.get_logger().info(f"waiting for {', '.join(sorted(missing))}", once=True)
-        ready = all(is_matched(self, own) for own in self._outputs)
+        ready = all(is_matched(self, own) for own in self._data_publishers)
         return now - self._missed_at > (_SETTLE if ready else _LONGEST_SETTLE)
 
     def _start_once_answered(self) -> None:
-        self._has_audience = self._has_audience or self._is_heard()
-        self._flow.tell(0, starting=True)
+        self._has_audience = self._has_audience or self._has_subscribers()
+        self._flow.announce(0, starting=True)
         must_wait = self._flow.must_wait(_PATIENCE)
         # A source that waits for nobody still gives its consumers until the time-out.
         is_overdue = time.monotonic() - self._missed_at > self._settings.wait_timeout
@@ -114,8 +102,8 @@ class SourceNode(SiteNode):
 
     def _start(self) -> None:
         self._time_ns = self._loaded_ns = self.begin()
-        self.said = NOTHING_SAID
-        self._heard, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
+        self.replies = NO_REPLIES
+        self._batch, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
         self._exhausted, self._last_ns = False, self._pace_ns()
 
     def _step(self) -> None:
@@ -131,8 +119,8 @@ class SourceNode(SiteNode):
         if self._clock_out:
             self._clock_out.publish(Clock(clock=to_stamp(self._time_ns)))
         self._publish(self._time_ns)
-        sent = self._exhausted and not (self._heard.size or len(self._true))
-        self._flow.tell(self._time_ns, ended=sent)
+        sent = self._exhausted and not (self._batch.size or len(self._true))
+        self._flow.announce(self._time_ns, ended=sent)
         has_lingered = sent and time.monotonic() - self._published_at > LINGER
         if has_lingered and not self._flow.must_wait(_PATIENCE):
             self._time_ns, self.finished = None, not self.repeats()
@@ -143,12 +131,12 @@ class SourceNode(SiteNode):
         step_ns = round(max(self._last_ns - before_ns, 0) * self._settings.speed)
         until_ns = time_ns + min(step_ns, _LONGEST_STEP_NS)
         self._load(until_ns)
-        upcoming_ns = [*self._heard.time_ns[:1], *self._true["time_ns"][:1]]
+        upcoming_ns = [*self._batch.time_ns[:1], *self._true["time_ns"][:1]]
         if upcoming_ns and min(upcoming_ns) > until_ns + LONGEST_SILENCE_NS:
             until_ns = int(min(upcoming_ns))
-        elif self._settings.speed > 1 and self._heard.size > _MOST_IN_A_STEP:
+        elif self._settings.speed > 1 and self._batch.size > _MOST_IN_A_STEP:
             # Slow down rather than overload the other nodes.
-            limit_ns = int(self._heard.time_ns[_MOST_IN_A_STEP])
+            limit_ns = int(self._batch.time_ns[_MOST_IN_A_STEP])
             until_ns = min(until_ns, max(limit_ns, time_ns + round(PERIOD * 1e9)))
         # After the end, the clock runs on for a second to let the last transmissions through.
         return min(until_ns, self._loaded_ns + self._exhausted * 10**9)
@@ -158,25 +146,21 @@ class SourceNode(SiteNode):
             if (part := self.more()) is None:
                 self._exhausted = True
             else:
-                self._heard = Transmissions.join([self._heard, part[0]])
-                self._true, self._loaded_ns = np.concatenate([self._true, part[1]]), part[2]
+                self._batch = Transmissions.join([self._batch, part[0]])
+                self._true, self._loaded_ns = (np.concatenate([self._true, part[1]]), part[2])
 
     def _publish(self, until_ns: int) -> None:
+        tdoa, replies, truth = self._topics
         if count := int(np.searchsorted(self._true["time_ns"], until_ns, "right")):
             self._truth.publish(truth_reports(self._true[:count]))
-            self._flow.note_sent(self._truth_topic, count, int(self._true["time_ns"][count - 1]))
+            self._flow.note_sent(truth, count, int(self._true["time_ns"][count - 1]))
             self._true, self._published_at = self._true[count:], time.monotonic()
-        if count := int(np.searchsorted(self._heard.time_ns, until_ns, "right")):
-            batch = self._heard.between(0, count)
-            due = self.said["time_ns"] <= until_ns
-            replies, self.said = reply_array(batch, self.frame_id, self.said[due]), self.said[~due]
-            if replies.replies:
-                self._replies.publish(replies)
-                self._flow.note_sent(
-                    self._replies.topic_name, len(replies.replies), stamp_ns(replies.header.stamp)
-                )
-            publish_reply_details(self._details, batch, self.frame_id)
-            self._tdoa.publish(tdoa_array(batch, self.site, self.frame_id))
-            self._flow.note_sent(self._tdoa.topic_name, count, int(batch.time_ns[-1]))
-            self._heard = self._heard.between(count, self._heard.size)
+        if count := int(np.searchsorted(self._batch.time_ns, until_ns, "right")):
+            batch = self._batch.between(0, count)
+            due = self.replies["time_ns"] <= until_ns
+            array, self.replies = self._output.publish(batch, self.replies[due]), self.replies[~due]
+            if array.replies:
+                self._flow.note_sent(replies, len(array.replies), stamp_ns(array.header.stamp))
+            self._flow.note_sent(tdoa, count, int(batch.time_ns[-1]))
+            self._batch = self._batch.between(count, self._batch.size)
             self._published_at = time.monotonic()

@@ -1,8 +1,5 @@
 """The `station_simulator` node."""
 
-from collections.abc import Sequence
-from typing import Any
-
 from mlat_ros.base.data import Rows, Transmissions
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.nodes.source import SourceNode
@@ -12,8 +9,8 @@ from mlat_ros.simulation.simulator import START_NS, Simulator
 
 
 class SimulatorNode(SourceNode):
-    def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
-        super().__init__("station_simulator", arguments, **options)
+    def __init__(self, arguments: list[str]) -> None:
+        super().__init__("station_simulator", arguments)
         self._unused: Simulator | None = self._new_simulator()  # Bad settings fail at the start.
 
     def _new_simulator(self) -> Simulator:

@@ -1,30 +1,26 @@
 """The `tracker` node."""
 
 import time
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.config.node_settings import TrackerNodeSettings
-from mlat_ros.diagnostics.monitor import FeedMonitor
-from mlat_ros.formats.ros_messages import ReplyBook, stamp_ns
+from mlat_ros.diagnostics.diagnosis import FeedMonitor
+from mlat_ros.formats.ros_messages import ReplyBuffer, stamp_ns
 from mlat_ros.msg import SourceDetails, StationStatusArray, TrackArray, TrackDetailsArray
-from mlat_ros.nodes.conversions.details import details_array
-from mlat_ros.nodes.conversions.messages import TrackPublisher, header, status_message
-from mlat_ros.nodes.support.process import run
-from mlat_ros.nodes.support.site_node import STREAM, SiteNode
-from mlat_ros.nodes.support.starting import start_with
-from mlat_ros.nodes.topics import replies
+from mlat_ros.nodes.conversions.messages import TrackPublisher, details_array, status_message
+from mlat_ros.nodes.support.process import run, start_with
+from mlat_ros.nodes.support.site_node import STREAM, DiagnosticsPublisher, SiteNode
 from mlat_ros.nodes.topics.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
 from mlat_ros.nodes.topics.flow_control import ConsumerFlow
-from mlat_ros.nodes.topics.standard_outputs import Followers, Overview
-from mlat_ros.nodes.topics.tdoa import Feed
+from mlat_ros.nodes.topics.replies import ReplySubscriber
+from mlat_ros.nodes.topics.standard_outputs import FollowedOutputs, Overview
+from mlat_ros.nodes.topics.tdoa import TdoaSubscriber
 from mlat_ros.pipeline import Pipeline
 from mlat_ros.tracking.labels import Labeller
 from mlat_ros.tracking.reorder import ReorderBuffer
@@ -39,26 +35,24 @@ _PAUSE = 0.5  # Real seconds without input, after which the clock rather than th
 
 
 class TrackerNode(SiteNode):
-    def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
-        super().__init__("tracker", arguments, **options)
-        # Whatever the filter, the search for a user's mistake runs m_ekf.
-        filters = dict.fromkeys([self.configuration.values["filter"], "m_ekf"])
-        start_with(self, lambda: prepare(self.site, filters))
-        self._tracker = Tracker(self.site, self.configuration.get(TrackerSettings))
+    def __init__(self, arguments: list[str]) -> None:
+        super().__init__("tracker", arguments)
+        # Whatever the filter, the diagnosis of the input runs m_ekf.
+        settings = self.configuration.get(TrackerSettings)
+        start_with(self, lambda: prepare(self.site, dict.fromkeys([settings.filter, "m_ekf"])))
+        self._tracker = Tracker(self.site, settings)
         self._pipeline = Pipeline(self._tracker, self._publish, on_reset=self._on_reset)
         self._held: list[Transmissions] = []
         self._tracked_ns: int | None = None
         self._is_new_pass, self._reported, self._missed_replies = False, 0, 0
         self._reorder = ReorderBuffer(0)
         tracks = self.create_publisher(TrackArray, "tracks", STREAM)
-        self._tracks = TrackPublisher(
-            tracks, self.site, self.frame_id, self._tracker.settings.filter
-        )
-        self._overview, self._followers = Overview(self), Followers(self)
+        self._tracks = TrackPublisher(tracks, self.site, self.frame_id, settings.filter)
+        self._overview, self._followed = Overview(self), FollowedOutputs(self)
         self._details = self.create_publisher(TrackDetailsArray, "tracks/details", STREAM)
         self._stations = self.create_publisher(StationStatusArray, "stations", 10)
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self._diagnosis = TrackerDiagnosis(self.get_fully_qualified_name()[1:], self.site.name)
+        self._diagnostics = DiagnosticsPublisher(self)
+        self._diagnosis = TrackerDiagnosis(self.site.name)
         self.create_service(Trigger, "~/reset", self._serve_reset)
         self._overview_timer = self.every(1.0, self._publish_overview)
         self._logged_cause: str | None = None
@@ -66,20 +60,16 @@ class TrackerNode(SiteNode):
         self._flow = ConsumerFlow(
             self, ("tdoa", "replies"), self._is_ready, self._take, self._on_start, self._figures
         )
-        self._listener = replies.Listener(
-            self, [self._pipeline.labeller], self._flow.note, ReplyBook(replies.MOST_WAITING)
-        )
-        self._feed = Feed(self, 1.0)  # Last, so that sources wait until all is ready.
+        labellers = [self._pipeline.labeller]
+        self._replies = ReplySubscriber(self, labellers, self._flow.note, ReplyBuffer())
+        self._feed = TdoaSubscriber(self)  # Last, so that sources wait until all is ready.
         self.on_parameters()
         self.every(PERIOD, self._step)
         self.every(1.0, self._publish_health)
         self.every(0.1, self._monitor.work)
-        where = ", at the example airport: no site was given" * (
-            not self.configuration.values["site"]
-        )
-        self.get_logger().info(
-            f"{self._tracker.settings.filter} is listening on {self._feed.topic}{where}"
-        )
+        has_site = self.configuration.values["site"]
+        where = "" if has_site else ", at the example airport: no site was given"
+        self.get_logger().info(f"{settings.filter} is listening on {self._feed.topic}{where}")
 
     def on_parameters(self) -> None:
         own = self.configuration.get(TrackerNodeSettings)
@@ -87,7 +77,7 @@ class TrackerNode(SiteNode):
         self._reorder.window_ns = round(own.reorder_window * 1e9)
         self._feed.max_lag = own.max_lag
         self._overview_timer.timer_period_ns = round(1e9 / own.overview_rate)
-        self._followers.choose(own)
+        self._followed.choose(own)
 
     def on_clock_jump(self) -> None:
         if not self._is_paced:  # /clock may come late, when the next pass has already begun.
@@ -121,11 +111,11 @@ class TrackerNode(SiteNode):
         if repeats and self._is_paced:
             self._pipeline.reset("the source repeats its data")
             self._pipeline.labeller, self._tracked_ns = Labeller(), None
-            self._listener.labellers = [self._pipeline.labeller]
+            self._replies.labellers = [self._pipeline.labeller]
 
     def _is_ready(self, _sent: SourceDetails) -> bool:
         self._collect()
-        self._listener.catch_up()
+        self._replies.catch_up()
         return True
 
     def _take(self, sent: SourceDetails) -> None:
@@ -136,7 +126,7 @@ class TrackerNode(SiteNode):
         held = Transmissions.join(self._held).in_time_order()
         count = int(np.searchsorted(held.time_ns, stamp_ns(sent.progress.last), "right"))
         self._held = [held.between(count, held.size)]
-        missed = self._flow.missing(self._listener.topic)
+        missed = self._flow.missing(self._replies.topic)
         if missed > self._missed_replies:  # Tracked without them, the loss would not show.
             self._feed.problems["lost_replies"] += count
         elif count:
@@ -160,13 +150,9 @@ class TrackerNode(SiteNode):
             "reports": self._reported,
         }
 
-    def _serve_reset(
-        self, _request: Trigger.Request, response: Trigger.Response
-    ) -> Trigger.Response:
-        response.success, response.message = (
-            True,
-            f"ended {self._pipeline.reset('asked to')} tracks",
-        )
+    def _serve_reset(self, _request: Any, response: Trigger.Response) -> Trigger.Response:
+        ended = self._pipeline.reset("asked to")
+        response.success, response.message = True, f"ended {ended} tracks"
         self._reorder.restart(self.elapsed_ns())
         return response
 
@@ -197,7 +183,7 @@ class TrackerNode(SiteNode):
 
     def _track(self, batch: Transmissions) -> None:
         if batch.size:
-            reports = self._pipeline.track(batch := self._listener.completed(batch))
+            reports = self._pipeline.track(batch := self._replies.completed(batch))
             self._tracked_ns = self._pipeline.time_ns
             self._reported += int((reports["transmission"] >= 0).sum())
             self._feed.note_reported(self._tracked_ns)
@@ -210,7 +196,7 @@ class TrackerNode(SiteNode):
         if len(reports) and self._details.get_subscription_count():
             self._details.publish(details_array(reports, self.frame_id))
         self._tracks.publish(reports, batch, weights)
-        self._followers.publish(reports)
+        self._followed.publish(reports)
 
     def _publish_overview(self) -> None:
         feed_ns = self._reorder.feed_time(self.elapsed_ns())
@@ -222,13 +208,12 @@ class TrackerNode(SiteNode):
             self.get_logger().warning(f"station {station.id}: {station.cause or 'recovered'}")
         stations = self._pipeline.health.latest
         if self._stations.get_subscription_count():
-            stamped = header(self._pipeline.time_ns or self.now_ns(), self.frame_id)
-            self._stations.publish(
-                StationStatusArray(header=stamped, stations=list(map(status_message, stations)))
-            )
+            stamped = self.header(self._pipeline.time_ns or self.now_ns())
+            messages = list(map(status_message, stations))
+            self._stations.publish(StationStatusArray(header=stamped, stations=messages))
         self._feed.count_lost_messages()
         problems = self._pipeline.skipped() + self._feed.problems + self._reorder.problems
-        problems.update(late_replies=self._listener.late)
+        problems.update(late_replies=self._replies.late)
         counts = Counts(self._feed.received, self._reported, problems)
         self._monitor.review(time.monotonic())
         confirmed = int((self._tracker.current(0)["state"] == TrackState.CONFIRMED).sum())
@@ -240,12 +225,8 @@ class TrackerNode(SiteNode):
         self._logged_cause = self._monitor.cause
         if self._diagnosis.trouble and self._feed.received:
             self.get_logger().warning(self._diagnosis.trouble, throttle_duration_sec=30.0)
-        if self._diagnostics.get_subscription_count():
-            name = self.get_fully_qualified_name()[1:]
-            statuses = [tracking, *(station_diagnosis(name, station) for station in stations)]
-            self._diagnostics.publish(
-                DiagnosticArray(header=header(self.now_ns(), ""), status=statuses)
-            )
+        if self._diagnostics.publisher.get_subscription_count():
+            self._diagnostics.publish(tracking, *map(station_diagnosis, stations))
 
 
 def main() -> int:

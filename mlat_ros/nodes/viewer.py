@@ -15,11 +15,9 @@ from typing import Any
 import yaml
 
 from mlat_ros.base.errors import InputError
-from mlat_ros.base.signals import stop_signals
-from mlat_ros.config.parameters import Configuration
+from mlat_ros.base.signals import handle_stops
+from mlat_ros.config.parameters import Configuration, parameters_for, split_arguments
 from mlat_ros.display.view import close_view, whole_view
-from mlat_ros.files.sites import read_site
-from mlat_ros.nodes.support.arguments import given_parameters, split_arguments
 from mlat_ros.site.model import Site
 from mlat_ros.storage.resources import shipped
 
@@ -44,23 +42,22 @@ def fitted_view(site: Site, frame_id: str, first: str, focus: str) -> dict[str, 
     manager["Views"]["Current"] = copy.deepcopy(views[first]) | {"Name": "Current View"}
     for group, shown in zip(manager["Displays"][-2:], (not is_close, is_close), strict=True):
         group |= {"Enabled": shown, "Value": shown}
-    config["Panels"][0]["Property Tree Widget"]["Expanded"] = [
-        "/Close up1" if is_close else "/Whole site1"
-    ]
+    expanded = "/Close up1" if is_close else "/Whole site1"
+    config["Panels"][0]["Property Tree Widget"]["Expanded"] = [expanded]
     return config
 
 
-def prepare(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
+def rviz_setup(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     """Return the view, and RViz's own ROS arguments, for this program's command line."""
     for_ros, taken = split_arguments(arguments)
     rules = dict(word.partition(":=")[::2] for word in for_ros if ":=" in word)
     # The name is not passed on: RViz has several nodes, which one rule would make alike.
     name = f"{rules.get('__ns', '').rstrip('/')}/{rules.pop('__node', 'viewer')}"
-    given = Configuration("visualizer", name, given_parameters(taken, name))
+    configuration = Configuration("visualizer", name, parameters_for(taken, name))
     words = [word for rule in rules.items() for word in ("-r", ":=".join(rule))]
-    words += ["-p", f"use_sim_time:={str(given.use_sim_time).lower()}"]
-    site, *more = (given.values[name] for name in ("site", "frame_id", "view", "focus"))
-    return fitted_view(read_site(site), *more), words
+    words += ["-p", f"use_sim_time:={str(configuration.use_sim_time).lower()}"]
+    more = (configuration.values[name] for name in ("frame_id", "view", "focus"))
+    return fitted_view(configuration.site, *more), words
 
 
 def _supervise(command: Sequence[str]) -> int:
@@ -70,8 +67,7 @@ def _supervise(command: Sequence[str]) -> int:
     RViz gets a session of its own, where only this process reaches it.
     """
     signals: list[int] = []
-    for number in (*stop_signals(), signal.SIGQUIT):
-        signal.signal(number, lambda number, _: signals.append(number))
+    handle_stops(lambda number, _: signals.append(number), signal.SIGQUIT)
     with subprocess.Popen(command, start_new_session=True) as process:
         while not signals:
             with contextlib.suppress(subprocess.TimeoutExpired):
@@ -88,7 +84,7 @@ def _supervise(command: Sequence[str]) -> int:
 
 def main() -> int:
     try:
-        view, words = prepare(sys.argv[1:])
+        view, words = rviz_setup(sys.argv[1:])
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         return 1

@@ -1,8 +1,8 @@
 """The `visualizer` node."""
 
-import functools
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticArray
@@ -14,17 +14,15 @@ from mlat_ros.display import airport
 from mlat_ros.display.canvas import Canvas
 from mlat_ros.display.picture import LAYERS, Picture
 from mlat_ros.display.settings import VisualizerSettings
-from mlat_ros.display.targets import Targets
-from mlat_ros.display.view import Relief, close_view, whole_view
+from mlat_ros.display.traffic import TargetSet
+from mlat_ros.display.view import HeightModel, close_view, whole_view
 from mlat_ros.evaluation.summary import PLACES
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray, TrackErrorsArray
-from mlat_ros.nodes.conversions.details import Details
 from mlat_ros.nodes.conversions.markers import MarkerWriter
+from mlat_ros.nodes.conversions.messages import TrackLabels
 from mlat_ros.nodes.conversions.track_decoding import decode_tracks
-from mlat_ros.nodes.support.polling import Polled
-from mlat_ros.nodes.support.process import run
-from mlat_ros.nodes.support.site_node import LATCHED, SiteNode, checked_topic
-from mlat_ros.nodes.support.starting import announcements
+from mlat_ros.nodes.support.process import announcements, run
+from mlat_ros.nodes.support.site_node import LATCHED, PolledTopic, SiteNode, checked_topic
 from mlat_ros.nodes.topics import transforms
 
 PERIOD = 1 / 3
@@ -54,27 +52,27 @@ class _Output:
 
 
 class VisualizerNode(SiteNode):
-    def __init__(self, arguments: Sequence[str] = (), **options: Any) -> None:
-        super().__init__("visualizer", arguments, **options)
+    def __init__(self, arguments: list[str]) -> None:
+        super().__init__("visualizer", arguments)
         site, settings = self.site, self.configuration.get(VisualizerSettings)
         for topic in settings.trackers:
             checked_topic(topic, "trackers")
         self._picture = picture = Picture(site, settings, time.monotonic())
-        self._relief = Relief(site)
+        self._heights = HeightModel(site)
         self._outputs = [
             _Output(self, "site", lambda canvas: airport.draw_layout(canvas, site)),
             _Output(self, "coverage", lambda canvas: airport.draw_coverage(canvas, site)),
             _Output(self, "names", lambda canvas: airport.draw_names(canvas, site, False)),
             _Output(self, "close/names", lambda canvas: airport.draw_names(canvas, site, True)),
             *(
-                _Output(self, scale + name, functools.partial(draw, picture), every)
+                _Output(self, scale + name, partial(draw, picture), every)
                 for scale in ("", "close/")
                 for name, (draw, every) in LAYERS.items()
             ),
             _Output(self, "traffic", self._draw_all, 1),
         ]
-        self._details = Details()
-        self._inputs: list[tuple[Polled, Callable[[list[Any]], None]]] = []
+        self._labels = TrackLabels()
+        self._inputs: list[tuple[PolledTopic, Callable[[list[Any]], None]]] = []
         self._clock_was, self._clock_rate = (self.now_ns(), time.monotonic()), 1.0
         self.on_parameters()
         transforms.announce_frame(self)
@@ -97,55 +95,40 @@ class VisualizerNode(SiteNode):
         for draw, _ in LAYERS.values():
             draw(self._picture, canvas)
 
+    def _subscribe(self) -> None:
+        def poll(kind: Any, topic: str, depth: int, take: Any, raw: bool = False) -> None:
+            self._inputs.append((PolledTopic(self, kind, topic, depth, raw), take))
+
+        picture, errors = self._picture, self.resolve_topic_name("errors")
+        poll(StationStatusArray, "stations", 1, self._on_stations)
+        poll(DiagnosticArray, "/diagnostics", 10, self._on_diagnostics, raw=True)
+        poll(TrackDetailsArray, f"{picture.main.name}/details", _DEPTH, self._labels.note)
+        poll(TrackErrorsArray, errors, 1, partial(self._on_errors, "all"))
+        for place in PLACES:
+            poll(TrackErrorsArray, f"{errors}/{place}", 1, partial(self._on_errors, place))
+        for own in (picture.truth, *picture.trackers):
+            poll(TrackArray, own.name, _DEPTH, partial(self._on_tracks, own), raw=True)
+
     def _watch(self, wanted: bool) -> None:
         """Subscribe only while someone is looking, so that nothing is sent for no one."""
-        picture = self._picture
         if wanted and not self._inputs:
-            self._inputs = [
-                (Polled(self, StationStatusArray, "stations", 1), self._on_stations),
-                (Polled(self, DiagnosticArray, "/diagnostics", 10, raw=True), self._on_diagnostics),
-                (
-                    Polled(self, TrackDetailsArray, f"{picture.main.name}/details", _DEPTH),
-                    self._on_details,
-                ),
-            ]
-            errors = self.resolve_topic_name("errors")
-            self._inputs += [
-                (
-                    Polled(self, TrackErrorsArray, topic, 1),
-                    functools.partial(self._on_errors, place),
-                )
-                for place, topic in ({"all": errors} | {p: f"{errors}/{p}" for p in PLACES}).items()
-            ]
-            self._inputs += [
-                (
-                    Polled(self, TrackArray, own.name, _DEPTH, raw=True),
-                    functools.partial(self._on_tracks, own),
-                )
-                for own in (picture.truth, *picture.trackers)
-            ]
+            self._subscribe()
         while self._inputs and not wanted:
             self._inputs.pop()[0].close()
         for polled, take in self._inputs:
             if messages := polled.take():
                 take(messages)
 
-    def _on_tracks(self, targets: Targets, messages: list[bytes]) -> None:
-        source, reports, distrusted, *_ = decode_tracks(messages, below=0.5)
+    def _on_tracks(self, targets: TargetSet, messages: list[bytes]) -> None:
+        source, reports, downweighted, *_ = decode_tracks(messages, self.site, below=0.5)
         targets.source = source or targets.name
         if targets.is_main:
-            self._details.fill(reports)
+            self._labels.fill(reports)
             if len(stamps_ns := reports["time_ns"][reports["transmission"] >= 0]):
-                self._picture.freshness.note(
-                    int(stamps_ns[-1]), self.now_ns(), time.monotonic(), self._clock_rate
-                )
-        reports["on_ground"] = self.site.is_on_ground(reports["position"])
+                times = int(stamps_ns[-1]), self.now_ns(), time.monotonic()
+                self._picture.data_age.note(*times, self._clock_rate)
         trail_ns = self._picture.settings.trail_duration * 1e9
-        targets.take(reports, list(map(list, distrusted)), self.elapsed_ns(), trail_ns)
-
-    def _on_details(self, messages: list[TrackDetailsArray]) -> None:
-        for message in messages:
-            self._details.note(message)
+        targets.take(reports, list(map(list, downweighted)), self.elapsed_ns(), trail_ns)
 
     def _on_stations(self, messages: list[StationStatusArray]) -> None:
         known = (s for s in messages[-1].stations if s.fault or s.receptions)
@@ -161,7 +144,7 @@ class VisualizerNode(SiteNode):
 
     def _on_diagnostics(self, messages: list[bytes]) -> None:
         for words in announcements(self, messages):
-            self._picture.freshness.note_starting(words, time.monotonic())
+            self._picture.data_age.note_starting(words, time.monotonic())
 
     def _lifetime(self) -> float:
         """RViz counts a lifetime on /clock if it follows that, however fast it runs."""
@@ -175,15 +158,14 @@ class VisualizerNode(SiteNode):
         lifetime = self._lifetime()
         watched = [output for output in self._outputs if output.publisher.get_subscription_count()]
         self._watch(any(output.every for output in watched))
-        self._picture.settle(self.elapsed_ns(), time.monotonic())
+        self._picture.refresh(self.elapsed_ns(), time.monotonic())
         for output in watched:
             output.wait -= 1
             if output.wait > 0:
                 continue
             if output.every or output.markers is None:
-                canvas = Canvas(
-                    self._views[output.close], self._relief, self._picture.settings.symbol_scale
-                )
+                scale = self._picture.settings.symbol_scale
+                canvas = Canvas(self._views[output.close], self._heights, scale)
                 output.draw(canvas)
                 writer = output.writer if output.every else MarkerWriter(self.frame_id)
                 markers = writer.write(canvas.frame, lifetime * bool(output.every))

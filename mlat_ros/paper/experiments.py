@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from mlat_ros.base.data import Floats
-from mlat_ros.evaluation.tally import rms
+from mlat_ros.evaluation.statistics import rms
 from mlat_ros.files.sites import read_site
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import Simulation, simulate
@@ -23,7 +23,7 @@ TUNING_SEED = 1_000_000
 """Settings are chosen on this run, which is never scored."""
 
 _ACCELERATIONS: dict[str, Sequence[float]] = {"acceleration_sigma": (6.0, 3.0, 1.5, 0.4, 12.0)}
-KNOBS: dict[str, dict[str, Sequence[float]]] = {
+TUNING_GRID: dict[str, dict[str, Sequence[float]]] = {
     "m_ekf": _ACCELERATIONS,
     "ekf": _ACCELERATIONS,
     "m_ekf_paper": _ACCELERATIONS
@@ -79,11 +79,11 @@ def rmse(errors: Floats) -> Floats:
 
 
 def tuned(site: Site, method: str, run: Simulation) -> TrackerSettings:
-    knobs = KNOBS[method]
+    grid = TUNING_GRID[method]
     as_published = TrackerSettings(filter=method, max_tracks=8, restart_threshold=0.0)
-    best = as_published.changed({name: values[0] for name, values in knobs.items()})
-    least = float(rmse(errors_of(site, best, run))) if knobs else 0.0
-    for name, values in knobs.items():
+    best = as_published.changed({name: values[0] for name, values in grid.items()})
+    least = float(rmse(errors_of(site, best, run))) if grid else 0.0
+    for name, values in grid.items():
         for candidate in [best.changed({name: value}) for value in values[1:]]:
             if (error := float(rmse(errors_of(site, candidate, run)))) < least:
                 best, least = candidate, error
@@ -92,9 +92,8 @@ def tuned(site: Site, method: str, run: Simulation) -> TrackerSettings:
 
 def measure(condition: Condition, runs: int, methods: Sequence[str] = FILTERS) -> Outcome:
     site, scenario = set_up(condition)
-    practice, *scored = (
-        simulate(site, scenario.changed({"seed": seed})) for seed in (TUNING_SEED, *range(runs))
-    )
+    seeds = TUNING_SEED, *range(runs)
+    practice, *scored = (simulate(site, scenario.changed({"seed": seed})) for seed in seeds)
     settings = {method: tuned(site, method, practice) for method in methods}
     errors = {m: np.array([errors_of(site, s, run) for run in scored]) for m, s in settings.items()}
     truth = np.array([run.truth["position"][:, :2] for run in scored])

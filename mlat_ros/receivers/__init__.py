@@ -1,1 +1,1 @@
-"""From the bytes of Mode S receivers to transmissions on one clock. Start at `hub.py`."""
+"""From the bytes of Mode S receivers to transmissions on one clock. Start at `correlator.py`."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from mlat_ros.base.data import REPLY, REPLY_DETAILS, Booleans, Floats, Rows
 from mlat_ros.base.units import FOOT
-from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.formats import mode_s
 from mlat_ros.formats.beast import payload_hex
 from mlat_ros.receivers.stream import air_ground, downlink_format, is_position, type_code
@@ -42,9 +42,9 @@ class _Aircraft:
     climb_from: tuple[int, float] = (0, math.nan)
     climb: float = 0.0
     halves: tuple[tuple[int, str], tuple[int, str]] = ((0, ""), (0, ""))
-    place: tuple[float, float] | None = None
+    place: mode_s.Place | None = None
     place_ns: int = 0
-    velocity_ns: int = -(2**62)
+    velocity_ns: int = NEVER_NS
 
 
 class AircraftStates:
@@ -54,35 +54,27 @@ class AircraftStates:
         self._site, self._known = site, dict[int, _Aircraft]()
         self._gaps: dict[int, tuple[int, float, float]] = {}
         self._line: Floats | None = None
-        self._swept_ns = 0
-        origin = site.origin
-        self._stations = (
-            origin.to_geodetic(site.station_positions)[:, :2].tolist() if origin else []
-        )
+        self._pruned_ns = 0
+        self._stations = list(map(tuple, site.geodetic(site.station_positions)[:, :2].tolist()))
 
     def verify(self, frames: Rows) -> Booleans:
         """Note the addresses that are sure, and tell which frames have a verified one."""
-        sure = frames[frames["sure"] > 0]
-        for address, time_ns in zip(
-            sure["address"].tolist(), sure["time_ns"].tolist(), strict=True
-        ):
+        for address, time_ns in frames[frames["sure"] > 0][["address", "time_ns"]].tolist():
             if address in self._known:
                 self._known[address].verified_ns = max(time_ns, self._known[address].verified_ns)
             elif address and len(self._known) < MOST_AIRCRAFT:
                 self._known[address] = _Aircraft(time_ns)
         addresses, which = np.unique(frames["address"], return_inverse=True)
-        verified_ns = [
-            getattr(self._known.get(a), "verified_ns", -(2**62)) for a in addresses.tolist()
-        ]
+        known = map(self._known.get, addresses.tolist())
+        verified_ns = [own.verified_ns if own else NEVER_NS for own in known]
         return frames["time_ns"] - np.array(verified_ns, np.int64)[which] < VERIFIED_NS
 
-    def sweep(self, now_ns: int) -> None:
+    def prune(self, now_ns: int) -> None:
         """Forget what is old, and fit the gap between pressure and geometric altitude."""
-        if abs(now_ns - self._swept_ns) > VERIFIED_NS:
-            self._swept_ns = now_ns
-            self._known = {
-                k: v for k, v in self._known.items() if abs(now_ns - v.verified_ns) < _NEAR_NS
-            }
+        if abs(now_ns - self._pruned_ns) > VERIFIED_NS:
+            self._pruned_ns = now_ns
+            known = self._known.items()
+            self._known = {k: v for k, v in known if abs(now_ns - v.verified_ns) < _NEAR_NS}
             self._gaps = {k: v for k, v in self._gaps.items() if abs(now_ns - v[0]) < _GAP_NS}
         if self._gaps:
             _, altitudes, gaps = np.array(list(self._gaps.values())).T
@@ -100,7 +92,7 @@ class AircraftStates:
             return altitudes * np.nan
         return altitudes + self._line[0] + self._line[1] * altitudes
 
-    def listen(self, frames: Rows) -> tuple[Rows, Floats, Floats]:
+    def decode(self, frames: Rows) -> tuple[Rows, Floats, Floats]:
         """Decode verified frames in time order. Return a `REPLY` and two altitudes for each.
 
         One is the pressure altitude that it gave. The other is carried on to frames with none.
@@ -108,16 +100,12 @@ class AircraftStates:
         replies = np.zeros(len(frames), REPLY)
         form = downlink_format(frames)
         code = type_code(frames)
-        replies["time_ns"] = frames["time_ns"]
-        replies["address"] = frames["address"]
+        replies[["time_ns", "address"]] = frames[["time_ns", "address"]]
         replies["claimed"] = np.nan
         field, twelve = frames["head"] >> 24 & 0x1FFF, frames["head"] >> 4 & 0xFFF
         # ADS-B leaves out the bit that would say metres.
-        altitude_codes = np.where(
-            (code >= 9) & (code <= 18),
-            twelve >> 6 << 7 | twelve & 63,
-            field * np.isin(form, (0, 4, 16, 20)),
-        )
+        altitude_codes = field * np.isin(form, (0, 4, 16, 20))
+        np.copyto(altitude_codes, twelve >> 6 << 7 | twelve & 63, where=(code >= 9) & (code <= 18))
         altitudes = np.array(list(map(mode_s.altitude_of, altitude_codes.tolist())))
         squawks = (form == 5) | (form == 21)
         replies["squawk"][squawks] = list(map(mode_s.squawk_of, field[squawks].tolist()))
@@ -133,12 +121,12 @@ class AircraftStates:
                 gap = mode_s.content(payload_hex(head, tail, kind)).get("geo_minus_baro")
                 if gap is not None and not math.isnan(carried[index]):
                     self._gaps[address] = time_ns, carried[index], gap * FOOT
-        self.sweep(int(frames["time_ns"][-1]) if len(frames) else self._swept_ns)
+        self.prune(int(frames["time_ns"][-1]) if len(frames) else self._pruned_ns)
         return replies, altitudes, carried
 
     def _carried(self, frames: Rows, altitudes: Floats) -> Floats:
-        carried, columns = [], (frames["time_ns"], frames["address"], altitudes)
-        for time_ns, address, altitude in zip(*(own.tolist() for own in columns), strict=True):
+        carried, keys = [], frames[["time_ns", "address"]].tolist()
+        for (time_ns, address), altitude in zip(keys, altitudes.tolist(), strict=True):
             own = self._known[address]
             if altitude == altitude:
                 own.altitude, (then_ns, then) = (time_ns, altitude), own.climb_from
@@ -147,11 +135,8 @@ class AircraftStates:
                     own.climb = climb if abs(climb) < _STEEPEST else 0.0
                     own.climb_from = own.altitude
             since_ns = time_ns - own.altitude[0]
-            carried.append(
-                own.altitude[1] + own.climb * since_ns * 1e-9
-                if 0 <= since_ns < _ALTITUDE_NS
-                else math.nan
-            )
+            is_fresh = 0 <= since_ns < _ALTITUDE_NS
+            carried.append(own.altitude[1] + own.climb * since_ns * 1e-9 if is_fresh else math.nan)
         return np.array(carried)
 
     def locate(self, frames: Rows, replies: Rows, altitudes: Floats, wanted: Booleans) -> Booleans:
@@ -162,49 +147,31 @@ class AircraftStates:
             own, text = self._known[address], payload_hex(head, tail, kind)
             if own.place and 0 <= time_ns - own.place_ns < _CLAIM_NS:
                 continue
-            place = self._place(
-                own,
-                text,
-                time_ns,
-                head >> 2 & 1,
-                self._stations[station] if code[index] <= 8 else None,
-            )
-            if place:
+            near = self._stations[station] if code[index] <= 8 else None
+            if place := self._place(own, text, time_ns, head >> 2 & 1, near):
                 own.place, own.place_ns = place, time_ns
                 found.append((index, *place))
+        fit, wide_area = np.zeros(len(frames), bool), self._site.wide_area
         if found and origin:
             indices, latitudes, longitudes = map(np.array, zip(*found, strict=True))
-            pressure = altitudes[indices]
-            heights = (
-                np.nan_to_num(self.geometric(pressure), nan=0.0)
-                if self._line is not None
-                else pressure
-            )
-            ground = origin.height + self._site.nominal_height * (not self._site.wide_area)
-            on_surface = code[indices] <= 8
-            places = origin.to_local(
-                latitudes, longitudes, np.where(on_surface | np.isnan(pressure), ground, heights)
-            )
-            replies["claimed"][indices] = places
-            fit = np.zeros(len(frames), bool)
-            fit[indices] = np.isin(code[indices], _SYNC_CODES) & np.where(
-                on_surface, not self._site.wide_area, ~np.isnan(pressure)
-            )
-            return fit
-        return np.zeros(len(frames), bool)
+            pressure, on_surface = altitudes[indices], code[indices] <= 8
+            heights = pressure if self._line is None else self.geometric(pressure)
+            ground = origin.height + self._site.nominal_height * (not wide_area)
+            heights = np.where(on_surface | np.isnan(pressure), ground, heights)
+            replies["claimed"][indices] = origin.to_local(latitudes, longitudes, heights)
+            has_height = np.where(on_surface, not wide_area, ~np.isnan(pressure))
+            fit[indices] = np.isin(code[indices], _SYNC_CODES) & has_height
+        return fit
 
     @staticmethod
     def _place(
-        own: _Aircraft, text: str, time_ns: int, odd: int, surface_near: list[float] | None
-    ) -> tuple[float, float] | None:
+        own: _Aircraft, text: str, time_ns: int, odd: int, surface_near: mode_s.Place | None
+    ) -> mode_s.Place | None:
         if surface_near:
-            return mode_s.position_near(text, (surface_near[0], surface_near[1]))
+            return mode_s.position_near(text, surface_near)
         if own.place and abs(time_ns - own.place_ns) < _NEAR_NS:
             return mode_s.position_near(text, own.place)
         other_ns, other = own.halves[1 - odd]
         own.halves = (own.halves[0], (time_ns, text)) if odd else ((time_ns, text), own.halves[1])
-        return (
-            mode_s.position_of_pair(other, text)
-            if other and abs(time_ns - other_ns) < _PAIR_NS
-            else None
-        )
+        is_pair = other and abs(time_ns - other_ns) < _PAIR_NS
+        return mode_s.position_of_pair(other, text) if is_pair else None

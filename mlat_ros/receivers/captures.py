@@ -11,7 +11,7 @@ from typing import IO
 from urllib.parse import quote
 
 from mlat_ros.base.errors import InputError, quoted, suggestion
-from mlat_ros.base.progress import Progress
+from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.receivers.correlator import Correlator, Observations
 from mlat_ros.receivers.status import receiver_statuses
@@ -31,9 +31,8 @@ def is_capture(path: Path) -> bool:
 
 def file_name(station: str) -> str:
     """Return a name that stays inside its folder, whatever the station's id."""
-    return (
-        "".join(quote(c, safe="") if c in "/\\:%" or c < " " else c for c in station) + _SUFFIXES[0]
-    )
+    safe = (quote(c, safe="") if c in "/\\:%" or c < " " else c for c in station)
+    return "".join(safe) + _SUFFIXES[0]
 
 
 def parse_date(text: str) -> int:
@@ -55,9 +54,8 @@ def capture_files(folder: Path, site: Site) -> dict[int, Path]:
         if name.endswith(_SUFFIXES) and not name.startswith("._"):
             index = names.get(name.removesuffix(".gz"))
             if index is None:
-                _log.warning(
-                    "%s: left out, since no station has that id%s", path, suggestion(name, names)
-                )
+                hint = suggestion(name, names)
+                _log.warning("%s: left out, since no station has that id%s", path, hint)
             elif files.setdefault(index, path) != path:
                 raise InputError(f"{path}: {files[index].name} is for the same station; keep one")
     if len(files) < 2:
@@ -88,7 +86,7 @@ def _why_empty(correlator: Correlator, files: dict[int, Path]) -> str:
 
 
 def read_capture(
-    folder: Path, correlator: Correlator, progress: Progress | None = None
+    folder: Path, correlator: Correlator, progress: Progress = no_progress
 ) -> Iterator[Observations]:
     """Yield a folder's transmissions, a few seconds at a time."""
     with contextlib.ExitStack() as stack:
@@ -124,11 +122,8 @@ def read_capture(
             for index in files:
                 while index in streams and correlator.wants_more(index, until_ns + _PAST_NS):
                     read_on(index)
-                if index in streams and correlator.is_full(
-                    index
-                ):  # A busy stream shortens the step.
+                if index in streams and correlator.is_full(index):  # It shortens the step.
                     read_ns = (correlator.reached(index) or 0) - _PAST_NS
                     until_ns = min(until_ns, max(read_ns, first_ns + _PAST_NS))
             yield correlator.release(until_ns)
-            if progress:
-                progress(sum(raw.tell() for raw in raws.values()), size)
+            progress(sum(raw.tell() for raw in raws.values()), size)

@@ -17,10 +17,10 @@ _HEIGHT_SIGMA = 200.0  # and of its height, whose error all aircraft share.
 _FIXED_WANDER = 1.0  # In a second, of a delay that is said to be fixed: it lets early errors fade.
 _WIDTHS = (1e5, 3e3, 300.0, 30.0, 6.0, 3.5, 3.5)  # Sigmas, narrowing, at which a miss counts half.
 _MISS = 5.0  # Sigmas.
-_RECORD_RATE = 0.15  # The newest transmission's share in an aircraft's record of misses.
-_DISTRUST = 4.0  # The mean squared miss, in sigmas, at which an aircraft counts half.
+_MEAN_RATE = 0.15  # The newest transmission's share in an aircraft's mean squared miss.
+_HALF_WEIGHT = 4.0  # The mean squared miss, in sigmas, at which an aircraft counts half.
 _STEP_RATE, _STEPPED = 0.1, 0.75  # For a receiver's share of misses, and what means a step.
-_MOST_RECORDS = 5000
+_MOST_AIRCRAFT = 5000
 
 
 class Residuals(NamedTuple):
@@ -40,7 +40,7 @@ class ClockFilter:
         self._sigmas, self.exact = sigmas, np.zeros(count, bool)
         self.state, self.covariance = np.zeros(2 * count), np.zeros((2 * count, 2 * count))
         self.miss_share, self.steps = np.zeros(count), np.zeros(count, np.int64)
-        self._records: dict[int, float] = {}
+        self._mean_squares: dict[int, float] = {}
 
     def offsets(self, receivers: Integers, seconds: Floats) -> Floats:
         return self.state[receivers] + self.state[self._count + receivers] * seconds
@@ -80,16 +80,16 @@ class ClockFilter:
         delayed = np.flatnonzero(self.exact & (np.diag(self.covariance)[: self._count] > 0))
         self.covariance[delayed, delayed] += _FIXED_WANDER**2 * t
 
-    def update(self, given: Residuals) -> None:
-        heard, used = ~np.isnan(given.residuals), np.flatnonzero(np.diag(self.covariance) > 0)
+    def update(self, observed: Residuals) -> None:
+        heard, used = ~np.isnan(observed.residuals), np.flatnonzero(np.diag(self.covariance) > 0)
         residuals = np.nan_to_num(
-            given.residuals
+            observed.residuals
             - self.state[: self._count]
-            - np.outer(given.seconds, self.state[self._count :])
+            - np.outer(observed.seconds, self.state[self._count :])
         )
         residuals -= (residuals.sum(axis=1) / heard.sum(axis=1))[:, None]
-        records = np.array(
-            [self._records.get(address, 1.0) for address in given.addresses.tolist()]
+        mean_squares = np.array(
+            [self._mean_squares.get(address, 1.0) for address in observed.addresses.tolist()]
         )
         prior = self.covariance[np.ix_(used, used)]
         scale = np.sqrt(np.diag(prior))
@@ -97,58 +97,60 @@ class ClockFilter:
             prior / np.outer(scale, scale) + 1e-12 * np.eye(len(used))
         ) / np.outer(scale, scale)
         weights = heard * 1.0
-        trust = 1 / (1 + (records / _DISTRUST) ** 2)
+        aircraft_weights = 1 / (1 + (mean_squares / _HALF_WEIGHT) ** 2)
         shift = np.zeros(2 * self._count)
         settled = self.uncertainties()[heard.any(axis=0)].max() < 10 * self._sigmas.max()
         for width in _WIDTHS[-4:] if settled else _WIDTHS:
-            information, info_vector = self._equations(given, residuals, weights, trust)
+            information, info_vector = self._equations(
+                observed, residuals, weights, aircraft_weights
+            )
             posterior = np.linalg.inv(
                 (prior_information + information[np.ix_(used, used)]) * np.outer(scale, scale)
             ) * np.outer(scale, scale)
             shift[used] = posterior @ info_vector[used]
-            misses = self._misses(given, residuals, shift, heard)
+            misses = self._misses(observed, residuals, shift, heard)
             weights = heard / (1 + (misses / width) ** 4)
             squares = np.minimum(misses**2, _MISS**2).sum(axis=1) / np.maximum(
                 heard.sum(axis=1) - 1, 1
             )
-            trust = 1 / (
-                1 + (np.maximum(records, squares * (_WIDTHS[-1] / width) ** 2) / _DISTRUST) ** 2
+            aircraft_weights = 1 / (
+                1
+                + (np.maximum(mean_squares, squares * (_WIDTHS[-1] / width) ** 2) / _HALF_WEIGHT)
+                ** 2
             )
         self.state += shift
         self.covariance[np.ix_(used, used)] = (posterior + posterior.T) / 2
-        self._judge(given.addresses, heard, misses, records, squares)
+        self._judge(observed.addresses, heard, misses, squares)
 
     def _equations(
-        self, given: Residuals, residuals: Floats, weights: Floats, trust: Floats
+        self, observed: Residuals, residuals: Floats, weights: Floats, aircraft_weights: Floats
     ) -> tuple[Floats, Floats]:
         """Return the normal equations of the clocks, with each emission and place eliminated."""
         precisions = weights / self._sigmas**2 + 1e-30
-        rows = np.concatenate([given.directions, np.ones_like(residuals)[:, :, None]], axis=2)
+        rows = np.concatenate([observed.directions, np.ones_like(residuals)[:, :, None]], axis=2)
         weighted = rows * precisions[:, :, None]
         own = weighted.transpose(0, 2, 1) @ rows + np.diag(
             [_PLACE_SIGMA**-2] * 2 + [_HEIGHT_SIGMA**-2, 0.0]
         )
         each = -weighted @ np.linalg.solve(own, weighted.transpose(0, 2, 1))
         each[:, np.arange(self._count), np.arange(self._count)] += precisions
-        levers = trust * given.seconds ** np.arange(3)[:, None]
+        levers = aircraft_weights * observed.seconds ** np.arange(3)[:, None]
         blocks = np.tensordot(levers, each, 1)
         info_vectors = levers[:2] @ np.einsum("kij,kj->ki", each, residuals)
         return np.block([[blocks[0], blocks[1]], [blocks[1], blocks[2]]]), info_vectors.ravel()
 
     def _misses(
-        self, given: Residuals, residuals: Floats, shift: Floats, heard: Booleans
+        self, observed: Residuals, residuals: Floats, shift: Floats, heard: Booleans
     ) -> Floats:
         """Return each arrival's distance from its transmission's median, in sigmas."""
-        errors = residuals - shift[: self._count] - np.outer(given.seconds, shift[self._count :])
+        errors = residuals - shift[: self._count] - np.outer(observed.seconds, shift[self._count :])
         ordered = np.sort(np.where(heard, errors, np.inf), axis=1)
         count = heard.sum(axis=1)
         rows = np.arange(len(errors))
         middle = (ordered[rows, count // 2] + ordered[rows, (count - 1) // 2]) / 2
         return (errors - middle[:, None]) * heard / np.sqrt(self._sigmas**2 + _PLACE_SIGMA**2 / 2)
 
-    def _judge(
-        self, addresses: Integers, heard: Booleans, misses: Floats, records: Floats, squares: Floats
-    ) -> None:
+    def _judge(self, addresses: Integers, heard: Booleans, misses: Floats, squares: Floats) -> None:
         """Blame a receiver that misses most aircraft, and an aircraft that most receivers miss."""
         missed, counts = np.abs(misses) > _MISS, heard.sum(axis=0)
         rate = 1 - (1 - _STEP_RATE) ** counts
@@ -157,10 +159,10 @@ class ClockFilter:
         for address, square, fair in zip(
             addresses.tolist(), squares.tolist(), ~np.any(missed & blamed, axis=1), strict=True
         ):
-            record = self._records.pop(address, 1.0)
-            self._records[address] = record + _RECORD_RATE * fair * (square - record)
-        while len(self._records) > _MOST_RECORDS:
-            del self._records[next(iter(self._records))]
+            mean_square = self._mean_squares.pop(address, 1.0)
+            self._mean_squares[address] = mean_square + _MEAN_RATE * fair * (square - mean_square)
+        while len(self._mean_squares) > _MOST_AIRCRAFT:
+            del self._mean_squares[next(iter(self._mean_squares))]
 
     def stepped(self) -> list[int]:
         return np.flatnonzero(self.miss_share > _STEPPED).tolist()

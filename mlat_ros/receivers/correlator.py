@@ -5,14 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import REPLY, Rows, Transmissions
-from mlat_ros.base.units import RADIO_HORIZON
+from mlat_ros.base.data import NO_REPLIES, Rows, Transmissions
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.formats import mode_s
 from mlat_ros.receivers import matching
 from mlat_ros.receivers.aircraft import AircraftStates, details_of
 from mlat_ros.receivers.matching import Groups
-from mlat_ros.receivers.stream import RECEIVED, Stream, is_position
+from mlat_ros.receivers.stream import Stream, is_position
 from mlat_ros.receivers.timing import ROUGH_NS, Receiver, Timing
 from mlat_ros.site.model import Site
 
@@ -34,20 +33,18 @@ class Observations(NamedTuple):
     """`REPLY` rows, for those transmissions and for frames that only one receiver heard."""
 
 
-NO_OBSERVATIONS = Observations(Transmissions.join([]), np.zeros(0, REPLY))
+NO_OBSERVATIONS = Observations(Transmissions.join([]), NO_REPLIES)
 
 
 class Correlator:
     def __init__(self, site: Site, day_ns: int = 0) -> None:
-        mode_s.library()
+        mode_s.import_rs1090()
         self.site, self.problems = site, Counter[str]()
         clocks = (site.station_clocks.get(name, "") for name in site.station_ids)
         streams = (Stream(*own, site.reference_transponders) for own in enumerate(clocks))
         self.receivers = list(map(Receiver, streams))
         self.timing, self._aircraft = Timing(site, self.receivers, day_ns), AircraftStates(site)
-        self._window_ns = (
-            round(min(site.extent, RADIO_HORIZON) / site.signal_speed * 1e9) + _DELAY_NS
-        )
+        self._window_ns = round(site.crossing_time_ns) + _DELAY_NS
         self.time_ns = 0
         """Up to which frames have been released, on the common clock."""
         self._restarted: list[list[Rows]] = [[] for _ in self.receivers]
@@ -108,19 +105,14 @@ class Correlator:
     def next_time(self) -> int | None:
         """Return the time of the earliest frame that is waiting."""
         waiting = [(i, own.pending) for i, own in enumerate(self.receivers) if len(own.pending)]
-        return min(
-            (int(rows["time_ns"].min()) - self.timing.offset_ns(i) for i, rows in waiting),
-            default=None,
-        )
+        firsts = (int(rows["time_ns"].min()) - self.timing.offset_ns(i) for i, rows in waiting)
+        return min(firsts, default=None)
 
     @property
     def step_ns(self) -> int:
         """The most time that one release may cover."""
-        exact = self.timing.clocks.exact
-        steady = all(
-            exact[i] for i, own in enumerate(self.receivers) if own.rough_offset_ns is not None
-        )
-        return _LONGEST_STEP_NS if steady else _CLOCK_STEP_NS
+        known = [own.rough_offset_ns is not None for own in self.receivers]
+        return _LONGEST_STEP_NS if self.timing.clocks.exact[known].all() else _CLOCK_STEP_NS
 
     def release(self, until_ns: int) -> Observations:
         """Return the transmissions up to a time. Each receiver should have been read past it."""
@@ -128,36 +120,31 @@ class Correlator:
         own_rows = self._due(until_ns)
         rough = self.timing.common(own_rows)
         placed = np.array([own.placed for own in self.receivers])[rough["station"]]
-        positions = matching.clusters(
-            rough[placed & is_position(rough)], ROUGH_NS + self._window_ns
-        )
-        positions = matching.transmissions(positions)[0]
+        reach_ns = ROUGH_NS + self._window_ns
+        positions, _ = matching.transmissions(rough[placed & is_position(rough)], reach_ns)
         self._place_clocks(own_rows, positions)
         # A position is decoded once, for the clocks and for comparing with the track.
         positions = positions.take(np.argsort(positions.first["time_ns"], kind="stable"))
         positions = positions.take(self._aircraft.verify(positions.first))
-        claims, altitudes, _ = self._aircraft.listen(positions.first)
+        claims, altitudes, _ = self._aircraft.decode(positions.first)
         fit = self._aircraft.locate(positions.first, claims, altitudes, positions.sizes > 1)
         self.timing.synchronise(positions.take(fit), claims["claimed"][fit])
-        heard = self._match(own_rows, claims, positions.first)
+        observations = self._match(own_rows, claims, positions.first)
         self.time_ns = until_ns
         for index in range(len(self.receivers)):
             self._settle(index)
-        return heard
+        return observations
 
     def _due(self, until_ns: int) -> Rows:
         """Take the frames up to a time, and those of the same transmissions just after it."""
-        parts, edges = [np.zeros(0, RECEIVED)], [np.zeros(0, RECEIVED)]
-        reach_ns = ROUGH_NS + self._window_ns
-        aheads = [
-            own.pending["time_ns"] - self.timing.offset_ns(i) - until_ns
+        parts, reach_ns = [], ROUGH_NS + self._window_ns
+        waiting = [
+            (own, own.pending["time_ns"] - self.timing.offset_ns(i) - until_ns)
             for i, own in enumerate(self.receivers)
         ]
-        for own, ahead in zip(self.receivers, aheads, strict=True):
-            edges.append(own.pending[(ahead < 0) & (ahead > -reach_ns)])
-        cut = np.concatenate(edges)
+        cut = np.concatenate([own.pending[(t < 0) & (t > -reach_ns)] for own, t in waiting])
         keys = cut["head"] ^ cut["tail"]
-        for own, ahead in zip(self.receivers, aheads, strict=True):
+        for own, ahead in waiting:
             due, near = ahead < 0, np.flatnonzero((ahead >= 0) & (ahead < self._window_ns))
             if len(near):
                 due[near] = np.isin(own.pending["head"][near] ^ own.pending["tail"][near], keys)
@@ -170,9 +157,8 @@ class Correlator:
     def _place_clocks(self, own_rows: Rows, positions: Groups) -> None:
         """Seek a place on the common clock for receivers whose positions matched no other's."""
         self.timing.remember(positions)
-        shared = np.bincount(
-            positions.take(positions.sizes > 1).rows["station"], minlength=len(self.receivers)
-        )
+        stations = positions.take(positions.sizes > 1).rows["station"]
+        shared = np.bincount(stations, minlength=len(self.receivers))
         exact_gps = self.timing.clocks.exact & [own.stream.clock == "gps" for own in self.receivers]
         for index in np.flatnonzero((shared == 0) & ~exact_gps).tolist():
             if self.timing.in_use().sum() > self.receivers[index].locked:
@@ -182,46 +168,31 @@ class Correlator:
         in_use = self.timing.in_use()[own_rows["station"]]
         for index, count in enumerate(np.bincount(own_rows["station"][~in_use]).tolist()):
             self.receivers[index].stream.problems["unsynchronised"] += count
-        found, unclear = matching.transmissions(
-            matching.clusters(self.timing.common(own_rows[in_use]), self._window_ns)
-        )
+        rows = self.timing.common(own_rows[in_use])
+        found, unclear = matching.transmissions(rows, self._window_ns)
         verified = self._aircraft.verify(found.first)
-        self.problems.update(
-            ambiguous=unclear, unverified=int((~verified & (found.sizes > 1)).sum())
-        )
+        self.problems["ambiguous"] += unclear
+        self.problems["unverified"] += int((~verified & (found.sizes > 1)).sum())
         order = np.argsort(found.first["time_ns"], kind="stable")
         found = found.take(order[verified[order]])
-        replies, altitudes, carried = self._aircraft.listen(first := found.first)
-        said = ~np.isnan(claims["claimed"][:, 0])
-        places = dict(
-            zip(claimants[said][["head", "tail"]].tolist(), claims["claimed"][said], strict=True)
-        )
+        replies, altitudes, carried = self._aircraft.decode(first := found.first)
+        located = ~np.isnan(claims["claimed"][:, 0])
+        frames = claimants[located][["head", "tail"]].tolist()
+        places = dict(zip(frames, claims["claimed"][located], strict=True))
         for index in np.flatnonzero(is_position(first)).tolist() if places else ():
             replies["claimed"][index] = places.pop(first[index][["head", "tail"]].item(), np.nan)
         shared = found.sizes > 1
         found, carried = found.take(shared), carried[shared]
         # At an airport the stations measure the gap to a few metres, which ADS-B does not.
-        geometric = (
-            self._aircraft.geometric(carried)
-            if self.site.antenna_height is None
-            else carried * np.nan
-        )
-        pressure = carried if self.site.antenna_height is None else altitudes[shared]
-        first, pressure = found.first, np.where(np.isnan(geometric), pressure, np.nan)
-        tdoa = (found.rows["time_ns"] - np.repeat(first["time_ns"], found.sizes)) * 1e-9
+        geometric, pressure = carried * np.nan, altitudes[shared]
+        if not self.site.has_surface:
+            geometric = self._aircraft.geometric(carried)
+            pressure = np.where(np.isnan(geometric), carried, np.nan)
+        first, sizes, rows = found.first, found.sizes, found.rows
+        tdoa = (rows["time_ns"] - np.repeat(first["time_ns"], sizes)) * 1e-9
+        keys, details = (first["time_ns"], first["address"]), details_of(first, altitudes[shared])
         batch = Transmissions.from_counts(
-            first["time_ns"],
-            first["address"],
-            geometric,
-            found.sizes,
-            found.rows["station"],
-            tdoa,
-            pressure,
-            details_of(first, altitudes[shared]),
+            *keys, geometric, sizes, rows["station"], tdoa, pressure, details
         )
-        told = (
-            (replies["callsign"] != b"")
-            | (replies["squawk"] != b"")
-            | ~np.isnan(replies["claimed"][:, 0])
-        )
-        return Observations(batch, replies[told])
+        identified = (replies["callsign"] != b"") | (replies["squawk"] != b"")
+        return Observations(batch, replies[identified | ~np.isnan(replies["claimed"][:, 0])])

@@ -1,29 +1,99 @@
-"""A site's receivers, as they are heard now."""
+"""Reads a site's receivers over TCP, and correlates their frames as they come."""
 
 import contextlib
+import socket
+import threading
 import time
 from collections import deque
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
 from mlat_ros.base.data import Transmissions
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.values import parse_endpoint
 from mlat_ros.receivers.captures import file_name, is_capture
-from mlat_ros.receivers.connection import Connection
 from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Correlator, Observations
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.receivers.status import ReceiverStatus, receiver_statuses
-from mlat_ros.receivers.stream import DAY_NS
+from mlat_ros.receivers.stream import whole_days
 from mlat_ros.site.model import Site
 from mlat_ros.storage.output import appending, check_outputs
+
+MOST_QUEUED, MOST_TAKEN = 1 << 21, 1 << 17
+"""Bytes that may wait, a minute of a busy receiver; and that one `take` hands over."""
+
+_CONNECT_SECONDS = 5.0
+_FIRST_RETRY, _LONGEST_RETRY = 0.5, 10.0  # Seconds, doubling.
+_REST = 0.02  # Seconds between reads. It bounds a flood, and spares a wake-up for every frame.
+
 
 PERIOD = 0.2
 """Seconds between polls. Each has a cost of its own, however few frames it finds."""
 
 _GATHERING = 2.0  # Seconds after the first frame, in which the others may come and lead the clocks.
 _RATE_SECONDS = 5.0
+
+
+class Connection:
+    """One receiver's stream, read in a thread of its own so that it can stall no other.
+
+    `patience` is the silence, in seconds, after which the other end is taken to be gone.
+    """
+
+    def __init__(self, address: str, patience: float) -> None:
+        self.address, self._patience = address, patience
+        self.trouble = "connecting"
+        """Why it is not connected, or else empty."""
+        self.connects = self.dropped = 0
+        self._chunks: deque[bytes] = deque()  # An empty one marks a break in the stream.
+        self._queued, self._lock, self._closed = 0, threading.Lock(), threading.Event()
+        threading.Thread(target=self._run, daemon=True).start()
+
+    def take(self) -> tuple[bytes, bool]:
+        """Return the next bytes, and whether the stream breaks after them."""
+        parts, size, broken = [], 0, False
+        with self._lock:
+            while self._chunks and size < MOST_TAKEN and not broken:
+                parts.append(self._chunks.popleft())
+                size, broken = size + len(parts[-1]), not parts[-1]
+            self._queued -= size
+        return b"".join(parts), broken
+
+    def close(self) -> None:
+        self._closed.set()
+
+    def _put(self, chunk: bytes) -> None:
+        with self._lock:
+            if self._queued + len(chunk) > MOST_QUEUED:
+                self.dropped, chunk = self.dropped + len(chunk), b""
+            if chunk or not self._chunks or self._chunks[-1]:
+                self._chunks.append(chunk)
+                self._queued += len(chunk)
+
+    def _run(self) -> None:
+        retry = _FIRST_RETRY
+        while not self._closed.is_set():
+            began = time.monotonic()
+            try:
+                self._read()
+                self.trouble = "it closed the connection"
+            except TimeoutError:
+                silent = f"it sent nothing for {self._patience:g} s"
+                self.trouble = "it does not answer" if self.trouble else silent
+            except (OSError, UnicodeError) as error:
+                self.trouble = str(getattr(error, "strerror", None) or error).lower()
+            self._put(b"")
+            lasted = time.monotonic() - began > _LONGEST_RETRY
+            retry = _FIRST_RETRY if lasted else min(2 * retry, _LONGEST_RETRY)
+            self._closed.wait(retry)
+
+    def _read(self) -> None:
+        with socket.create_connection(parse_endpoint(self.address), _CONNECT_SECONDS) as stream:
+            stream.settimeout(self._patience)
+            self.connects, self.trouble = self.connects + 1, ""
+            while not self._closed.wait(_REST) and (chunk := stream.recv(1 << 16)):
+                self._put(chunk)
 
 
 def check_live(site: Site, settings: ReceiverSettings) -> None:
@@ -38,27 +108,21 @@ def check_live(site: Site, settings: ReceiverSettings) -> None:
         check_outputs(folder / file_name(name) for name in site.station_feeds)
 
 
-class Live(contextlib.ExitStack):
+class LiveReceivers(contextlib.ExitStack):
     """Its times are UTC: exactly with GPS, and otherwise as this computer's clock began."""
 
     def __init__(self, site: Site, settings: ReceiverSettings) -> None:
         super().__init__()
         check_live(site, settings)
         self.correlator, self._delay, self._shift_ns = Correlator(site), settings.receiver_delay, 0
-        feeds = {site.station_ids.index(name): at for name, at in site.station_feeds.items()}
-        self._recorders = {
-            index: self.enter_context(
-                appending(Path(settings.record) / file_name(site.station_ids[index]))
-            )
-            for index in feeds
-            if settings.record
-        }
-        self._connections = {
-            index: Connection(address, settings.receiver_timeout)
-            for index, address in feeds.items()
-        }
-        for connection in self._connections.values():
-            self.callback(connection.close)
+        self._recorders, self._connections = {}, {}
+        for name, address in site.station_feeds.items():
+            index = site.station_index[name]
+            if settings.record:
+                path = Path(settings.record) / file_name(name)
+                self._recorders[index] = self.enter_context(appending(path))
+            self._connections[index] = Connection(address, settings.receiver_timeout)
+            self.callback(self._connections[index].close)
         self._first_heard = np.inf
         self._fronts: deque[tuple[float, int]] = deque()
         self._counts: deque[tuple[float, list[int]]] = deque(maxlen=round(_RATE_SECONDS / PERIOD))
@@ -73,15 +137,13 @@ class Live(contextlib.ExitStack):
                 if self._recorders:
                     self._recorders[index](chunk)
             if broken:
-                correlator.receivers[index].stream.interrupt()
+                correlator.receivers[index].stream.unframer.restart()
         self._counts.append((now, [own.stream.frames for own in correlator.receivers]))
         if not (correlator.timing.started or self._start(now)):
             return NO_OBSERVATIONS
         # A transmission takes two receivers, so one whose clock runs off hurries no other.
-        reached = sorted(
-            t for index in self._connections if (t := correlator.reached(index)) is not None
-        )
-        if reached:
+        times = map(correlator.reached, self._connections)
+        if reached := sorted(time_ns for time_ns in times if time_ns is not None):
             self._fronts.append((now, reached[-2:][0] + 1))
         until_ns = correlator.time_ns
         while self._fronts and (everything or now - self._fronts[0][0] >= self._delay):
@@ -90,10 +152,10 @@ class Live(contextlib.ExitStack):
         while correlator.time_ns < until_ns:
             first_ns = max(correlator.next_time() or until_ns, correlator.time_ns)
             pieces.append(correlator.release(min(first_ns + correlator.step_ns, until_ns)))
-        heard, replies = zip(*pieces, strict=True)
-        batch, said = Transmissions.join(heard), np.concatenate(replies)
-        said["time_ns"] += self._shift_ns
-        return Observations(batch._replace(time_ns=batch.time_ns + self._shift_ns), said)
+        batch = Transmissions.join([piece.transmissions for piece in pieces])
+        replies = np.concatenate([piece.replies for piece in pieces])
+        replies["time_ns"] += self._shift_ns
+        return Observations(batch._replace(time_ns=batch.time_ns + self._shift_ns), replies)
 
     def _start(self, now: float) -> bool:
         ready = [len(self.correlator.receivers[index].pending) > 0 for index in self._connections]
@@ -101,26 +163,25 @@ class Live(contextlib.ExitStack):
             self._first_heard = min(self._first_heard, now)
         if not ((all(ready) or now - self._first_heard > _GATHERING) and self.correlator.start()):
             return False
-        self._shift_ns = (
-            time.time_ns() - round((now - self._first_heard) * 1e9) - self.correlator.time_ns
-        )
+        waited_ns = round((now - self._first_heard) * 1e9)
+        self._shift_ns = time.time_ns() - waited_ns - self.correlator.time_ns
         if self.correlator.timing.by_gps:
-            self._shift_ns = (self._shift_ns + DAY_NS // 2) // DAY_NS * DAY_NS
+            self._shift_ns = whole_days(self._shift_ns)
         return True
 
     def statuses(self) -> list[ReceiverStatus]:
         """Return how each receiver that has an address is doing."""
-        found, statuses = receiver_statuses(self.correlator), []
-        for index, link in self._connections.items():
-            own, rate = found[index], 0.0
+        statuses = receiver_statuses(self.correlator)
+        for index, connection in self._connections.items():
+            own, trouble = statuses[index], connection.trouble
             if len(self._counts) > 1:
                 (then, before), (now, after) = self._counts[0], self._counts[-1]
-                rate = (after[index] - before[index]) / (now - then)
-            cause = own.cause or "it is connected, but sends no frames" * (not rate)
-            if trouble := link.trouble:
-                cause = f"not connected to {link.address}: {trouble}"
-            problems = own.problems | {"flood": link.dropped} if link.dropped else own.problems
-            statuses.append(
-                replace(own, connected=not trouble, rate=rate, cause=cause, problems=problems)
-            )
-        return statuses
+                own.rate = (after[index] - before[index]) / (now - then)
+            own.connected = not trouble
+            if trouble:
+                own.cause = f"not connected to {connection.address}: {trouble}"
+            elif not (own.cause or own.rate):
+                own.cause = "it is connected, but sends no frames"
+            if connection.dropped:
+                own.problems["flood"] = connection.dropped
+        return [statuses[index] for index in self._connections]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Booleans, Integers, Rows
+from mlat_ros.base.data import Booleans, Integers, Rows, index_ranges, run_starts
 
 _SAME_RECEPTION_NS = 20_000  # Under a third of a frame: one receiver's repeat, or an echo.
 _SAME_SPACING_NS = 2000  # Within which all receivers find two frames equally far apart.
@@ -25,50 +25,37 @@ class Groups(NamedTuple):
         return np.diff(self.bounds)
 
     def take(self, chosen: Booleans | Integers) -> "Groups":
-        starts, sizes = self.bounds[:-1][chosen], self.sizes[chosen]
-        bounds = np.append(0, np.cumsum(sizes))
-        return Groups(
-            self.rows[np.repeat(starts - bounds[:-1], sizes) + np.arange(bounds[-1])], bounds
-        )
+        sizes = self.sizes[chosen]
+        rows = self.rows[index_ranges(self.bounds[:-1][chosen], sizes)]
+        return Groups(rows, np.append(0, np.cumsum(sizes)))
 
 
-def _starts(*keys: Integers) -> Booleans:
-    changed = np.ones(len(keys[0]), bool)
-    changed[1:] = np.any([key[1:] != key[:-1] for key in keys], axis=0)
-    return changed
+def transmissions(rows: Rows, window_ns: int) -> tuple[Groups, int]:
+    """Group identical frames that follow each other within a window.
 
-
-def clusters(rows: Rows, window_ns: int) -> Groups:
-    """Group identical frames that follow each other within a window."""
-    rows = rows[np.lexsort((rows["time_ns"], rows["tail"], rows["head"]))]
-    starts = _starts(rows["head"], rows["tail"])
-    starts[1:] |= np.diff(rows["time_ns"]) > window_ns
-    return Groups(rows, np.append(np.flatnonzero(starts), len(rows)))
-
-
-def transmissions(found: Groups) -> tuple[Groups, int]:
-    """Split clusters that hold several transmissions. Also count those that cannot be split.
-
-    If every receiver heard as many, at the same spacing, then its first goes with the others'.
+    Such a cluster may hold several transmissions. If every receiver heard as many, at the same
+    spacing, then its first goes with the others'. Also count the clusters that cannot be split.
     """
-    cluster = np.repeat(np.arange(len(found.sizes)), found.sizes)
-    order = np.lexsort((found.rows["station"], cluster))
-    rows, cluster = found.rows[order], cluster[order]
-    kept = _starts(cluster, rows["station"])
+    rows = rows[np.lexsort((rows["time_ns"], rows["tail"], rows["head"]))]
+    is_new = run_starts(rows["head"], rows["tail"])
+    is_new[1:] |= np.diff(rows["time_ns"]) > window_ns
+    cluster = np.cumsum(is_new, dtype=np.int64)
+    order = np.lexsort((rows["station"], cluster))
+    rows, cluster = rows[order], cluster[order]
+    kept = run_starts(cluster, rows["station"])
     kept[1:] |= np.diff(rows["time_ns"]) > _SAME_RECEPTION_NS
     rows, cluster = rows[kept], cluster[kept]
-    own = _starts(cluster, rows["station"])
+    own = run_starts(cluster, rows["station"])
     first = np.flatnonzero(own)[np.cumsum(own) - 1]
     rank, since_ns = np.arange(len(rows)) - first, rows["time_ns"] - rows["time_ns"][first]
     order = np.lexsort((rows["time_ns"], rank, cluster))
     rows, cluster, rank, since_ns = rows[order], cluster[order], rank[order], since_ns[order]
-    starts = np.flatnonzero(_starts(cluster, rank))
+    starts = np.flatnonzero(run_starts(cluster, rank))
     groups = Groups(rows, np.append(starts, len(rows)))
     if not rank.any():
         return groups, 0
     spread_ns = np.maximum.reduceat(since_ns, starts) - np.minimum.reduceat(since_ns, starts)
     leading = np.maximum.accumulate(np.where(rank[starts] == 0, np.arange(len(starts)), 0))
-    unclear = np.unique(
-        cluster[starts][(spread_ns > _SAME_SPACING_NS) | (groups.sizes != groups.sizes[leading])]
-    )
+    uneven = (spread_ns > _SAME_SPACING_NS) | (groups.sizes != groups.sizes[leading])
+    unclear = np.unique(cluster[starts][uneven])
     return groups.take(~np.isin(cluster[starts], unclear)), len(unclear)

@@ -8,12 +8,20 @@ from mlat_ros.receivers import correlator, stream
 from mlat_ros.receivers.correlator import Correlator
 from mlat_ros.receivers.timing import Receiver
 
+_CAUSES = {
+    "untimed": "its frames have no times; use its Beast port, and no feed of MLAT results",
+    "stray_time": "its times jump to and fro; one stream must be one receiver's, "
+    "with the right 'clock'",
+    "corrupt": "most of its frames are corrupt",
+    "late": "its frames come too late; check its clock, or raise receiver_delay",
+    "overflow": "its times run ahead of the others', or it sends too much",
+}
 _MANY = 0.3  # Of a receiver's frames: this many with one problem are why it is of no use.
 
 _log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
+@dataclass
 class ReceiverStatus:
     id: str
     clock: str
@@ -35,21 +43,9 @@ def _cause(own: Receiver, has_origin: bool) -> str:
     if own.stream.untrusted:
         return "its status says that its GPS time is not to be trusted; check its GPS antenna"
     if not frames:
-        return (
-            "it sends neither Beast nor AVR; check the port"
-            if problems["garbage"]
-            else "no Mode S frames yet"
-        )
-    for name, words in (
-        ("untimed", "its frames have no times; use its Beast port, and no feed of MLAT results"),
-        (
-            "stray_time",
-            "its times jump to and fro; one stream must be one receiver's, with the right 'clock'",
-        ),
-        ("corrupt", "most of its frames are corrupt"),
-        ("late", "its frames come too late; check its clock, or raise receiver_delay"),
-        ("overflow", "its times run ahead of the others', or it sends too much"),
-    ):
+        garbage = "it sends neither Beast nor AVR; check the port"
+        return garbage if problems["garbage"] else "no Mode S frames yet"
+    for name, words in _CAUSES.items():
         if problems[name] > _MANY * frames:
             return words
     if own.locked:
@@ -66,25 +62,19 @@ def _cause(own: Receiver, has_origin: bool) -> str:
 
 
 def receiver_statuses(source: Correlator) -> list[ReceiverStatus]:
-    rows = zip(
-        source.site.station_ids,
-        source.receivers,
-        source.timing.uncertainties_ns().tolist(),
-        source.timing.clocks.steps.tolist(),
-        strict=True,
-    )
+    uncertainties, steps = source.timing.uncertainties_ns(), source.timing.clocks.steps
     return [
         ReceiverStatus(
-            name,
+            source.site.station_ids[index],
             own.stream.clock,
             own.stream.frames,
             own.locked,
-            uncertainty,
+            float(uncertainties[index]),
             _cause(own, source.site.origin is not None),
-            own.stream.restarts + steps,
+            own.stream.restarts + int(steps[index]),
             dict(+own.stream.problems),
         )
-        for name, own, uncertainty, steps in rows
+        for index, own in enumerate(source.receivers)
     ]
 
 

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -38,7 +40,6 @@ _SILENCE_NS = 60 * NANOSECONDS  # A step forward of more must be borne out by th
 _CONFIRMING = 8  # Frames that show whether a jump lasts.
 _MOST_UNDECIDED, _GAPS = 3000, 6  # Frames to tell the kind of clock by, and gaps that do.
 _GPS_GAP = 1e8  # Positions come twice a second: 6e6 apart on a counter, and 5e8 on GPS.
-_REBROADCASTS = np.isin(np.arange(8), (2, 3, 4, 5, 6, 7))  # By DF18's control field.
 _ANONYMOUS = 18 << 3 | 1  # The first byte of a DF18 whose address is not ICAO's.
 _WITH_PARITY_ADDRESS = np.isin(np.arange(32), (0, 4, 5, 16, 20, 21))
 
@@ -47,6 +48,11 @@ _AIR_GROUND = np.zeros((32, 8), np.uint8)
 _AIR_GROUND[[11, 17], 4], _AIR_GROUND[[11, 17], 5] = AirGround.ON_GROUND, AirGround.AIRBORNE
 _AIR_GROUND[[4, 5, 20, 21], :4] = [AirGround.AIRBORNE, AirGround.ON_GROUND] * 2
 _AIR_GROUND[[0, 16]] = [AirGround.AIRBORNE] * 4 + [AirGround.ON_GROUND] * 4
+
+
+def whole_days(time_ns: Any) -> Any:
+    """Round to the nearest day, which GPS stamps leave out."""
+    return (time_ns + DAY_NS // 2) // DAY_NS * DAY_NS
 
 
 def downlink_format(frames: Rows) -> Integers:
@@ -84,17 +90,14 @@ class Stream:
     def __init__(self, station: int, clock: str, references: Iterable[int] = ()) -> None:
         self.clock, self.frames, self.restarts = clock, 0, 0
         self.problems: Counter[str] = Counter()
-        self._station, self._unframer = station, Unframer(self.problems)
+        self._station, self.unframer = station, Unframer(self.problems)
         self._undecided, self._held = np.zeros(0, FRAME), np.zeros(0, RECEIVED)
         self._now_ns: int | None = None
         self._references, self._ahead, self.untrusted = list(references), False, False
 
-    def interrupt(self) -> None:
-        self._unframer.restart()
-
     def read(self, chunk: bytes, last: bool = False) -> list[Rows]:
         """Return `RECEIVED` rows. Each array after the first follows a restart of the clock."""
-        frames = np.concatenate([self._undecided, self._usable(self._unframer.frames(chunk))])
+        frames = np.concatenate([self._undecided, self._usable(self.unframer.frames(chunk))])
         self.clock = self.clock or kind_of_clock(frames, last)
         self._undecided, frames = (frames[:0], frames) if self.clock else (frames, frames[:0])
         return self._in_sequence(np.concatenate([self._held, self._received(frames)]), last)
@@ -108,14 +111,13 @@ class Stream:
         self.frames += int((frames["kind"] != STATUS).sum())
         frames = self._follow_status(frames)
         stamps = frames["stamp"]
-        frames = self._keep(
-            frames, (stamps != 0) & (stamps != 2**48 - 1) & (stamps >> 8 != _SYNTHETIC), "untimed"
-        )
+        timed = (stamps != 0) & (stamps != 2**48 - 1) & (stamps >> 8 != _SYNTHETIC)
+        frames = self._keep(frames, timed, "untimed")
         form, remainder = downlink_format(frames), frames["remainder"]
         sound = np.where(form == 11, remainder < 128, _WITH_PARITY_ADDRESS[form])
         sound |= ((form == 17) | (form == 18)) & (remainder == 0)
         frames = self._keep(frames, sound & ((form >= 16) == (frames["kind"] == LONG)), "corrupt")
-        relayed = (downlink_format(frames) == 18) & _REBROADCASTS[frames["head"] >> 48 & 7]
+        relayed = (downlink_format(frames) == 18) & (frames["head"] >> 48 & 7 > 1)  # By its CF.
         return self._keep(frames, ~relayed, "rebroadcast")
 
     def _follow_status(self, frames: Rows) -> Rows:
@@ -139,10 +141,9 @@ class Stream:
             frames = self._keep(frames, _may_be_gps(frames["stamp"]), "stray_time")
         rows = np.zeros(len(frames), RECEIVED)
         stamps = frames["stamp"]
-        form = downlink_format(frames)
         for name in ("kind", "head", "tail"):
             rows[name] = frames[name]
-        hidden = _WITH_PARITY_ADDRESS[form]
+        hidden = _WITH_PARITY_ADDRESS[downlink_format(frames)]
         rows["address"] = np.where(hidden, frames["remainder"], frames["head"] >> 24 & 0xFFFFFF)
         if (anonymous := frames["head"] >> 48 == _ANONYMOUS).any():
             rows["address"][anonymous & ~np.isin(rows["address"], self._references)] += NON_ICAO
@@ -150,26 +151,19 @@ class Stream:
         if self.clock != GPS:
             rows["time_ns"] = (stamps * 1000 + 6) // 12
         elif len(frames):
-            times = (
-                (stamps >> 30) * NANOSECONDS
-                + (stamps & 2**30 - 1)
-                - LONGER_NS * (frames["kind"] == LONG)
-            )
+            times = (stamps >> 30) * NANOSECONDS + (stamps & 2**30 - 1)
+            times -= LONGER_NS * (frames["kind"] == LONG)
             near_ns = int(times[0]) if self._now_ns is None else self._now_ns
-            rows["time_ns"] = times + (near_ns - times + DAY_NS // 2) // DAY_NS * DAY_NS
+            rows["time_ns"] = times + whole_days(near_ns - times)
         return rows
 
     def _in_sequence(self, rows: Rows, last: bool) -> list[Rows]:
         """Drop frames whose time leaves the sequence for a moment, and split where it restarts."""
         parts, times, self._held = [[rows[:0]]], rows["time_ns"], rows[:0]
         starts = np.flatnonzero(np.abs(np.diff(times)) > _JUMP_NS) + 1
-        for first, end in zip(
-            [0, *starts], [*starts, len(rows)] if len(rows) else [], strict=False
-        ):
-            if (
-                self._now_ns is not None
-                and abs(jump := int(times[first]) - self._now_ns) > _JUMP_NS
-            ):
+        for first, end in pairwise([0, *starts, len(rows)] if len(rows) else []):
+            jump = 0 if self._now_ns is None else int(times[first]) - self._now_ns
+            if abs(jump) > _JUMP_NS:
                 following = times[first : first + _CONFIRMING] - self._now_ns
                 if ((following > -_JUMP_NS) & (np.abs(following) < abs(jump) - _JUMP_NS / 2)).any():
                     self.problems["stray_time"] += int(end - first)

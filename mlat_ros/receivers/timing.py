@@ -1,26 +1,27 @@
 """Each receiver's frames, brought onto one clock: first roughly, then to nanoseconds.
 
 GPS stamps are on it already. A counter is placed roughly by ADS-B positions that others heard too,
-since those frames hardly ever recur, and `synchronisation.py` does the rest.
+since those frames hardly ever recur, and `clock_filter.py` does the rest.
 """
 
-from collections import OrderedDict, deque
+from collections import deque
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from mlat_ros.base.bounded import BoundedDict
 from mlat_ros.base.data import Booleans, Floats, Rows
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.receivers.clock_filter import ClockFilter, Residuals
 from mlat_ros.receivers.matching import Groups
-from mlat_ros.receivers.stream import DAY_NS, GPS, RECEIVED, Stream, is_position
+from mlat_ros.receivers.stream import DAY_NS, GPS, RECEIVED, Stream, is_position, whole_days
 from mlat_ros.site.model import Site
 
 ROUGH_NS = 10_000_000
 """Within this, a roughly placed clock's positions find those of the others."""
 
 _LOCKED, _UNLOCKED = 3.0, 8.0  # Timing sigmas of a clock's uncertainty, to come into use and out.
-_REMEMBERED = 30_000  # Positions: some minutes of a busy sky.
+_REMEMBERED, _UNMATCHED = 30_000, 3000  # Positions: some minutes of a busy sky, and a receiver's.
 _MATCHES, _AGREEING = 12, 4  # The last matches that are kept, and how many must agree.
 _RATE_ERROR = 1e-3  # Beyond this a counter does not run at 12 MHz.
 # Metres. Over a wide area GPS receivers have fixed delays too, and few stations hear each aircraft,
@@ -41,7 +42,7 @@ class Receiver:
     newest_ns: int = 0
     matches: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=_MATCHES))
     """Its own time and the common time of positions that others heard far from where expected."""
-    unmatched: OrderedDict[tuple[int, int], int] = field(default_factory=OrderedDict)
+    unmatched: dict[tuple[int, int], int] = field(default_factory=lambda: BoundedDict(_UNMATCHED))
     megahertz: float = 12.0
 
 
@@ -51,7 +52,7 @@ class Timing:
         self._metres = site.signal_speed * 1e-9
         self._sigmas = site.sigmas_ns() * self._metres
         self.clocks, self._time_ns, self.by_gps = ClockFilter(self._sigmas), 0, False
-        self._heard: OrderedDict[tuple[int, int], int] = OrderedDict()
+        self._recent = BoundedDict[tuple[int, int], int](_REMEMBERED)
         self.started = False
 
     def start(self) -> int:
@@ -63,8 +64,7 @@ class Timing:
             self.clocks.reset(index)
         if firsts:  # Some may have begun before midnight, and some after.
             self._time_ns = (
-                min(t + (firsts[0] - t + DAY_NS // 2) // DAY_NS * DAY_NS for t in firsts) % DAY_NS
-                + self._day_ns
+                min(t + whole_days(firsts[0] - t) for t in firsts) % DAY_NS + self._day_ns
             )
         else:
             index, leader = present[0]
@@ -87,7 +87,7 @@ class Timing:
         own = self._receivers[index]
         rough_offset_ns = int(own.pending["time_ns"][0]) - now_ns
         if own.stream.clock == GPS and self.by_gps:
-            own.rough_offset_ns = (rough_offset_ns + DAY_NS // 2) // DAY_NS * DAY_NS
+            own.rough_offset_ns = whole_days(rough_offset_ns)
             own.placed = True
             self._fix(index)
         else:
@@ -149,23 +149,19 @@ class Timing:
         rows = rows[np.unique(rows["tail"] ^ rows["head"], return_index=True)[1]]
         waiting = [own for own in self._receivers if own.unmatched]
         for time_ns, head, tail in rows[["time_ns", "head", "tail"]].tolist():
-            self._heard[head, tail] = time_ns
+            self._recent[head, tail] = time_ns
             for own in waiting:
                 if (head, tail) in own.unmatched:
                     own.matches.append((own.unmatched.pop((head, tail)), time_ns))
-        while len(self._heard) > _REMEMBERED:
-            self._heard.popitem(last=False)
 
     def place(self, index: int, rows: Rows) -> None:
         """Look for a receiver's positions, which matched nothing, among those of other times."""
         own = self._receivers[index]
         for time_ns, head, tail in rows[is_position(rows)][["time_ns", "head", "tail"]].tolist():
-            if (head, tail) in self._heard:
-                own.matches.append((time_ns, self._heard[head, tail]))
+            if (head, tail) in self._recent:
+                own.matches.append((time_ns, self._recent[head, tail]))
             else:
                 own.unmatched[head, tail] = time_ns
-        while len(own.unmatched) > _REMEMBERED // 10:
-            own.unmatched.popitem(last=False)
         if len(own.matches) < _AGREEING:
             return
         local, common = np.array(own.matches).T

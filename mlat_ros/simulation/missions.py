@@ -1,17 +1,28 @@
-"""What one aircraft does, from its first transmission to its last."""
+"""What one aircraft does, on the ground and in the air, from its first transmission to its last."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
-from mlat_ros.simulation import flights
-from mlat_ros.simulation.flights import Mission
 from mlat_ros.simulation.settings import SimulatorSettings
-from mlat_ros.simulation.taxi_graph import Strip, TaxiGraph
+from mlat_ros.simulation.taxi_graph import Runway, TaxiGraph
 from mlat_ros.simulation.trajectory import Leg, Trajectory, drive
 from mlat_ros.site.model import Site
+
+GLIDE_SLOPE = math.tan(math.radians(3.0))
+
+_FLOWN = 4000.0  # Metres of approach, and of climb-out.
+_CLIMB = 10.0  # m/s.
+_ROUNDING = 1.2  # Seconds over which a flare or a rotation bends the path.
+_DECISION_HEIGHT = 60.0  # Metres, where a go-around begins.
+_REACH = 10_000.0  # Metres from the airport at which an overflight begins and ends.
+_OVERFLIGHTS = ((900.0, 90.0), (3000.0, 140.0), (10_500.0, 230.0))  # Height and speed.
+_HELICOPTER_SPEED, _HELICOPTER_CLIMB, _HELICOPTER_HEIGHT, _ON_THE_PAD = 30.0, 3.0, 130.0, 15.0
+
 
 PAPER_SPEED, PAPER_ACCELERATION, PAPER_POINTS = 50 / 3.6, 10.0, 1000
 
@@ -20,39 +31,119 @@ _TAXI_ACCELERATION, _RUNWAY_ACCELERATION = 0.7, 2.1
 _LIFT_OFF_SPEED, _TOUCH_DOWN_SPEED = 80.0, 68.0
 
 
+class Mission(NamedTuple):
+    trajectory: Trajectory
+    parked_from: float = math.inf
+    on_ground: tuple[float, float] = (0.0, math.inf)
+    """When it lands, and when it lifts off."""
+    ramps: tuple[tuple[float, float], ...] = ()
+    """Its height is the sum of these. Each rises at a rate after a time, or if negative, before."""
+    level: float = 0.0
+
+    def heights(self, times: Floats) -> Floats:
+        heights = np.full(len(times), self.level)
+        for time, rate in self.ramps:
+            heights += rate * _bend(times - time)
+        return np.where((times >= self.on_ground[0]) & (times <= self.on_ground[1]), 0.0, heights)
+
+
+def _bend(seconds: Floats) -> Floats:
+    """Return 0 before and `seconds` after, with a parabola between."""
+    within = np.clip(seconds + _ROUNDING, 0.0, 2 * _ROUNDING)
+    return within**2 / (4 * _ROUNDING) + np.maximum(seconds - _ROUNDING, 0.0)
+
+
+def _straight(start: Floats, end: Floats, speed: float) -> Trajectory:
+    seconds = float(np.linalg.norm(end - start)) / speed
+    return Trajectory(np.array([0.0, seconds]), np.array([start, end]), np.full(2, speed))
+
+
+def _unit(start: Floats, end: Floats) -> Floats:
+    return (end - start) / max(float(np.linalg.norm(end - start)), 1e-9)
+
+
+def _speed(ground: Trajectory, end: int) -> float:
+    return max(float(ground.speeds[end]), _HELICOPTER_SPEED)
+
+
+def with_approach(arrival: Mission) -> Mission:
+    ground = arrival.trajectory
+    start, speed = ground.points[0], _speed(ground, 0)
+    final = _straight(start - _FLOWN * _unit(*ground.points[:2]), start, speed)
+    down, sink = final.duration, speed * GLIDE_SLOPE
+    ramps = (-_ROUNDING, -sink), (down - _ROUNDING, sink)
+    parked_from = arrival.parked_from + down
+    return Mission(final.then(ground), parked_from, (down, math.inf), ramps, sink * down)
+
+
+def with_climb_out(departure: Mission) -> Mission:
+    ground = departure.trajectory
+    end, lifts = ground.points[-1], ground.duration
+    away = _straight(end, end + _FLOWN * _unit(*ground.points[-2:]), _speed(ground, -1))
+    return Mission(ground.then(away), math.inf, (0.0, lifts), ((lifts + _ROUNDING, _CLIMB),))
+
+
+def go_around(arrival: Mission) -> Mission:
+    """Fly an arrival's approach, and climb away instead of landing."""
+    ground = arrival.trajectory
+    start, speed, top = ground.points[0], _speed(ground, 0), _FLOWN * GLIDE_SLOPE
+    along, sink = _unit(*ground.points[:2]) * _FLOWN, speed * GLIDE_SLOPE
+    ramps = (-_ROUNDING, -sink), ((top - _DECISION_HEIGHT) / sink - _ROUNDING, sink + _CLIMB)
+    path = _straight(start - along, start + along, speed)
+    return Mission(path, math.inf, (-1.0, -1.0), ramps, top)
+
+
+def overflight(centre: Floats, random: np.random.Generator) -> Mission:
+    (height, speed), angle = _OVERFLIGHTS[random.integers(3)], random.uniform(0, 2 * np.pi)
+    along = np.array([np.cos(angle), np.sin(angle)])
+    middle = centre + along[::-1] * (-1, 1) * random.uniform(-1500, 1500)
+    path = _straight(middle - _REACH * along, middle + _REACH * along, speed)
+    return Mission(path, math.inf, (-1.0, -1.0), (), height)
+
+
+def helicopter(pad: Floats, turn: Floats, random: np.random.Generator) -> Mission:
+    """Rise from a pad, cross the airport by way of `turn`, and leave."""
+    angle = random.uniform(0, 2 * np.pi)
+    route = np.array([pad, turn, turn + _FLOWN / 2 * np.array([np.cos(angle), np.sin(angle)])])
+    away = drive([Leg(route, _HELICOPTER_SPEED, 1.0)], 15.0, [], (0.0, np.inf))
+    lifts = _ON_THE_PAD + _ROUNDING
+    levels = lifts + _HELICOPTER_HEIGHT / _HELICOPTER_CLIMB
+    ramps = (lifts, _HELICOPTER_CLIMB), (levels, -_HELICOPTER_CLIMB)
+    path = Trajectory.still(away.points[0], _ON_THE_PAD + 10).then(away)
+    return Mission(path, math.inf, (0.0, _ON_THE_PAD), ramps)
+
+
 class Planner:
     """Draws missions along the taxiways, or among the stations if the site has none."""
 
-    def __init__(
-        self, site: Site, settings: SimulatorSettings, random: np.random.Generator
-    ) -> None:
+    def __init__(self, site: Site, settings: SimulatorSettings, random: Generator) -> None:
         self._site, self._random = site, random
         # Flight has draws of its own, so that switching it off changes nothing on the ground.
         self._settings, self._aloft = settings, np.random.default_rng([settings.seed, 1])
         routable = site.layout.runways and site.layout.taxiways
         graph = TaxiGraph(site.layout) if routable else None
-        self._graph = graph if graph and graph.strips and graph.stands else None
+        self._graph = graph if graph and graph.runways and graph.stands else None
         self._last_stand = int(random.integers(1000))
 
     def moving(self, number: int) -> Mission:
         """Return an arrival or a departure, by turns."""
         if self._graph is None:
             return Mission(self._wander())
-        strip = self._graph.strips[(number + 1) // 2 % len(self._graph.strips)]
-        mission = (self._arrive if number % 2 else self._depart)(self._graph, strip)
-        if not self._settings.flight or self._site.antenna_height is None:
+        runway = self._graph.runways[(number + 1) // 2 % len(self._graph.runways)]
+        mission = (self._arrive if number % 2 else self._depart)(self._graph, runway)
+        if not self._settings.flight or not self._site.has_surface:
             return mission
         # The first two take off and land, so that every run shows both.
         settings, draw = self._settings, self._aloft.random() if number >= 2 else 1.0
         if draw < settings.overflight_share:
-            return flights.overflight(self._site.centre, self._aloft)
+            return overflight(self._site.centre, self._aloft)
         if draw < settings.overflight_share + settings.helicopter_share:
             pad = mission.trajectory.points[-(number % 2)]
-            return flights.helicopter(pad, (strip.start + strip.end) / 2, self._aloft)
+            return helicopter(pad, (runway.start + runway.end) / 2, self._aloft)
         if not number % 2:
-            return flights.with_climb_out(mission)
+            return with_climb_out(mission)
         goes_around = number >= 2 and self._aloft.random() < settings.go_around_share
-        return (flights.go_around if goes_around else flights.with_approach)(mission)
+        return (go_around if goes_around else with_approach)(mission)
 
     def parked(self) -> Mission:
         place = self._stand(self._graph)[0] if self._graph else self._somewhere()
@@ -74,11 +165,8 @@ class Planner:
             speed += acceleration * interval
             places.append(place)
         points = start + np.outer(places, end - start) / length
-        return Mission(
-            Trajectory(
-                np.arange(len(points), dtype=np.float64) * interval, points, np.ones(len(points))
-            )
-        )
+        times = np.arange(len(points), dtype=float) * interval
+        return Mission(Trajectory(times, points, np.ones(len(points))))
 
     def _stand(self, graph: TaxiGraph) -> tuple[Floats, int]:
         self._last_stand += 7919  # A prime: every stand is used once before any is used again.
@@ -90,11 +178,11 @@ class Planner:
     def _hold(self, points: Floats) -> tuple[Floats, float]:
         return points[self._random.integers(len(points))], self._random.uniform(5, 20)
 
-    def _depart(self, graph: TaxiGraph, strip: Strip) -> Mission:
+    def _depart(self, graph: TaxiGraph, runway: Runway) -> Mission:
         stand, node = self._stand(graph)
-        route = np.vstack([stand, graph.route(node, int(strip.junctions[0]))])
+        route = np.vstack([stand, graph.route(node, int(runway.junctions[0]))])
         entry = route[-1]
-        ends = sorted((strip.start, strip.end), key=lambda end: np.linalg.norm(end - entry))
+        ends = sorted((runway.start, runway.end), key=lambda end: np.linalg.norm(end - entry))
         room = float(np.linalg.norm(ends[1] - entry))
         run = min(_LIFT_OFF_SPEED**2 / (2 * _RUNWAY_ACCELERATION), 0.9 * room)
         lined_up, lift_off = (entry + (ends[1] - entry) * s / room for s in (run / 25, run))
@@ -105,22 +193,17 @@ class Planner:
         holds = [self._hold(route), (route[max(len(route) - 4, 0)], self._random.uniform(5, 20))]
         return Mission(drive(legs, _SPACING, holds, (0.0, _LIFT_OFF_SPEED)))
 
-    def _arrive(self, graph: TaxiGraph, strip: Strip) -> Mission:
+    def _arrive(self, graph: TaxiGraph, runway: Runway) -> Mission:
         stand, node = self._stand(graph)
-        far_enough = int(np.searchsorted(strip.distances, self._random.uniform(1200, 1900)))
-        junction = int(strip.junctions[min(far_enough, len(strip.junctions) - 1)])
+        far_enough = int(np.searchsorted(runway.distances, self._random.uniform(1200, 1900)))
+        junction = int(runway.junctions[min(far_enough, len(runway.junctions) - 1)])
         route = np.vstack([graph.route(node, junction)[::-1], stand])
-        start = max((strip.start, strip.end), key=lambda end: np.linalg.norm(end - route[0]))
-        start = strip.start if np.linalg.norm(strip.start - route[0]) > 1000 else start
+        start = max((runway.start, runway.end), key=lambda end: np.linalg.norm(end - route[0]))
+        start = runway.start if np.linalg.norm(runway.start - route[0]) > 1000 else start
         slowed = start + 0.95 * (route[0] - start)
-        legs = [
-            Leg(
-                np.array([start + 0.1 * (route[0] - start), slowed]),
-                _TOUCH_DOWN_SPEED,
-                _RUNWAY_ACCELERATION,
-            ),
-            self._taxi(np.vstack([slowed, route])),
-        ]
+        roll = np.array([start + 0.1 * (route[0] - start), slowed])
+        taxi = self._taxi(np.vstack([slowed, route]))
+        legs = [Leg(roll, _TOUCH_DOWN_SPEED, _RUNWAY_ACCELERATION), taxi]
         inbound = drive(legs, _SPACING, [self._hold(route[len(route) // 3 :])], (np.inf, 0.0))
         return Mission(inbound.then(Trajectory.still(inbound.points[-1], 20.0)), inbound.duration)
 
@@ -135,9 +218,8 @@ class Planner:
         extent = self._site.extent
         speed = min(0.18 * extent**0.5 * (2 if self._site.wide_area else 1), 230.0)
         route = np.array([self._somewhere() for _ in range(6)])
-        leg = Leg(
-            route, speed * self._random.uniform(0.7, 1.2), 0.7 * min(extent / 4000, 30) ** 0.2
-        )
+        speed *= self._random.uniform(0.7, 1.2)
+        leg = Leg(route, speed, 0.7 * min(extent / 4000, 30) ** 0.2)
         if self._site.wide_area:
             return drive([leg], 1500.0, [], (np.inf, np.inf))
         holds = [self._hold(route[1:-1])]

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from mlat_ros.base.data import Booleans, Floats
 from mlat_ros.base.errors import InputError, quoted, suggestion
@@ -23,18 +24,15 @@ class Receptions(NamedTuple):
 
 
 class Radio:
-    def __init__(
-        self, site: Site, settings: SimulatorSettings, random: np.random.Generator
-    ) -> None:
+    def __init__(self, site: Site, settings: SimulatorSettings, random: Generator) -> None:
         self._site, self._settings, self._random = site, settings, random
         self._shadows = Shadows(site.layout) if settings.building_shadows else None
         count = len(site.station_ids)
         self._offsets_ns = random.uniform(-1, 1, count) * settings.clock_offset_ns
         self._drifts_ns = random.uniform(-1, 1, count) * settings.clock_drift_ns
         bearings = random.uniform(0, 2 * np.pi, count)
-        self._moved = SURVEY_ERROR * np.column_stack(
-            [np.cos(bearings), np.sin(bearings), 0 * bearings]
-        )
+        directions = np.column_stack([np.cos(bearings), np.sin(bearings), np.zeros(count)])
+        self._moved = SURVEY_ERROR * directions
         # The last row, which is never blocked, serves the reference transponders.
         shape = (settings.aircraft + settings.parked + 1, count)
         self._blocked = random.random(shape) < settings.blocked_share
@@ -66,21 +64,20 @@ class Radio:
         # Every draw is made whether or not it is used, so that settings change nothing else.
         noise, jitter = random.standard_normal((2, *distances.shape))
         missed, lost, garbled, garble, delayed, excess = random.random((6, *distances.shape))
-        traffic = emissions.seat[:, None] >= 0
+        traffic = emissions.slot[:, None] >= 0
         shadowed = np.zeros(distances.shape, bool)
         if self._shadows:
             shadowed = self._shadows.blocked(emissions.position, site.station_positions) & traffic
-        blocked = self._blocked[emissions.seat] | shadowed
+        blocked = self._blocked[emissions.slot] | shadowed
         sigmas = noise * settings.noise_scale * (site.sigmas_ns() / site.timing_sigma_ns)
-        sigmas += blocked * self._delays[emissions.seat] * np.abs(1 + 0.03 * jitter)
+        sigmas += blocked * self._delays[emissions.slot] * np.abs(1 + 0.03 * jitter)
         is_garbled = garbled < settings.garbled_share
         sigmas += is_garbled * (2 * garble - 1) * GARBLE_SIGMAS
         nlos_ns = (delayed < settings.nlos_share) * traffic * settings.nlos_ns * (1 + excess) / 2
         nlos_ns[:, 0] = 0.0  # The paper delays the differences to station 1.
         delay_ns = distances / site.signal_speed * 1e9 + sigmas * site.timing_sigma_ns + nlos_ns
-        delay_ns += (
-            site.delays_ns() + self._offsets_ns + np.outer(emissions.seconds, self._drifts_ns)
-        )
+        drifted_ns = np.outer(emissions.seconds, self._drifts_ns)
+        delay_ns += site.delays_ns() + self._offsets_ns + drifted_ns
         heard = (missed >= settings.missed_share) & site.within_horizon(emissions.position)
         heard &= ~(shadowed & (lost < settings.shadow_loss_share))
         direct = ~(blocked | is_garbled | (nlos_ns > site.timing_sigma_ns))
@@ -102,7 +99,5 @@ class Radio:
                 arrivals.delay_ns[during, station] += extra_ns
             else:
                 rays = emissions.position[during] - site.station_positions[station]
-                longer = np.linalg.norm(rays - self._moved[station], axis=1) - np.linalg.norm(
-                    rays, axis=1
-                )
-                arrivals.delay_ns[during, station] += longer / site.signal_speed * 1e9
+                moved, surveyed = np.linalg.norm([rays - self._moved[station], rays], axis=2)
+                arrivals.delay_ns[during, station] += (moved - surveyed) / site.signal_speed * 1e9

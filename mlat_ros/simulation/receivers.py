@@ -3,6 +3,7 @@
 import dataclasses
 import math
 from collections import Counter
+from itertools import cycle
 
 import numpy as np
 
@@ -26,17 +27,16 @@ def as_receivers(site: Site, clocks: str) -> Site:
     if not site.origin:
         raise InputError(f"site {site.name}: ADS-B needs latitudes, so the site needs an 'origin'")
     kinds, names = (GPS, COUNTER) if clocks == "mixed" else (clocks,), site.station_ids
+    sigma_ns = math.hypot(site.timing_sigma_ns, _TICK_SIGMA_NS * (clocks != GPS))
     return dataclasses.replace(
         site,
-        station_clocks={name: kinds[n % len(kinds)] for n, name in enumerate(names)},
-        station_feeds={name: f"127.0.0.1:{FIRST_PORT + n}" for n, name in enumerate(names)},
-        timing_sigma_ns=round(
-            math.hypot(site.timing_sigma_ns, _TICK_SIGMA_NS * (clocks != GPS)), 1
-        ),
+        station_clocks=dict(zip(names, cycle(kinds))),
+        station_feeds={name: f"127.0.0.1:{port}" for port, name in enumerate(names, FIRST_PORT)},
+        timing_sigma_ns=round(sigma_ns, 1),
     )
 
 
-class Receivers:
+class SimulatedReceivers:
     """Aircraft have ADS-B unless three divides their address. The first GPS day is 1970-01-01."""
 
     def __init__(self, site: Site, seed: int) -> None:
@@ -49,20 +49,15 @@ class Receivers:
 
     def streams(self, run: Simulation) -> list[bytes]:
         """Return what each receiver sends during the next part of a run."""
-        site, heard, truth = self._site, run.transmissions, run.truth
-        points = truth["position"]
-        geodetic = site.origin.to_geodetic(points) if site.origin and len(truth) else points
-        keys = truth[["time_ns", "address"]].tolist()
-        flying = site.is_aloft(points)
-        known = dict(zip(keys, zip(geodetic.tolist(), flying, strict=True), strict=True))
-        altitudes = np.fmin(heard.pressure_altitude, (heard.altitude - _GAP) / (1 + _GAP_SHARE))
+        site, batch, truth, points = self._site, run.transmissions, run.truth, run.truth["position"]
+        places = zip(site.geodetic(points).tolist(), site.is_aloft(points), strict=True)
+        known = dict(zip(truth[["time_ns", "address"]].tolist(), places, strict=True))
+        altitudes = np.fmin(batch.pressure_altitude, (batch.altitude - _GAP) / (1 + _GAP_SHARE))
         arrivals: list[list[tuple[int, bytes]]] = [[] for _ in site.station_ids]
-        for index, key in enumerate(
-            zip(heard.time_ns.tolist(), heard.address.tolist(), strict=True)
-        ):
+        for index, key in enumerate(batch.row_keys()):
             frame = self._frame(key[1], float(altitudes[index]), *known.get(key, (None, False)))
-            own = slice(heard.bounds[index], heard.bounds[index + 1])
-            for station, tdoa in zip(heard.station[own], heard.tdoa[own].tolist(), strict=True):
+            own = slice(batch.bounds[index], batch.bounds[index + 1])
+            for station, tdoa in zip(batch.station[own], batch.tdoa[own].tolist(), strict=True):
                 arrivals[station].append((key[0] + round(tdoa * 1e9), frame))
         return [
             b"".join(self.stamped(station, *arrival) for arrival in sorted(own))
@@ -87,10 +82,8 @@ class Receivers:
         if turn == 0 or place is None:
             return mode_s_encoding.all_call(address, on_ground)
         if turn == 1:
-            squawk = f"{address & 0o3777 | 0o1000:04o}"
-            return mode_s_encoding.identity_reply(
-                address, squawk, on_ground, callsign * (not address % 3)
-            )
+            squawk, register = f"{address & 0o3777 | 0o1000:04o}", callsign * (not address % 3)
+            return mode_s_encoding.identity_reply(address, squawk, on_ground, register)
         if address % 3 and turn == 2:
             return mode_s_encoding.identification(address, callsign, on_ground)
         if address % 3 and has_altitude and turn == 3:

@@ -64,9 +64,8 @@ class Simulator:
         # The reference is the first to hear, as in a recording; in the paper it is station 1.
         rank = np.zeros_like(delay_ns) if self._settings.scenario == "paper" else delay_ns
         order = np.argsort(np.where(heard, rank, np.inf), axis=1, kind="stable")
-        delay_ns, heard, direct = (
-            np.take_along_axis(a, order, 1) for a in (delay_ns, heard, direct)
-        )
+        ordered = (np.take_along_axis(table, order, 1) for table in (delay_ns, heard, direct))
+        delay_ns, heard, direct = ordered
         drifting = self._settings.clock_drift_ns > _STEADY_DRIFT_NS
         transmissions = Transmissions.from_counts(
             time_ns[usable] + delay_ns[:, 0].astype(np.int64) * drifting,
@@ -77,26 +76,20 @@ class Simulator:
             (delay_ns - delay_ns[:, :1])[heard] * 1e-9,
             self._pressure_altitudes(emissions)[usable],
         )
-        return Simulation(transmissions, truth[emissions.seat >= 0], direct[heard])
-
-    def _heights(self, positions: Floats) -> Floats:
-        origin = self._site.origin
-        return (origin.to_geodetic(positions) if origin and len(positions) else positions)[:, 2]
+        return Simulation(transmissions, truth[emissions.slot >= 0], direct[heard])
 
     def _altitudes(self, positions: Floats) -> Floats:
         if not self._site.wide_area:
             return np.full(len(positions), np.nan)
-        return _in_steps(self._heights(positions))
+        return _in_steps(self._site.geodetic(positions)[:, 2])
 
     def _pressure_altitudes(self, emissions: Emissions) -> Floats:
-        said = emissions.flying & (
-            self._reports.random(len(emissions.flying)) < self._settings.pressure_share
-        )
-        altitudes, position = np.full(len(said), np.nan), emissions.position[said]
-        own = _ALTIMETER_ERROR * np.sin(emissions.address[said])
-        altitudes[said] = _in_steps(
-            self._heights(position) + self._settings.pressure_bias + _LAPSE * position[:, 2] + own
-        )
+        draws = self._reports.random(len(emissions.flying))
+        sent = emissions.flying & (draws < self._settings.pressure_share)
+        altitudes, position = np.full(len(sent), np.nan), emissions.position[sent]
+        error = _ALTIMETER_ERROR * np.sin(emissions.address[sent])
+        biased = self._site.geodetic(position)[:, 2] + self._settings.pressure_bias
+        altitudes[sent] = _in_steps(biased + _LAPSE * position[:, 2] + error)
         return altitudes
 
 

@@ -15,7 +15,7 @@ _RUNWAY_PENALTY = 8.0
 
 
 @dataclass(frozen=True)
-class Strip:
+class Runway:
     """A runway, and the nodes at which taxiways join it, in order."""
 
     start: Floats
@@ -40,14 +40,14 @@ class TaxiGraph:
         on_runway = on_each.any(axis=0)
         usable = parts == max(set(parts[on_runway]), key=np.bincount(parts).__getitem__)
         joined = usable & np.isin(np.arange(len(points)), edges[~along_runway])
-        self.strips = []
+        self.runways = []
         for way, line, on_it in zip(layout.runways, runways, on_each, strict=True):
             junctions = np.flatnonzero(on_it & joined)
             distances = shapely.line_locate_point(line, points[junctions])
             order = np.argsort(distances)
             if len(junctions):
                 start, end = way.points[[0, -1]]
-                self.strips.append(Strip(start, end, junctions[order], distances[order]))
+                self.runways.append(Runway(start, end, junctions[order], distances[order]))
         self.stands = self._stands(layout, np.flatnonzero(usable & ~on_runway))
         self._towards: dict[int, Integers] = {}
 
@@ -78,14 +78,13 @@ def _graph(layout: Layout) -> tuple[Floats, Integers]:
     near = shapely.STRtree(lines).query(shapely.buffer(ends, _SNAP), "intersects")
     nearest: dict[int, shapely.LineString] = {}
     for end, other in near.T:
-        link = shapely.shortest_line(ends[end], lines[other])
-        if other != end // 2 and (end not in nearest or link.length < nearest[end].length):
-            nearest[end] = link
-    links = [link for link in nearest.values() if link.length > 0]
-    noded = shapely.union_all(lines + links, grid_size=0.1)
-    points, owner = shapely.get_coordinates(
-        shapely.get_parts(shapely.segmentize(noded, _NODE_SPACING)), return_index=True
-    )
+        connector = shapely.shortest_line(ends[end], lines[other])
+        if other != end // 2 and (end not in nearest or connector.length < nearest[end].length):
+            nearest[end] = connector
+    connectors = [connector for connector in nearest.values() if connector.length > 0]
+    noded = shapely.union_all(lines + connectors, grid_size=0.1)
+    parts = shapely.get_parts(shapely.segmentize(noded, _NODE_SPACING))
+    points, owner = shapely.get_coordinates(parts, return_index=True)
     nodes, index = np.unique(points.round(2), axis=0, return_inverse=True)
     edges = np.column_stack([index.ravel()[:-1], index.ravel()[1:]])[owner[1:] == owner[:-1]]
     return nodes, np.unique(np.sort(edges, axis=1), axis=0)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from numpy.random import Generator
 
 from mlat_ros.base.data import Booleans, Floats, Integers
-from mlat_ros.simulation.flights import Mission
-from mlat_ros.simulation.missions import Planner
+from mlat_ros.simulation.missions import Mission, Planner
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.site.model import Site
 
@@ -20,11 +20,11 @@ _ON_FINAL = 0.15  # Of its mission: an arrival that is less far on has not lande
 
 
 class Emissions(NamedTuple):
-    """Transmissions in time order. `seat` numbers the aircraft present; a reference has -1."""
+    """Transmissions in time order. `slot` numbers the aircraft present; a reference has -1."""
 
     seconds: Floats
     address: Integers
-    seat: Integers
+    slot: Integers
     position: Floats
     flying: Booleans
 
@@ -41,15 +41,13 @@ class _Aircraft:
 class Traffic:
     """Keeps a fixed number of aircraft present: when one has left, the next appears."""
 
-    def __init__(
-        self, site: Site, settings: SimulatorSettings, random: np.random.Generator
-    ) -> None:
+    def __init__(self, site: Site, settings: SimulatorSettings, random: Generator) -> None:
         self._site, self._settings, self._random = site, settings, random
         self._paper = settings.scenario == "paper"
         self._planner, self._created = Planner(site, settings, random), 0
-        self._seats = [self._new(0.0, under_way=True) for _ in range(settings.aircraft)]
+        self._slots = [self._new(0.0, under_way=True) for _ in range(settings.aircraft)]
         for _ in range(settings.parked):
-            self._seats.append(self._named(self._planner.parked(), 0.0, random.uniform(0, 5)))
+            self._slots.append(self._named(self._planner.parked(), 0.0, random.uniform(0, 5)))
         self._reference_times = dict.fromkeys(site.reference_transponders, 0.0)
 
     def _named(self, mission: Mission, started: float, first_time: float) -> _Aircraft:
@@ -72,22 +70,19 @@ class Traffic:
             behind = lands + progress * (end - lands)
             if lands and progress < _ON_FINAL:
                 behind = lands * (1 + progress / _ON_FINAL) / 2
-        return self._named(
-            mission, now - behind, now + self._random.uniform(0, self._settings.interval)
-        )
+        first_time = now + self._random.uniform(0, self._settings.interval)
+        return self._named(mission, now - behind, first_time)
 
     def _gap(self, interval: float) -> float:
         return interval if self._paper else interval * self._random.uniform(0.8, 1.2)
 
-    def _fly(self, aircraft: _Aircraft, until: float) -> list[float]:
+    def _transmit_times(self, aircraft: _Aircraft, until: float) -> list[float]:
         """Return the aircraft's transmission times before `until`, or before its mission's end."""
         times, mission = [], aircraft.mission
-        while (
-            aircraft.next_time < min(until, aircraft.started + mission.trajectory.duration) - 1e-7
-        ):
+        end = min(until, aircraft.started + mission.trajectory.duration)
+        while aircraft.next_time < end - 1e-7:
             times.append(aircraft.next_time)
-            parked = aircraft.next_time - aircraft.started >= mission.parked_from
-            if parked:
+            if aircraft.next_time - aircraft.started >= mission.parked_from:
                 aircraft.next_time += PARKED_INTERVAL + self._random.uniform(-0.2, 0.2)
             else:
                 aircraft.next_time += self._gap(self._settings.interval)
@@ -97,15 +92,15 @@ class Traffic:
         """Return the transmissions since the last call."""
         rows: list[tuple[float, int, int, float, float]] = []
         places = [np.empty((0, 2))]
-        for seat in range(len(self._seats)):
-            while (aircraft := self._seats[seat]).next_time < seconds - 1e-7:
-                if times := self._fly(aircraft, seconds):
+        for slot in range(len(self._slots)):
+            while (aircraft := self._slots[slot]).next_time < seconds - 1e-7:
+                if times := self._transmit_times(aircraft, seconds):
                     since = np.array(times) - aircraft.started
                     own = zip(times, aircraft.mission.heights(since).tolist(), strict=True)
-                    rows += [(t, aircraft.address, seat, aircraft.height_offset, h) for t, h in own]
+                    rows += [(t, aircraft.address, slot, aircraft.height_offset, h) for t, h in own]
                     places.append(aircraft.mission.trajectory.at(since))
                 else:
-                    self._seats[seat] = self._new(aircraft.next_time)
+                    self._slots[slot] = self._new(aircraft.next_time)
         positions = list(self._site.at_nominal_height(np.concatenate(places)))
         for address, position in self._site.reference_transponders.items():
             while self._reference_times[address] < seconds - 1e-7:
@@ -115,5 +110,5 @@ class Traffic:
         table = np.array(rows).reshape(-1, 5)
         lifted = np.reshape(positions, (-1, 3)) + np.outer(table[:, 3] + table[:, 4], (0, 0, 1))
         order = np.argsort(table[:, 0], kind="stable")
-        address, seat = table[order, 1:3].T.astype(np.int64)
-        return Emissions(table[order, 0], address, seat, lifted[order], table[order, 4] > 0)
+        address, slot = table[order, 1:3].T.astype(np.int64)
+        return Emissions(table[order, 0], address, slot, lifted[order], table[order, 4] > 0)

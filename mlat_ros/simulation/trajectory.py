@@ -9,6 +9,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from mlat_ros.base.data import Floats
 
+Hold = tuple[Floats, float]  # A place, and seconds.
+
 
 class Leg(NamedTuple):
     points: Floats
@@ -44,9 +46,8 @@ class Trajectory:
         share = (times - self.times[index - 1]) / (self.times[index] - self.times[index - 1])
         before, after = self.speeds[index - 1] + 1e-9, self.speeds[index] + 1e-9
         share = share * (2 * before + (after - before) * share) / (before + after)
-        return self.points[index - 1] + share[:, None] * (
-            self.points[index] - self.points[index - 1]
-        )
+        start, end = self.points[index - 1], self.points[index]
+        return start + share[:, None] * (end - start)
 
 
 def _resample(legs: Sequence[Leg], spacing: float) -> tuple[Floats, Floats, Floats]:
@@ -63,10 +64,7 @@ def _resample(legs: Sequence[Leg], spacing: float) -> tuple[Floats, Floats, Floa
 
 
 def drive(
-    legs: Sequence[Leg],
-    spacing: float,
-    holds: Sequence[tuple[Floats, float]],
-    ends: tuple[float, float],
+    legs: Sequence[Leg], spacing: float, holds: Sequence[Hold], ends: tuple[float, float]
 ) -> Trajectory:
     """Follow the legs as fast as they and the bends allow, and stop near each hold for a time.
 

@@ -14,11 +14,8 @@ STAND_RADIUS = 25.0
 
 
 def paved(ways: Iterable[Way]) -> Any:
-    strips = [
-        shapely.LineString(way.points).buffer(way.width / 2, quad_segs=3, cap_style="square")
-        for way in ways
-    ]
-    return shapely.union_all(strips)
+    lines = ((shapely.LineString(way.points), way.width / 2) for way in ways)
+    return shapely.union_all([line.buffer(half, 3, cap_style="square") for line, half in lines])
 
 
 def polygon(area: Area) -> Any:
@@ -32,9 +29,8 @@ def covered(areas: Iterable[Area]) -> Any:
 def movement_area(site: Site) -> Any:
     """Return where targets may be: the pavement, or with no layout, the stations' hull."""
     layout = site.layout
-    pavement = shapely.union(
-        paved(layout.runways + layout.taxiways), covered(layout.aprons + layout.pavements)
-    )
+    areas = covered(layout.aprons + layout.pavements)
+    pavement = paved(layout.runways + layout.taxiways).union(areas)
     if pavement.is_empty:
         pavement = shapely.MultiPoint(site.station_positions[:, :2]).convex_hull
         pavement = pavement if pavement.area > 0 else pavement.buffer(site.extent / 10)
@@ -54,7 +50,7 @@ def sample(shape: Any, count: int) -> Floats:
     return np.column_stack([x, y])[shapely.contains_xy(shape, x, y)]
 
 
-class Classifier:
+class AreaClassifier:
     """Gives an index into `AREAS` for each point. All but stands and aprons is the first."""
 
     def __init__(self, layout: Layout) -> None:

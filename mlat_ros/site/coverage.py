@@ -34,7 +34,7 @@ def moments(site: Site, points: Floats, stations: Floats, visible: Booleans) -> 
     rays = points[None] - stations[:, None]
     x, y, z = np.moveaxis(rays / np.maximum(np.linalg.norm(rays, axis=2), 1e-9)[..., None], 2, 0)
     terms = [np.ones_like(x), x, y, x * x, x * y, y * y]
-    if site.antenna_height is None and not site.wide_area:
+    if not (site.has_surface or site.wide_area):
         terms += [z, x * z, y * z, z * z]
     return np.stack(terms) * visible.T
 
@@ -96,9 +96,8 @@ def coverage_at(site: Site, points: Floats) -> Coverage:
     """Predict the errors at (x, y) points. A station that a building hides counts for nothing."""
     shadows, stations, sigma = Shadows(site.layout), site.station_positions, site.range_sigma
     parts, meets = [], np.zeros(len(stations))
-    for chunk in np.array_split(
-        site.at_nominal_height(points), 1 + len(points) * len(stations) // 10**6
-    ):
+    chunks = 1 + len(points) * len(stations) // 10**6
+    for chunk in np.array_split(site.at_nominal_height(points), chunks):
         visible = ~shadows.blocked(chunk, stations) & site.within_horizon(chunk)
         terms = moments(site, chunk, stations, visible)
         total = terms.sum(axis=1)
@@ -120,8 +119,6 @@ def coverage_grid(site: Site, cells: int) -> tuple[Floats, Floats, Coverage]:
     low, high = site.bounds
     size = (high - low).max() * 1.06 / cells
     counts = np.ceil((high - low + 0.06 * (high - low).max()) / size)
-    x, y = (
-        middle + size * (np.arange(count) - (count - 1) / 2)
-        for middle, count in zip((low + high) / 2, counts, strict=True)
-    )
+    middle = (low + high) / 2
+    x, y = (middle[i] + size * (np.arange(counts[i]) - (counts[i] - 1) / 2) for i in (0, 1))
     return x, y, coverage_at(site, np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2))

@@ -1,12 +1,20 @@
-"""Between WGS 84 and the site's east-north-up frame."""
+"""Between WGS 84, the site's east-north-up frame and the geoid."""
 
+import contextlib
 import functools
+import math
+import os
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from mlat_ros.base.data import Floats
+
+GEOID_FOLDERS = ("/usr/share/proj", "/usr/local/share/proj")
+
+_GEOID_GRIDS = ("us_nga_egm08_25.tif", "us_nga_egm96_15.tif", "egm96_15.gtx")
 
 
 @functools.cache
@@ -72,3 +80,18 @@ class Origin:
         """Return east, north and up at far positions, as rows in this frame."""
         geodetic = self.to_geodetic(position)
         return local_axes(geodetic[..., 0], geodetic[..., 1]) @ self.axes.T
+
+
+def geoid_height(latitude: float, longitude: float) -> tuple[float, str] | None:
+    """Return the sea's height above the ellipsoid, and PROJ's grid, if this machine has one."""
+    import pyproj
+
+    folders = [*os.environ.get("PROJ_DATA", "").split(os.pathsep), *GEOID_FOLDERS]
+    for path in (Path(folder, name) for folder in filter(None, folders) for name in _GEOID_GRIDS):
+        with contextlib.suppress(pyproj.exceptions.ProjError, OSError):
+            if path.is_file():
+                steps = f'+proj=vgridshift +grids="{path.resolve()}" +multiplier=1'
+                shift = pyproj.Transformer.from_pipeline(steps)
+                if math.isfinite(height := shift.transform(longitude, latitude, 0.0)[2]):
+                    return round(height, 1), path.name
+    return None

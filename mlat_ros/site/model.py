@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats
-from mlat_ros.base.units import HORIZON_PER_ROOT
+from mlat_ros.base.units import HORIZON_PER_ROOT, RADIO_HORIZON
 from mlat_ros.site.geodesy import Origin
 
 SPEED_IN_AIR = 299_792_458.0 / 1.0003
@@ -88,6 +88,14 @@ class Site:
     reference_geodetic: dict[int, tuple[float, ...]] = field(default_factory=dict)
     """The same by address, for reference transponders."""
 
+    @functools.cached_property
+    def station_index(self) -> dict[str, int]:
+        return {name: number for number, name in enumerate(self.station_ids)}
+
+    @property
+    def has_surface(self) -> bool:
+        return self.antenna_height is not None
+
     def delays_ns(self) -> Floats:
         return np.array([self.station_delays_ns.get(name, 0.0) for name in self.station_ids])
 
@@ -106,8 +114,13 @@ class Site:
         return float(np.linalg.norm(np.ptp(self.station_positions, axis=0)))
 
     @property
+    def crossing_time_ns(self) -> float:
+        """The most by which two stations' arrivals of one transmission can differ."""
+        return min(self.extent, RADIO_HORIZON) / self.signal_speed * 1e9
+
+    @property
     def wide_area(self) -> bool:
-        return self.antenna_height is None and self.extent > WIDE_AREA_EXTENT
+        return not self.has_surface and self.extent > WIDE_AREA_EXTENT
 
     @property
     def nominal_height(self) -> float:
@@ -123,6 +136,10 @@ class Site:
             for _ in range(3):
                 lifted[:, 2] += self.nominal_height - self.origin.to_geodetic(lifted)[:, 2]
         return lifted
+
+    def geodetic(self, points: Floats) -> Floats:
+        """Return latitude, longitude and height. With no origin, z stands for the height."""
+        return self.origin.to_geodetic(points) if self.origin and len(points) else points
 
     def is_on_ground(self, points: Floats) -> Booleans:
         """Tell which estimates have the z that is assumed on the ground."""

@@ -1,7 +1,6 @@
 """Chooses where stations stand, for the best coverage of the movement area."""
 
-import dataclasses
-from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import shapely
 
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.site.areas import covered, movement_area, paved, sample
 from mlat_ros.site.coverage import REQUIRED_RADIUS, moments, radius_95
 from mlat_ros.site.model import Site
@@ -26,18 +26,15 @@ _CANDIDATES, _POINTS, _SHORTLIST, _ROUNDS = 700, 1200, 25, 4
 
 def with_stations(site: Site, positions: Floats) -> Site:
     names = tuple(f"RX{number:02d}" for number in range(1, len(positions) + 1))
-    return dataclasses.replace(
-        site, station_ids=names, station_positions=positions, station_geodetic={}
-    )
+    return replace(site, station_ids=names, station_positions=positions, station_geodetic={})
 
 
 def free_ground(site: Site) -> Any:
     layout = site.layout
+    pavement = paved(layout.taxiways).union(covered(layout.aprons + layout.pavements))
     taken = [
         paved(layout.runways).buffer(RUNWAY_CLEARANCE),
-        shapely.union(paved(layout.taxiways), covered(layout.aprons + layout.pavements)).buffer(
-            PAVEMENT_CLEARANCE
-        ),
+        pavement.buffer(PAVEMENT_CLEARANCE),
         covered(layout.buildings).buffer(BUILDING_CLEARANCE),
     ]
     return movement_area(site).convex_hull.buffer(REACH).difference(shapely.union_all(taken))
@@ -49,10 +46,8 @@ def even_rings(site: Site, count: int, height: float) -> list[Site]:
     rings = (shapely.minimum_bounding_circle(hull).exterior, hull.buffer(REACH / 2).exterior)
     steps = np.arange(count) / count
     places = (shapely.line_interpolate_point(ring, steps, normalized=True) for ring in rings)
-    return [
-        with_stations(site, np.insert(shapely.get_coordinates(points), 2, height, axis=1))
-        for points in places
-    ]
+    grounds = map(shapely.get_coordinates, places)
+    return [with_stations(site, np.insert(points, 2, height, axis=1)) for points in grounds]
 
 
 def _shortfall(radius: Floats) -> Floats:
@@ -75,9 +70,7 @@ def _best_addition(terms: Floats, kept: list[int], sigma: float, incumbent: list
     return int(min(shortlist, key=lambda index: _cost(terms[:, [*kept, index]], sigma)))
 
 
-def place_stations(
-    site: Site, count: int, height: float, progress: Callable[[int, int], None] | None = None
-) -> Site:
+def place_stations(site: Site, count: int, height: float, progress: Progress = no_progress) -> Site:
     """Add stations greedily to a wide triangle, then move each in turn while that helps."""
     candidates = np.insert(sample(free_ground(site), _CANDIDATES), 2, height, axis=1)
     if len(candidates) < 2 * count:
@@ -93,8 +86,7 @@ def place_stations(
         for index in range(count):
             others = chosen[:index] + chosen[index + 1 :]
             chosen[index] = _best_addition(terms, others, site.range_sigma, [chosen[index]])
-            if progress:
-                progress(done * count + index, _ROUNDS * count)
+            progress(done * count + index, _ROUNDS * count)
         if chosen == before:
             break
     positions = candidates[chosen].round(1)

@@ -1,8 +1,9 @@
 """Which straight paths the buildings block."""
 
 import numpy as np
+import shapely
 
-from mlat_ros.base.data import Booleans, Floats
+from mlat_ros.base.data import Booleans, Floats, index_ranges
 from mlat_ros.site.model import Layout
 
 
@@ -10,8 +11,9 @@ class Shadows:
     """Buildings as upright walls that stand on z = 0."""
 
     def __init__(self, layout: Layout) -> None:
+        # A courtyard runs clockwise, so that a station in it is not within the outline.
         rings = [
-            (number, _turned(ring, anticlockwise=not index))
+            (number, ring if shapely.LinearRing(ring).is_ccw == (index == 0) else ring[::-1])
             for number, building in enumerate(layout.buildings)
             for index, ring in enumerate((building.points, *building.holes))
         ]
@@ -43,20 +45,12 @@ class Shadows:
         first = np.searchsorted(twice, lowest)
         counts = (np.searchsorted(twice, lowest + np.abs(turn)) - first) * ~around[self._owners]
         wall = np.repeat(np.arange(len(counts)), counts)
-        place = np.arange(len(wall)) + np.repeat(first - np.cumsum(counts) + counts, counts)
-        point = order[place % len(order)]
+        point = order[index_ranges(first, counts) % len(order)]
         edge = end[wall] - start[wall]
         with np.errstate(divide="ignore", invalid="ignore"):
             share = _cross(start[wall], edge) / _cross(rays[point], edge)
             hit = (share < 1) & (station[2] + share * rays[point, 2] < self._heights[wall])
         return np.bincount(point[hit], minlength=len(points)) > 0
-
-
-def _turned(ring: Floats, anticlockwise: bool) -> Floats:
-    """A courtyard runs the other way round, so that a station in it is not within the outline."""
-    return (
-        ring if (_cross(ring, np.roll(ring, -1, axis=0)).sum() > 0) == anticlockwise else ring[::-1]
-    )
 
 
 def _cross(a: Floats, b: Floats) -> Floats:

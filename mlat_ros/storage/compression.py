@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 
-from mlat_ros.storage.optional import library_for
+from mlat_ros.storage.resources import import_optional
 
 
 class Compression(NamedTuple):
@@ -37,7 +37,7 @@ _COMPRESSIONS = (
     Compression(
         (".zst", ".zstd"),
         rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",
-        lambda file, mode, path: library_for("Zstandard", path).open(file, mode),
+        lambda file, mode, path: import_optional("Zstandard", path).open(file, mode),
     ),
 )
 ZIP = ".zip"

@@ -31,7 +31,7 @@ _UNREADABLE = {
 }
 
 
-class Source:
+class InputFile:
     """The format is told from the bytes, whatever the name."""
 
     def __init__(self, path: Path) -> None:

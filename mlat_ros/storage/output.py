@@ -119,13 +119,8 @@ def appending(path: Path) -> Iterator[Callable[[bytes], None]]:
             file.close()
 
 
-def write_text(path: Path, pieces: str | Iterable[str | bytes]) -> None:
-    """Write UTF-8 text."""
+def write_file(path: Path, content: str | bytes | Iterable[str | bytes]) -> None:
+    """Text is written as UTF-8."""
     with replacing(path) as file:
-        for piece in [pieces] if isinstance(pieces, str) else pieces:
+        for piece in [content] if isinstance(content, str | bytes) else content:
             file.write(piece.encode(errors="replace") if isinstance(piece, str) else piece)
-
-
-def write_bytes(path: Path, content: bytes) -> None:
-    with replacing(path) as file:
-        file.write(content)

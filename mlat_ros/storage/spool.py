@@ -1,4 +1,4 @@
-"""Holds any number of rows on disk, and gives them back in time order, a piece at a time."""
+"""Holds any number of rows on disk, and gives them back sorted, a piece at a time."""
 
 import tempfile
 import weakref
@@ -8,13 +8,16 @@ from typing import IO, Any
 
 import numpy as np
 
-from mlat_ros.base.data import Integers, Rows
+from mlat_ros.base.data import Booleans, Integers, Rows
 from mlat_ros.base.errors import InputError
 
 BLOCK_BYTES = 2 << 20
-EARLIEST, LATEST = -(2**63), 2**63 - 1
+Span = tuple[int, int]
+"""From one key up to, but without, another."""
 
-_MARK_EVERY = 256  # Rows between the times that are kept in memory, to find the others by.
+EARLIEST, LATEST = ALL_TIME = -(2**63), 2**63 - 1
+
+_MARK_EVERY = 256  # Rows between the keys that are kept in memory, to find the others by.
 
 
 def joined(parts: Sequence[Rows], dtype: Any) -> Rows:
@@ -25,50 +28,51 @@ def joined(parts: Sequence[Rows], dtype: Any) -> Rows:
     return np.concatenate([np.zeros(0, np.uint8), *flat]).view(dtype)
 
 
-def in_time_order(rows: Rows) -> Rows:
-    times = np.ascontiguousarray(rows["time_ns"])
-    return rows if (times[1:] >= times[:-1]).all() else rows.take(np.argsort(times, kind="stable"))
+def sorted_by(rows: Rows, key: str) -> Rows:
+    keys = np.ascontiguousarray(rows[key])
+    return rows if (keys[1:] >= keys[:-1]).all() else rows.take(np.argsort(keys, kind="stable"))
 
 
 class Spool:
-    """Rows with a `time_ns`. Those of one time keep the order in which they were added.
+    """Rows, sorted by the integer column `key`. Equal ones keep the order in which they were added.
 
-    Each block is sorted by itself, and a span of time is read from the blocks that reach into it.
+    Each block is sorted by itself, and a span of keys is read from the blocks that reach into it.
     Less than half a block never touches the disk. What it returns must not be changed.
     """
 
-    def __init__(self, dtype: Any, parts: Iterable[Rows] = ()) -> None:
-        self.dtype, self.size = np.dtype(dtype), 0
-        self.first_ns, self.last_ns = LATEST, EARLIEST
+    def __init__(self, dtype: Any, parts: Iterable[Rows] = (), key: str = "time_ns") -> None:
+        self.dtype, self._key, self._size = np.dtype(dtype), key, 0
+        self.first, self.last = LATEST, EARLIEST
+        """The least and the greatest key."""
         self._file: IO[bytes] | None = None
         self._held: list[Rows] = []
         self._stored = 0
         self._blocks: list[tuple[int, int, Integers, int]] = []
-        """The first row, the count, every so many times, and the last time."""
+        """The first row, the count, every so many keys, and the last key."""
         for rows in parts:
             self.add(rows)
 
     def __len__(self) -> int:
-        return self.size
+        return self._size
 
     def add(self, rows: Rows) -> None:
         most = max(BLOCK_BYTES // self.dtype.itemsize, 1)
         for first in range(0, len(rows), most):
             self._held.append(part := rows[first : first + most].astype(self.dtype, copy=False))
-            self.size += len(part)
-            self.first_ns = min(self.first_ns, int(part["time_ns"].min()))
-            self.last_ns = max(self.last_ns, int(part["time_ns"].max()))
-            if self.size - self._stored >= most // 2:
+            self._size += len(part)
+            self.first = min(self.first, int(part[self._key].min()))
+            self.last = max(self.last, int(part[self._key].max()))
+            if self._size - self._stored >= most // 2:
                 self._store()
             elif len(self._held) > 500:
-                self._settled()
+                self._sort_held()
 
-    def _settled(self) -> Rows:
-        self._held = [in_time_order(joined(self._held, self.dtype))]
+    def _sort_held(self) -> Rows:
+        self._held = [sorted_by(joined(self._held, self.dtype), self._key)]
         return self._held[0]
 
     def _store(self) -> None:
-        rows = np.ascontiguousarray(self._settled())
+        rows = np.ascontiguousarray(self._sort_held())
         try:
             if self._file is None:
                 self._file = tempfile.TemporaryFile()  # noqa: SIM115
@@ -81,40 +85,47 @@ class Spool:
                 f"{tempfile.gettempdir()}: cannot keep working data here: {error.strerror}; "
                 "set TMPDIR to a folder with room"
             ) from None
-        times = rows["time_ns"]
-        self._blocks.append((self._stored, len(rows), times[::_MARK_EVERY].copy(), int(times[-1])))
-        self._held, self._stored = [], self.size
+        keys = rows[self._key]
+        self._blocks.append((self._stored, len(rows), keys[::_MARK_EVERY].copy(), int(keys[-1])))
+        self._held, self._stored = [], self._size
 
-    def between(self, start_ns: int = EARLIEST, stop_ns: int = LATEST) -> Rows:
-        """Return the rows from one time up to, but without, another."""
-        span, parts = np.array([max(start_ns, EARLIEST), min(stop_ns, LATEST)]), []
-        for first, count, marks, last_ns in self._blocks:
-            if self._file and last_ns >= start_ns and marks[0] < stop_ns:
+    def between(self, start: int, stop: int) -> Rows:
+        """Return the rows from one key up to, but without, another."""
+        span, parts = np.array([max(start, EARLIEST), min(stop, LATEST)]), []
+        for first, count, marks, last in self._blocks:
+            if self._file and last >= start and marks[0] < stop:
                 low, high = np.searchsorted(marks, span).tolist()
                 low, high = max(low - 1, 0) * _MARK_EVERY, min(high * _MARK_EVERY, count)
                 self._file.seek((first + low) * self.dtype.itemsize)
                 data = self._file.read((high - low) * self.dtype.itemsize)
                 parts.append(np.frombuffer(data, self.dtype))
-        parts.append(self._settled())
-        within = [rows[slice(*np.searchsorted(rows["time_ns"], span))] for rows in parts]
+        parts.append(self._sort_held())
+        within = [rows[slice(*np.searchsorted(rows[self._key], span))] for rows in parts]
         return self.ordered(joined(within, self.dtype))
 
     def ordered(self, rows: Rows) -> Rows:
-        return in_time_order(rows)
+        return sorted_by(rows, self._key)
 
     def cuts(self) -> Integers:
-        """Return times between which there is about a block."""
-        marks = [*(block[2] for block in self._blocks), self._settled()["time_ns"][::_MARK_EVERY]]
+        """Return keys between which there is about a block."""
+        marks = [*(block[2] for block in self._blocks), self._sort_held()[self._key][::_MARK_EVERY]]
         every = max(BLOCK_BYTES // self.dtype.itemsize // _MARK_EVERY, 1)
         return np.sort(np.concatenate(marks))[every::every]
 
     def pieces(self) -> Iterator[Rows]:
-        """Yield all rows. Those of one time are never parted."""
-        for start_ns, stop_ns in spans(self.cuts()):
-            if len(rows := self.between(start_ns, stop_ns)):
+        """Yield all rows. Those of one key are never parted."""
+        for start, stop in spans(self.cuts()):
+            if len(rows := self.between(start, stop)):
                 yield rows
 
+    def whole(self) -> Rows:
+        return joined(list(self.pieces()), self.dtype).copy()
 
-def spans(cuts: Integers) -> list[tuple[int, int]]:
-    """Return the spans into which some times cut all time."""
+
+def within(keys: Integers, span: Span) -> Booleans:
+    return (keys >= span[0]) & (keys < span[1])
+
+
+def spans(cuts: Integers) -> list[Span]:
+    """Return the spans into which some keys cut the whole range."""
     return list(pairwise([EARLIEST, *np.unique(cuts).tolist(), LATEST]))

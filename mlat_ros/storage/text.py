@@ -10,7 +10,7 @@ from itertools import chain
 from pathlib import Path
 
 from mlat_ros.base.errors import InputError
-from mlat_ros.storage.input import STANDARD_STREAM, Source
+from mlat_ros.storage.input import STANDARD_STREAM, InputFile
 
 MEGABYTE = 1 << 20
 BLOCK = MEGABYTE
@@ -35,7 +35,7 @@ _MARKS = (
 class TextFile:
     """The encoding is told from the file's bytes."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: InputFile) -> None:
         self._source, self.path, self._warned = source, source.path, False
 
     def blocks(self) -> Iterator[bytes]:
@@ -66,9 +66,8 @@ class TextFile:
             try:
                 yield decoder.decode(chunk).encode() if decoder else chunk
             except UnicodeDecodeError as error:
-                raise InputError(
-                    f"{self.path}: byte {done + error.start}: not valid text"
-                ) from None
+                place = done + error.start
+                raise InputError(f"{self.path}: byte {place}: not valid text") from None
             done += len(chunk)
 
     def _clean(self, block: bytes) -> bytes:
@@ -84,14 +83,11 @@ class TextFile:
             return block
         if not self._warned:
             self._warned = True
-            _log.warning(
-                "%s: not UTF-8, so read as Windows-1252; save as UTF-8 if names look wrong",
-                self.path,
-            )
+            advice = "save as UTF-8 if names look wrong"
+            _log.warning("%s: not UTF-8, so read as Windows-1252; %s", self.path, advice)
         if len(block) - len(text) > 2 * stray:  # It is UTF-8 after all, with a few bytes pasted in.
-            return _STRAY_BYTE.sub(
-                lambda byte: _legacy(bytes([ord(byte[0]) & 0xFF])), text
-            ).encode()
+            text = _STRAY_BYTE.sub(lambda byte: _legacy(bytes([ord(byte[0]) & 0xFF])), text)
+            return text.encode()
         return _legacy(block).encode()
 
 
@@ -107,7 +103,7 @@ def read_text(path: Path, max_bytes: int) -> str:
     if path != STANDARD_STREAM and os.path.isfile(path) and os.path.getsize(path) > max_bytes:
         raise too_large
     blocks, size = [], 0
-    with contextlib.closing(Source(path)) as source:
+    with contextlib.closing(InputFile(path)) as source:
         if source.format != "text":
             raise InputError(f"{path}: this is a table, where a text file is expected")
         for block in TextFile(source).blocks():

@@ -19,6 +19,7 @@ MAX_BYTES = 16 * MEGABYTE
 MAX_DEPTH = 32
 MAX_VALUES = 1_000_000
 
+Fields = dict[str, "Entry"]
 _log = logging.getLogger(__name__)
 _LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
@@ -71,11 +72,11 @@ class Entry:
             raise self.error("expected a list")
         return [Entry(node, self.path, self.label) for node in self.node.value]
 
-    def mapping(self) -> dict[str, "Entry"]:
+    def mapping(self) -> Fields:
         if not self.is_mapping:
             raise self.error("expected keys with values, such as 'name: value'")
-        merged: dict[str, Entry] = {}
-        own: dict[str, Entry] = {}
+        merged: Fields = {}
+        own: Fields = {}
         for key_node, node in self.node.value:
             key = Entry(key_node, self.path, self.label).text()
             entry = Entry(node, self.path, key)
@@ -88,9 +89,7 @@ class Entry:
                 own[key] = entry
         return merged | own
 
-    def fields(
-        self, required: Collection[str] = (), optional: Collection[str] = ()
-    ) -> dict[str, "Entry"]:
+    def fields(self, required: Collection[str] = (), optional: Collection[str] = ()) -> Fields:
         """Return the keys that have values, refusing missing and misspelt ones."""
         found = {key.lower(): entry for key, entry in self.mapping().items()}
         known = [*required, *optional]
@@ -115,13 +114,12 @@ def read_document(path: Path) -> Entry | None:
     # A tab stands for whichever indent makes sense of the file.
     for tab_width in (4, 2) if any("\t" in line for line in lines) else ():
         with contextlib.suppress(InputError):
-            return _compose(
-                "\n".join(_without_leading_tabs(line, tab_width) for line in lines), path
-            )
-    return _compose("\n".join(_without_leading_tabs(line, 8) for line in lines), path)
+            return _compose(lines, tab_width, path)
+    return _compose(lines, 8, path)
 
 
-def _compose(text: str, path: Path) -> Entry | None:
+def _compose(lines: list[str], tab_width: int, path: Path) -> Entry | None:
+    text = "\n".join(_without_leading_tabs(line, tab_width) for line in lines)
     try:
         _check_limits(text, path)
         documents = [Entry(node, path) for node in yaml.compose_all(text, _LOADER)]

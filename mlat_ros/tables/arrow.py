@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.tables.columns import Column, Converted, Converter, Words
+from mlat_ros.tables.columns import Categories, Column, Converted, Converter
 from mlat_ros.tables.header import Header
 
 _NULLS = ["", "nan", "NaN", "NA"]
 
 
 @functools.cache
-def library() -> Any:
+def import_pyarrow() -> Any:
     try:
         import pyarrow.csv
     except ImportError:
@@ -26,6 +26,12 @@ def compute() -> Any:
     import pyarrow.compute
 
     return pyarrow.compute
+
+
+def one_block(lines: bytes, names: list[str]) -> Any:
+    """Return the options to read lines that have no header, in one piece and in this thread."""
+    options = import_pyarrow().csv.ReadOptions
+    return options(use_threads=False, block_size=len(lines) + 1, column_names=names)
 
 
 def _numbers(array: Any, dtype: Any) -> Any:
@@ -46,21 +52,21 @@ def words(array: Any, converter: Converter) -> Converted:
 
 def converted(array: Any, converter: Converter) -> Converted | None:
     """Convert an array of the converter's plain type. None means that some cell needs a look."""
-    if array.null_count and converter.plain is np.int64:
+    if array.null_count and converter.numeric_type is np.int64:
         return None
-    numbers = _numbers(array, converter.plain)
+    numbers = _numbers(array, converter.numeric_type)
     if np.isnan(numbers).sum() > array.null_count:  # pyarrow takes nan(1), and Python does not.
         return None
-    values = converter.from_plain(numbers)
+    values = converter.from_numbers(numbers)
     return None if values is None else Converted(values)
 
 
 def _column(array: Any, converter: Converter) -> Column | None:
-    if isinstance(converter, Words):
+    if isinstance(converter, Categories):
         return words(array, converter)
-    if array.type == library().string():
+    if array.type == import_pyarrow().string():
         return array.to_pylist()
-    if converter.plain is np.int64 and (_numbers(array, np.int64) < 0).any():
+    if converter.numeric_type is np.int64 and (_numbers(array, np.int64) < 0).any():
         return None  # pyarrow wraps 0xFFFFFFFFFFFFFFFF round to -1.
     return converted(array, converter)
 
@@ -70,23 +76,18 @@ class FastReader:
         self._header, self._wanted = header, wanted
 
     def _table(self, block: bytes, whole_times: bool) -> Any:
-        arrow, names, types = library(), self._header.names, {}
+        arrow, names, types = import_pyarrow(), self._header.names, {}
         # Only between commas is 1.210 sure to have a decimal point.
         typed = [np.int64] * whole_times + [np.float64] * (self._header.delimiter == ",")
         for name, converter in self._wanted.items():
-            is_typed = converter.plain in typed
-            kind = arrow.from_numpy_dtype(converter.plain) if is_typed else arrow.string()
-            is_words = isinstance(converter, Words)
-            types[str(names.index(name))] = (
-                arrow.dictionary(arrow.int32(), kind) if is_words else kind
-            )
+            is_typed = converter.numeric_type in typed
+            kind = arrow.from_numpy_dtype(converter.numeric_type) if is_typed else arrow.string()
+            if isinstance(converter, Categories):
+                kind = arrow.dictionary(arrow.int32(), kind)
+            types[str(names.index(name))] = kind
         return arrow.csv.read_csv(
             arrow.py_buffer(block),
-            arrow.csv.ReadOptions(
-                use_threads=False,
-                block_size=len(block) + 1,
-                column_names=list(map(str, range(len(names)))),
-            ),
+            one_block(block, list(map(str, range(len(names))))),
             arrow.csv.ParseOptions(
                 delimiter=self._header.delimiter, quote_char=False, ignore_empty_lines=False
             ),
@@ -101,9 +102,9 @@ class FastReader:
 
     def parsed(self, block: bytes) -> Any:
         """Return pyarrow's columns, with a row for each line, or None if the block is not tidy."""
-        if library() and b'"' not in block and b"#" not in block:
+        if import_pyarrow() and b'"' not in block and b"#" not in block:
             for whole_times in (True, False):
-                with contextlib.suppress(library().ArrowException):
+                with contextlib.suppress(import_pyarrow().ArrowException):
                     return self._table(block, whole_times).columns
         return None
 

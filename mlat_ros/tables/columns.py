@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlat_ros.base.angles import parse_angle
 from mlat_ros.base.data import Booleans
 from mlat_ros.base.errors import quoted
 from mlat_ros.base.names import named
 from mlat_ros.base.times import LIMIT_NS, UNITS, parse_time
-from mlat_ros.base.values import LostDigits, parse_address
-from mlat_ros.tables.separators import decimal_mark, plain_number
+from mlat_ros.base.values import LostDigits, parse_address, parse_angle, parse_number
+from mlat_ros.tables.separators import decimal_mark
 
 FINE_TIME = np.dtype([("ns", "i8"), ("rest", "f8")])
 
@@ -65,7 +64,7 @@ def _each(
 
 
 class Converter:
-    plain: Any = None
+    numeric_type: Any = None
     """The type of number that its cells are when a program has written them, if any."""
     has_decimals = has_thousands = False
     """What a point or a comma in a cell such as 1,210 can stand for, if that is open."""
@@ -73,7 +72,7 @@ class Converter:
     def in_unit(self, unit: str) -> "Converter":
         return self
 
-    def from_plain(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
+    def from_numbers(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
         """Return the column, or None if the cells must be looked at."""
         return None
 
@@ -81,16 +80,16 @@ class Converter:
         raise NotImplementedError
 
     def convert(self, cells: list[str]) -> Converted:
-        if self.plain:
+        if self.numeric_type:
             with contextlib.suppress(ValueError, OverflowError):
-                read = int if self.plain is np.int64 else float
-                values = self.from_plain(np.fromiter(map(read, cells), self.plain, len(cells)))
-                if values is not None:
+                read = int if self.numeric_type is np.int64 else float
+                numbers = np.fromiter(map(read, cells), self.numeric_type, len(cells))
+                if (values := self.from_numbers(numbers)) is not None:
                     return Converted(values)
         return self.parse(cells)
 
 
-class Words(Converter):
+class Categories(Converter):
     """A column with few distinct values."""
 
     def __init__(
@@ -107,13 +106,13 @@ class Times(Converter):
     """Nanoseconds. If they are `fine`, as `FINE_TIME`, which keeps what is left of one."""
 
     def __init__(self, fine: bool = False, unit: str = "ns") -> None:
-        self._fine, self._unit, self.plain = fine, unit, np.int64 if unit else None
+        self._fine, self._unit, self.numeric_type = fine, unit, np.int64 if unit else None
         self.has_decimals = self.has_thousands = unit not in ("", "ns")
 
     def in_unit(self, unit: str) -> Converter:
         return Times(self._fine, unit)
 
-    def from_plain(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
+    def from_numbers(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
         scale = 10 ** UNITS[self._unit]
         if max(-int(numbers.min(initial=0)), int(numbers.max(initial=0))) * scale >= LIMIT_NS:
             return None
@@ -134,14 +133,10 @@ class Times(Converter):
 class Numbers(Converter):
     """Finite numbers within a limit. A lone point or comma is the decimal mark."""
 
-    plain = np.float64
+    numeric_type = np.float64
 
     def __init__(
-        self,
-        limit: float = 1e12,
-        default: float | None = None,
-        axis: str = "",
-        least: float = -math.inf,
+        self, limit: float = 1e12, default: Any = None, axis: str = "", least: float = -math.inf
     ) -> None:
         """With a `default`, cells may be empty.
 
@@ -151,7 +146,7 @@ class Numbers(Converter):
         self._default, self._axis = default, axis
         self.has_decimals, self.has_thousands = True, not axis
 
-    def from_plain(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
+    def from_numbers(self, numbers: NDArray[Any]) -> NDArray[Any] | None:
         if ((numbers < self._least) | (numbers > self._limit)).any():
             return None
         if not (empty := np.isnan(numbers)).any():
@@ -162,9 +157,8 @@ class Numbers(Converter):
         return _each(cells, self._parse, np.float64, self._default)
 
     def _parse(self, cell: str) -> float:
-        value = (
-            parse_angle(cell, self._axis, decimal_mark(cell)) if self._axis else plain_number(cell)
-        )
+        mark = decimal_mark(cell)
+        value = parse_angle(cell, self._axis, mark) if self._axis else parse_number(cell, mark)
         if not self._least <= value <= self._limit:
             raise ValueError(f"{quoted(cell)} is outside {self._least:g} to {self._limit:g}")
         return value
@@ -182,10 +176,10 @@ def parse_target(cell: str) -> int:
     return named(from_text_cell(cell))
 
 
-ADDRESSES = Words(parse_target)
+ADDRESSES = Categories(parse_target)
 
 
-def stations(ids: Sequence[str]) -> Words:
+def stations(ids: Sequence[str]) -> Categories:
     """Match cells to a site's stations, forgiving case and a number's lost leading zeros."""
 
     def loosely(name: str) -> str:
@@ -202,7 +196,7 @@ def stations(ids: Sequence[str]) -> Words:
             raise ValueError(f"station {quoted(name)} is not in the site")
         return similar[0]
 
-    return Words(parse)
+    return Categories(parse)
 
 
 def to_text_cell(text: str) -> str:

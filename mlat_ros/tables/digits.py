@@ -29,9 +29,7 @@ _PADDED = [f"{n:04d}" for n in range(_GROUP)]
 _LEADING = _packed(_PADDED + [text.lstrip("0") for text in _PADDED])[:, 0]
 _LAST = _packed(_PADDED + list(map(str, range(_GROUP))))[:, 0]
 _TRAILING = _packed(_PADDED + [text.rstrip("0") for text in _PADDED])[:, 0]
-_SHORT = {
-    digits: _packed([f".{n:0{digits}d}" for n in range(10**digits)])[:, 0] for digits in (1, 2, 3)
-}
+_SHORT = {size: _packed([f".{n:0{size}d}" for n in range(10**size)])[:, 0] for size in (1, 2, 3)}
 _SIGNS, _POINTS = _packed([",", ",-"])[:, 0], _packed(["", "."])[:, 0]
 _POWERS = 10 ** np.arange(13)
 
@@ -116,8 +114,7 @@ def texts(values: NDArray[Any], word: Callable[[Any], str]) -> Words:
 def lines(*columns: Words) -> bytes:
     """Join columns into lines of CSV."""
     words = [word for column in columns for word in column]
-    table = (
-        np.stack([*words, np.full(len(words[0]), _packed(["\n"])[0, 0])]).T.copy().view(np.uint8)
-    )
+    ends = np.full(len(words[0]), _packed(["\n"])[0, 0])
+    table = np.stack([*words, ends]).T.copy().view(np.uint8)
     table[:, 0] = 0  # The first column's comma.
     return table.tobytes().translate(None, b"\0")

@@ -11,6 +11,8 @@ from mlat_ros.base.times import UNITS
 
 MAX_TITLE_LINES = 50
 
+ColumnNames = str | Sequence[str]
+"""THEIRS=OURS pairs as the user gave them."""
 Renames = Sequence[tuple[str, str]]
 """Pairs of a file's own column name and ours, either way round."""
 
@@ -20,33 +22,11 @@ _SPELLINGS = {
     f"{stem}_ns": [f"{stem}_{unit}".rstrip("_") for unit in units]
     for stem, units in _FAMILIES.items()
 }
-_OURS = {
-    *(name for names in _SPELLINGS.values() for name in names),
-    *("station", "address", "reference", "altitude", "pressure_altitude", "id", "clock", "beast"),
-    *(
-        "x",
-        "y",
-        "z",
-        "vx",
-        "vy",
-        "vz",
-        "var_x",
-        "cov_xy",
-        "var_y",
-        "latitude",
-        "longitude",
-        "height",
-    ),
-    *(
-        "state",
-        "track_id",
-        "duplicate_address",
-        "on_ground",
-        "callsign",
-        "squawk",
-        "adsb_disagrees",
-    ),
-}
+_OURS = {name for names in _SPELLINGS.values() for name in names}
+_OURS |= {"station", "address", "reference", "altitude", "pressure_altitude"}
+_OURS |= {"id", "clock", "beast", "x", "y", "z", "latitude", "longitude", "height"}
+_OURS |= {"vx", "vy", "vz", "var_x", "cov_xy", "var_y", "state", "track_id"}
+_OURS |= {"duplicate_address", "on_ground", "callsign", "squawk", "adsb_disagrees"}
 _UNIT = re.compile(r"\s*[(\[](m|ns|us|ms|s|deg|°|utc)[)\]]$")
 _TIME_UNIT = re.compile(r"[(\[](us|ms|s|utc)[)\]]\s*$", re.IGNORECASE)
 _ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "long": "longitude"}
@@ -72,24 +52,24 @@ def column_name(cell: str) -> str:
     name = cell.strip(" \t\u00a0\"'#").lower().replace("\u00b5", "u").replace("\u03bc", "u")
     if unit := _UNIT.search(name):
         name = name[: unit.start()]
-        name += f"_{unit[1]}" * (
-            unit[1] in _FAMILIES.get(name, ("ns",)) and not name.endswith("ns")
-        )
+        if unit[1] in _FAMILIES.get(name, ("ns",)) and not name.endswith("ns"):
+            name += f"_{unit[1]}"
     name = re.sub(r"[\s_-]+", "_", name)
     return _ALIASES.get(name, name)
 
 
-def parse_renames(text: str | Sequence[str] | None) -> Renames:
+def parse_renames(text: ColumnNames) -> Renames:
     """Read THEIRS=OURS pairs, with commas between them."""
     pairs = []
-    for item in (text if isinstance(text, str) else ",".join(text or ())).split(","):
-        one, equals, other = (column_name(part) for part in item.partition("="))
-        if item.strip() and not (equals and one and other):
+    items = (text if isinstance(text, str) else ",".join(text or ())).split(",")
+    for item in filter(str.strip, items):
+        one, equals, other = map(column_name, item.partition("="))
+        if not (equals and one and other):
             raise InputError(f"columns: {quoted(item)} is not THEIRS=OURS, as in rx=station")
-        if item.strip() and not {one, other} & _OURS:
+        if not {one, other} & _OURS:
             hint = suggestion(other, _OURS) or suggestion(one, _OURS)
             raise InputError(f"columns: {quoted(item)} names no column of ours{hint}")
-        pairs += [(one, other)] * bool(item.strip())
+        pairs.append((one, other))
     return pairs
 
 
@@ -98,9 +78,8 @@ def _ours(written: list[str], renames: Renames) -> tuple[list[str], dict[str, st
     given |= {a: b for a, b in renames if b in _OURS and a in written}
     given = {theirs: ours for theirs, ours in given.items() if theirs in written}
     # A column that is named by hand displaces those that could be taken for the same.
-    displaced = {*given.values()}.union(
-        *(own for own in _SPELLINGS.values() if {*own} & {*given.values()})
-    )
+    chosen = set(given.values())
+    displaced = chosen.union(*(own for own in _SPELLINGS.values() if chosen & set(own)))
     names, units = [given.get(n, "" if n in displaced else n) for n in written], {}
     for canonical, spellings in _SPELLINGS.items():
         if best := next((name for name in spellings if name in names), None):
@@ -116,10 +95,6 @@ def _without_doubles(written: list[str], cells: list[str]) -> list[str]:
     return ["" if unit and name in bare else name for name, unit in pairs]
 
 
-def _is_word(cell: str) -> bool:
-    return cell[:1].isalpha()
-
-
 def find_header(
     lines: Sequence[str], path: Path, kinds: Mapping[str, Collection[str]], renames: Renames
 ) -> Header:
@@ -133,9 +108,7 @@ def find_header(
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             written = [column_name(cell) for cell in cells]
             names, units = _ours(_without_doubles(written, cells), renames)
-            lacks = {
-                kind: [n for n in required if n not in names] for kind, required in kinds.items()
-            }
+            lacks = {kind: [n for n in kinds[kind] if n not in names] for kind in kinds}
             if whole := [kind for kind, missing in lacks.items() if not missing]:
                 in_ns = [k for k in whole if all(units.get(n, "ns") == "ns" for n in kinds[k])]
                 header = Header((in_ns or whole)[0], delimiter, number, written, names, units)
@@ -143,13 +116,11 @@ def find_header(
                     return header
                 labels = labels or header
             kind = min(lacks, key=lambda kind: len(lacks[kind]) / len(kinds[kind]))
-            words = len(cells) * all(map(_is_word, filter(None, written)))
+            words = len(cells) * all(name[0].isalpha() for name in written if name)
             if (score := (len(kinds[kind]) - len(lacks[kind]), words)) > best:
                 found = ", ".join(quoted(cell.strip()) for cell in cells[:30])
-                best = score
-                nearest = (
-                    f"line {number}: the header lacks {', '.join(lacks[kind])}; it has {found}"
-                )
+                best, missing = score, ", ".join(lacks[kind])
+                nearest = f"line {number}: the header lacks {missing}; it has {found}"
         if labels and number > labels.line and re.search(r"\d", line):
             break
     if labels:
@@ -158,7 +129,6 @@ def find_header(
         beyond = f" within the limit of {MAX_TITLE_LINES} lines of title"
         nearest = "line 1: no header" + beyond * (len(lines) > MAX_TITLE_LINES + 1)
     expected = " or ".join(",".join(required) for required in kinds.values())
-    raise InputError(
-        f"{path}: {nearest}; expected columns {expected}"
-        + "; --columns THEIRS=OURS renames them" * (best != (0, 2))
-    )
+    # The option is a flag, a keyword argument or a ROS parameter, depending on the caller.
+    hint = "; the option 'columns' renames them, as THEIRS=OURS" * (best != (0, 2))
+    raise InputError(f"{path}: {nearest}; expected columns {expected}{hint}")

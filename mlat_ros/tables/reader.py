@@ -16,13 +16,13 @@ from numpy.typing import NDArray
 from mlat_ros.base.data import Booleans, Integers
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.prefetch import prefetch
-from mlat_ros.base.progress import Progress
-from mlat_ros.storage.input import Source
+from mlat_ros.base.progress import Progress, no_progress, stage
+from mlat_ros.storage.input import InputFile
 from mlat_ros.storage.text import BLOCK, TextFile
 from mlat_ros.tables.arrow import FastReader
-from mlat_ros.tables.cells import split
+from mlat_ros.tables.cells import Splitter
 from mlat_ros.tables.columns import Column, Converted, Converter
-from mlat_ros.tables.header import MAX_TITLE_LINES, Header, Renames, find_header
+from mlat_ros.tables.header import MAX_TITLE_LINES, ColumnNames, Header, find_header, parse_renames
 from mlat_ros.tables.parquet import ParquetReader
 from mlat_ros.tables.separators import Separators
 from mlat_ros.tables.workbook import sheets
@@ -48,6 +48,12 @@ def expanded(paths: Paths) -> list[Path]:
         matches = [] if os.path.lexists(path) else sorted(glob.glob(path))
         found |= {os.path.realpath(name): Path(name) for name in matches or [path]}
     return list(found.values())
+
+
+def each_file(paths: list[Path], progress: Progress) -> Iterator[tuple[Path, Progress]]:
+    """Yield each path with its share of the progress."""
+    for done, path in enumerate(paths):
+        yield path, stage(progress, done / len(paths), (done + 1) / len(paths))
 
 
 @dataclass(frozen=True)
@@ -91,30 +97,28 @@ class TableReader:
         path: Path,
         kinds: Kinds,
         optional: Mapping[str, Converter] | None = None,
-        renames: Renames = (),
+        columns: ColumnNames = "",
         strict: bool = False,
     ) -> None:
-        self.path, self._source, self._strict = path, Source(path), strict
+        self._kinds, self._renames = kinds, parse_renames(columns)
+        self.path, self._source, self._strict = path, InputFile(path), strict
         self._parquet: ParquetReader | None = None
-        self._line = self._rows = 0
+        self._line = self._rows = self._dropped_count = 0
         self._dropped: _Faults = {}
         self._ignored: _Faults = {}
         if self._source.format == "parquet":
             self._parquet = ParquetReader(self._source)
-            header = find_header([self._parquet.header_line()], path, kinds, renames)
+            header = find_header([self._parquet.header_line()], path, kinds, self._renames)
             header = header._replace(line=0)
         elif self._source.format == "workbook":
-            header, self._blocks = self._find_sheet(kinds, renames)
+            header, self._blocks = self._find_sheet()
         else:
-            header, self._blocks = self._find_header(
-                TextFile(self._source).blocks(), kinds, renames
-            )
+            header, self._blocks = self._find_header(TextFile(self._source).blocks())
         self.header, self._line, self._required = header, header.line, kinds[header.kind]
         self._separators, self._wanted = Separators(header.delimiter), {}
         for name, converter in {**(optional or {}), **self._required}.items():
-            twice = (
-                f"{path}: {f'line {header.line}: ' * bool(header.line)}column {name} is given twice"
-            )
+            line = f"line {header.line}: " * bool(header.line)
+            twice = f"{path}: {line}column {name} is given twice"
             if header.names.count(name) == 1:
                 self._wanted[name] = converter.in_unit(header.units.get(name, ""))
             elif name in self._required:
@@ -126,27 +130,24 @@ class TableReader:
                     "%s: column %s was ignored; only %s is read, and lengths are in metres",
                     *(path, quoted(similar[0]), name),
                 )
-        self._needed = 1 + max(map(header.names.index, self._required))
+        self._splitter = Splitter(path, header, 1 + max(map(header.names.index, self._required)))
 
-    def _find_header(
-        self, blocks: Iterator[bytes], kinds: Kinds, renames: Renames
-    ) -> tuple[Header, Iterator[bytes]]:
+    def _find_header(self, blocks: Iterator[bytes]) -> tuple[Header, Iterator[bytes]]:
         """Also return the blocks below it."""
         head = b""
         while head.count(b"\n") <= MAX_TITLE_LINES + 1 and (block := next(blocks, b"")):
             self._check_lengths(head := head + block)
         lines = head.split(b"\n", MAX_TITLE_LINES + 2)
-        header = find_header(
-            [line.decode() for line in lines[: MAX_TITLE_LINES + 2]], self.path, kinds, renames
-        )
+        titles = [line.decode() for line in lines[: MAX_TITLE_LINES + 2]]
+        header = find_header(titles, self.path, self._kinds, self._renames)
         return header, chain([b"\n".join(lines[header.line :])], blocks)
 
-    def _find_sheet(self, kinds: Kinds, renames: Renames) -> tuple[Header, Iterator[bytes]]:
+    def _find_sheet(self) -> tuple[Header, Iterator[bytes]]:
         """Take the first sheet that has the columns."""
         found, errors = {}, []
         for name, blocks in sheets(self._source).items():
             try:
-                found[name] = self._find_header(blocks, kinds, renames)
+                found[name] = self._find_header(blocks)
             except InputError as error:
                 errors.append(error)
         if not found:
@@ -182,21 +183,15 @@ class TableReader:
         if fatal or self._strict:
             raise InputError(f"{self.path}: {words}")
         _count(self._dropped, column, line, count, words)
+        self._dropped_count += count
 
-    def drop(
-        self, table: Table, bad: Booleans, column: str, cause: str, fatal: bool = False
-    ) -> Table:
+    def drop(self, table: Table, bad: Booleans, column: str, cause: str) -> Table:
         """Return a block without the rows that the mask marks."""
         if not bad.any():
             return table
         row = int(bad.argmax())
-        self._note(
-            column,
-            int(table.lines[row]),
-            int(bad.sum()),
-            f"{table.place(row, column)}: {cause}",
-            fatal,
-        )
+        words = f"{table.place(row, column)}: {cause}"
+        self._note(column, int(table.lines[row]), int(bad.sum()), words)
         return table.kept(~bad)
 
     def _converted(self, columns: Mapping[str, Column], lines: Integers) -> dict[str, Converted]:
@@ -227,15 +222,12 @@ class TableReader:
                 columns = self._converted(tidy, lines := self._next_lines(len(parsed[0])))
             # A row with a bad time may be a blank one, or a repeated header.
             if not columns or any(columns[name].bad is not None for name in self._required):
-                cells, lines, ragged = split(
-                    block, self.header, self._needed, self._line + 1, self.path
-                )
+                cells, lines, ragged = self._splitter.split(block, self._line + 1)
                 for line, cause in ragged:
                     self._note("", line, 1, f"line {line}: {cause}")
                 self._rows += len(ragged)
-                columns = self._converted(
-                    {name: cells[names.index(name) :: len(names)] for name in self._wanted}, lines
-                )
+                by_name = {name: cells[names.index(name) :: len(names)] for name in self._wanted}
+                columns = self._converted(by_name, lines)
                 self._line += block.count(b"\n")
             else:
                 self._line += len(lines)
@@ -262,38 +254,31 @@ class TableReader:
                 dropped |= own.bad
         return table.kept(~dropped) if dropped.any() else table
 
-    def blocks(self, progress: Progress | None = None) -> Iterator[Table]:
+    def blocks(self, progress: Progress = no_progress) -> Iterator[Table]:
         parts = self._from_parquet(self._parquet) if self._parquet else self._from_text()
         with contextlib.closing(self._source), contextlib.closing(parts):
             for columns, lines in parts:
                 yield self._good_rows(columns, lines)
-                if self._count_dropped() == self._rows > _HOPELESS:
+                if self._dropped_count == self._rows > _HOPELESS:
                     break
-                if progress:
-                    progress(round(1e4 * (self._parquet or self._source).share), 10_000)
-        self._account()
+                progress(round(1e4 * (self._parquet or self._source).share), 10_000)
+        self._report_bad_rows()
 
-    def _count_dropped(self) -> int:
-        return sum(count for _, count, _ in self._dropped.values())
-
-    def _account(self) -> None:
-        if 2 * (dropped := self._count_dropped()) > self._rows:
+    def _report_bad_rows(self) -> None:
+        path, rows, dropped = self.path, self._rows, self._dropped_count
+        if 2 * dropped > rows:
             words = max(self._dropped.values(), key=lambda own: (own[1], -own[0]))[2]
-            share = f"; {dropped} of {self._rows} rows are bad" * (self._rows > 1)
-            raise InputError(f"{self.path}: {words}{share}")
+            raise InputError(
+                f"{path}: {words}" + f"; {dropped} of {rows} rows are bad" * (rows > 1)
+            )
         for _, count, words in sorted(self._dropped.values()):
-            _log.warning(
-                "%s: dropped %d of %d rows, the first at %s", self.path, count, self._rows, words
-            )
+            _log.warning("%s: dropped %d of %d rows, the first at %s", path, count, rows, words)
         for _, count, words in sorted(self._ignored.values()):
-            _log.warning(
-                "%s: ignored %d of %d cells, the first at %s", self.path, count, self._rows, words
-            )
+            _log.warning("%s: ignored %d of %d cells, the first at %s", path, count, rows, words)
 
     def whole(self) -> Table:
         empty = {name: own.convert([]).values for name, own in self._wanted.items()}
         parts = [Table(self.path, self.header, empty, np.zeros(0, np.int64)), *self.blocks()]
         columns = {name: np.concatenate([part[name] for part in parts]) for name in empty}
-        return Table(
-            self.path, self.header, columns, np.concatenate([part.lines for part in parts])
-        )
+        lines = np.concatenate([part.lines for part in parts])
+        return Table(self.path, self.header, columns, lines)

@@ -3,6 +3,7 @@
 Every other number can be read only one way, and those are the evidence.
 """
 
+import contextlib
 import logging
 import math
 import re
@@ -12,6 +13,8 @@ from statistics import median
 from mlat_ros.base.errors import quoted
 from mlat_ros.base.values import parse_number
 
+_Columns = Mapping[str, list[str]]
+_Place = Callable[[int, str], str]  # Words where a row's cell of a column is.
 _OTHER = {".": ",", ",": "."}
 _SIGN, _END = r"^[^\S\n]*[+\u2212-]?", r"[^\S\n]*$"
 _SAME_SIZE = 3.0  # The ratio within which two numbers are taken to be alike.
@@ -21,20 +24,15 @@ _log = logging.getLogger(__name__)
 
 def _patterns(body: str) -> dict[str, re.Pattern[str]]:
     """Match whole lines, for each mark. In `body`, M is that mark and O the other."""
-    return {
-        mark: re.compile(
-            _SIGN + body.replace("M", f"[{mark}]").replace("O", f"[{other}]") + _END, re.M
-        )
-        for mark, other in _OTHER.items()
-    }
+    bodies = {m: body.replace("M", f"[{m}]").replace("O", f"[{_OTHER[m]}]") for m in _OTHER}
+    return {mark: re.compile(_SIGN + own + _END, re.M) for mark, own in bodies.items()}
 
 
 _AMBIGUOUS = _patterns(r"[1-9]\d{0,2}M\d{3}")
 _THOUSANDS = _patterns(r"[1-9]\d{0,2}M\d{3}(?:(?:M\d{3})+(?:O\d*)?|O\d*)")
+_NOT_AMBIGUOUS = r"(?![1-9]\d{0,2}M\d{3}" + _END + ")"
 _DECIMAL = _patterns(
-    r"(?![1-9]\d{0,2}M\d{3}"
-    + _END
-    + r")(?:\d(?:[\d'\u2019 \u00a0\u202f]|O)*)?M\d+(?:[eE][+-]?\d+)?"
+    _NOT_AMBIGUOUS + r"(?:\d(?:[\d'\u2019 \u00a0\u202f]|O)*)?M\d+(?:[eE][+-]?\d+)?"
 )
 
 
@@ -52,10 +50,8 @@ def _size(cells: Iterable[str]) -> float:
     """Return the median magnitude of the numbers that are not zero, or NaN."""
     sizes = []
     for cell in cells:
-        try:
+        with contextlib.suppress(ValueError):
             sizes.append(abs(plain_number(cell)))
-        except ValueError:
-            continue
     return median([size for size in sizes if size] or [math.nan])
 
 
@@ -75,10 +71,7 @@ class Separators:
         return self._delimiter == "," and not self._decimal[","] and not self._guessed
 
     def resolved(
-        self,
-        columns: Mapping[str, list[str]],
-        large: Collection[str],
-        place: Callable[[int, str], str],
+        self, columns: _Columns, large: Collection[str], place: _Place
     ) -> dict[str, list[str]]:
         """Return the columns without the thousands separators that pass for decimal marks.
 
@@ -101,12 +94,7 @@ class Separators:
         return result
 
     def _separates(
-        self,
-        name: str,
-        mark: str,
-        texts: Mapping[str, str],
-        columns: Mapping[str, list[str]],
-        place: Callable[[int, str], str],
+        self, name: str, mark: str, texts: Mapping[str, str], columns: _Columns, place: _Place
     ) -> bool:
         """Tell whether a mark separates thousands in a column. Warn if that is a guess."""
         if (name, mark) in self._guessed:

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.storage.input import Source
-from mlat_ros.storage.optional import library_for
+from mlat_ros.storage.input import InputFile
+from mlat_ros.storage.resources import import_optional
 
 _ROWS = 5000  # In a block.
 
@@ -26,7 +26,7 @@ def _cell_text(cell: Any) -> str:
     return "" if value is None else re.sub(r"[\r\n]+", " ", str(value))
 
 
-def _blocks(sheet: Any, source: Source) -> Iterator[bytes]:
+def _blocks(sheet: Any, source: InputFile) -> Iterator[bytes]:
     """Row n of the sheet becomes line n."""
     sheet.reset_dimensions()  # Some programs state them wrongly.
     rows, width = sheet.iter_rows(), 0
@@ -42,9 +42,9 @@ def _blocks(sheet: Any, source: Source) -> Iterator[bytes]:
         yield text.getvalue().encode(errors="replace")
 
 
-def sheets(source: Source) -> dict[str, Iterator[bytes]]:
+def sheets(source: InputFile) -> dict[str, Iterator[bytes]]:
     """Return each sheet's blocks of lines by its name, the hidden sheets last."""
-    openpyxl = library_for("a workbook", source.path)
+    openpyxl = import_optional("a workbook", source.path)
     with source.reading(), warnings.catch_warnings():
         warnings.simplefilter("ignore")
         book = openpyxl.load_workbook(source.rewound(), read_only=True, data_only=True)

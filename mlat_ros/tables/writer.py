@@ -7,8 +7,8 @@ from pathlib import Path
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.storage.compression import ZIP, compression_named, content_suffix
-from mlat_ros.storage.optional import library_for
-from mlat_ros.storage.output import check_appendable, replacing, write_text
+from mlat_ros.storage.output import check_appendable, replacing, write_file
+from mlat_ros.storage.resources import import_optional
 from mlat_ros.tables.parquet import write_parquet
 
 TABLES = (".csv", ".tsv", ".parquet")
@@ -28,7 +28,7 @@ def output_format(path: Path, offered: Collection[str]) -> str:
     suffix = content_suffix(path)
     if suffix in offered:
         if suffix == ".parquet":
-            library_for("Parquet", path)
+            import_optional("Parquet", path)
         return suffix
     if suffix in (*TABLES, *MAPS, *_OTHERS.split(), ZIP) or compression_named(Path(path.stem)):
         raise InputError(
@@ -58,4 +58,4 @@ def write_table(path: Path, text: Iterator[bytes]) -> None:
         with replacing(path) as file:
             write_parquet(file, path, text)
     else:
-        write_text(path, map(_with_tabs, text) if suffix == ".tsv" else text)
+        write_file(path, map(_with_tabs, text) if suffix == ".tsv" else text)

@@ -68,9 +68,7 @@ class MarkerWriter:
         first, self._used = self._used, self._used + len(shape.points)
         self._points += [Point() for _ in range(self._used - len(self._points))]
         marker.points = points = self._points[first : self._used]
-        if (
-            shape.kind == Kind.TRIANGLES
-        ):  # With a colour each, RViz does not darken them when tilted.
+        if shape.kind == Kind.TRIANGLES:  # With a colour each, RViz keeps them bright when tilted.
             red, green, blue, _ = shape.tint
             marker.colors = [ColorRGBA(r=red, g=green, b=blue, a=1.0)] * (len(points) // 3)
         for point, (x, y, z) in zip(points, np.asarray(shape.points).tolist(), strict=True):

@@ -4,19 +4,32 @@ import array
 import dataclasses
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose
 from std_msgs.msg import Header
-from transforms3d.euler import euler2quat
 
-from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.bounded import BoundedDict
+from mlat_ros.base.data import REPLY_DETAILS, REPORT, Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.names import name_of
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.calibration import status
 from mlat_ros.calibration.health import Fault
-from mlat_ros.msg import StationStatus, Tdoa, TdoaArray, Track, TrackArray
+from mlat_ros.formats.ros_messages import ascii_label, learn_name, stamp_ns
+from mlat_ros.msg import (
+    ReplyDetails,
+    ReplyDetailsArray,
+    StationStatus,
+    Tdoa,
+    TdoaArray,
+    Track,
+    TrackArray,
+    TrackDetails,
+    TrackDetailsArray,
+)
 from mlat_ros.site.model import Site
 
 LATEST_NS = 2**31 * NANOSECONDS - 1
@@ -26,6 +39,10 @@ TURN_RATE_VARIANCE = 0.3**2
 """So are rates of turn."""
 
 _POOL = 256
+
+
+_FIELDS = ["time_ns", "address", "track_id", "on_ground", "callsign", "squawk", "adsb_disagrees"]
+_MOST = 20_000  # Aircraft that are remembered.
 
 
 def to_stamp(time_ns: int) -> Time:
@@ -41,14 +58,10 @@ def set_xyz(target: Any, values: Sequence[float]) -> None:
     target.x, target.y, target.z = map(float, values)
 
 
-def set_yaw(orientation: Any, yaw: float) -> None:
-    orientation.w, orientation.x, orientation.y, orientation.z = euler2quat(0, 0, yaw).tolist()
-
-
 def pose_of(report: Any) -> Pose:
-    pose = Pose()
+    pose, half = Pose(), report["heading"] / 2
     set_xyz(pose.position, report["position"])
-    set_yaw(pose.orientation, report["heading"])
+    pose.orientation.z, pose.orientation.w = math.sin(half), math.cos(half)
     return pose
 
 
@@ -66,14 +79,7 @@ def covariances(reports: Rows) -> tuple[Floats, Floats]:
 def tdoa_array(batch: Transmissions, site: Site, frame_id: str) -> TdoaArray:
     names = [site.station_ids[i] if i >= 0 else "" for i in batch.station.tolist()]
     bounds, tdoa = batch.bounds.tolist(), batch.tdoa.tolist()
-    rows = zip(
-        batch.time_ns.tolist(),
-        batch.address.tolist(),
-        batch.altitude.tolist(),
-        bounds,
-        bounds[1:],
-        strict=False,
-    )
+    rows = zip(batch.row_keys(), batch.altitude.tolist(), pairwise(bounds), strict=True)
     transmissions = [
         Tdoa(
             stamp=to_stamp(time_ns),
@@ -84,7 +90,7 @@ def tdoa_array(batch: Transmissions, site: Site, frame_id: str) -> TdoaArray:
             has_altitude=not math.isnan(altitude),
             altitude=0.0 if math.isnan(altitude) else altitude,
         )
-        for time_ns, address, altitude, first, last in rows
+        for (time_ns, address), altitude, (first, last) in rows
     ]
     return TdoaArray(header=header(int(batch.time_ns[-1]), frame_id), transmissions=transmissions)
 
@@ -103,21 +109,20 @@ class TrackPublisher:
 
     def __init__(self, publisher: Any, site: Site, frame_id: str, source: str) -> None:
         self._publisher, self._origin = publisher, site.origin
-        self._names = np.array([*site.station_ids, ""], object)
+        self._names = np.array(site.station_ids, object)
         self._array = TrackArray(header=Header(frame_id=frame_id), source=source)
         self._pool = [Track(has_geodetic=site.origin is not None) for _ in range(_POOL)]
         self._covariances = [(t.pose.covariance, t.twist.covariance) for t in self._pool]
 
     def publish(
-        self, reports: Rows, heard: Transmissions | None = None, weights: Floats | None = None
+        self, reports: Rows, batch: Transmissions | None = None, weights: Floats | None = None
     ) -> None:
         if not (len(reports) and self._publisher.get_subscription_count()):
             return
         names, bounds, packed = [], [], array.array("f")
-        if heard is not None and weights is not None:
-            known = heard.station >= 0
-            heard = heard if known.all() else heard.keep_receptions(known)
-            names, bounds = self._names[heard.station].tolist(), heard.bounds.tolist()
+        if batch is not None and weights is not None:
+            batch = batch.keep_receptions(known := batch.station >= 0)
+            names, bounds = self._names[batch.station].tolist(), batch.bounds.tolist()
             packed.frombytes(weights[known].astype(np.float32).tobytes())
         for first in range(0, len(reports), _POOL):
             part = reports[first : first + _POOL]
@@ -138,9 +143,8 @@ class TrackPublisher:
         times = np.divmod(np.clip(reports["time_ns"], -LATEST_NS, LATEST_NS), NANOSECONDS)
         keys = (reports[name] for name in ("address", "track_id", "state", "duplicate_address"))
         integers = np.column_stack([*times, *keys]).tolist()
-        floats = np.column_stack(
-            [position, reports["velocity"], geodetic, np.sin(half), np.cos(half)]
-        )
+        turns = np.sin(half), np.cos(half)
+        floats = np.column_stack([position, reports["velocity"], geodetic, *turns])
         for track, whole, real in zip(self._pool, integers, floats.tolist(), strict=False):
             stamp, pose, velocity = track.stamp, track.pose.pose, track.twist.twist.linear
             point, turn = pose.position, pose.orientation
@@ -162,3 +166,57 @@ def station_status(message: StationStatus) -> status.StationStatus:
         raise ValueError("not finite")
     fields |= {"fault": Fault(message.fault), "clock_state": status.ClockState(message.clock_state)}
     return status.StationStatus(**fields)
+
+
+def details_array(reports: Rows, frame_id: str) -> TrackDetailsArray:
+    rows = reports[_FIELDS].tolist()
+    details = [
+        TrackDetails(
+            stamp=to_stamp(time_ns),
+            address=address,
+            track_id=track_id,
+            on_ground=on_ground > 0,
+            callsign=callsign.decode(),
+            squawk=squawk.decode(),
+            adsb_disagrees=disagrees > 0,
+            name=name_of(address),
+        )
+        for time_ns, address, track_id, on_ground, callsign, squawk, disagrees in rows
+    ]
+    return TrackDetailsArray(header=header(rows[-1][0], frame_id), details=details)
+
+
+def publish_reply_details(publisher: Any, batch: Transmissions, frame_id: str) -> None:
+    """Publish what a batch's frames stated, if that is known and anyone listens."""
+    if not (batch.size and batch.has_details and publisher.get_subscription_count()):
+        return
+    names, details = REPLY_DETAILS.names or (), []
+    for (time_ns, address), row in zip(batch.row_keys(), batch.details.tolist(), strict=True):
+        fields = dict(zip(names, row, strict=True))
+        details.append(ReplyDetails(stamp=to_stamp(time_ns), address=address, **fields))
+    stamped = header(int(batch.time_ns[-1]), frame_id)
+    publisher.publish(ReplyDetailsArray(header=stamped, details=details))
+
+
+class TrackLabels:
+    """Gives a report its own labels, if they are among the last `kept`, or else the newest."""
+
+    def __init__(self, kept: int = 0) -> None:
+        self._by_address = BoundedDict[int, tuple[bytes, bytes, bool]](_MOST)
+        self._by_report = BoundedDict[tuple[int, int], tuple[bytes, bytes, bool]](kept)
+
+    def note(self, messages: list[TrackDetailsArray]) -> None:
+        for own in (own for message in messages for own in message.details):
+            learn_name(own.name)
+            labels = ascii_label(own.callsign), ascii_label(own.squawk), own.adsb_disagrees
+            self._by_report[stamp_ns(own.stamp), own.track_id] = labels
+            self._by_address.pop(own.address, None)
+            if any(labels):
+                self._by_address[own.address] = labels
+
+    def fill(self, reports: Rows) -> Rows:
+        labels = reports[["callsign", "squawk", "adsb_disagrees"]]
+        for index, key in enumerate(reports[["time_ns", "track_id", "address"]].tolist()):
+            newest = self._by_address.get(key[2], (b"", b"", False))
+            labels[index] = self._by_report.pop(key[:2], newest)
+        return reports

@@ -15,6 +15,7 @@ from mlat_ros.base.data import REPORT, Booleans, Rows, TrackState
 from mlat_ros.base.names import FIRST_NAMED, LAST_NAMED
 from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS
 from mlat_ros.msg import TrackArray
+from mlat_ros.site.model import Site
 
 _PLAIN_CDR = b"\x00\x01"  # Little-endian, with each number aligned to its size.
 _COUNT = struct.Struct("<I").unpack_from
@@ -81,7 +82,7 @@ def _walk(
     return source.decode(errors="replace")
 
 
-def decode_tracks(messages: Sequence[bytes], below: float = 0.0) -> Decoded:
+def decode_tracks(messages: Sequence[bytes], site: Site, below: float = 0.0) -> Decoded:
     """Names are slow to decode, so only the weights `below` a limit are returned."""
     source, fixed, counts, weights = "", list[bytes](), list[int](), list[dict[str, float]]()
     for data in messages:
@@ -100,6 +101,7 @@ def decode_tracks(messages: Sequence[bytes], below: float = 0.0) -> Decoded:
     reports["position_covariance"] = rows["pose"][:, :3, :3]
     reports["heading_variance"] = rows["pose"][:, 5, 5]
     reports["heading"] = 2 * np.arctan2(rows["turn"][:, 2], rows["turn"][:, 3])
+    reports["on_ground"] = site.is_on_ground(reports["position"])
     sound = _is_sound(reports)
     weights, caused = list(compress(weights, sound)), len(counts) - counts.count(0)
     return Decoded(source, reports[sound], weights, caused, int((~sound).sum()))

@@ -1,15 +1,17 @@
-"""What every node has: described and checked parameters, a site, and a sense of time."""
+"""What every node has: described and checked parameters, a site, clocks, and polled topics."""
 
 import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from rcl_interfaces.msg import (
     FloatingPointRange,
     IntegerRange,
     ParameterDescriptor,
     SetParametersResult,
 )
+from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType, JumpThreshold
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException, ParameterNotDeclaredException
@@ -20,18 +22,16 @@ from rclpy.validate_topic_name import validate_topic_name
 
 from mlat_ros.base.errors import InputError, quoted, suggestion
 from mlat_ros.base.settings import Spec, convert
-from mlat_ros.config.node_settings import CommonSettings
-from mlat_ros.config.parameters import Configuration
-from mlat_ros.files.sites import read_site
-from mlat_ros.nodes.support.arguments import given_parameters, split_arguments
+from mlat_ros.config.parameters import Configuration, parameters_for, split_arguments
+from mlat_ros.nodes.conversions.messages import header
+from mlat_ros.tables.header import Header
 
 STREAM = QoSProfile(depth=2000)
 """For topics on which every message counts."""
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
-_CLOCK_JUMP = JumpThreshold(
-    min_forward=None, min_backward=Duration(seconds=-0.5), on_clock_change=False
-)
+_BACK = Duration(seconds=-0.5)
+_CLOCK_JUMP = JumpThreshold(min_forward=None, min_backward=_BACK, on_clock_change=False)
 
 
 def _descriptor(default: Any, spec: Spec) -> ParameterDescriptor:
@@ -71,9 +71,8 @@ class SiteNode(Node):
         for_ros, taken = split_arguments(arguments)
         super().__init__(kind, cli_args=for_ros, use_global_arguments=False, **options)
         name = self.get_fully_qualified_name()
-        self.configuration = Configuration(kind, name, given_parameters(taken, name))
-        common = self.configuration.get(CommonSettings)
-        self.site, self.frame_id = read_site(common.site), common.frame_id
+        self.configuration = Configuration(kind, name, parameters_for(taken, name))
+        self.site, self.frame_id = self.configuration.site, self.configuration.values["frame_id"]
         self.use_sim_time = self.configuration.use_sim_time
         self.set_parameters([Parameter("use_sim_time", value=self.use_sim_time)])
         for name, (default, spec) in self.configuration.specs.items():
@@ -113,6 +112,9 @@ class SiteNode(Node):
 
     def now_ns(self) -> int:
         return int(self.get_clock().now().nanoseconds)
+
+    def header(self, time_ns: int) -> Header:
+        return header(time_ns, self.frame_id)
 
     def elapsed_ns(self) -> int:
         """Read a clock for durations: /clock under use_sim_time, else one that is never set."""
@@ -161,3 +163,48 @@ class SiteNode(Node):
     def _jumped(self, _jump: Any) -> None:
         if self.running:
             self.on_clock_jump()
+
+
+class DiagnosticsPublisher:
+    def __init__(self, node: SiteNode) -> None:
+        self._node = node
+        self.publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+
+    def publish(self, *statuses: DiagnosticStatus) -> None:
+        """Each one's name gets the node's in front."""
+        for status in statuses:
+            status.name = f"{self._node.get_fully_qualified_name()[1:]}: {status.name}"
+        stamped = header(self._node.now_ns(), "")
+        self.publisher.publish(DiagnosticArray(header=stamped, status=list(statuses)))
+
+
+class _NeverRun(ReentrantCallbackGroup):
+    def can_execute(self, _entity: Any) -> bool:
+        return False
+
+
+class PolledTopic:
+    """A subscription that is read in one go, which costs far less than a callback per message.
+
+    It keeps the last `depth`, so that a reader that stalls does not stay behind.
+    """
+
+    def __init__(
+        self, node: SiteNode, kind: Any, topic: str, depth: int, raw: bool = False
+    ) -> None:
+        self._node, self._depth = node, depth
+        self._subscription = node.create_subscription(
+            kind, topic, lambda _: None, depth, callback_group=_NeverRun(), raw=raw
+        )
+        self.topic: str = self._subscription.topic_name
+
+    def take(self) -> list[Any]:
+        messages: list[Any] = []
+        with self._subscription.handle:
+            take, kind = self._subscription.handle.take_message, self._subscription.msg_type
+            while len(messages) < self._depth and (taken := take(kind, self._subscription.raw)):
+                messages.append(taken[0])
+        return messages
+
+    def close(self) -> None:
+        self._node.destroy_subscription(self._subscription)

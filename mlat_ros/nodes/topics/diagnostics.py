@@ -10,7 +10,7 @@ from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 from mlat_ros.base.errors import quoted
 from mlat_ros.calibration.status import StationStatus
 from mlat_ros.jit import NUMBA_PROBLEM, compiles
-from mlat_ros.nodes.topics.tdoa import Feed
+from mlat_ros.nodes.topics.tdoa import TdoaSubscriber
 from mlat_ros.receivers.status import ReceiverStatus
 from mlat_ros.tracking.problems import PROBLEMS
 
@@ -24,6 +24,7 @@ CAUSES = PROBLEMS | {
     "lost_replies": "transmissions dropped because their replies never came",
     "late_replies": "pressure altitudes that came after their transmissions were tracked",
 }
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _ROUTINE = ("impossible", "no_fix", "no_clocks")  # A healthy feed has a few of these.
 
 
@@ -33,44 +34,43 @@ class Counts(NamedTuple):
     problems: Counter[str]
 
 
-def _values(pairs: Mapping[str, object]) -> list[KeyValue]:
-    return [KeyValue(key=key, value=str(value)) for key, value in pairs.items()]
+def _status(
+    level: bytes, name: str, message: str, hardware: str, values: Mapping[str, object]
+) -> DiagnosticStatus:
+    status = DiagnosticStatus(level=level, name=name, message=message, hardware_id=hardware)
+    status.values = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+    return status
 
 
 class TrackerDiagnosis:
     """Judges the last few seconds, so that old trouble clears."""
 
-    def __init__(self, name: str, site_name: str) -> None:
-        self._name, self._site_name = name, site_name
+    def __init__(self, site_name: str) -> None:
+        self._site_name = site_name
         self._history = deque([Counts(0, 0, Counter())], maxlen=6)
         self.trouble = ""
         """What was last wrong with the input."""
 
     def status(
-        self, feed: Feed, counts: Counts, live_tracks: int, confirmed: int, mistake: str | None
+        self, feed: TdoaSubscriber, counts: Counts, tracks: int, confirmed: int, cause: str | None
     ) -> DiagnosticStatus:
-        """`mistake` is the `cause` of a `FeedMonitor`."""
+        """`cause` is that of a `FeedMonitor`."""
         # Input from the last second may simply not have been tracked yet.
         before, waited_for = self._history[0], self._history[-1].received
         self._history.append(counts)
-        recent = Counts(
-            waited_for - before.received,
-            counts.reports - before.reports,
-            counts.problems - before.problems,
-        )
-        level, message = _judge(feed, recent, live_tracks)
-        self.trouble = message * (level != DiagnosticStatus.OK)
-        if mistake is not None and not message.startswith("no input"):
-            cause = f"little is confirmed: {mistake or 'looking for the cause'}"
-            level = max(level, DiagnosticStatus.WARN)
+        received, reports = waited_for - before.received, counts.reports - before.reports
+        recent = Counts(received, reports, counts.problems - before.problems)
+        level, message = _judge(feed, recent, tracks)
+        self.trouble = message * (level != OK)
+        if cause is not None and not message.startswith("no input"):
+            cause = f"little is confirmed: {cause or 'looking for the cause'}"
+            level = max(level, WARN)
             message = "; ".join(filter(None, (cause, self.trouble)))
         if not compiles():
-            level = max(level, DiagnosticStatus.WARN)
-            message += "; " + (
-                NUMBA_PROBLEM or "running uncompiled, since NUMBA_DISABLE_JIT is set"
-            )
+            level = max(level, WARN)
+            message += f"; {NUMBA_PROBLEM or 'running uncompiled, since NUMBA_DISABLE_JIT is set'}"
         figures = {
-            "tracks": live_tracks,
+            "tracks": tracks,
             "transmissions": counts.received,
             "reports": counts.reports,
             "confirmed_tracks": confirmed,
@@ -78,61 +78,46 @@ class TrackerDiagnosis:
             "clock_minus_stamp_ms": round(feed.offset_ns / 1e6),
             "compiled": int(compiles()),
         }
-        return DiagnosticStatus(
-            level=level,
-            name=f"{self._name}: tracking",
-            message=message,
-            hardware_id=self._site_name,
-            values=_values(figures | {name: counts.problems[name] for name in CAUSES}),
-        )
+        problems = {name: counts.problems[name] for name in CAUSES}
+        return _status(level, "tracking", message, self._site_name, figures | problems)
 
 
-def _judge(feed: Feed, recent: Counts, live_tracks: int) -> tuple[bytes, str]:
+def _judge(feed: TdoaSubscriber, recent: Counts, tracks: int) -> tuple[bytes, str]:
     def worded(names: list[str]) -> str:
         example = {"unknown_station": f", such as {quoted(feed.unknown_station)}"}
         return "; ".join(f"{recent.problems[n]} {CAUSES[n]}{example.get(n, '')}" for n in names)
 
     problems = [name for name, _ in recent.problems.most_common()]
     if not feed.received or time.monotonic() - feed.heard_at > SILENCE:
-        return DiagnosticStatus.WARN, f"no input on {feed.topic}"
+        return WARN, f"no input on {feed.topic}"
     if recent.received and not recent.reports:
-        if not problems:
-            return (
-                DiagnosticStatus.WARN,
-                "input but no track: only reference transponders or new targets are heard",
-            )
-        return DiagnosticStatus.ERROR, f"input but no track: {worded(problems)}"
-    if serious := [
-        n for n in problems if n not in _ROUTINE or 0 < recent.received < 2 * recent.problems[n]
-    ]:
-        return DiagnosticStatus.WARN, f"skipped {worded(serious)}"
-    return DiagnosticStatus.OK, f"{live_tracks} tracks"
+        cause = worded(problems) or "only reference transponders or new targets are heard"
+        return ERROR if problems else WARN, f"input but no track: {cause}"
+    many = [name for name in problems if 0 < recent.received < 2 * recent.problems[name]]
+    if serious := [name for name in problems if name not in _ROUTINE or name in many]:
+        return WARN, f"skipped {worded(serious)}"
+    return OK, f"{tracks} tracks"
 
 
-def station_diagnosis(name: str, station: StationStatus) -> DiagnosticStatus:
-    return DiagnosticStatus(
-        level=DiagnosticStatus.WARN if station.fault else DiagnosticStatus.OK,
-        name=f"{name}: station {station.id}",
-        message=station.cause or ("good" if station.receptions else "not heard yet"),
-        hardware_id=station.id,
-        values=_values(
-            {
-                "set aside": station.set_aside,
-                "reception rate (Hz)": f"{station.reception_rate:.1f}",
-                "residual mean (m)": f"{station.residual_mean:.3g}",
-                "residual RMS (m)": f"{station.residual_rms:.3g}",
-                "share rejected": f"{station.rejected_share:.2f}",
-                "clock": station.clock_state.name.lower(),
-                "clock offset (ns)": f"{station.clock_offset * 1e9:.1f}",
-                "clock drift (ns/s)": f"{station.clock_drift * 1e9:.2f}",
-                "clock steps": station.clock_steps,
-            }
-        ),
-    )
+def station_diagnosis(station: StationStatus) -> DiagnosticStatus:
+    values = {
+        "set aside": station.set_aside,
+        "reception rate (Hz)": f"{station.reception_rate:.1f}",
+        "residual mean (m)": f"{station.residual_mean:.3g}",
+        "residual RMS (m)": f"{station.residual_rms:.3g}",
+        "share rejected": f"{station.rejected_share:.2f}",
+        "clock": station.clock_state.name.lower(),
+        "clock offset (ns)": f"{station.clock_offset * 1e9:.1f}",
+        "clock drift (ns/s)": f"{station.clock_drift * 1e9:.2f}",
+        "clock steps": station.clock_steps,
+    }
+    message = station.cause or ("good" if station.receptions else "not heard yet")
+    level = WARN if station.fault else OK
+    return _status(level, f"station {station.id}", message, station.id, values)
 
 
-def receiver_diagnosis(name: str, receiver: ReceiverStatus) -> DiagnosticStatus:
-    level = DiagnosticStatus.WARN if receiver.cause else DiagnosticStatus.OK
+def receiver_diagnosis(receiver: ReceiverStatus) -> DiagnosticStatus:
+    level = (WARN if receiver.cause else OK) if receiver.connected else ERROR
     values = {
         "connected": receiver.connected,
         "frames a second": f"{receiver.rate:.0f}",
@@ -141,19 +126,10 @@ def receiver_diagnosis(name: str, receiver: ReceiverStatus) -> DiagnosticStatus:
         "clock uncertainty (ns)": f"{receiver.uncertainty_ns:.0f}" * receiver.synchronised,
         "clock restarts": receiver.restarts,
     }
-    return DiagnosticStatus(
-        level=level if receiver.connected else DiagnosticStatus.ERROR,
-        name=f"{name}: receiver {receiver.id}",
-        message=receiver.cause or "good",
-        hardware_id=receiver.id,
-        values=_values(values | receiver.problems),
-    )
+    name, message = f"receiver {receiver.id}", receiver.cause or "good"
+    return _status(level, name, message, receiver.id, values | receiver.problems)
 
 
-def export_diagnosis(name: str, problems: Mapping[str, int], lately: bool) -> DiagnosticStatus:
-    return DiagnosticStatus(
-        level=DiagnosticStatus.WARN if lately else DiagnosticStatus.OK,
-        name=f"{name}: export",
-        message=f"could not send {', '.join(problems)}" if lately else "sending",
-        values=_values(problems),
-    )
+def export_diagnosis(problems: Mapping[str, int], lately: bool) -> DiagnosticStatus:
+    message = f"could not send {', '.join(problems)}" if lately else "sending"
+    return _status(WARN if lately else OK, "export", message, "", problems)

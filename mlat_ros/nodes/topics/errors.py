@@ -3,15 +3,14 @@
 import time
 from collections.abc import Sequence
 
-from mlat_ros.evaluation.metrics import Accuracies
+from mlat_ros.evaluation.metrics import ErrorBreakdown
+from mlat_ros.evaluation.statistics import ErrorStats
 from mlat_ros.evaluation.summary import PLACES, rmse_words
-from mlat_ros.evaluation.tally import Accuracy
 from mlat_ros.msg import TrackErrors, TrackErrorsArray
-from mlat_ros.nodes.conversions.messages import header
 from mlat_ros.nodes.support.site_node import SiteNode
 
 
-def _message(name: str, accuracy: Accuracy) -> TrackErrors:
+def _message(name: str, accuracy: ErrorStats) -> TrackErrors:
     figures, fields = accuracy.figures(), ("count", "rmse", "window_rmse", "p95", "max")
     return TrackErrors(name=name, **{key: figures[key] for key in fields if figures["count"]})
 
@@ -25,9 +24,9 @@ class ErrorPublisher:
             for place in PLACES
         }
 
-    def publish(self, names: Sequence[str], errors: Sequence[Accuracies]) -> None:
+    def publish(self, names: Sequence[str], errors: Sequence[ErrorBreakdown]) -> None:
         node, trackers = self._node, dict(zip(names, errors, strict=True))
-        stamped = header(node.now_ns(), node.frame_id)
+        stamped = node.header(node.now_ns())
         messages = [_message(name, own.all) for name, own in trackers.items()]
         self._all.publish(TrackErrorsArray(header=stamped, trackers=messages))
         rmse: dict[str, dict[str, float]] = {}
@@ -38,6 +37,6 @@ class ErrorPublisher:
                 rmse.setdefault(own.name, {})[place] = own.rmse
         interval, now = node.configuration.values["print_interval"], time.monotonic()
         if rmse and interval and now - self._printed_at > interval - 0.5:
-            self._printed_at, has_surface = now, node.site.antenna_height is not None
+            self._printed_at, has_surface = now, node.site.has_surface
             lines = (f"{name}: {rmse_words(own, has_surface)}" for name, own in rmse.items())
             node.get_logger().info(" | ".join(lines))

@@ -9,14 +9,15 @@ seconds later. So nothing here is inferred from the time that has passed. A pass
 """
 
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.formats.ros_messages import stamp_ns
 from mlat_ros.msg import NodeProgress, SourceDetails, SourceProgress, TopicProgress
-from mlat_ros.nodes.conversions.messages import header, to_stamp
+from mlat_ros.nodes.conversions.messages import to_stamp
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode
 
 SENT, DETAILS, TAKEN = "progress/sent", "progress/details", "progress/taken"
@@ -50,7 +51,7 @@ class SourceFlow:
         self._taken: dict[str, int] = {}
         self._listening_since: dict[str, float] = {}
         self._starting = False
-        self._moved_at, self._told_at = time.monotonic(), 0.0
+        self._moved_at, self._announced_at = time.monotonic(), 0.0
 
     def _on_taken(self, message: NodeProgress) -> None:
         if message.node in self._taken and message.sequence <= self._progress.sequence:
@@ -90,31 +91,26 @@ class SourceFlow:
             if now - self._listening_since.setdefault(name, now) < _LONGEST_DISCOVERY
         }
 
-    def tell(self, time_ns: int, starting: bool = False, ended: bool = False) -> None:
+    def announce(self, time_ns: int, starting: bool = False, ended: bool = False) -> None:
         """Call at each step."""
         progress, now = self._progress, time.monotonic()
         changed = (starting, ended) != (self._starting, progress.ended)
-        if not (changed or starting or now - self._told_at >= PERIOD):
+        if not (changed or starting or now - self._announced_at >= PERIOD):
             return
         if starting and not self._starting:
             self._topics = {topic: TopicProgress(topic=topic) for topic in self._topics}
         consumers = self._consumers()
         changed |= starting and consumers != set(self._taken)
         self._taken = {name: self._taken.get(name, 0) for name in consumers}
-        if not (changed or now - self._told_at >= PERIOD):
+        if not (changed or now - self._announced_at >= PERIOD):
             return
         progress.sequence += changed or not (starting or ended or (progress.waits and self.behind))
-        progress.header, progress.ended = header(time_ns, self._node.frame_id), ended
-        self._starting, self._told_at = starting, now
+        progress.header, progress.ended = self._node.header(time_ns), ended
+        self._starting, self._announced_at = starting, now
         self._sent.publish(progress)
-        self._details.publish(
-            SourceDetails(
-                progress=progress,
-                starting=starting,
-                consumers=sorted(consumers),
-                topics=list(self._topics.values()),
-            )
-        )
+        details = SourceDetails(progress=progress, starting=starting, consumers=sorted(consumers))
+        details.topics = list(self._topics.values())
+        self._details.publish(details)
 
 
 class _Received:
@@ -189,9 +185,8 @@ class ConsumerFlow:
     def _on_sent(self, message: SourceProgress) -> None:
         """Stand in for the details of a source that gives none."""
         if not self._details.get_publisher_count():
-            sent = TopicProgress(
-                topic=message.topic, count=message.transmissions, last=message.last
-            )
+            sent = TopicProgress(topic=message.topic, last=message.last)
+            sent.count = message.transmissions
             answering = _names(self._node.get_publishers_info_by_topic(self._publisher.topic_name))
             details = SourceDetails(progress=message, consumers=sorted(answering), topics=[sent])
             details.starting = not message.transmissions
@@ -236,12 +231,63 @@ class ConsumerFlow:
     def publish(self) -> None:
         if self._publisher.get_subscription_count():
             taken = self.taken.progress
-            figures = {"offered": taken.transmissions} | self._figures()
-            self._publisher.publish(
-                NodeProgress(node=self._node.get_name(), sequence=taken.sequence, **figures)
-            )
+            figures = {"offered": taken.transmissions, "sequence": taken.sequence} | self._figures()
+            self._publisher.publish(NodeProgress(node=self._node.get_name(), **figures))
 
 
 def is_matched(node: SiteNode, publisher: Any) -> bool:
     """A subscriber shows in the graph a moment before messages can reach it."""
     return bool(publisher.get_subscription_count() >= node.count_subscribers(publisher.topic_name))
+
+
+@dataclass
+class LossCounter:
+    """What one tracker has lost, by its `NodeProgress`, which counts from the tracker's start."""
+
+    progress: NodeProgress = field(default_factory=NodeProgress)
+    counted: int = 0
+    """Its reports that have come."""
+    _before_joining: int = 0  # Reports that it published before it could be heard.
+    _baseline: Counter[str] = field(default_factory=Counter)
+    _is_consumer: bool = False  # It took part in the start of this pass.
+    _carried: Counter[str] = field(default_factory=Counter)
+
+    def note(self, message: NodeProgress) -> None:
+        if message.reports < self.progress.reports:  # It has restarted, and counts from 0.
+            self.counted = max(self.counted - self.progress.reports + self._before_joining, 0)
+            self._before_joining, self._baseline, self._is_consumer = 0, Counter(), False
+        elif not self.progress.node:
+            self._before_joining = max(message.reports - self.counted, 0)
+        self.progress = message
+
+    @property
+    def in_flight(self) -> int:
+        """Reports that it has published, and that may still come."""
+        return max(int(self.progress.reports) - self._before_joining - self.counted, 0)
+
+    def _deficits(self, offered: int) -> Counter[str]:
+        missing = offered - self.progress.received + self.progress.dropped
+        return Counter(transmissions=missing, reports=self.progress.reports - self.counted)
+
+    def begin_pass(self, sent_before: int, carried: Counter[str]) -> None:
+        """`carried` holds the losses that still count, those of an earlier source."""
+        self._baseline, self._carried = self._deficits(sent_before), carried
+        self._is_consumer = False
+
+    def set_baseline(self, sent: SourceDetails) -> None:
+        """Call while a source is starting. Whatever was missed until then is not of this pass."""
+        if not self._is_consumer and self.progress.node in sent.consumers:
+            self._is_consumer = True
+            self._baseline = self._deficits(sent.progress.transmissions)
+            self._before_joining = self._baseline["reports"]
+
+    def lost(self, sent: SourceDetails | None) -> Counter[str]:
+        """With no source, the feed is live, and the run begins when the evaluator joins it."""
+        progress, offered = self.progress, self.progress.offered
+        if sent is None:
+            return +Counter(transmissions=progress.dropped, reports=self.in_flight)
+        is_far_behind = progress.sequence < sent.progress.sequence - 5 * AHEAD
+        is_fed = progress.offered or self._is_consumer
+        if is_fed and (is_far_behind or progress.node not in sent.consumers):
+            offered = sent.progress.transmissions  # It has stopped.
+        return self._deficits(offered) - self._baseline + self._carried

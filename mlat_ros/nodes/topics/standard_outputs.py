@@ -15,17 +15,37 @@ from mlat_ros.base.jumps import JUMP_NS
 from mlat_ros.base.settings import target_of
 from mlat_ros.base.values import format_address
 from mlat_ros.config.node_settings import TrackerNodeSettings
-from mlat_ros.nodes.conversions import detections
-from mlat_ros.nodes.conversions.messages import covariances, header, pose_of, set_xyz, set_yaw
+from mlat_ros.nodes.conversions.messages import covariances, header, pose_of, set_xyz
 from mlat_ros.nodes.support.site_node import SiteNode
 from mlat_ros.nodes.topics import transforms
 from mlat_ros.tracking.tracker import Tracker
+
+try:
+    from vision_msgs import msg as vision
+except ImportError:
+    vision = None
+
 
 _FLOATS, _INTEGERS = ("x", "y", "z", "vx", "vy", "vz"), ("address", "state")
 _POINT = np.dtype([(name, "<f4") for name in _FLOATS] + [(name, "<u4") for name in _INTEGERS])
 
 
-def _believed(reports: Rows, wide_area: bool) -> Rows:
+def _detections(tracks: Rows, stamped: Any) -> Any:
+    """A box has no size, since that is not measured."""
+    array = vision.Detection3DArray(header=stamped)
+    for track, covariance in zip(tracks, covariances(tracks)[0], strict=True):
+        result = vision.ObjectHypothesisWithPose()
+        result.hypothesis.class_id = "transponder"
+        result.hypothesis.score = 1.0 if track["state"] == TrackState.CONFIRMED else 0.5
+        result.pose.pose, result.pose.covariance = pose_of(track), covariance.ravel()
+        name = format_address(int(track["address"]))
+        name += f"/{track['track_id']}" * bool(track["duplicate_address"])
+        array.detections.append(vision.Detection3D(header=stamped, id=name, results=[result]))
+        array.detections[-1].bbox.center = result.pose.pose
+    return array
+
+
+def _publishable(reports: Rows, wide_area: bool) -> Rows:
     """Leave out tentative tracks, except over a wide area, where one fix is often all there is."""
     states = reports["state"]
     return reports[(states != TrackState.ENDED) & ((states != TrackState.TENTATIVE) | wide_area)]
@@ -39,23 +59,20 @@ class Overview:
         self._cloud = node.create_publisher(PointCloud2, "tracks/cloud", 5)
         self._ground = node.create_publisher(PointCloud2, "tracks/ground_cloud", 5)
         self._poses = node.create_publisher(PoseArray, "tracks/poses", 5)
-        self._detections = detections.TYPE and node.create_publisher(
-            detections.TYPE, "tracks/detections", 5
-        )
+        kind = vision and vision.Detection3DArray
+        self._detections = kind and node.create_publisher(kind, "tracks/detections", 5)
         self._last_ns: int | None = None
 
     def publish(self, tracker: Tracker, time_ns: int) -> None:
         """Publish unless the stamp would repeat, or step back by less than a new feed does."""
-        cloud, ground, poses, boxes = (
-            p and p.get_subscription_count()
-            for p in (self._cloud, self._ground, self._poses, self._detections)
-        )
+        publishers = self._cloud, self._ground, self._poses, self._detections
+        cloud, ground, poses, boxes = (p and p.get_subscription_count() for p in publishers)
         repeats = self._last_ns is not None and 0 <= self._last_ns - time_ns < JUMP_NS
         if repeats or not (cloud or ground or poses or boxes):
             return
         self._last_ns = time_ns
-        tracks = _believed(tracker.current(time_ns), self._node.site.wide_area)
-        stamped = header(time_ns, self._node.frame_id)
+        tracks = _publishable(tracker.current(time_ns), self._node.site.wide_area)
+        stamped = self._node.header(time_ns)
         if cloud:
             self._cloud.publish(_point_cloud(tracks, stamped))
         if ground:
@@ -63,7 +80,7 @@ class Overview:
         if poses:
             self._poses.publish(PoseArray(header=stamped, poses=list(map(pose_of, tracks))))
         if boxes:
-            self._detections.publish(detections.detection_array(tracks, stamped))
+            self._detections.publish(_detections(tracks, stamped))
 
 
 def _point_cloud(tracks: Rows, stamped: Any) -> PointCloud2:
@@ -92,15 +109,14 @@ class _Followed:
     def __init__(self, node: SiteNode, address: int, frame: str) -> None:
         word = re.sub(r"[^A-Za-z0-9]+", "_", format_address(address)).strip("_") or f"{address:X}"
         name = f"aircraft_{word}"
-        self.frame = frame.replace("{address}", word) or f"{node.get_namespace()}/{name}".lstrip(
-            "/"
-        )
+        default = f"{node.get_namespace()}/{name}".lstrip("/")
+        self.frame = frame.replace("{address}", word) or default
         self.odometry = node.create_publisher(Odometry, f"{name}/odometry", 50)
         self.fix = node.create_publisher(NavSatFix, f"{name}/fix", 50) if node.site.origin else None
         self.track_id = 0
 
 
-class Followers:
+class FollowedOutputs:
     """Odometry, NavSatFix and TF for chosen addresses."""
 
     def __init__(self, node: SiteNode) -> None:
@@ -125,7 +141,7 @@ class Followers:
         if not self._followed:
             return
         own = reports[np.isin(reports["address"], list(self._followed))]
-        for report in _believed(own, self._node.site.wide_area):
+        for report in _publishable(own, self._node.site.wide_area):
             followed = self._followed[int(report["address"])]
             # Of two aircraft with one address, stay with the one that was followed first.
             if report["duplicate_address"] and followed.track_id not in (0, report["track_id"]):
@@ -139,9 +155,7 @@ class Followers:
                 self._tf.sendTransform(self._transform(report, followed.frame))
 
     def _odometry(self, report: Any, frame: str) -> Odometry:
-        message = Odometry(
-            header=header(report["time_ns"], self._node.frame_id), child_frame_id=frame
-        )
+        message = Odometry(header=self._node.header(report["time_ns"]), child_frame_id=frame)
         pose, twist = (matrices[0] for matrices in covariances(np.array([report])))
         to_child = euler2mat(0, 0, report["heading"]).T
         twist[:3, :3] = to_child @ twist[:3, :3] @ to_child.T
@@ -154,21 +168,18 @@ class Followers:
         origin = self._node.site.origin
         assert origin is not None
         message = NavSatFix(header=header(report["time_ns"], frame))
-        axes = origin.axes_at(report["position"])
+        axes, place = origin.axes_at(report["position"]), origin.to_geodetic(report["position"])
         coasting = report["state"] == TrackState.COASTING
         message.status.status = NavSatStatus.STATUS_NO_FIX if coasting else NavSatStatus.STATUS_FIX
-        message.latitude, message.longitude, message.altitude = origin.to_geodetic(
-            report["position"]
-        ).tolist()
+        message.latitude, message.longitude, message.altitude = place.tolist()
         covariance = axes @ report["position_covariance"] @ axes.T
         message.position_covariance = ((covariance + covariance.T) / 2).ravel()
         message.position_covariance_type = NavSatFix.COVARIANCE_TYPE_KNOWN
         return message
 
     def _transform(self, report: Any, frame: str) -> TransformStamped:
-        message = TransformStamped(
-            header=header(report["time_ns"], self._node.frame_id), child_frame_id=frame
-        )
+        stamped = self._node.header(report["time_ns"])
+        message = TransformStamped(header=stamped, child_frame_id=frame)
         set_xyz(message.transform.translation, report["position"])
-        set_yaw(message.transform.rotation, report["heading"])
+        message.transform.rotation = pose_of(report).orientation
         return message

@@ -24,9 +24,9 @@ def _count_in(data: bytes) -> int:
     return int(number.unpack_from(data, 16 + (frame_length + 3) // 4 * 4)[0])
 
 
-class Feed:
-    def __init__(self, node: SiteNode, max_lag: float) -> None:
-        self.max_lag = max_lag
+class TdoaSubscriber:
+    def __init__(self, node: SiteNode) -> None:
+        self.max_lag = 1.0
         self.problems: Counter[str] = Counter()
         self.received = 0
         self.heard_at = time.monotonic()
@@ -40,16 +40,12 @@ class Feed:
         self.unknown_station = ""
         self._arrivals: deque[tuple[int, float]] = deque(maxlen=500)
         self._node, self._messages = node, list[Any]()
-        self._index = {name: number for number, name in enumerate(node.site.station_ids)}
         self._sequence, self._gaps, self._publishers = 0, 0, 0
         self._needs_best_effort = False
         # A reliable subscription loses nothing, but cannot hear a best-effort publisher.
         events = SubscriptionEventCallbacks(incompatible_qos=self._on_incompatible)
         self._subscription = self._subscribe(STREAM, events)
-
-    @property
-    def topic(self) -> str:
-        return str(self._subscription.topic_name)
+        self.topic: str = self._subscription.topic_name
 
     def _subscribe(self, qos: QoSProfile, events: SubscriptionEventCallbacks | None) -> Any:
         return self._node.create_subscription(
@@ -83,20 +79,19 @@ class Feed:
             self._node.destroy_subscription(self._subscription)
             lenient = QoSProfile(depth=STREAM.depth, reliability=ReliabilityPolicy.BEST_EFFORT)
             self._subscription, self._sequence = self._subscribe(lenient, None), 0
-            self._node.get_logger().info(
-                "a publisher is best-effort, so the subscription now is too"
-            )
+            log = self._node.get_logger()
+            log.info("a publisher is best-effort, so the subscription now is too")
         if not self._messages:
             return None
-        messages, self._messages = self._messages, []
-        batch = unpack_transmissions(messages, self._index, self.problems)
+        messages, self._messages, known = self._messages, [], self._node.site.station_index
+        batch = unpack_transmissions(messages, known, self.problems)
         if batch.size:
             last_ns = int(batch.time_ns[-1])
             self.offset_ns = self._node.now_ns() - last_ns
             self._arrivals.append((last_ns, self.queued_at))
         if (batch.station < 0).any():
             names = (name for m in messages for name in (m.reference, *m.stations))
-            self.unknown_station = next(name for name in names if name not in self._index)
+            self.unknown_station = next(name for name in names if name not in known)
         return batch
 
     def note_reported(self, time_ns: int) -> None:

@@ -4,7 +4,7 @@ from typing import Any
 
 from geometry_msgs.msg import TransformStamped
 
-from mlat_ros.nodes.conversions.messages import header
+from mlat_ros.nodes.conversions.messages import set_xyz
 from mlat_ros.nodes.support.site_node import SiteNode
 
 try:
@@ -24,8 +24,7 @@ def broadcaster(node: SiteNode) -> Any:
 def announce_frame(node: SiteNode) -> None:
     """Name the site's frame in one static transform, since RViz warns of a frame it never saw."""
     if tf2_ros is not None:
-        transform = TransformStamped(header=header(node.now_ns(), node.frame_id))
+        transform = TransformStamped(header=node.header(node.now_ns()))
         transform.child_frame_id = f"{node.frame_id}_centre"
-        centre, (x, y) = transform.transform.translation, node.site.centre
-        centre.x, centre.y = float(x), float(y)
+        set_xyz(transform.transform.translation, (*node.site.centre, 0.0))
         tf2_ros.StaticTransformBroadcaster(node).sendTransform(transform)

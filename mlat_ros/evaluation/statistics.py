@@ -12,7 +12,7 @@ WINDOW = 50
 EXACT_UP_TO = 50_000
 """Beyond so many values, each is rounded by up to 0.013%, so that many become equal."""
 
-_KEPT_BITS = 12
+_KEPT_BITS, _MOST_PLOTTED = 12, 40_000
 
 
 def rms(values: Floats) -> float:
@@ -46,13 +46,11 @@ class Percentiles:
         """Interpolate as `np.percentile` does. There must be a value."""
         self._merge()
         ranks, ends = np.asarray(percents) / 100 * (self.count - 1), np.cumsum(self._counts)
-        low, high = (
-            self._values[np.searchsorted(ends, f(ranks), "right")] for f in (np.floor, np.ceil)
-        )
-        return list((low + (high - low) * (ranks % 1)).tolist())
+        low, high = self._values[np.searchsorted(ends, [np.floor(ranks), np.ceil(ranks)], "right")]
+        return (low + (high - low) * (ranks % 1)).tolist()
 
 
-class Accuracy:
+class ErrorStats:
     """Takes `ERROR` rows in time order."""
 
     def __init__(self) -> None:
@@ -84,14 +82,14 @@ class Accuracy:
         return {"count": count, **dict(zip(names, values, strict=True))}
 
 
-class Thinned:
-    """Every so many of some rows, evenly spread, and never more than `most`."""
+class DecimatedRows:
+    """Every so many of some rows, evenly spread, and never more than `_MOST_PLOTTED`."""
 
-    def __init__(self, columns: int, most: int = 40_000) -> None:
-        self.rows, self.stride, self._most, self._seen = np.zeros((0, columns)), 1, most, 0
+    def __init__(self, columns: int) -> None:
+        self.rows, self.stride, self._seen = np.zeros((0, columns)), 1, 0
 
     def add(self, rows: Floats) -> None:
         self.rows = np.concatenate([self.rows, rows[-self._seen % self.stride :: self.stride]])
         self._seen += len(rows)
-        while len(self.rows) > self._most:
+        while len(self.rows) > _MOST_PLOTTED:
             self.rows, self.stride = self.rows[::2].copy(), 2 * self.stride

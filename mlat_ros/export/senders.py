@@ -15,7 +15,7 @@ MOST_CLIENTS, MOST_QUEUED = 32, 8
 _PATIENCE, _RETRY = 10.0, 2.0  # Seconds that a consumer may read nothing, and between connects.
 
 
-class Datagrams:
+class UdpSender:
     def __init__(self, address: str, problems: Counter[str]) -> None:
         self._name, self._problems = f"ASTERIX blocks for {address}", problems
         try:
@@ -35,7 +35,7 @@ class Datagrams:
         self._socket.close()
 
 
-class Pipe:
+class TcpSender:
     """Sends to one consumer: one that has connected, or else one that it keeps connecting to."""
 
     def __init__(self, address: str, problems: Counter[str], peer: socket.socket | None = None):
@@ -56,12 +56,12 @@ class Pipe:
         while not self.closed.is_set():
             with (
                 contextlib.suppress(OSError, UnicodeError),
-                peer or socket.create_connection(parse_endpoint(address), _PATIENCE) as link,
+                peer or socket.create_connection(parse_endpoint(address), _PATIENCE) as connection,
             ):
-                link.settimeout(_PATIENCE)
+                connection.settimeout(_PATIENCE)
                 while not (self.closed.is_set() and self._queue.empty()):
                     with contextlib.suppress(queue.Empty):
-                        link.sendall(self._queue.get(timeout=0.5))
+                        connection.sendall(self._queue.get(timeout=0.5))
             if peer:
                 self.closed.set()
             self.closed.wait(_RETRY)
@@ -82,20 +82,20 @@ def listen(address: str) -> socket.socket:
     return server
 
 
-class Server:
+class TcpServer:
     def __init__(self, address: str, problems: Counter[str]) -> None:
-        self._socket, self._problems, self._pipes = listen(address), problems, list[Pipe]()
+        self._socket, self._problems, self._senders = listen(address), problems, list[TcpSender]()
 
     def send(self, lines: bytes) -> None:
-        self._pipes = [pipe for pipe in self._pipes if not pipe.closed.is_set()]
+        self._senders = [sender for sender in self._senders if not sender.closed.is_set()]
         with contextlib.suppress(OSError):
-            while len(self._pipes) < MOST_CLIENTS:
+            while len(self._senders) < MOST_CLIENTS:
                 peer, (host, *_) = self._socket.accept()
-                self._pipes.append(Pipe(host, self._problems, peer))
-        for pipe in self._pipes:
-            pipe.send(lines)
+                self._senders.append(TcpSender(host, self._problems, peer))
+        for sender in self._senders:
+            sender.send(lines)
 
     def close(self) -> None:
         self._socket.close()
-        for pipe in self._pipes:
-            pipe.close()
+        for sender in self._senders:
+            sender.close()

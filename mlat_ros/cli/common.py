@@ -8,16 +8,16 @@ from pathlib import Path
 from tqdm import tqdm
 
 from mlat_ros.base.progress import Progress
-from mlat_ros.config.parameters import Configuration, typed
+from mlat_ros.config.parameters import Configuration, from_flag
 
 EXAMPLE = "no --site was given, so the example airport was used, at 45 N, 10 E"
 
 
-def configure(kind: str, node: str, *files: Path | None, **flags: object) -> Configuration:
+def configure(node: str, *files: Path | None, **flags: object) -> Configuration:
     """Return a node's settings from parameter files and then flags, as a launch file gives them."""
-    given = [typed("params", path, "--params") for path in files if path]
-    given += [typed(name, value, f"--{name}") for name, value in flags.items()]
-    return Configuration(kind, f"/{node}", given)
+    given = [from_flag("params", path, "--params") for path in files if path]
+    given += [from_flag(name, value, f"--{name}") for name, value in flags.items()]
+    return Configuration(node.removesuffix("_ekf"), f"/{node}", given)
 
 
 @contextlib.contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 
 from mlat_ros.base.data import Floats, Integers, Rows
 from mlat_ros.site.model import Site
-from mlat_ros.storage.spool import Spool
+from mlat_ros.storage.spool import Spool, within
 
 _NEAREST_NS = 80e6  # A reference transmits at most a few times a second: its next is further off.
 _BLOCK = 64  # Transmissions that are matched before the drift is measured again.
@@ -18,7 +18,7 @@ _NEGLIGIBLE_NS = 20_000.0  # Clocks that stay within this of their median need n
 _SPAN_NS = 600 * 10**9  # Of references that are in memory at once.
 _STRAIGHT_NS = 500.0  # Within this, a long recording's leads are kept as straight lines.
 _MOST_KNOTS = 40_000
-_SIGHTING = np.dtype([("time_ns", "i8"), ("address", "i4"), ("station", "i4")])
+_RECEPTION = np.dtype([("time_ns", "i8"), ("address", "i4"), ("station", "i4")])
 
 
 def _followed(leader_ns: Floats, own_ns: Floats, line: Floats) -> tuple[Floats, Floats]:
@@ -57,42 +57,38 @@ def _simplified(curve: Floats) -> Floats:
     return shapely.get_coordinates(line).T
 
 
-class Alignment:
+class ClockAlignment:
     """Is shown all rows, then solves, and then knows each clock's lead on the median clock."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self._spool = site, Spool(_SIGHTING)
+        self._site, self._spool = site, Spool(_RECEPTION)
         self._counts = np.zeros(len(site.station_ids), np.int64)
         self._spans: set[int] = set()
         self._curves: dict[int, tuple[Floats, Floats]] = {}
 
     def note(self, arrivals: Rows) -> None:
         if references := list(self._site.reference_transponders):
-            own = arrivals[np.isin(arrivals["address"], references)][list(_SIGHTING.names or ())]
-            self._spool.add(own.astype(_SIGHTING))
+            own = arrivals[np.isin(arrivals["address"], references)][list(_RECEPTION.names or ())]
+            self._spool.add(own.astype(_RECEPTION))
             self._spans.update(np.unique(own["time_ns"] // _SPAN_NS).tolist())
 
     def _pairs(self, start_ns: int, lines: dict[tuple[int, int], Floats]) -> dict[int, Floats]:
         """Return, for each station, the times and leads of one span, against the busiest one."""
-        site, leader, first_ns = self._site, int(self._counts.argmax()), self._spool.first_ns
+        site, leader, first_ns = self._site, int(self._counts.argmax()), self._spool.first
         leads_ns = [abs(float(np.polyval(line, start_ns - first_ns))) for line in lines.values()]
         margin_ns = int(max(leads_ns, default=0.0)) + 10**9
         rows = self._spool.between(start_ns - margin_ns, start_ns + _SPAN_NS + margin_ns)
-        inside = (rows["time_ns"] >= start_ns) & (rows["time_ns"] < start_ns + _SPAN_NS)
+        inside = within(rows["time_ns"], (start_ns, start_ns + _SPAN_NS))
         times, parts = (rows["time_ns"] - first_ns).astype(np.float64), defaultdict(list)
         for reference, place in site.reference_transponders.items():
-            flights = (
-                np.linalg.norm(site.station_positions - place, axis=1) / site.signal_speed * 1e9
-            )
-            heard = rows["address"] == reference
-            leading = (
-                np.unique(times[heard & inside & (rows["station"] == leader)]) - flights[leader]
-            )
+            distances = np.linalg.norm(site.station_positions - place, axis=1)
+            flights, heard = distances / site.signal_speed * 1e9, rows["address"] == reference
+            leading = times[heard & inside & (rows["station"] == leader)]
+            leading = np.unique(leading) - flights[leader]
             for index in np.unique(rows["station"][heard]).tolist() if len(leading) else ():
                 own = np.unique(times[heard & (rows["station"] == index)]) - flights[index]
-                parts[index].append(
-                    _followed(leading, own, lines.setdefault((index, reference), np.zeros(2)))
-                )
+                line = lines.setdefault((index, reference), np.zeros(2))
+                parts[index].append(_followed(leading, own, line))
         curves = {index: np.concatenate(own, axis=1) for index, own in parts.items()}
         return {index: curve[:, np.argsort(curve[0])] for index, curve in curves.items()}
 
@@ -117,7 +113,7 @@ class Alignment:
         return bool(np.percentile(np.abs(table - middle).max(axis=0), 99) > _NEGLIGIBLE_NS)
 
     def leads(self, toa_ns: Integers, station: Integers) -> Integers:
-        leads, times = np.zeros(len(toa_ns)), (toa_ns - self._spool.first_ns).astype(np.float64)
+        leads, times = np.zeros(len(toa_ns)), (toa_ns - self._spool.first).astype(np.float64)
         for index, curve in self._curves.items():
             leads[station == index] = _along(times[station == index], *curve)
         return np.rint(leads).astype(np.int64)

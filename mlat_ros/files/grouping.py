@@ -1,16 +1,16 @@
-"""Groups the rows of a table of arrivals into transmissions."""
+"""Groups the rows of tables of arrivals, or of time differences, into transmissions."""
 
 import logging
 from collections.abc import Iterator
 
 import numpy as np
 
-from mlat_ros.base.data import Booleans, Integers, Rows, Transmissions
-from mlat_ros.base.units import RADIO_HORIZON
+from mlat_ros.base.data import Floats, Integers, Rows, Transmissions, run_starts
+from mlat_ros.base.times import UNITS
 from mlat_ros.base.values import FORMAT_AS_TEXT
-from mlat_ros.files.alignment import Alignment
+from mlat_ros.files.clock_alignment import ClockAlignment
 from mlat_ros.site.model import Site
-from mlat_ros.storage.spool import LATEST, Spool, in_time_order, joined
+from mlat_ros.storage.spool import LATEST, Spool, joined, sorted_by
 from mlat_ros.tables.reader import Table
 
 CLOCK_MARGIN_NS = 50_000
@@ -21,7 +21,8 @@ ARRIVAL = np.dtype(
     [
         ("time_ns", "i8"),  # On a clock that all stations roughly share.
         ("lead_ns", "f8"),  # What its own station read beyond that.
-        *[("address", "i4"), ("station", "i4")],
+        ("address", "i4"),
+        ("station", "i4"),
         *((name, "f8") for name in ALTITUDES),
     ]
 )
@@ -32,28 +33,32 @@ _TOO_COARSE = 2.0  # Times the site's noise, that rounding may add.
 _SAMPLE = 20_000  # Rows.
 
 
-def changes(*keys: Integers) -> Booleans:
-    """Mark each row that differs from the one before in any key."""
-    changed = np.arange(len(keys[0])) == 0
-    for key in keys:
-        changed[1:] |= key[1:] != key[:-1]
-    return changed
+_KEYS = ("time_ns", "address", "reference", "station")
+_DIFFERENCE = np.dtype(
+    [("time_ns", "i8"), *((name, "i4") for name in _KEYS[1:])]
+    + [(name, "f8") for name in ("tdoa", *ALTITUDES)],
+    align=True,
+)
 
 
-def highest(rows: Rows, name: str, starts: Integers) -> np.ndarray:
-    return np.fmax.reduceat(rows[name], starts) if len(starts) else np.zeros(0)
+def _transmissions(
+    rows: Rows, starts: Integers, counts: Integers, station: Integers, tdoa: Floats
+) -> Transmissions:
+    """The rows from each start on are one transmission."""
+    altitude, pressure = (np.fmax.reduceat(rows[name], starts) for name in ALTITUDES)
+    keys = rows["time_ns"][starts], rows["address"][starts]
+    return Transmissions.from_counts(*keys, altitude, counts, station, tdoa, pressure)
 
 
 def _by_address(rows: Rows) -> Rows:
     """Sort rows that are in time order by address, and settle ties whatever the file's order."""
     keys = np.sort(rows["address"].astype(np.int64) << 32 | np.arange(len(rows)))
     order = keys & 0xFFFFFFFF
-    tied = ~changes(keys >> 32, rows["time_ns"][order])
+    tied = ~run_starts(keys >> 32, rows["time_ns"][order])
     tied[:-1] |= tied[1:]
     own = rows.take(order[tied])
-    order[tied] = order[tied][
-        np.lexsort([own[n] for n in ("station", "lead_ns", "time_ns", "address")])
-    ]
+    keys_of_ties = [own[name] for name in ("station", "lead_ns", "time_ns", "address")]
+    order[tied] = order[tied][np.lexsort(keys_of_ties)]
     return rows.take(order)
 
 
@@ -62,47 +67,35 @@ def _grouped(rows: Rows, site: Site, until_ns: int) -> tuple[Transmissions, Rows
 
     More rows may follow from `until_ns` on. Also return those that must wait for them.
     """
-    window_ns = min(site.extent, RADIO_HORIZON) / site.signal_speed * 1e9
-    window_ns += max(CLOCK_MARGIN_NS, _SIGMAS * site.timing_sigma_ns)
+    window_ns = site.crossing_time_ns + max(CLOCK_MARGIN_NS, _SIGMAS * site.timing_sigma_ns)
     rows = _by_address(rows)
     time_ns, station = np.ascontiguousarray(rows["time_ns"]), rows["station"].astype(np.int64)
-    first = changes(rows["address"])
+    first = run_starts(rows["address"])
     first[1:] |= np.diff(time_ns) > window_ns
     starts, group = np.flatnonzero(first), np.cumsum(first) - 1
     open_ns = time_ns[starts[group[time_ns >= until_ns - int(window_ns) - 1]]].min(initial=LATEST)
     waits = time_ns[starts] >= open_ns
     # A station's second reception is a repeated row or an echo: the earliest is the direct one.
-    links, kept = group * len(site.station_ids) + station, np.ones(len(rows), bool)
-    if not np.diff(np.sort(links)).all():
+    pairs, kept = group * len(site.station_ids) + station, np.ones(len(rows), bool)
+    if not np.diff(np.sort(pairs)).all():
         kept[:] = False
-        kept[np.unique(links, return_index=True)[1]] = True
+        kept[np.unique(pairs, return_index=True)[1]] = True
     lead_ns = rows["lead_ns"]
     tdoa_ns = (time_ns - time_ns[starts][group]) + (lead_ns - lead_ns[starts][group])
-    altitude, pressure = (highest(rows, name, starts) for name in ALTITUDES)
     counts = np.add.reduceat(kept, starts, dtype=np.int64)
-    batch = Transmissions.from_counts(
-        time_ns[starts],
-        rows["address"][starts],
-        altitude,
-        counts,
-        station[kept],
-        tdoa_ns[kept] * 1e-9,
-        pressure,
-    )
+    batch = _transmissions(rows, starts, counts, station[kept], tdoa_ns[kept] * 1e-9)
     order = np.argsort(batch.time_ns, kind="stable")
-    return batch.take(order[~waits[order]]), in_time_order(rows.take(np.flatnonzero(waits[group])))
+    waiting = sorted_by(rows.take(np.flatnonzero(waits[group])), "time_ns")
+    return batch.take(order[~waits[order]]), waiting
 
 
 class ArrivalRows:
     """Takes the blocks of one or more tables, in any order."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self._spool, self._alignment = site, Spool(ARRIVAL), Alignment(site)
+        self._site, self.spool, self._alignment = site, Spool(ARRIVAL), ClockAlignment(site)
         self._tick_ns = 10**9
         self._first: Table | None = None
-
-    def __len__(self) -> int:
-        return len(self._spool)
 
     def add(self, table: Table) -> None:
         rows, times = np.empty(len(table.lines), ARRIVAL), table["toa_ns"]
@@ -113,13 +106,13 @@ class ArrivalRows:
             self._tick_ns //= 10
         if self._first is None and len(rows):
             self._first = table.kept(np.arange(len(rows)) == 0)
-        self._spool.add(rows)
+        self.spool.add(rows)
         self._alignment.note(rows)
 
     def finish(self) -> None:
         self._check_ticks()
         if self._alignment.solve():
-            self._spool = Spool(ARRIVAL, map(self._aligned, self._spool.pieces()))
+            self.spool = Spool(ARRIVAL, map(self._aligned, self.spool.pieces()))
 
     def _aligned(self, rows: Rows) -> Rows:
         rows, leads_ns = rows.copy(), self._alignment.leads(rows["time_ns"], rows["station"])
@@ -130,20 +123,16 @@ class ArrivalRows:
     def _check_ticks(self) -> None:
         """Rounding to a tick adds noise of the tick over the root of 12."""
         tick_ns, sigma_ns, first = self._tick_ns, self._site.timing_sigma_ns, self._first
-        if (
-            first is None
-            or len(self._spool) < 4
-            or tick_ns < max(100, _TOO_COARSE * sigma_ns * 12**0.5)
-        ):
+        is_coarse = tick_ns >= max(100, _TOO_COARSE * sigma_ns * 12**0.5)
+        if first is None or len(self.spool) < 4 or not is_coarse:
             return
-        cause = (
-            f"every time is a multiple of {tick_ns} ns, too coarse for timing_sigma_ns {sigma_ns:g}"
-        )
-        long = self._spool.last_ns >= 10**17
+        cause = f"every time is a multiple of {tick_ns} ns, "
+        cause += f"too coarse for timing_sigma_ns {sigma_ns:g}"
+        long = self.spool.last >= 10**17
         if long and tick_ns <= 100_000:
             cause += f"; if a spreadsheet rounded them to 15 digits, {FORMAT_AS_TEXT}"
         error = first.error(0, "toa_ns", cause)
-        # Release 1.0 took short times in nanoseconds, however coarse.
+        # Short times in nanoseconds are taken, however coarse.
         if tick_ns >= 1000 and (long or first.header.units["toa_ns"] != "ns"):
             raise error
         _log.warning("%s", error)
@@ -151,19 +140,47 @@ class ArrivalRows:
     def pieces(self) -> Iterator[tuple[Transmissions, int]]:
         """Yield transmissions in time order, and how many rows they came from."""
         waiting = np.zeros(0, ARRIVAL)
-        for rows in self._spool.pieces():
+        for rows in self.spool.pieces():
             last_ns = int(rows["time_ns"][-1])
-            until_ns = LATEST if last_ns == self._spool.last_ns else last_ns
+            until_ns = LATEST if last_ns == self.spool.last else last_ns
             batch, waiting = _grouped(joined([waiting, rows], ARRIVAL), self._site, until_ns)
             yield batch, len(rows)
 
     def reread(self, factor: float) -> Transmissions:
         """Return the first transmissions that there would be if the times were multiplied."""
-        rows = next(self._spool.pieces())
+        rows = next(self.spool.pieces())
         rows = rows.take(np.lexsort((rows["lead_ns"], rows["time_ns"]))[:_SAMPLE])
-        elapsed = (
-            rows["time_ns"] - rows["time_ns"][0] + (rows["lead_ns"] - rows["lead_ns"][0])
-        ) * factor
+        times, leads = rows["time_ns"], rows["lead_ns"]
+        elapsed = (times - times[0] + (leads - leads[0])) * factor
         rows, elapsed = rows[elapsed < 1e15], elapsed[elapsed < 1e15]
         rows["time_ns"], rows["lead_ns"] = np.divmod(elapsed, 1.0)
         return _grouped(rows, self._site, LATEST)[0]
+
+
+def _grouped_differences(rows: Rows) -> Transmissions:
+    """Join the rows that share a time, an address and a reference."""
+    rows = rows.take(np.lexsort([rows[name] for name in ("tdoa", *_KEYS[::-1])]))
+    rows = rows.take(np.flatnonzero(run_starts(*(rows[name] for name in _KEYS))))
+    starts = np.flatnonzero(run_starts(*(rows[name] for name in _KEYS[:3])))
+    counts = np.diff(starts, append=len(rows)) + 1
+    station = np.insert(rows["station"], starts, rows["reference"][starts])
+    return _transmissions(rows, starts, counts, station, np.insert(rows["tdoa"], starts, 0.0))
+
+
+class DifferenceRows:
+    """Takes the blocks of one or more tables, in any order."""
+
+    def __init__(self, site: Site) -> None:
+        self._speed, self.spool = site.signal_speed, Spool(_DIFFERENCE)
+
+    def add(self, table: Table) -> None:
+        rows, unit = np.zeros(len(table.lines), _DIFFERENCE), table.header.units["tdoa_ns"]
+        for name in (*_KEYS, *ALTITUDES):
+            rows[name] = table.columns.get(name, np.nan)
+        scale = 1 / self._speed if unit == "m" else float(f"1e{UNITS[unit] - 9}")
+        rows["tdoa"] = table["tdoa_ns"] * scale
+        self.spool.add(rows)
+
+    def pieces(self) -> Iterator[tuple[Transmissions, int]]:
+        """Yield transmissions in time order, and how many rows they came from."""
+        return ((_grouped_differences(rows), len(rows)) for rows in self.spool.pieces())

@@ -1,19 +1,85 @@
-"""From OpenStreetMap features to a layout."""
+"""Turns OpenStreetMap's features and their tags into a layout."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
 
 from mlat_ros.base.data import Floats
+from mlat_ros.base.units import FOOT
+from mlat_ros.site import model
 from mlat_ros.site.geodesy import Origin
-from mlat_ros.site.model import RUNWAY_WIDTH, TAXIWAY_WIDTH, Area, Layout, Stand, Way
-from mlat_ros.site.tags import Tags, height, length, size
+from mlat_ros.site.model import Area, Layout, Stand, Way
+
+Tags = Mapping[str, str]
+
+LEVEL_HEIGHT = 4.0
+
+_KINDS = {
+    "runway": "runway",
+    "taxiway": "taxiway",
+    "taxilane": "taxiway",
+    "apron": "apron",
+    "parking_position": "stand",
+    "terminal": "building",
+    "hangar": "building",
+    "aerodrome": "aerodrome",
+}
+_OPEN_SIDED = ("roof", "canopy", "carport")
+_LENGTH = re.compile(
+    r"([+-]?) ?(\d{1,3}(?:[, ]\d{3})+(?:\.\d+)?(?!\d)|\d+(?:[.,]\d+)?)\s*(ft|feet|')?", re.I
+)
+_GROUPED = re.compile(r"[1-9]\d{0,2}([, ]\d{3})+(\.\d+)?")
+
 
 CREDIT = "© OpenStreetMap contributors, ODbL"
 KINDS = ("runway", "taxiway", "pavement", "apron", "stand", "building", "aerodrome")
 AREA_KINDS = ("pavement", "apron", "building")
+
+
+def length(text: str) -> float | None:
+    """Read metres from `432`, `-3.5 m`, `12,5` or `1,416 ft`."""
+    match = _LENGTH.match(text.replace("\u2212", "-"))
+    if not match:
+        return None
+    is_grouped = _GROUPED.fullmatch(match[2])
+    digits = re.sub("[, ]", "", match[2]) if is_grouped else match[2].replace(",", ".", 1)
+    try:
+        return round(float(match[1] + digits) * (FOOT if match[3] else 1), 2)
+    except ValueError:
+        return None
+
+
+def size(tags: Tags, key: str, default: float, limit: float = 1000.0) -> float:
+    value = length(tags.get(key, ""))
+    return value if value is not None and 0.01 <= value <= limit else default
+
+
+def height(tags: Tags) -> float:
+    levels = size(tags, "building:levels", 0.0, 200.0)
+    return size(tags, "height", levels * LEVEL_HEIGHT or model.BUILDING_HEIGHT)
+
+
+def _is_set(tags: Tags, *keys: str) -> bool:
+    return any(tags.get(key, "no").lower() not in ("no", "false", "") for key in keys)
+
+
+def _blocks_nothing(tags: Tags) -> bool:
+    rises = size(tags, "height", 0.0) or size(tags, "building:levels", 0.0)
+    sunk = tags.get("layer", "").startswith("-") or tags.get("building:levels") == "0"
+    hidden = tags.get("parking") == "underground" or (sunk and not rises)
+    return hidden or tags.get("building") in _OPEN_SIDED or tags.get("wall") == "no"
+
+
+def kind_of(tags: Tags) -> str:
+    """Return what a feature is to a site, or nothing. A disused building still casts its shadow."""
+    kind = _KINDS.get(tags.get("aeroway", ""), "building" * _is_set(tags, "building"))
+    if tags.get("location") == "underground" or _is_set(tags, "demolished", "razed", "proposed"):
+        return ""
+    unused = _blocks_nothing(tags) if kind == "building" else _is_set(tags, "disused", "abandoned")
+    return "" if unused else kind
 
 
 class Feature(NamedTuple):
@@ -32,9 +98,8 @@ def _name(tags: Tags) -> str:
 
 def _aerodromes(features: Sequence[Feature]) -> list[Feature]:
     """An airport may hold a heliport or a club's field, which seldom has a code of its own."""
-    return sorted(
-        (f for f in features if f.kind == "aerodrome"), key=lambda f: "icao" not in f.tags
-    )
+    aerodromes = (feature for feature in features if feature.kind == "aerodrome")
+    return sorted(aerodromes, key=lambda feature: "icao" not in feature.tags)
 
 
 def airport_name(features: Sequence[Feature]) -> str:
@@ -64,12 +129,11 @@ def build_layout(features: Sequence[Feature], origin: Origin) -> Layout:
         )
         parts[kind].append((tags, outline))
         if kind in areas:
-            areas[kind] += _areas(
-                tags, shapely.Polygon(outline, inner), height(tags) * (kind == "building")
-            )
+            tall = height(tags) * (kind == "building")
+            areas[kind] += _areas(tags, shapely.Polygon(outline, inner), tall)
     runways = _runways(parts["runway"])
     taxiways = [
-        Way(_name(tags), points, size(tags, "width", TAXIWAY_WIDTH))
+        Way(_name(tags), points, size(tags, "width", model.TAXIWAY_WIDTH))
         for tags, points in parts["taxiway"]
         if np.ptp(points, axis=0).any()
     ]
@@ -132,13 +196,13 @@ def _runways(pieces: list[tuple[Tags, Floats]]) -> list[Way]:
             reach = np.array([along.min(), along.max()])
         points = np.unique(np.concatenate([way.points for way in group]), axis=0)
         name = next((way.name for way in group if way.name), "")
-        width = max(way.width for way in group) or (RUNWAY_WIDTH if np.ptp(reach) > 1000 else 20.0)
+        usual = model.RUNWAY_WIDTH if np.ptp(reach) > 1000 else 20.0
+        width = max(way.width for way in group) or usual
         runways.append(Way(name, points[np.argsort(points @ frame[:, 0])], width))
     return runways
 
 
 def _continues(piece: Floats, reach: Floats) -> bool:
     along, across = piece.T
-    return bool(
-        np.abs(across).max() < 10 and along.min() < reach[1] + 30 and along.max() > reach[0] - 30
-    )
+    is_in_line = np.abs(across).max() < 10
+    return bool(is_in_line and along.min() < reach[1] + 30 and along.max() > reach[0] - 30)
