@@ -18,15 +18,15 @@ from mlat_ros.tracking.settings import TrackerSettings
 class CommonSettings(Settings):
     site: str = setting("", "The site file. Empty means the shipped airport.")
     frame_id: str = setting("airport", "The name of the site's east-north-up frame.")
-    params: str = setting("", "A further parameter file, read in this parameter's place.")
-    defaults: tuple[str, ...] = setting((), "Files of config/ to read before all else.")
+    params: str = setting("", "A parameter file. Values given after it override it.")
+    defaults: tuple[str, ...] = setting((), "Shipped files in config/ that are read first.")
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrackerNodeSettings(Settings):
     reorder_window: float = setting(
         0.1,
-        "How long transmissions wait to be put in order. It adds to the latency.",
+        "How long transmissions are held to sort them by time. It adds latency.",
         "s",
         limits=(0.0, 3.0),
         tunable=True,
@@ -46,15 +46,15 @@ class TrackerNodeSettings(Settings):
     )
     publish_tf: bool = setting(
         True,
-        "Whether those get a TF frame. Turn it off if another node publishes it.",
+        "Whether followed addresses get TF frames. Turn it off if another node publishes them.",
         tunable=True,
     )
     child_frame_id: str = setting(
-        "", "Their frame, in which {address} stands for theirs. Empty means aircraft_{address}."
+        "", "That frame's name, with {address} replaced. Empty means aircraft_{address}."
     )
     overview_rate: float = setting(
         5.0,
-        "How often all tracks go out as clouds, poses and detections.",
+        "How often all tracks are published as clouds, poses and detections.",
         "Hz",
         limits=(0.1, 50.0),
         tunable=True,
@@ -70,19 +70,17 @@ class TrackerNodeSettings(Settings):
 class SourceSettings(Settings):
     speed: float = setting(
         1.0,
-        "Seconds of data for each real one. Anything but 1 needs use_sim_time on every node.",
+        "The multiple of real time. Anything but 1 needs use_sim_time on every node.",
         limits=(0.01, 1000.0),
         tunable=True,
     )
     publish_clock: bool = setting(
         True, "Whether to drive /clock when use_sim_time is on. Otherwise /clock is followed."
     )
-    wait_for: tuple[str, ...] = setting(
-        (), "Nodes that must be listening before the first message."
-    )
+    wait_for: tuple[str, ...] = setting((), "Nodes that must subscribe before the first message.")
     wait_timeout: float = setting(
         180.0,
-        "When to start without those that have not appeared. One that is compiling is waited for.",
+        "How long to wait for those nodes. One that is compiling is always waited for.",
         "s",
         limits=(0.0, 3600.0),
     )
@@ -90,11 +88,9 @@ class SourceSettings(Settings):
 
 @dataclass(frozen=True, kw_only=True)
 class ReplaySettings(Settings):
-    recording: str = setting(
-        "", "A table or a rosbag2, a pattern for several, or a folder of streams."
-    )
+    recording: str = setting("", "A table, a bag, a pattern for several, or a folder of streams.")
     date: str = setting("", "The UTC day, as YYYY-MM-DD, on which streams with GPS times begin.")
-    truth: str = setting("", "A table of truth, if there is one.")
+    truth: str = setting("", "An optional table of true positions.")
     columns: str = setting("", "The tables' own column names, as THEIRS=OURS,...")
     topic: str = setting("", "The topic to read from a bag that has several.")
     loop: bool = setting(False, "Whether to start again at the end.")

@@ -17,17 +17,17 @@ class VisualizerSettings(Settings):
         1.0, "Enlarges or shrinks symbols, lines and labels.", limits=(0.01, 100.0), tunable=True
     )
     max_drawn: int = setting(
-        100, "How many tracks of each tracker are drawn in full.", limits=(0, 10_000), tunable=True
+        100, "Tracks beyond this many are drawn only as dots.", limits=(0, 10_000), tunable=True
     )
     busy_above: int = setting(
         20,
-        "With more tracks than this, the noisy layers show only what is in doubt.",
+        "With more tracks, trails are shorter, and only unconfirmed tracks get ellipses and paths.",
         limits=(0, 10_000),
         tunable=True,
     )
     focus: str = setting(
         "",
-        "Where the close view looks: a name on the map, or X,Y. Empty is amid the stands.",
+        "The centre of the close view: a name on the map, or X,Y. Empty means the stands.",
         tunable=True,
     )
     view: str = setting("map", "The view that RViz opens with.", choices=("map", "close", "3d"))

@@ -9,14 +9,8 @@ from mlat_ros.base.settings import Settings, setting
 class ReceiverSettings(Settings):
     record: str = setting("", "A new folder in which to keep each receiver's raw stream.")
     receiver_delay: float = setting(
-        0.6,
-        "How long frames wait for those of slower receivers. It adds to the latency.",
-        "s",
-        limits=(0.0, 10.0),
+        0.6, "How long frames wait for slower receivers. It adds latency.", "s", limits=(0.0, 10.0)
     )
     receiver_timeout: float = setting(
-        90.0,
-        "The silence after which a receiver is connected anew. Heartbeats come every 60 s.",
-        "s",
-        limits=(0.1, 3600.0),
+        90.0, "Reconnect after this silence. Heartbeats come every 60 s.", "s", limits=(0.1, 3600.0)
     )

@@ -32,7 +32,8 @@ def parse_fault(text: str) -> StationFault:
     )
 
 
-_SHARE = (0.0, 1.0)
+def _share(default: float, of: str, most: float = 1.0) -> float:
+    return setting(default, f"The share of {of}", limits=(0.0, most))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -43,25 +44,19 @@ class SimulatorSettings(Settings):
     seed: int = setting(1, "The same seed gives the same run.", limits=(0, 2**31))
     scenario: str = setting(
         "airport",
-        "airport: taxi, hold, take off and land. paper: random acceleration on a runway.",
+        "airport: aircraft taxi, hold, take off and land. paper: random acceleration on a runway.",
         choices=("airport", "paper"),
     )
-    aircraft: int = setting(8, "Aircraft under way at any time.", limits=(0, 20_000))
+    aircraft: int = setting(8, "Moving aircraft at any time.", limits=(0, 20_000))
     parked: int = setting(2, "Aircraft that stay parked, and transmit every 5 s.", limits=(0, 5000))
-    flight: bool = setting(
-        True, "Whether aircraft fly in and out. Otherwise they stay on the ground."
-    )
-    go_around_share: float = setting(
-        0.1, "Arrivals that climb away instead of landing.", limits=_SHARE
-    )
-    helicopter_share: float = setting(0.08, "Aircraft that are helicopters.", limits=_SHARE)
-    overflight_share: float = setting(0.08, "Aircraft that pass overhead.", limits=_SHARE)
-    pressure_share: float = setting(
-        0.5, "Transmissions in flight that have a pressure altitude.", limits=_SHARE
-    )
+    flight: bool = setting(True, "Whether aircraft fly in and out, or stay on the ground.")
+    go_around_share: float = _share(0.1, "approaches that end in a go-around.")
+    helicopter_share: float = _share(0.08, "aircraft that are helicopters.")
+    overflight_share: float = _share(0.08, "aircraft that only pass overhead.")
+    pressure_share: float = _share(0.5, "transmissions in flight that carry a pressure altitude.")
     pressure_bias: float = setting(
         -60.0,
-        "Pressure altitude minus height at the ground. It gains 2% of the height.",
+        "Pressure altitude minus height, at the ground. It grows by 2% of the height.",
         "m",
         limits=(-2000.0, 2000.0),
     )
@@ -71,45 +66,30 @@ class SimulatorSettings(Settings):
     noise_scale: float = setting(
         1.0, "Timing noise, as a multiple of the site's timing_sigma_ns.", limits=(0.0, 1000.0)
     )
-    missed_share: float = setting(0.05, "Receptions that are lost at random.", limits=_SHARE)
-    garbled_share: float = setting(
-        0.002,
-        "Receptions with a time that is up to 280 timing sigmas early or late.",
-        limits=_SHARE,
-    )
+    missed_share: float = _share(0.05, "receptions that are lost at random.")
+    garbled_share: float = _share(0.002, "receptions that are up to 280 timing sigmas off.")
     nlos_ns: float = setting(
-        5.0,
-        "The paper's N_L: a difference is longer by this times a draw from 0.5 to 1.",
-        "ns",
-        limits=(0.0, 1e6),
+        5.0, "The paper's NLOS bias, N_L. A TDOA gains 0.5 to 1 times it.", "ns", limits=(0.0, 1e6)
     )
-    nlos_share: float = setting(
-        0.1, "Differences that get the paper's delay, drawn anew each time.", limits=_SHARE
-    )
-    blocked_share: float = setting(
-        0.1, "Paths that lasting obstacles delay, apart from buildings.", limits=(0.0, 0.95)
-    )
+    nlos_share: float = _share(0.1, "TDOAs that get that bias, drawn for each transmission.")
+    blocked_share: float = _share(0.1, "paths with a lasting NLOS bias, buildings aside.", 0.95)
     blocked_duration: float = setting(
-        10.0, "How long such an obstacle lasts on average.", "s", limits=(1.0, 1e6)
+        10.0, "How long such a path stays blocked, on average.", "s", limits=(1.0, 1e6)
     )
     least_delay: float = setting(
-        7.0, "The shortest delay of a blocked path.", "timing sigmas", limits=(0.0, 1e4)
+        7.0, "The smallest NLOS bias of a blocked path.", "timing sigmas", limits=(0.0, 1e4)
     )
     greatest_delay: float = setting(
-        95.0, "The longest delay of a blocked path.", "timing sigmas", limits=(0.0, 1e4)
+        95.0, "The largest NLOS bias of a blocked path.", "timing sigmas", limits=(0.0, 1e4)
     )
-    delay_wander: float = setting(
-        0.0, "By what share of itself such a delay changes in a second.", limits=_SHARE
-    )
+    delay_wander: float = _share(0.0, "its size by which an NLOS bias changes in a second.")
     building_shadows: bool = setting(True, "Whether the site's buildings block paths.")
-    shadow_loss_share: float = setting(
-        0.3, "Receptions behind a building that are lost rather than delayed.", limits=_SHARE
-    )
+    shadow_loss_share: float = _share(0.3, "receptions behind a building that are lost.")
     clock_offset_ns: float = setting(
-        0.0, "Each station's clock starts off by up to this.", "ns", limits=(0.0, 20_000.0)
+        0.0, "The largest initial offset of a station's clock.", "ns", limits=(0.0, 20_000.0)
     )
     clock_drift_ns: float = setting(
-        0.0, "Each station's clock drifts by up to this.", "ns/s", limits=(0.0, 200_000.0)
+        0.0, "The largest drift of a station's clock.", "ns/s", limits=(0.0, 200_000.0)
     )
     faults: tuple[str, ...] = setting(
         (),
