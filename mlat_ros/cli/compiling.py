@@ -14,11 +14,9 @@ from mlat_ros.tracking.tracker import prepare
 def compile(options: Namespace) -> None:
     if jit.NUMBA_PROBLEM or not jit.compiles():
         raise InputError(jit.NUMBA_PROBLEM or "NUMBA_DISABLE_JIT is set")
-    from mlat_ros.jit import cache
-
-    if cache.is_temporary():
+    if not (folders := jit.lasting_folders()):
         raise InputError("there is nowhere to keep the compiled code")
     names = FILTERS if options.all else ("m_ekf", "ekf")
     prepare(read_site(), names)  # The code is the same for every site.
     Unframer(Counter())
-    print(f"{', '.join(names)}: compiled in {cache.folder()}")
+    print(f"{', '.join(names)}: compiled in {' and '.join(map(str, folders))}")

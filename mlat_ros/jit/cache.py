@@ -1,4 +1,4 @@
-"""Keeps compiled code between runs, wherever the package is installed."""
+"""Keeps compiled code between runs, in folders that no other user can write."""
 
 import atexit
 import contextlib
@@ -7,100 +7,160 @@ import hashlib
 import inspect
 import logging
 import os
-import pickle
 import re
 import shutil
+import stat
 import sys
 import tempfile
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import numba
-import numpy as np
-from numba.core import serialize
-from numba.core.compiler import CompileResult
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
-
-from mlat_ros.jit.decorators import EntryPoint
+from mlat_ros.jit.importing import numba
 
 _log = logging.getLogger(__name__)
 _IMPORT = re.compile(r"^from (mlat_ros[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_SEAL = hashlib.sha256().digest_size
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 
 @functools.cache
-def folder() -> Path:
-    """Return a writable folder outside the install, or else one that lasts for this run."""
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
-        with contextlib.suppress(OSError):
-            Path(base, "mlat_ros").mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=Path(base, "mlat_ros")).close()
-            return Path(base, "mlat_ros")
+def _is_private_group(user_id: int, group_id: int) -> bool:
+    """Tell whether a group is a user's own, as Ubuntu gives to each along with umask 002."""
+    import grp
+    import pwd
+
+    try:
+        name, group = pwd.getpwuid(user_id).pw_name, grp.getgrgid(group_id)
+    except KeyError:
+        return False
+    primary = (user.pw_name for user in pwd.getpwall() if user.pw_gid == group_id)
+    return {group.gr_name, *group.gr_mem, *primary} == {name}
+
+
+def _others_can_write(path: Path, is_parent: bool) -> bool:
+    try:
+        status = path.lstat()
+    except FileNotFoundError:  # Another process is making it again.
+        return False
+    if status.st_uid not in (0, os.geteuid()):
+        return True
+    if is_parent and status.st_mode & stat.S_ISVTX:  # Sticky, as /tmp: none can replace ours.
+        return False
+    if status.st_mode & (stat.S_IWGRP | stat.S_IWOTH) != stat.S_IWGRP:
+        return bool(status.st_mode & stat.S_IWOTH)
+    with contextlib.suppress(AttributeError, OSError):
+        if "system.posix_acl_access" in os.listxattr(path):  # The group's bits are then a mask.
+            return True
+    return not _is_private_group(status.st_uid, status.st_gid)
+
+
+@functools.cache
+def _safe_folder(base: str) -> Path | None:
+    """Make the folder under `base` and return it, unless loading from it would be a risk."""
+    folder = Path(os.path.realpath(Path(base, "mlat_ros")))
+    try:
+        for path in (*reversed(folder.parents), folder):
+            path.mkdir(0o755, exist_ok=True)
+        files = [path for path in folder.iterdir() if path.suffix == ".code"]
+        for path in (*folder.parents, folder, *files) if os.name == "posix" else ():
+            if _others_can_write(path, path in folder.parents):
+                _log.warning(
+                    f"the cache {folder} is not used, since another user can write {path}; "
+                    "delete the cache and let only yourself or root write there (chown, "
+                    "chmod go-w), or set NUMBA_CACHE_DIR to another folder"
+                )
+                return None
+    except OSError:
+        return None
+    return folder
+
+
+@functools.cache
+def _temporary_folder() -> Path:
     _log.warning("no writable cache folder, so every start compiles; set NUMBA_CACHE_DIR")
-    atexit.register(shutil.rmtree, passing := tempfile.mkdtemp(), ignore_errors=True)
-    return Path(passing)
+    atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(), ignore_errors=True)
+    return Path(folder)
 
 
-def is_temporary() -> bool:
-    return folder().name != "mlat_ros"
+def _folders() -> Iterator[Path]:
+    """Yield the folders to search, of which only the last is writable."""
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for base in (os.environ.get("NUMBA_CACHE_DIR"), home):
+        if base and (folder := _safe_folder(base)):
+            yield folder
+            if os.access(folder, os.W_OK):
+                return
+    yield _temporary_folder()
+
+
+def lasting_folders() -> list[Path]:
+    """Return the cache's folders, or none if new code would be kept for this run only."""
+    folders = list(_folders())
+    return [] if _temporary_folder.cache_info().currsize else folders
+
+
+def writable_path(name: str) -> Path:
+    return list(_folders())[-1] / name
 
 
 @functools.cache
-def _source(module: str) -> str:
+def source(module: str) -> str:
     return Path(inspect.getfile(sys.modules[module])).read_text(encoding="utf-8")
 
 
-def sources(module: str, found: dict[str, str]) -> dict[str, str]:
-    """Add a module's source, and that of each of ours that it imports, however indirectly."""
-    if module not in found and module in sys.modules:
-        found[module] = _source(module)
-        for parent, names in _IMPORT.findall(found[module]):
-            for name in (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names))):
-                sources(name, found)
+def sources(modules: Iterable[str]) -> dict[str, str]:
+    """Return the modules' sources, and those of all ours that they import, however indirectly."""
+    found, waiting = {}, list(modules)
+    while waiting:
+        if (module := waiting.pop()) not in found and module in sys.modules:
+            found[module] = source(module)
+            for parent, names in _IMPORT.findall(found[module]):
+                waiting += (parent, *(f"{parent}.{name}" for name in re.findall(r"\w+", names)))
     return found
 
 
-def path_of(entry: EntryPoint) -> Path:
-    """Name the file after all that its code depends on, of which no path or date is a part."""
+def file_name(step: Callable[..., Any], modules: Iterable[str], *details: Any) -> str:
+    """Name a file after all that its code depends on, of which no path or date is a part."""
+    versions = [sys.modules[name].__version__ for name in ("numba", "llvmlite", "numpy")]
     made_of = (
-        sorted(sources(entry.step.__module__, {}).items()),
-        _source("mlat_ros.jit.compiler"),
-        entry.adapter and _source(entry.adapter.__module__),
-        str((entry.arguments, entry.result, entry.state)),
-        (numba.__version__, np.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK),  # type: ignore[attr-defined, unused-ignore]
-        cpu_target.target_context.codegen().magic_tuple(),
+        (step.__module__, step.__qualname__, sorted(sources(modules).items()), details),
+        (versions, sys.version_info[:2], numba.config.BOUNDSCHECK),
     )
-    digest = hashlib.sha256(repr(made_of).encode()).hexdigest()[:20]
-    return folder() / f"{entry.step.__name__}-{digest}.code"
+    return f"{step.__name__}-{hashlib.sha256(repr(made_of).encode()).hexdigest()[:20]}.code"
 
 
-class Stored:
-    """One entry's file, as Numba's dispatchers expect of a cache. It begins with its checksum."""
+def _checksum(path: Path, content: bytes) -> bytes:
+    return hashlib.sha256(path.name.encode() + content).digest()
 
-    def __init__(self, path: Path) -> None:
-        self.cache_path = path
 
-    def content(self) -> bytes:
-        """Return nothing if the file is missing or damaged."""
+def read(path: Path) -> bytes:
+    data = path.read_bytes()
+    if _checksum(path, data[_CHECKSUM_BYTES:]) != data[:_CHECKSUM_BYTES]:
+        raise ValueError("its checksum is wrong")
+    return data[_CHECKSUM_BYTES:]
+
+
+def write(path: Path, content: bytes) -> None:
+    partial = Path(f"{path}.{os.getpid()}")
+    try:
+        partial.touch(0o644)
+        partial.write_bytes(_checksum(path, content) + content)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def load(name: str, rebuild: Callable[[bytes], Any]) -> Any:
+    """Rebuild code from the first file of this name that loads. Return None if none does."""
+    failures = {}
+    for path in (folder / name for folder in _folders()):
         try:
-            data = self.cache_path.read_bytes()
-        except OSError:
-            return b""
-        return data[_SEAL:] if hashlib.sha256(data[_SEAL:]).digest() == data[:_SEAL] else b""
-
-    def load_overload(self, _signature: Any, context: Any) -> Any:
-        rtsys.initialize(context)  # All that loading needs. `refresh` would take a second more.
-        content = self.content()
-        return CompileResult._rebuild(context, *pickle.loads(content)) if content else None
-
-    def save_overload(self, _signature: Any, result: Any) -> None:
-        content, partial = serialize.dumps(result._reduce()), f"{self.cache_path}.{os.getpid()}"
-        try:
-            Path(partial).write_bytes(hashlib.sha256(content).digest() + content)
-            os.replace(partial, self.cache_path)
-        except OSError as error:
-            _log.warning("%s: cannot be written: %s", self.cache_path, error.strerror)
-            with contextlib.suppress(OSError):
-                os.unlink(partial)
+            return rebuild(read(path))
+        except Exception as error:  # Unpickling can raise anything.
+            if os.path.exists(path):
+                failures[path] = error
+    for path, cause in failures.items():
+        _log.warning("%s is damaged or unreadable (%.100r), so it is made again", path, cause)
+        with contextlib.suppress(OSError):
+            path.unlink()
+    return None

@@ -1,22 +1,18 @@
-"""Has Numba optimise an entry once, as a whole, which takes half of its usual time.
+"""Has Numba optimise an entry point once, as a whole, in half the time. This is private API.
 
 Numba turns every function into machine code, together with all that it calls, and does so again
-at each level above it. Here the functions stay as they were lowered until the entry gathers them.
+at each level above it. Here the functions stay as they were lowered until the entry links them.
 They then cannot be called by themselves, so this is only for a worker, which runs nothing.
 """
 
-import contextlib
 from typing import Any
 
 import llvmlite.binding as llvm
-import numba
 from numba.core.codegen import JITCodeLibrary
 from numba.core.registry import cpu_target
 
-_TRIED = ((0, 62), (0, 68))  # Numba's internals may change, so other versions take the slow way.
 
-
-class _Unplaced:
+class _CodegenWithoutEnvironment:
     """The code generator, for a function that has no address to write its environment to."""
 
     def __init__(self, codegen: Any) -> None:
@@ -34,7 +30,9 @@ class _Library(JITCodeLibrary):
 
     @property
     def codegen(self) -> Any:
-        return self._codegen if self.name == self.entry else _Unplaced(self._codegen)
+        return (
+            self._codegen if self.name == self.entry else _CodegenWithoutEnvironment(self._codegen)
+        )
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
@@ -49,11 +47,11 @@ class _Library(JITCodeLibrary):
 
     def finalize(self) -> None:
         if self.name == self.entry:
-            self._gather()
+            self._link_callees()
             super().finalize()
         self._finalized = True
 
-    def _gather(self) -> None:
+    def _link_callees(self) -> None:
         called: dict[Any, None] = {}
         waiting: list[Any] = self._linking_libraries
         while waiting:
@@ -79,8 +77,6 @@ def _defined(module: Any) -> list[Any]:
 
 def optimise_once(entry: str) -> None:
     """Apply to this process, in which `entry` names the next function to be compiled whole."""
-    with contextlib.suppress(ValueError):
-        if _TRIED[0] <= tuple(map(int, numba.__version__.split(".")[:2])) <= _TRIED[1]:
-            cpu_target.target_context.refresh()
-            _Library.entry = entry
-            cpu_target.target_context.codegen()._library_class = _Library
+    cpu_target.target_context.refresh()
+    _Library.entry = entry
+    cpu_target.target_context.codegen()._library_class = _Library

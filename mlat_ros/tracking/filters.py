@@ -1,7 +1,5 @@
 """Every filter, by the name that users give it."""
 
-import functools
-from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -12,7 +10,7 @@ from mlat_ros.calibration.feedback import NO_FEEDBACK
 from mlat_ros.calibration.pressure import Barometer
 from mlat_ros.estimation.records import Arrivals, Estimate, Model
 from mlat_ros.estimation.vectors import NOTHING, ZERO
-from mlat_ros.jit import EntryPoint, compiled, opened, type_of
+from mlat_ros.jit import EntryPoint, opened
 from mlat_ros.tracking import baselines
 from mlat_ros.tracking.common.interface import (
     Filter,
@@ -61,31 +59,22 @@ def _predict_by_handle(predict: PredictStep, kind: Any) -> PredictStep:
     return by_handle
 
 
-def entries(chosen: Filter, memory: Any, core: Core) -> list[EntryPoint]:
-    """Return what to compile: the filter's two steps, and the kernels that all filters share."""
-
-    def types(*values: Any) -> tuple[Any, ...]:
-        return tuple(map(type_of, values))
-
-    estimate, kind = Estimate(ZERO, ZERO, NOTHING, NOTHING, 0), type_of(memory)
+def entry_points(chosen: Filter, core: Core) -> list[EntryPoint]:
+    """Return the kernels `run` and `predict_tracks`, with a filter's steps as their callbacks."""
+    estimate = Estimate(ZERO, ZERO, NOTHING, NOTHING, 0)
     header = MeasurementHeader(0, 0, 0, 0.0, 0.0, Barometer(0.0, 0.0, 0.0), 0.0, 0)
-    given = types(core.memory, core.table, core.model, 0, core.buffer.arrivals, header)
-    result = FilterResult(0, False, estimate, False, False, False, NO_FEEDBACK)
-    ahead = types(core.memory, core.model, 0, 0.0)
-    steps = (
-        EntryPoint(chosen.update, given, type_of(result), _update_by_handle, kind),
-        EntryPoint(chosen.predict, ahead, type_of(estimate), _predict_by_handle, kind),
+    update = EntryPoint(
+        chosen.update,
+        (core.memory, core.table, core.model, 0, core.buffer.arrivals, header),
+        result=FilterResult(0, False, estimate, False, False, False, NO_FEEDBACK),
+        adapter=_update_by_handle,
     )
+    arguments = (core.memory, core.model, 0, 0.0)
+    predict = EntryPoint(chosen.predict, arguments, result=estimate, adapter=_predict_by_handle)
     output = Output(blanks(Report, 0), np.zeros(1, np.int64), np.zeros(0), blanks(History, 0))
-    batch = Batch.of(Transmissions.join([]))
     return [
-        *steps,
-        EntryPoint(run, types(*steps, core, batch, 0, 0, 0, output)),
-        EntryPoint(predict_tracks, types(steps[1], core, output.written, 0, output.reports)),
+        EntryPoint(
+            run, (core, Batch.of(Transmissions.join([])), 0, 0, 0, output), (update, predict)
+        ),
+        EntryPoint(predict_tracks, (core, output.written, 0, output.reports), (predict,)),
     ]
-
-
-def kernels_of(own: Iterable[EntryPoint]) -> tuple[Callable[..., int], Callable[..., None]]:
-    """Return `run` and `predict` with a filter plugged in. The first call compiles or loads."""
-    update, predict, loop, predict_all = compiled(list(own))
-    return functools.partial(loop, update, predict), functools.partial(predict_all, predict)

@@ -52,8 +52,7 @@ class Tracker:
         self._settings = settings or TrackerSettings()
         self._filter = filters.BY_NAME[self._settings.filter]
         self._begin(0)
-        entries = filters.entries(self._filter, self._memory, self._core)
-        self._loop, self._predict = filters.kernels_of(entries)
+        self._loop, self._predict = compiled(filters.entry_points(self._filter, self._core))
 
     @property
     def settings(self) -> TrackerSettings:
@@ -161,9 +160,8 @@ def prepare(site: Site, names: Iterable[str]) -> None:
     """Compile several filters side by side, which is quicker than as each is first used."""
     entries = []
     for chosen in (filters.BY_NAME[name] for name in names):
-        memory = chosen.new_state(site, 2)
-        core = _new_core(site, TrackerSettings(max_tracks=1), memory, SAMPLES, 0)
-        entries += filters.entries(chosen, memory, core)
+        core = _new_core(site, TrackerSettings(max_tracks=1), chosen.new_state(site, 2), SAMPLES, 0)
+        entries += filters.entry_points(chosen, core)
     compiled(entries)
 
 
