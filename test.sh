@@ -6,7 +6,10 @@ source "$(dirname "${BASH_SOURCE[0]}")/scripts/environment.sh"
 
 # Compiling takes a minute or two, so it is done once, beside the rest of the set-up.
 compile_filters() {
-    export NUMBA_CACHE_DIR=$WORK/numba
+    # In a checkout that another user can write, this folder is refused. Settle on the next, once.
+    NUMBA_CACHE_DIR=$(NUMBA_CACHE_DIR=$WORK/numba PYTHONPATH=$ROOT python3 -c 'from mlat_ros import jit
+for folder in jit.lasting_folders()[-1:]: print(folder.parent)')
+    export NUMBA_CACHE_DIR
     PYTHONPATH=$ROOT python3 -m mlat_ros compile --all &
     compiling=$!
     trap 'kill "$compiling" 2>/dev/null || true' EXIT

@@ -98,7 +98,8 @@ sources_digest() {
 # prepare [test [COMMAND]]: the command runs as soon as the core's libraries are there.
 prepare() {
     check_machine
-    local packages=(-r "$ROOT/requirements/runtime.txt" transforms3d) digest
+    # A newer Numba works too, but by the slower fallback: see docs/compiling.md.
+    local packages=(-r "$ROOT/requirements/runtime.txt" 'numba<0.69' transforms3d) digest
     digest=$(cat "$ROOT"/requirements/*.txt | cksum)
     if has_ros; then WORK=$BUILD/ros; else WORK=$BUILD/wheels; fi
     mkdir -p "$WORK" || fail "cannot write to $BUILD; set MLAT_BUILD_DIR to another folder"
