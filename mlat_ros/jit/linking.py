@@ -60,7 +60,6 @@ class _Library(JITCodeLibrary):
                 waiting += library._linking_libraries if isinstance(library, _Library) else []
         own = {function.name for function in _defined(self._final_module)}
         for library in called:
-            self._reload_init.update(library._reload_init)
             module = library._final_module.clone()
             for function in _defined(module):
                 if function.linkage == llvm.Linkage.external:
