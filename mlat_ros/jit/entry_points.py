@@ -63,10 +63,6 @@ def _without_handles(value: Any) -> Any:
     return value.state if isinstance(value, Handle) else value
 
 
-def _call_without_handles(function: Callable[..., Any], *arguments: Any) -> Any:
-    return function(*map(_without_handles, arguments))
-
-
 @functools.cache
 def _fast_path() -> Any:
     """Return the module that loads kernels through Numba's private API, or None."""
@@ -104,11 +100,11 @@ def compiled(entries: Sequence[EntryPoint]) -> list[Any]:
             _kernels.update(zip(missing, _fast_path().load(list(missing.values())), strict=True))
         except Exception as error:
             _give_up_fast_path(error)
-    for key in missing:
+    for key, entry in missing.items():
         if key not in _kernels:
             from mlat_ros.jit import fallback
 
-            _kernels[key] = functools.partial(_call_without_handles, fallback.load(*key))
+            _kernels[key] = fallback.load(key[0], entry.arguments)
     return [_kernels[key] for key in keys]
 
 
