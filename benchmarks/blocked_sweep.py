@@ -1,8 +1,5 @@
 """Every filter and the oracle, from 0% to 60% of paths blocked. Draws blocked_sweep.png."""
 
-import sys
-from pathlib import Path
-
 import numpy as np
 from matplotlib.figure import Figure
 from scenes import airport
@@ -12,11 +9,8 @@ from mlat_ros.evaluation.drawing import COLOURS
 from mlat_ros.evaluation.errors import match
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS
 from mlat_ros.evaluation.statistics import rms
+from mlat_ros.simulation.oracle import oracle_input
 from mlat_ros.tracking.settings import FILTERS
-
-sys.path.append(str(Path(__file__).parents[1] / "test"))
-
-from oracle import oracle_input
 
 PERCENTS, SEEDS = range(0, 61, 10), range(20)
 ACCELERATIONS = (0.5, 1.0, 1.5, 2.5)

@@ -5,8 +5,6 @@ The stations and the aircraft's paths are the recording's. Our simulator supplie
 
 import dataclasses
 import functools
-import sys
-from pathlib import Path
 
 import numpy as np
 import recordings
@@ -17,14 +15,11 @@ from mlat_ros.evaluation.errors import match
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS
 from mlat_ros.evaluation.statistics import rms
 from mlat_ros.files.osm import read_features
+from mlat_ros.simulation.oracle import oracle_input
 from mlat_ros.simulation.radio import Radio
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.simulation.traffic import Emissions
 from mlat_ros.site.osm_layout import build_layout
-
-sys.path.append(str(Path(__file__).parents[1] / "test"))
-
-from oracle import oracle_input
 
 SEEDS = range(200, 240)
 """Not those on which any number was tuned."""

@@ -12,7 +12,8 @@ from export_helpers import exported, feet, ground_bit, records
 from rclpy.duration import Duration
 
 from mlat_ros import Tracker, write_site
-from mlat_ros.nodes.conversions.messages import TrackPublisher, details_array, publish_reply_details
+from mlat_ros.nodes.conversions.details import details_array, publish_reply_details
+from mlat_ros.nodes.conversions.messages import TrackPublisher
 from mlat_ros.nodes.exporter import ExporterNode
 from mlat_ros.nodes.support.site_node import STREAM
 from mlat_ros.nodes.topics.replies import reply_array

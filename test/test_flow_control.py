@@ -23,7 +23,7 @@ from rclpy.parameter import Parameter
 from mlat_ros import read_tracks
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.nodes.conversions.messages import header, to_stamp
-from mlat_ros.nodes.topics.flow_control import LossCounter
+from mlat_ros.nodes.topics.losses import LossCounter
 from mlat_ros.nodes.topics.replies import reply_array
 from mlat_ros.simulation.simulator import START_NS
 

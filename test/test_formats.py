@@ -29,8 +29,8 @@ from mlat_ros.files.stations import read_station_list
 from mlat_ros.formats import polylines
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.storage import spool
+from mlat_ros.storage.optional import import_optional
 from mlat_ros.storage.output import appending, check_outputs, write_file
-from mlat_ros.storage.resources import import_optional
 from mlat_ros.tables import parquet
 
 SITE = ring(4)

@@ -14,7 +14,8 @@ import pytest
 from mlat_ros import Tracker, TrackState, read_recording, read_tracks, write_site
 from mlat_ros.base.values import parse_endpoint
 from mlat_ros.cli import serve
-from mlat_ros.receivers.live import MOST_QUEUED, Connection, LiveReceivers
+from mlat_ros.receivers.connection import MOST_QUEUED, Connection
+from mlat_ros.receivers.live import LiveReceivers
 from mlat_ros.receivers.settings import ReceiverSettings
 from receiver_helpers import free_addresses, on_free_ports, region, saved, streams, traffic
 

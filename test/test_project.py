@@ -24,6 +24,7 @@ LAYERS = re.findall(
     r"(?m)^\| `([\w/]+?)(?:/|\.py)` \|",
     (ROOT / "docs/architecture.md").read_text().split("\n## ")[1],
 )
+FOLDERS = ("mlat_ros", "test", "benchmarks", "examples", "scripts", "launch")
 
 
 def imports(path):
@@ -160,6 +161,13 @@ def test_each_folder_imports_only_those_that_the_manual_lists_above_it():
                 r"mlat_ros\.(msg|__version__)", module
             ):
                 assert LAYERS.index(folder_of(module)) <= LAYERS.index(own), f"{path}: {module}"
+
+
+def test_the_source_files_that_docs_and_comments_name_exist():
+    code = [path for folder in FOLDERS for path in (ROOT / folder).rglob("*.py")]
+    for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md"), *code]:
+        for name in re.findall(r"`([\w/]+\.py)`", path.read_text()):
+            assert any(own.match(name) for own in code), f"{path}: {name}"
 
 
 def test_every_filter_and_rule_is_entered_everywhere():

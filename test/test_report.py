@@ -11,7 +11,7 @@ from helpers import AIRPORT, EPOCH, room, site_of, straight, write_report
 from mlat_ros.base.data import TRUTH
 from mlat_ros.base.progress import no_progress
 from mlat_ros.evaluation import drawing
-from mlat_ros.evaluation.report import error_distribution, error_over_time
+from mlat_ros.evaluation.plots import error_distribution, error_over_time
 from mlat_ros.evaluation.run import Run
 from mlat_ros.evaluation.summary import format_metres, summary
 from mlat_ros.files.tracks import write_tracks, write_truth

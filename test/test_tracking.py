@@ -4,7 +4,6 @@ import dataclasses
 
 import numpy as np
 import pytest
-from oracle import oracle_input
 
 from helpers import (
     AIRPORT,
@@ -25,6 +24,7 @@ from helpers import (
 )
 from mlat_ros import InputError, Tracker, TrackerSettings, TrackState, Transmissions
 from mlat_ros.evaluation.errors import match
+from mlat_ros.simulation.oracle import oracle_input
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.tracking.reorder import ReorderBuffer
 

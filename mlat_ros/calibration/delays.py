@@ -12,8 +12,8 @@ from mlat_ros.base.data import Floats
 from mlat_ros.base.records import Record, Records, blanks, integer, real, reals
 from mlat_ros.estimation.records import Arrivals, Likelihood, Model
 from mlat_ros.estimation.vectors import (
-    NOTHING,
     ZERO,
+    ZERO_MATRIX,
     added,
     along,
     diagonal,
@@ -79,7 +79,7 @@ def _eliminate_position(delays: Delays, model: Model, slot: int) -> None:
             for column in range(len(couplings)):
                 delays.information[row, column] -= dot(gain, vector(couplings[column]))
     window.open = 0
-    store_symmetric(window.information, NOTHING)
+    store_symmetric(window.information, ZERO_MATRIX)
     store_vector(window.info_vector, ZERO)
     for coupling in couplings:
         store_vector(coupling, ZERO)

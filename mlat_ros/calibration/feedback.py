@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from mlat_ros.estimation.records import NO_FIT, Fit
-from mlat_ros.estimation.vectors import NOTHING, Symmetric, Vector
+from mlat_ros.estimation.vectors import ZERO_MATRIX, Symmetric, Vector
 
 
 class Feedback(NamedTuple):
@@ -26,7 +26,7 @@ class Feedback(NamedTuple):
     """Of that. On the ground, the square of how high the target may be after all."""
 
 
-NO_FEEDBACK = Feedback(False, False, False, NO_FIT, NOTHING, 1.0, math.nan, 0.0)
+NO_FEEDBACK = Feedback(False, False, False, NO_FIT, ZERO_MATRIX, 1.0, math.nan, 0.0)
 
 
 class TrackSummary(NamedTuple):

@@ -1,14 +1,13 @@
 """Finds out why little is confirmed, by tracking a sample with each usual input error undone."""
 
 import dataclasses
-from collections import deque
 from collections.abc import Callable, Generator, Iterator
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Rows, Transmissions
+from mlat_ros.base.data import Floats, Transmissions
 from mlat_ros.base.units import FOOT
-from mlat_ros.diagnostics.totals import LITTLE, confirmable, count_confirmed, mast_height
+from mlat_ros.diagnostics.totals import confirmable, count_confirmed, mast_height
 from mlat_ros.jit import compiles
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import Site
@@ -30,11 +29,6 @@ _FACTORS = (1e-9, 1e-6, 1e-3, 1e3, 1e6, 1e9)
 
 
 _Trial = tuple[str, Transmissions, Site]  # A cause, and the input with it undone.
-
-
-_WATCHED, _ASK_AGAIN = 15.0, 20.0  # Seconds.
-_MOST_HELD = 20_000  # Transmissions.
-_FEWEST_CONFIRMABLE = 20  # More than a sound feed needs to confirm its first track.
 
 
 def _sample(batch: Transmissions, site: Site) -> Transmissions:
@@ -143,47 +137,3 @@ def likely_cause(batch: Transmissions, site: Site, reread: Reread | None = None)
             next(steps)
         except StopIteration as end:
             return str(end.value)
-
-
-class FeedMonitor:
-    """Watches a live feed, and looks for the cause while little of it is confirmed."""
-
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self.reset()
-
-    def reset(self) -> None:
-        self._recent: deque[tuple[float, Transmissions, int]] = deque()
-        self._steps: Generator[None, None, str] | None = None
-        self._held, self._asked_at = 0, -np.inf
-        self.cause: str | None = None
-        """None while all is well, and empty until the cause is found."""
-
-    def note(self, batch: Transmissions, reports: Rows, seconds: float) -> None:
-        self._recent.append((seconds, batch, count_confirmed(reports, self._site)))
-        self._held += batch.size
-        while self._held - self._recent[0][1].size > _MOST_HELD:
-            self._held -= self._recent.popleft()[1].size
-
-    def review(self, seconds: float) -> None:
-        """Judge the last `_WATCHED` seconds of a steady clock."""
-        while self._recent and self._recent[0][0] < seconds - _WATCHED:
-            self._held -= self._recent.popleft()[1].size
-        confirmed = sum(count for _, _, count in self._recent)
-        if confirmed < LITTLE * self._held:
-            batch = Transmissions.join([batch for _, batch, _ in self._recent])
-            possible = confirmable(batch, self._site)
-            if confirmed < LITTLE * possible and possible >= _FEWEST_CONFIRMABLE:
-                self.cause = self.cause or ""
-                if not self._steps and seconds > self._asked_at + _ASK_AGAIN:
-                    self._steps, self._asked_at = search_for_cause(batch, self._site), seconds
-                return
-        self.cause, self._steps, self._asked_at = None, None, -np.inf
-
-    def work(self) -> None:
-        """Do one trial, if there is any to do."""
-        try:
-            if self._steps:
-                next(self._steps)
-        except StopIteration as end:
-            self.cause, self._steps = end.value, None

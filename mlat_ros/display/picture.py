@@ -13,7 +13,7 @@ from mlat_ros.display.labels import LabelPlacer
 from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.stations import Health, draw_stations, station_boxes
 from mlat_ros.display.status import DataAge, draw_legend, draw_status
-from mlat_ros.display.traffic import TargetSet
+from mlat_ros.display.targets import TargetSet
 from mlat_ros.display.view import View, whole_view
 from mlat_ros.evaluation.summary import rmse_words
 from mlat_ros.site.model import Site

@@ -1,26 +1,19 @@
-"""Remembers the targets on each topic, and draws them."""
+"""Draws tracks and truth."""
 
-from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, Floats, Rows, TrackState
+from mlat_ros.base.data import Floats, Rows, TrackState
 from mlat_ros.base.values import format_address
 from mlat_ros.display.canvas import DOUBTED, Canvas, colour
 from mlat_ros.display.labels import LabelPlacer, half_sizes, readable
+from mlat_ros.display.targets import TargetSet
 from mlat_ros.display.triangles import DISC
 from mlat_ros.display.view import CEILING
 from mlat_ros.evaluation.errors import CHI_SQUARE_95
 from mlat_ros.site.model import Site
-
-_STALE_NS = 12_000_000_000
-_TRAIL_POINTS = 60
-_BYTES = np.dtype((np.void, REPORT.itemsize))
-
 
 AIRCRAFT_LENGTH = 40.0
 """Metres, as of an airliner with one aisle."""
@@ -40,53 +33,6 @@ _AIRCRAFT = 0.5 * np.array(
     ]
 )
 _ROUND = np.exp(2j * np.pi * np.arange(21) / 20)
-
-
-@dataclass
-class Target:
-    address: int
-    report: bytes = b""
-    position: list[float] = field(default_factory=list)
-    heard_ns: int = 0
-    downweighted: Sequence[str] = ()
-    trail: deque[Any] = field(default_factory=lambda: deque(maxlen=_TRAIL_POINTS))
-    """Times and positions."""
-
-
-class TargetSet:
-    def __init__(self, name: str, tint: str, level: int, is_main: bool = False) -> None:
-        self.is_main = is_main
-        self.name, self.tint, self.level, self.source = name, tint, level, ""
-        self.by_id: dict[int, Target] = {}
-        self.reports = self.drawn = np.zeros(0, REPORT)
-        """The last of each target, as of `refresh`; and those that are drawn in full."""
-
-    def take(
-        self, reports: Rows, downweighted: Sequence[Sequence[str]], now_ns: int, trail_ns: float
-    ) -> None:
-        """Note reports, each with the stations whose arrivals got less than half weight."""
-        keys = reports[["track_id", "address", "time_ns", "state"]].tolist()
-        positions, raw = reports["position"].tolist(), reports.view(_BYTES).tolist()
-        rows = zip(keys, positions, raw, downweighted, strict=True)
-        for (track_id, address, time_ns, state), position, report, stations in rows:
-            if state == TrackState.ENDED:
-                self.by_id.pop(track_id, None)
-                continue
-            target = self.by_id.get(track_id)
-            if not target or target.address != address:  # A restarted tracker numbers them anew.
-                target = self.by_id[track_id] = Target(address)
-            target.report, target.heard_ns, target.downweighted = report, now_ns, stations
-            trail, target.position = target.trail, position
-            while trail and not 0 <= time_ns - trail[0][0] <= trail_ns:
-                trail.popleft()
-            if not trail or time_ns - trail[-1][0] >= trail_ns / _TRAIL_POINTS:
-                trail.append((time_ns, position))
-
-    def refresh(self, now_ns: int, most: int) -> None:
-        """Drop targets whose source has stopped. Truth never says that one has ended."""
-        self.by_id = {k: t for k, t in self.by_id.items() if abs(now_ns - t.heard_ns) < _STALE_NS}
-        self.reports = np.frombuffer(b"".join(t.report for t in self.by_id.values()), REPORT)
-        self.drawn = self.reports[:most]
 
 
 def aircraft_length(canvas: Canvas, site: Site) -> float:

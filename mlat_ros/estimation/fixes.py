@@ -10,7 +10,7 @@ from mlat_ros.estimation.dense import least_squares, product, whitener
 from mlat_ros.estimation.differences import differences
 from mlat_ros.estimation.geometry import stations_needed
 from mlat_ros.estimation.records import Arrivals, Model
-from mlat_ros.estimation.vectors import NOTHING, Symmetric, Vector, along, distance, dot, vector
+from mlat_ros.estimation.vectors import ZERO_MATRIX, Symmetric, Vector, along, distance, dot, vector
 from mlat_ros.jit import array_step
 
 MAX_ITERATIONS = 30
@@ -100,7 +100,7 @@ def _only_root(arrivals: Arrivals, model: Model, altitude: float) -> Vector:
 def chan(arrivals: Arrivals, model: Model, altitude: float) -> Fix:
     surplus = len(arrivals) - stations_needed(model, altitude)
     if surplus < 0:
-        return Fix(False, (0.0, 0.0, 0.0), NOTHING)
+        return Fix(False, (0.0, 0.0, 0.0), ZERO_MATRIX)
     x, y, z = (
         _two_steps(arrivals, model, altitude) if surplus else _only_root(arrivals, model, altitude)
     )
@@ -117,4 +117,4 @@ def taylor(arrivals: Arrivals, model: Model, altitude: float, fix: Fix) -> Fix:
         if dot(shift, shift) < (1e-4 * model.sigma) ** 2:
             return fix
         position = along(position, shift, 1.0)
-    return Fix(False, position, NOTHING)
+    return Fix(False, position, ZERO_MATRIX)

@@ -19,8 +19,8 @@ from mlat_ros.estimation.motion_models import (
 from mlat_ros.estimation.records import Kinematics, Likelihood, Model
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
-    NOTHING,
     ZERO,
+    ZERO_MATRIX,
     Symmetric,
     Vector,
     added,
@@ -102,7 +102,7 @@ def if_holding(track: Imm) -> tuple[Vector, Symmetric]:
 @step
 def _blend(track: Imm, derivative: int) -> tuple[Vector, Symmetric]:
     """Return the mean and covariance of position or velocity over all modes."""
-    mean, covariance = ZERO, NOTHING
+    mean, covariance = ZERO, ZERO_MATRIX
     for mode in range(MODES):
         mean = along(mean, _mode_mean(track, mode, derivative), track.probability[mode])
     for mode in range(MODES):
@@ -195,7 +195,7 @@ def _move_mode(
     track: Imm, mode: int, model: Model, elapsed: float, mixed: Workspace, first: int, end: int
 ) -> None:
     f = motion_models.transition(mode, elapsed)
-    q = added(NOTHING, motion_models.process_noise(mode, elapsed), model.acceleration**2)
+    q = added(ZERO_MATRIX, motion_models.process_noise(mode, elapsed), model.acceleration**2)
     if track.axes > model.dimensions and mode == STEADY:
         q = (
             q[0] * _CALM_IN_FLIGHT,

@@ -5,7 +5,7 @@ Noise levels are multiples of the square of the site's typical acceleration.
 
 import numpy as np
 
-from mlat_ros.estimation.vectors import NOTHING, Symmetric, Vector, added
+from mlat_ros.estimation.vectors import ZERO_MATRIX, Symmetric, Vector, added
 from mlat_ros.jit import step
 
 MODES = 3
@@ -48,7 +48,7 @@ def process_noise(mode: int, t: float) -> Symmetric:
     if mode == STEADY:
         return added((0.0, 0.0, 0.0, 0.0, 0.0, 1.0), drift, _STEADY_DRIFT)
     jerk = (t**5 / 20, t**4 / 8, t**3 / 6, t**3 / 3, t * t / 2, t)
-    return added(added(NOTHING, drift, _MANOEUVRE_DRIFT), jerk, _JERK)
+    return added(added(ZERO_MATRIX, drift, _MANOEUVRE_DRIFT), jerk, _JERK)
 
 
 @step

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from mlat_ros.base.records import Record, Records, integer, real, reals
-from mlat_ros.estimation.vectors import NOTHING, ZERO, Symmetric, Vector, symmetric, vector
+from mlat_ros.estimation.vectors import ZERO, ZERO_MATRIX, Symmetric, Vector, symmetric, vector
 from mlat_ros.jit import step
 
 MAX_ARRIVALS = 64
@@ -108,4 +108,4 @@ class Fit(NamedTuple):
     likelihood: Likelihood
 
 
-NO_FIT = Fit(ZERO, NOTHING, 0.0, Likelihood(ZERO, NOTHING, ZERO))
+NO_FIT = Fit(ZERO, ZERO_MATRIX, 0.0, Likelihood(ZERO, ZERO_MATRIX, ZERO))

@@ -14,8 +14,8 @@ from mlat_ros.estimation.nlos import GARBLED_SHARE, densities, explanations, sam
 from mlat_ros.estimation.records import Arrival, Arrivals, Fit, Likelihood, Model
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
-    NOTHING,
     ZERO,
+    ZERO_MATRIX,
     Symmetric,
     Vector,
     added,
@@ -78,7 +78,7 @@ def centre_of(arrivals: Arrivals) -> Centre:
 def regress(arrivals: Arrivals, model: Model, prior: Prior, point: Vector) -> tuple[Fit, Centre]:
     """Solve the weighted least squares with the present weights."""
     centre = centre_of(arrivals)
-    information, info_vector = NOTHING, ZERO
+    information, info_vector = ZERO_MATRIX, ZERO
     for arrival in arrivals:
         precision = arrival.precision
         row = minus(vector(arrival.direction), centre.direction)

@@ -10,7 +10,7 @@ Symmetric = tuple[float, float, float, float, float, float]
 """xx, xy, xz, yy, yz, zz."""
 
 ZERO: Vector = (0.0, 0.0, 0.0)
-NOTHING: Symmetric = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
+ZERO_MATRIX: Symmetric = (0.0, 0.0, 0.0, 0.0, 0.0, 0.0)
 
 
 @step

@@ -7,14 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, TRUTH, Floats, Integers, Rows, TrackState, split_runs
+from mlat_ros.base.data import REPORT, TRUTH, Rows, TrackState
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.progress import Progress, no_progress
-from mlat_ros.base.values import NANOSECONDS, format_address
+from mlat_ros.base.values import format_address
+from mlat_ros.files.heights import HEIGHTLESS, truth_rows, with_heights
 from mlat_ros.formats.polylines import geojson_text, kml_text
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.model import Site
@@ -26,13 +26,6 @@ from mlat_ros.tables.reader import Paths, Table, TableReader, each_file, expande
 from mlat_ros.tables.separators import plain_number
 from mlat_ros.tables.writer import MAPS, TABLES, output_format, write_table
 
-REACH_NS = 60 * NANOSECONDS
-"""How far in time a target's known height is used."""
-
-_HEIGHTLESS = np.dtype([("time_ns", "i8"), ("address", "i8"), ("place", "f8", 2)])
-"""`place` is x and y, or with an origin, latitude and longitude."""
-
-
 _STATE_NAMES = [state.name.lower() for state in TrackState]
 _KEYS: dict[str, columns.Converter] = {"time_ns": columns.Times(), "address": columns.ADDRESSES}
 _FLAGS = ("track_id", "duplicate_address", "on_ground", "adsb_disagrees")
@@ -41,51 +34,6 @@ _MOST_AT_ONCE = 20_000  # Rows that are turned into text.
 _YES, _NO = ("true", "t", "yes", "y"), ("false", "f", "no", "n")
 
 _log = logging.getLogger(__name__)
-
-
-def _interpolated(times_ns: Integers, known_ns: Integers, heights: Floats) -> Floats:
-    after = np.searchsorted(known_ns, times_ns)
-    sides = np.clip([after - 1, after], 0, len(known_ns) - 1)
-    gaps_ns = np.abs(known_ns[sides] - times_ns)
-    weights = (gaps_ns <= REACH_NS) / np.maximum(gaps_ns, 1)
-    total, filled = weights.sum(axis=0), np.full(len(times_ns), np.nan)
-    return np.divide((weights * heights[sides]).sum(axis=0), total, out=filled, where=total > 0)
-
-
-def _truth_rows(keys: Any, coordinates: Any, origin: Origin | None) -> Rows:
-    """The three coordinates are geodetic if there is an origin."""
-    truth = np.zeros(len(keys["time_ns"]), TRUTH)
-    truth["time_ns"], truth["address"] = keys["time_ns"], keys["address"]
-    truth["position"] = origin.to_local(*coordinates) if origin else np.column_stack(coordinates)
-    return truth
-
-
-def _with_heights(
-    lacking: Spool, known: Spool, origin: Origin | None, ground_z: float
-) -> Iterator[Rows]:
-    """Yield the `_HEIGHTLESS` rows of `lacking` as truth in the site's frame.
-
-    A height is interpolated between the target's known ones. With none in reach it is the ground's.
-    """
-    ground = ground_z + (origin.height if origin else 0.0)
-    guessed = 0
-    for piece in lacking.pieces():
-        # Minute by minute, since a few rows may span a whole day of known ones.
-        for part in split_runs(piece, piece["time_ns"] // REACH_NS):
-            times_ns, heights = part["time_ns"], np.full(len(part), np.nan)
-            near = known.between(int(times_ns[0]) - REACH_NS, int(times_ns[-1]) + REACH_NS + 1)
-            for address in np.intersect1d(part["address"], near["address"]):
-                own, path = part["address"] == address, near[near["address"] == address]
-                places = origin.to_geodetic(path["position"]) if origin else path["position"]
-                heights[own] = _interpolated(times_ns[own], path["time_ns"], places[:, 2])
-            guessed += int(np.isnan(heights).sum())
-            yield _truth_rows(part, (*part["place"].T, np.nan_to_num(heights, nan=ground)), origin)
-    if guessed:
-        _log.warning(
-            "%d rows of truth have no height, nor has their target within %d s, so they were put "
-            "on the ground; if they were flying, the errors are wrong and count for the surface",
-            *(guessed, REACH_NS // NANOSECONDS),
-        )
 
 
 def address_cell(address: int) -> str:
@@ -259,7 +207,7 @@ def spool_truth(
         "local": _KEYS | dict.fromkeys("xy", number) | {"z": height},
         "geodetic": _KEYS | geodetic | {"altitude": height},
     }
-    lacking: dict[Origin | None, Spool] = defaultdict(lambda: Spool(_HEIGHTLESS))
+    lacking: dict[Origin | None, Spool] = defaultdict(lambda: Spool(HEIGHTLESS))
     for path, own in each_file(files, progress):
         reader = TableReader(path, kinds, columns=names)
         origin = site.origin if site and reader.header.kind == "geodetic" else None
@@ -270,10 +218,10 @@ def spool_truth(
             if (is_empty := np.isnan(table[axes[2]])).any():
                 rest, table = table.kept(is_empty), table.kept(~is_empty)
                 fields = [rest["time_ns"], rest["address"], rest.stacked(*axes[:2])]
-                lacking[origin].add(np.asarray(np.rec.fromarrays(fields, _HEIGHTLESS)))
-            spool.add(_truth_rows(table, [table[axis] for axis in axes], origin))
+                lacking[origin].add(np.asarray(np.rec.fromarrays(fields, HEIGHTLESS)))
+            spool.add(truth_rows(table, [table[axis] for axis in axes], origin))
     ground_z = (site and site.antenna_height) or 0.0
-    parts = (_with_heights(rows, spool, origin, ground_z) for origin, rows in lacking.items())
+    parts = (with_heights(rows, spool, origin, ground_z) for origin, rows in lacking.items())
     for truth in Spool(TRUTH, chain.from_iterable(parts)).pieces():
         spool.add(truth)
     if not len(spool):

@@ -21,7 +21,8 @@ from mlat_ros.nodes.support.process import run
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode, checked_topic
 from mlat_ros.nodes.topics import replies
 from mlat_ros.nodes.topics.errors import ErrorPublisher
-from mlat_ros.nodes.topics.flow_control import TAKEN, ConsumerFlow, LossCounter
+from mlat_ros.nodes.topics.flow_control import TAKEN, ConsumerFlow
+from mlat_ros.nodes.topics.losses import LossCounter
 from mlat_ros.site.model import Site
 from mlat_ros.storage.output import check_outputs
 from mlat_ros.tracking.labels import Labeller

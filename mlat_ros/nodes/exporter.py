@@ -12,10 +12,12 @@ from mlat_ros.base.data import Transmissions
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
 from mlat_ros.formats.ros_messages import MOST_WAITING, ReplyBuffer
-from mlat_ros.nodes.conversions.messages import TrackLabels, station_status
+from mlat_ros.nodes.conversions.details import TrackLabels
+from mlat_ros.nodes.conversions.messages import station_status
 from mlat_ros.nodes.conversions.track_decoding import decode_tracks
+from mlat_ros.nodes.support.polling import PolledTopic
 from mlat_ros.nodes.support.process import run
-from mlat_ros.nodes.support.site_node import STREAM, DiagnosticsPublisher, PolledTopic, SiteNode
+from mlat_ros.nodes.support.site_node import STREAM, DiagnosticsPublisher, SiteNode
 from mlat_ros.nodes.topics.diagnostics import export_diagnosis
 from mlat_ros.storage.output import check_outputs
 

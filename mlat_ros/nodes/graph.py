@@ -5,8 +5,9 @@ import os
 
 from mlat_ros.nodes.evaluator import EvaluatorNode
 from mlat_ros.nodes.station_simulator import SimulatorNode
-from mlat_ros.nodes.support.process import run, start_with
+from mlat_ros.nodes.support.process import run
 from mlat_ros.nodes.support.site_node import SiteNode
+from mlat_ros.nodes.support.starting import start_with
 from mlat_ros.nodes.tracker import TrackerNode
 from mlat_ros.nodes.visualizer import VisualizerNode
 from mlat_ros.storage.resources import shipped

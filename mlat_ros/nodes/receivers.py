@@ -1,7 +1,8 @@
 """The `receivers` node."""
 
-from mlat_ros.nodes.support.process import run, start_with
+from mlat_ros.nodes.support.process import run
 from mlat_ros.nodes.support.site_node import DiagnosticsPublisher, SiteNode
+from mlat_ros.nodes.support.starting import start_with
 from mlat_ros.nodes.topics.diagnostics import receiver_diagnosis
 from mlat_ros.nodes.topics.replies import TransmissionPublisher
 from mlat_ros.receivers.live import PERIOD, LiveReceivers

@@ -13,7 +13,8 @@ from mlat_ros.files.recordings import Recording
 from mlat_ros.files.tracks import spool_truth
 from mlat_ros.nodes.conversions.messages import LATEST_NS
 from mlat_ros.nodes.source import SourceNode
-from mlat_ros.nodes.support.process import run, start_with
+from mlat_ros.nodes.support.process import run
+from mlat_ros.nodes.support.starting import start_with
 from mlat_ros.receivers.correlator import Observations
 from mlat_ros.storage.spool import Spool
 

@@ -10,12 +10,14 @@ from std_srvs.srv import Trigger
 from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.config.node_settings import TrackerNodeSettings
-from mlat_ros.diagnostics.diagnosis import FeedMonitor
+from mlat_ros.diagnostics.monitor import FeedMonitor
 from mlat_ros.formats.ros_messages import ReplyBuffer, stamp_ns
 from mlat_ros.msg import SourceDetails, StationStatusArray, TrackArray, TrackDetailsArray
-from mlat_ros.nodes.conversions.messages import TrackPublisher, details_array, status_message
-from mlat_ros.nodes.support.process import run, start_with
+from mlat_ros.nodes.conversions.details import details_array
+from mlat_ros.nodes.conversions.messages import TrackPublisher, status_message
+from mlat_ros.nodes.support.process import run
 from mlat_ros.nodes.support.site_node import STREAM, DiagnosticsPublisher, SiteNode
+from mlat_ros.nodes.support.starting import start_with
 from mlat_ros.nodes.topics.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
 from mlat_ros.nodes.topics.flow_control import ConsumerFlow
 from mlat_ros.nodes.topics.replies import ReplySubscriber

@@ -14,15 +14,17 @@ from mlat_ros.display import airport
 from mlat_ros.display.canvas import Canvas
 from mlat_ros.display.picture import LAYERS, Picture
 from mlat_ros.display.settings import VisualizerSettings
-from mlat_ros.display.traffic import TargetSet
+from mlat_ros.display.targets import TargetSet
 from mlat_ros.display.view import HeightModel, close_view, whole_view
 from mlat_ros.evaluation.summary import PLACES
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray, TrackErrorsArray
+from mlat_ros.nodes.conversions.details import TrackLabels
 from mlat_ros.nodes.conversions.markers import MarkerWriter
-from mlat_ros.nodes.conversions.messages import TrackLabels
 from mlat_ros.nodes.conversions.track_decoding import decode_tracks
-from mlat_ros.nodes.support.process import announcements, run
-from mlat_ros.nodes.support.site_node import LATCHED, PolledTopic, SiteNode, checked_topic
+from mlat_ros.nodes.support.polling import PolledTopic
+from mlat_ros.nodes.support.process import run
+from mlat_ros.nodes.support.site_node import LATCHED, SiteNode, checked_topic
+from mlat_ros.nodes.support.starting import announcements
 from mlat_ros.nodes.topics import transforms
 
 PERIOD = 1 / 3

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.random import Generator
 
 from mlat_ros.base.data import Booleans, Floats, Integers
-from mlat_ros.simulation.missions import Mission, Planner
+from mlat_ros.simulation.flights import Mission
+from mlat_ros.simulation.missions import Planner
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.site.model import Site
 

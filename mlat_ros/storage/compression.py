@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO, Any, Literal, NamedTuple
 
-from mlat_ros.storage.resources import import_optional
+from mlat_ros.storage.optional import import_optional
 
 
 class Compression(NamedTuple):

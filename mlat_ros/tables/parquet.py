@@ -12,7 +12,7 @@ import numpy as np
 
 from mlat_ros.base.times import UNITS
 from mlat_ros.storage.input import InputFile
-from mlat_ros.storage.resources import import_optional
+from mlat_ros.storage.optional import import_optional
 from mlat_ros.tables import arrow
 from mlat_ros.tables.columns import GUARDED, Categories, Column, Converted, Converter, Times
 from mlat_ros.tables.header import Header

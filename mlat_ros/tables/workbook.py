@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mlat_ros.storage.input import InputFile
-from mlat_ros.storage.resources import import_optional
+from mlat_ros.storage.optional import import_optional
 
 _ROWS = 5000  # In a block.
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.storage.compression import ZIP, compression_named, content_suffix
+from mlat_ros.storage.optional import import_optional
 from mlat_ros.storage.output import check_appendable, replacing, write_file
-from mlat_ros.storage.resources import import_optional
 from mlat_ros.tables.parquet import write_parquet
 
 TABLES = (".csv", ".tsv", ".parquet")

@@ -9,7 +9,7 @@ from mlat_ros.base.records import blanks
 from mlat_ros.calibration.feedback import NO_FEEDBACK
 from mlat_ros.calibration.pressure import Barometer
 from mlat_ros.estimation.records import Arrivals, Estimate, Model
-from mlat_ros.estimation.vectors import NOTHING, ZERO
+from mlat_ros.estimation.vectors import ZERO, ZERO_MATRIX
 from mlat_ros.jit import EntryPoint, opened
 from mlat_ros.tracking import baselines
 from mlat_ros.tracking.common.interface import (
@@ -61,7 +61,7 @@ def _predict_by_handle(predict: PredictStep, kind: Any) -> PredictStep:
 
 def entry_points(chosen: Filter, core: Core) -> list[EntryPoint]:
     """Return the kernels `run` and `predict_tracks`, with a filter's steps as their callbacks."""
-    estimate = Estimate(ZERO, ZERO, NOTHING, NOTHING, 0)
+    estimate = Estimate(ZERO, ZERO, ZERO_MATRIX, ZERO_MATRIX, 0)
     header = MeasurementHeader(0, 0, 0, 0.0, 0.0, Barometer(0.0, 0.0, 0.0), 0.0, 0)
     update = EntryPoint(
         chosen.update,

@@ -13,27 +13,31 @@ class TrackerSettings(Settings):
     filter: str = setting("m_ekf", "The estimator.", choices=FILTERS)
     acceleration_sigma: float = setting(
         0.0,
-        "The targets' typical acceleration. 0 derives it from the size of the site.",
+        "The targets' typical acceleration, which scales Q. 0 derives it from the site's size.",
         "m/s^2",
         limits=(0.0, 1000.0),
         tunable=True,
     )
     antenna_height_sigma: float = setting(
         2.0,
-        "How far antennas are from the site's antenna_height.",
+        "The standard deviation of the targets' antenna heights about antenna_height.",
         "m",
         limits=(0.0, 100.0),
         tunable=True,
     )
     altitude_sigma: float = setting(
-        30.0, "The error of a reported altitude.", "m", limits=(0.001, 10_000.0), tunable=True
+        30.0,
+        "The standard deviation of a reported geometric altitude.",
+        "m",
+        limits=(0.001, 10_000.0),
+        tunable=True,
     )
     confirm_hits: int = setting(
-        2, "Transmissions that confirm a track.", limits=(2, 100), tunable=True
+        2, "Verified transmissions that confirm a track.", limits=(2, 100), tunable=True
     )
     coast_after: float = setting(
         2.0,
-        "A track coasts after this long unheard, or after two of its own intervals if longer.",
+        "A track coasts after this long unheard, or twice its transmission interval if longer.",
         "s",
         limits=(0.1, 3600.0),
         tunable=True,
@@ -58,7 +62,7 @@ class TrackerSettings(Settings):
     )
     clock_wander_ns: float = setting(
         0.1,
-        "How much a station's clock drift, in ns/s, changes in a second.",
+        "The clock filter's process noise: how much a station's drift changes in a second.",
         "ns/s",
         limits=(0.0001, 1000.0),
         tunable=True,

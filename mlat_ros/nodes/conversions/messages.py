@@ -12,24 +12,11 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose
 from std_msgs.msg import Header
 
-from mlat_ros.base.bounded import BoundedDict
-from mlat_ros.base.data import REPLY_DETAILS, REPORT, Floats, Rows, TrackState, Transmissions
-from mlat_ros.base.names import name_of
+from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.calibration import status
 from mlat_ros.calibration.health import Fault
-from mlat_ros.formats.ros_messages import ascii_label, learn_name, stamp_ns
-from mlat_ros.msg import (
-    ReplyDetails,
-    ReplyDetailsArray,
-    StationStatus,
-    Tdoa,
-    TdoaArray,
-    Track,
-    TrackArray,
-    TrackDetails,
-    TrackDetailsArray,
-)
+from mlat_ros.msg import StationStatus, Tdoa, TdoaArray, Track, TrackArray
 from mlat_ros.site.model import Site
 
 LATEST_NS = 2**31 * NANOSECONDS - 1
@@ -39,10 +26,6 @@ TURN_RATE_VARIANCE = 0.3**2
 """So are rates of turn."""
 
 _POOL = 256
-
-
-_FIELDS = ["time_ns", "address", "track_id", "on_ground", "callsign", "squawk", "adsb_disagrees"]
-_MOST = 20_000  # Aircraft that are remembered.
 
 
 def to_stamp(time_ns: int) -> Time:
@@ -166,57 +149,3 @@ def station_status(message: StationStatus) -> status.StationStatus:
         raise ValueError("not finite")
     fields |= {"fault": Fault(message.fault), "clock_state": status.ClockState(message.clock_state)}
     return status.StationStatus(**fields)
-
-
-def details_array(reports: Rows, frame_id: str) -> TrackDetailsArray:
-    rows = reports[_FIELDS].tolist()
-    details = [
-        TrackDetails(
-            stamp=to_stamp(time_ns),
-            address=address,
-            track_id=track_id,
-            on_ground=on_ground > 0,
-            callsign=callsign.decode(),
-            squawk=squawk.decode(),
-            adsb_disagrees=disagrees > 0,
-            name=name_of(address),
-        )
-        for time_ns, address, track_id, on_ground, callsign, squawk, disagrees in rows
-    ]
-    return TrackDetailsArray(header=header(rows[-1][0], frame_id), details=details)
-
-
-def publish_reply_details(publisher: Any, batch: Transmissions, frame_id: str) -> None:
-    """Publish what a batch's frames stated, if that is known and anyone listens."""
-    if not (batch.size and batch.has_details and publisher.get_subscription_count()):
-        return
-    names, details = REPLY_DETAILS.names or (), []
-    for (time_ns, address), row in zip(batch.row_keys(), batch.details.tolist(), strict=True):
-        fields = dict(zip(names, row, strict=True))
-        details.append(ReplyDetails(stamp=to_stamp(time_ns), address=address, **fields))
-    stamped = header(int(batch.time_ns[-1]), frame_id)
-    publisher.publish(ReplyDetailsArray(header=stamped, details=details))
-
-
-class TrackLabels:
-    """Gives a report its own labels, if they are among the last `kept`, or else the newest."""
-
-    def __init__(self, kept: int = 0) -> None:
-        self._by_address = BoundedDict[int, tuple[bytes, bytes, bool]](_MOST)
-        self._by_report = BoundedDict[tuple[int, int], tuple[bytes, bytes, bool]](kept)
-
-    def note(self, messages: list[TrackDetailsArray]) -> None:
-        for own in (own for message in messages for own in message.details):
-            learn_name(own.name)
-            labels = ascii_label(own.callsign), ascii_label(own.squawk), own.adsb_disagrees
-            self._by_report[stamp_ns(own.stamp), own.track_id] = labels
-            self._by_address.pop(own.address, None)
-            if any(labels):
-                self._by_address[own.address] = labels
-
-    def fill(self, reports: Rows) -> Rows:
-        labels = reports[["callsign", "squawk", "adsb_disagrees"]]
-        for index, key in enumerate(reports[["time_ns", "track_id", "address"]].tolist()):
-            newest = self._by_address.get(key[2], (b"", b"", False))
-            labels[index] = self._by_report.pop(key[:2], newest)
-        return reports

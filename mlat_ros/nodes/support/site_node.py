@@ -1,4 +1,4 @@
-"""What every node has: described and checked parameters, a site, clocks, and polled topics."""
+"""What every node has: described and checked parameters, a site, clocks and diagnostics."""
 
 import time
 from collections.abc import Callable, Sequence
@@ -11,7 +11,6 @@ from rcl_interfaces.msg import (
     ParameterDescriptor,
     SetParametersResult,
 )
-from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.clock import Clock, ClockType, JumpThreshold
 from rclpy.duration import Duration
 from rclpy.exceptions import InvalidTopicNameException, ParameterNotDeclaredException
@@ -176,35 +175,3 @@ class DiagnosticsPublisher:
             status.name = f"{self._node.get_fully_qualified_name()[1:]}: {status.name}"
         stamped = header(self._node.now_ns(), "")
         self.publisher.publish(DiagnosticArray(header=stamped, status=list(statuses)))
-
-
-class _NeverRun(ReentrantCallbackGroup):
-    def can_execute(self, _entity: Any) -> bool:
-        return False
-
-
-class PolledTopic:
-    """A subscription that is read in one go, which costs far less than a callback per message.
-
-    It keeps the last `depth`, so that a reader that stalls does not stay behind.
-    """
-
-    def __init__(
-        self, node: SiteNode, kind: Any, topic: str, depth: int, raw: bool = False
-    ) -> None:
-        self._node, self._depth = node, depth
-        self._subscription = node.create_subscription(
-            kind, topic, lambda _: None, depth, callback_group=_NeverRun(), raw=raw
-        )
-        self.topic: str = self._subscription.topic_name
-
-    def take(self) -> list[Any]:
-        messages: list[Any] = []
-        with self._subscription.handle:
-            take, kind = self._subscription.handle.take_message, self._subscription.msg_type
-            while len(messages) < self._depth and (taken := take(kind, self._subscription.raw)):
-                messages.append(taken[0])
-        return messages
-
-    def close(self) -> None:
-        self._node.destroy_subscription(self._subscription)

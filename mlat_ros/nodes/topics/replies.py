@@ -11,14 +11,10 @@ from mlat_ros.base.data import NO_REPLIES, Rows, Transmissions
 from mlat_ros.base.names import FIRST_NAMED, name_of
 from mlat_ros.formats.ros_messages import ReplyBuffer, pressure_altitudes, stamp_ns, unpack_replies
 from mlat_ros.msg import Reply, ReplyArray, ReplyDetailsArray, TdoaArray
-from mlat_ros.nodes.conversions.messages import (
-    header,
-    publish_reply_details,
-    set_xyz,
-    tdoa_array,
-    to_stamp,
-)
-from mlat_ros.nodes.support.site_node import STREAM, PolledTopic, SiteNode
+from mlat_ros.nodes.conversions.details import publish_reply_details
+from mlat_ros.nodes.conversions.messages import header, set_xyz, tdoa_array, to_stamp
+from mlat_ros.nodes.support.polling import PolledTopic
+from mlat_ros.nodes.support.site_node import STREAM, SiteNode
 from mlat_ros.tracking.labels import Labeller
 
 _MOST_REMEMBERED = 10_000  # Transmissions: ten seconds of the rated load.

@@ -5,7 +5,7 @@ from mlat_ros.estimation.imm import Imm
 from mlat_ros.estimation.records import Arrivals, Estimate, Model, estimate_of
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
-    NOTHING,
+    ZERO_MATRIX,
     Symmetric,
     added,
     diagonal,
@@ -44,9 +44,9 @@ def repeats(model: Model, interval: float) -> float:
 def systematic(track: Imm, information: Symmetric, share: float) -> Symmetric:
     """Return the error that lasting errors of the arrivals leave: a share of one fix's."""
     if not share:
-        return NOTHING
+        return ZERO_MATRIX
     bounded = added(information, inverse(symmetric(track.position_covariance)), 1 / _MOST_REPEATS)
-    return added(NOTHING, inverse(bounded), share)
+    return added(ZERO_MATRIX, inverse(bounded), share)
 
 
 @step

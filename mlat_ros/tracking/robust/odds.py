@@ -12,8 +12,8 @@ from mlat_ros.estimation.nlos import is_early
 from mlat_ros.estimation.records import Arrivals, Model
 from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
-    NOTHING,
     ZERO,
+    ZERO_MATRIX,
     Vector,
     added,
     along,
@@ -57,7 +57,7 @@ class Tally(NamedTuple):
 @step
 def tally(arrivals: Arrivals, model: Model) -> Tally:
     accepted = kept = early = unchecked = 0
-    first, total, squares = vector(arrivals[0].receiver), ZERO, NOTHING
+    first, total, squares = vector(arrivals[0].receiver), ZERO, ZERO_MATRIX
     for arrival in arrivals:
         alone = arrival.error_sigma**2 > _UNCHECKED**2 * arrival.noise
         unchecked += alone and arrival.weight > _COUNTS

@@ -2,12 +2,14 @@
 
 import numpy as np
 
-from mlat_ros import Transmissions
+from mlat_ros.base.data import Transmissions
+from mlat_ros.simulation.simulator import Simulation
+from mlat_ros.site.model import Site
 
 
-def oracle_input(simulation, site):
+def oracle_input(simulation: Simulation, site: Site) -> Transmissions:
     """Remove the blocked paths, and start each target with exact arrivals at every station."""
-    batch, truth = simulation.transmissions, simulation.truth
+    heard, truth = simulation.transmissions, simulation.truth
     first = truth[np.unique(truth["address"], return_index=True)[1]]
     count = len(site.station_ids)
     distances = np.linalg.norm(first["position"][:, None] - site.station_positions, axis=2)
@@ -19,4 +21,4 @@ def oracle_input(simulation, site):
         np.tile(np.arange(count), len(first)),
         (distances - distances[:, :1]).ravel() / site.signal_speed,
     )
-    return Transmissions.join([starts, batch.keep_receptions(simulation.direct)]).in_time_order()
+    return Transmissions.join([starts, heard.keep_receptions(simulation.direct)]).in_time_order()
