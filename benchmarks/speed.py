@@ -19,7 +19,7 @@ from scenes import airport, traffic
 from mlat_ros import write_site
 from mlat_ros.files.recordings import write_arrivals
 
-RELEASE, ROUNDS = "08579ac", 7
+ROUNDS = 7
 
 
 def best_of(repeats, work, clock=time.process_time):
@@ -35,11 +35,11 @@ def in_memory(batch):
     return min(seconds_for(airport(), batch) for _ in range(3))
 
 
-def start_release(batch, folder):
-    """Start release 1.0, from this repository's history. It times the batch for each line sent."""
+def start_commit(commit, batch, folder):
+    """Start a commit of this repository. It times the batch for each line sent."""
     here = Path(__file__).parent
     archive = subprocess.run(
-        ["git", "archive", RELEASE], cwd=here.parent, check=True, capture_output=True
+        ["git", "archive", commit], cwd=here.parent, check=True, capture_output=True
     )
     subprocess.run(["tar", "x", "-C", folder], input=archive.stdout, check=True)
     write_site(folder / "site.yaml", airport())
@@ -72,7 +72,8 @@ def file_to_file(batch, folder):
     return best_of(3, lambda: subprocess.run(command, check=True, capture_output=True), children)
 
 
-def main():
+def main(against="HEAD"):
+    """`against` is a commit whose tracker is timed in the same rounds."""
     run, longer, more = (
         traffic(200, 60),
         traffic(200, 600).transmissions,
@@ -81,7 +82,10 @@ def main():
     batch, (rows, starts) = run.transmissions, peers.prepare(airport(), run)
     one, other = peers.filterpy_ekf(rows[:2000], starts), peers.stone_soup_ekf(rows[:2000], starts)
     assert all(np.allclose(one[address], other[address], atol=0.01) for address in one)
-    with tempfile.TemporaryDirectory() as folder, start_release(batch, Path(folder)) as release:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        start_commit(against, batch, Path(folder)) as release,
+    ):
         rounds = []
         for _ in range(ROUNDS):  # In turn, since a shared machine's speed varies.
             print(file=release.stdin)
@@ -92,7 +96,7 @@ def main():
     ours, old, filterpy = np.array(rounds).T
     print(f"m_ekf takes {spread(ours / batch.size * 1e6, 1)} us")
     print(
-        f"release 1.0 takes {spread(old / ours, 2)} times that, FilterPy {spread(filterpy / ours, 1)}"
+        f"commit {against} takes {spread(old / ours, 2)} times that, FilterPy {spread(filterpy / ours, 1)}"
     )
     ours, filterpy = np.median(ours), np.median(filterpy)
     stone_soup = best_of(1, lambda: peers.stone_soup_ekf(rows, starts))
@@ -116,4 +120,4 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    main(*sys.argv[1:])

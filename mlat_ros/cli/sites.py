@@ -82,7 +82,7 @@ def _verdict(covered: Coverage) -> str:
     return (
         f"{covered.share:.1%} of the movement area meets {REQUIRED_RADIUS} m at 95%, and at least "
         f"{covered.meets_without.min():.1%} after losing any one station; "
-        f"{covered.share_after_any_loss:.1%} depends on no single station"
+        f"{covered.share_after_any_loss:.1%} still meets it whichever one station fails"
     )
 
 

@@ -16,7 +16,7 @@ from mlat_ros.tracking.settings import TrackerSettings
 
 @dataclass(frozen=True, kw_only=True)
 class CommonSettings(Settings):
-    site: str = setting("", "The site file. Empty means the shipped airport.")
+    site: str = setting("", "The site file. Empty means the example airport.")
     frame_id: str = setting("airport", "The name of the site's east-north-up frame.")
     params: str = setting("", "A parameter file. Values given after it override it.")
     defaults: tuple[str, ...] = setting((), "Shipped files in config/ that are read first.")
