@@ -61,7 +61,7 @@ def main(share, folder):
     run, site = traffic(TARGETS, SECONDS), folder / "site.yaml"
     arrivals, truth, tracks = (folder / f"{name}.csv" for name in ("arrivals", "truth", "tracks"))
     write_site(site, airport())
-    print("pyarrow is", "installed" if arrow.library() else "not installed")
+    print("pyarrow is", "installed" if arrow.import_pyarrow() else "not installed")
     print(
         "| Recording | Receptions | Tracking alone | `mlat track` | Ratio | Of CPU | Memory | `mlat evaluate` | Memory |"
     )

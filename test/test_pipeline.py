@@ -46,6 +46,26 @@ def test_a_new_source_that_starts_any_earlier_is_a_jump(start, verdict):
     assert detector.judge(start * SECOND, 20 * SECOND) == verdict
 
 
+def test_a_straggler_does_not_hide_a_jump():
+    assert verdicts(JumpDetector(), 20, 18, 16, 17) == list("OOJO")
+
+
+def test_a_small_leap_and_two_far_strays_are_no_jump():
+    buffer, passed = ReorderBuffer(0), []
+    stamps = {0: 0.0, 1: 0.1, 2: 1.2, 4: 12.0, 5: 22.0}  # By when each comes, in tenths.
+    for tick in range(20):
+        now_ns = EPOCH + tick * SECOND // 10
+        if tick in stamps:
+            buffer.push(
+                GOOD.between(0, 1)._replace(
+                    time_ns=np.array([EPOCH + round(stamps[tick] * SECOND)])
+                ),
+                now_ns,
+            )
+        passed += ((buffer.pop(now_ns).time_ns - EPOCH) / SECOND).tolist()
+    assert passed == [0.0, 0.1, 1.2]
+
+
 def test_a_loop_ends_the_tracks_and_keeps_the_counts():
     sent, causes = [], []
     pipeline = Pipeline(Tracker(SITE), lambda rows, *_: sent.append(rows), None, causes.append)

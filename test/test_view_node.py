@@ -210,3 +210,10 @@ def test_rviz_gets_one_sigint_however_many_are_sent(graph, monkeypatch):
         graph.until(lambda: "interrupted" in viewer.output)
     os.kill(rviz, signal.SIGUSR1)
     assert viewer.wait().splitlines()[1:] == [f"interrupted by {viewer.popen.pid}"]
+
+
+@pytest.mark.parametrize("weights", [[1.0, 0.25, 0.0], [0.0, 0.25, 1.0]])
+def test_a_station_that_is_listed_twice_keeps_the_weight_that_it_was_used_with(weights):
+    array = msg.TrackArray(tracks=[msg.Track(stations=["A", "B", "A"], weights=weights)])
+    decoded = decode_tracks([serialize_message(array)], AIRPORT, below=np.inf)
+    assert decoded.weights == [{"A": 1.0, "B": 0.25}]

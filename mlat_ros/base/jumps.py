@@ -40,5 +40,6 @@ class JumpDetector:
             latest_ns.clear()
         elif is_behind:
             return Verdict.SUSPECT
-        latest_ns.append(last_ns)
+        # With no strays about, time is the newest stamp: a straggler must not hide a jump.
+        latest_ns.append(max([last_ns, *latest_ns]) if self._agreeing == 1 else last_ns)
         return Verdict.JUMPED_BACK if jumped else Verdict.ORDINARY

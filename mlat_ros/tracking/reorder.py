@@ -74,7 +74,7 @@ class ReorderBuffer:
             if everything or now_ns - self._leapt_at_ns > _LONGEST_WAIT_NS:
                 believed = near
             self._sort(self._suspects, believed, ~believed, now_ns)
-        if not self._pending:
+        if self._suspects.size and not self._pending:
             self._follow_suspects(now_ns)
         batch = Transmissions.join(self._pending).in_time_order()
         time_ns, ready = self.feed_time(now_ns), batch.size
@@ -116,7 +116,8 @@ class ReorderBuffer:
     def _follow_suspects(self, now_ns: int) -> None:
         stamps, before_ns = self._suspects.time_ns, self._newest_ns or 0
         quiet = abs(now_ns - self._accepted_at_ns) >= QUIET_NS
-        if len(stamps) >= (SEVERAL if quiet else MOST_SUSPECTS):
-            last_ns, self._newest_ns = int(np.sort(stamps[-SEVERAL:])[1]), None
+        far = stamps[~self._judge(stamps, now_ns)[0]]
+        if len(far) >= (SEVERAL if quiet else MOST_SUSPECTS):
+            last_ns, self._newest_ns = int(np.sort(far[-SEVERAL:])[1]), None
             kept = (stamps <= last_ns + JUMP_NS) & ((stamps > before_ns) == (last_ns > before_ns))
             self._sort(self._suspects, kept, ~kept, now_ns)

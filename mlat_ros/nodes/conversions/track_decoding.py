@@ -74,8 +74,11 @@ def _walk(
             starts.append(at_names)
             at_names = (at_names + 7 + _COUNT(data, at_names)[0]) & ~3
         weights = struct.unpack_from(f"<{_COUNT(data, at_names)[0]}f", data, at_names + 4)
-        low = (pair for pair in zip(starts, weights, strict=False) if pair[1] < below)
-        kept.append({_text(data, start)[0].decode(errors="replace"): own for start, own in low})
+        # Sorted, so that a station that is listed twice keeps its larger weight.
+        low = sorted(
+            (own, start) for start, own in zip(starts, weights, strict=False) if own < below
+        )
+        kept.append({_text(data, start)[0].decode(errors="replace"): own for own, start in low})
         fixed.append(data[at : at + _HEAD] + data[body:end])
         counts.append(stations)
         at = at_names + 4 + 4 * len(weights)
