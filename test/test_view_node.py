@@ -217,3 +217,9 @@ def test_a_station_that_is_listed_twice_keeps_the_weight_that_it_was_used_with(w
     array = msg.TrackArray(tracks=[msg.Track(stations=["A", "B", "A"], weights=weights)])
     decoded = decode_tracks([serialize_message(array)], AIRPORT, below=np.inf)
     assert decoded.weights == [{"A": 1.0, "B": 0.25}]
+
+
+def test_a_track_id_beyond_63_bits_does_not_turn_negative():
+    array = msg.TrackArray(tracks=[msg.Track(track_id=own) for own in (7, 2**63 + 5, 2**64 - 1)])
+    reports = decode_tracks([serialize_message(array)], AIRPORT).reports
+    assert reports["track_id"].tolist() == [7, 5, 2**63 - 1]

@@ -99,6 +99,7 @@ def decode_tracks(messages: Sequence[bytes], site: Site, below: float = 0.0) -> 
     reports = np.zeros(len(rows), REPORT)
     for name in ("address", "track_id", "state", "duplicate_address", "position", "velocity"):
         reports[name] = rows[name]
+    reports["track_id"] &= 2**63 - 1  # It is unsigned in the message, and signed here.
     reports["time_ns"] = rows["sec"].astype(np.int64) * NANOSECONDS + rows["nanosec"]
     reports["transmission"] = np.minimum(counts, 1) - 1
     reports["position_covariance"] = rows["pose"][:, :3, :3]
