@@ -5,6 +5,7 @@ import shapely
 from helpers import AIRPORT, SECOND, ring, room, simulated
 from mlat_ros import InputError
 from mlat_ros.evaluation.errors import by_address
+from mlat_ros.simulation.settings import FAULT_KINDS
 from mlat_ros.site.areas import movement_area
 from mlat_ros.site.shadows import Shadows
 
@@ -90,6 +91,17 @@ def test_without_a_layout_targets_move_among_the_stations(site):
     hull = shapely.MultiPoint(site.station_positions[:, :2]).convex_hull.buffer(site.extent / 100)
     assert shapely.contains_xy(hull, *places.T).all()
     assert len(np.unique(places, axis=0)) > 200
+
+
+@pytest.mark.parametrize("kind", FAULT_KINDS)
+def test_each_kind_of_fault_changes_its_station_alone(kind):
+    sound, faulty = (
+        excess_ns(simulated(duration=3, faults=faults, **CLEAN))
+        for faults in ([], [f"RX2 {kind} 0"])
+    )
+    change = faulty - sound
+    is_same = np.abs(change - change[:, :1]) < 1e-3
+    assert is_same.all(axis=0).tolist() == [name != "RX2" for name in AIRPORT.station_ids]
 
 
 @pytest.mark.parametrize("fault", ["RX1 melted 3", "RX1 silent", "RX99 silent 3"])

@@ -88,7 +88,7 @@ class Radio:
     def _apply_faults(self, arrivals: Receptions, emissions: Emissions, noise: Floats) -> None:
         site = self._site
         for fault in self._faults:
-            station = site.station_ids.index(fault.station)
+            station = site.station_index[fault.station]
             during = (emissions.seconds >= fault.start) & (emissions.seconds < fault.end)
             if fault.kind == "silent":
                 arrivals.heard[during, station] = False
@@ -97,7 +97,7 @@ class Radio:
             elif fault.kind == "unstable":
                 extra_ns = (UNSTABLE_NOISE - 1) * site.timing_sigma_ns * noise[during, station]
                 arrivals.delay_ns[during, station] += extra_ns
-            else:
+            elif fault.kind == "missurveyed":
                 rays = emissions.position[during] - site.station_positions[station]
                 moved, surveyed = np.linalg.norm([rays - self._moved[station], rays], axis=2)
                 arrivals.delay_ns[during, station] += (moved - surveyed) / site.signal_speed * 1e9
