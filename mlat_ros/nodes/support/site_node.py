@@ -18,12 +18,12 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.validate_topic_name import validate_topic_name
+from std_msgs.msg import Header
 
 from mlat_ros.base.errors import InputError, quoted, suggestion
 from mlat_ros.base.settings import Spec, convert
 from mlat_ros.config.parameters import Configuration, parameters_for, split_arguments
 from mlat_ros.nodes.conversions.messages import header
-from mlat_ros.tables.header import Header
 
 STREAM = QoSProfile(depth=2000)
 """For topics on which every message counts."""
