@@ -1,7 +1,7 @@
 """What is remembered of the targets on one topic."""
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,7 +20,7 @@ class Target:
     report: bytes = b""
     position: list[float] = field(default_factory=list)
     heard_ns: int = 0
-    downweighted: Sequence[str] = ()
+    downweighted: Collection[str] = ()
     trail: deque[Any] = field(default_factory=lambda: deque(maxlen=_TRAIL_POINTS))
     """Times and positions."""
 
@@ -34,7 +34,7 @@ class TargetSet:
         """The last of each target, as of `refresh`; and those that are drawn in full."""
 
     def take(
-        self, reports: Rows, downweighted: Sequence[Sequence[str]], now_ns: int, trail_ns: float
+        self, reports: Rows, downweighted: Sequence[Collection[str]], now_ns: int, trail_ns: float
     ) -> None:
         """Note reports, each with the stations whose arrivals got less than half weight."""
         keys = reports[["track_id", "address", "time_ns", "state"]].tolist()

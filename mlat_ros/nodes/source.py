@@ -147,7 +147,7 @@ class SourceNode(SiteNode):
                 self._exhausted = True
             else:
                 self._batch = Transmissions.join([self._batch, part[0]])
-                self._true, self._loaded_ns = (np.concatenate([self._true, part[1]]), part[2])
+                self._true, self._loaded_ns = np.concatenate([self._true, part[1]]), part[2]
 
     def _publish(self, until_ns: int) -> None:
         tdoa, replies, truth = self._topics

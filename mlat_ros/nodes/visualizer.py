@@ -130,7 +130,7 @@ class VisualizerNode(SiteNode):
                 times = int(stamps_ns[-1]), self.now_ns(), time.monotonic()
                 self._picture.data_age.note(*times, self._clock_rate)
         trail_ns = self._picture.settings.trail_duration * 1e9
-        targets.take(reports, list(map(list, downweighted)), self.elapsed_ns(), trail_ns)
+        targets.take(reports, downweighted, self.elapsed_ns(), trail_ns)
 
     def _on_stations(self, messages: list[StationStatusArray]) -> None:
         known = (s for s in messages[-1].stations if s.fault or s.receptions)

@@ -25,7 +25,7 @@ class Connection:
         self.address, self._patience = address, patience
         self.trouble = "connecting"
         """Why it is not connected, or else empty."""
-        self.connects = self.dropped = 0
+        self.dropped = 0
         self._chunks: deque[bytes] = deque()  # An empty one marks a break in the stream.
         self._queued, self._lock, self._closed = 0, threading.Lock(), threading.Event()
         threading.Thread(target=self._run, daemon=True).start()
@@ -71,6 +71,6 @@ class Connection:
     def _read(self) -> None:
         with socket.create_connection(parse_endpoint(self.address), _CONNECT_SECONDS) as stream:
             stream.settimeout(self._patience)
-            self.connects, self.trouble = self.connects + 1, ""
+            self.trouble = ""
             while not self._closed.wait(_REST) and (chunk := stream.recv(1 << 16)):
                 self._put(chunk)
