@@ -10,7 +10,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 import numpy as np
 
 from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, Transmissions
-from mlat_ros.base.jumps import JumpDetector, Verdict
 from mlat_ros.base.progress import Progress, stage
 from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import HealthLog, StationStatus
@@ -38,20 +37,16 @@ class Pipeline:
         on_reset: Callable[[str], None] = _log.info,
     ) -> None:
         self.tracker, self.labeller, self.health = tracker, Labeller(), HealthLog()
-        self.jumps = JumpDetector()
         self.time_ns = 0
         """How far the data's time has come."""
         self._send, self._send_stations, self._on_reset = send, send_stations, on_reset
         self._skipped_before: Counter[str] = Counter()
 
     def track(self, batch: Transmissions, replies: Rows = NO_OBSERVATIONS.replies) -> Rows:
-        """Track a batch that is in time order. If time has jumped back, start afresh first."""
+        """Track a batch that is in time order. After a jump back in time, `reset` first."""
         self.labeller.note(replies)
         if batch.size:
-            span = int(batch.time_ns[0]), int(batch.time_ns[-1])
-            if self.jumps.judge(*span) == Verdict.JUMPED_BACK:
-                self._end_tracks("the stamps jumped back")
-            self.time_ns = span[1]
+            self.time_ns = int(batch.time_ns[-1])
         reports, weights = self.tracker.update(batch)
         return self._sent(reports, batch, weights)
 
@@ -84,10 +79,6 @@ class Pipeline:
 
     def reset(self, cause: str) -> int:
         """End all tracks and forget the stations. Return how many tracks there were."""
-        self.jumps = JumpDetector()
-        return self._end_tracks(cause)
-
-    def _end_tracks(self, cause: str) -> int:
         ended = self.tracker.current(self.time_ns)
         ended["state"] = TrackState.ENDED
         self._sent(ended)

@@ -19,7 +19,6 @@ from helpers import (
     track,
 )
 from mlat_ros import Tracker, TrackerSettings, TrackState, Transmissions
-from mlat_ros.pipeline import Pipeline
 from mlat_ros.tracking.reorder import ReorderBuffer
 from mlat_ros.tracking.settings import FILTERS
 
@@ -141,38 +140,40 @@ def stamped(*seconds):
 
 
 def feed(buffer, arrivals, until):
-    """Push each (receive time, stamp), and return the stamps that come out and the resets."""
-    out, resets = [], []
-    pipeline = Pipeline(Tracker(SITE), lambda *_: None, on_reset=resets.append)
+    """Push each (receive time, stamp), and return the stamps that come out."""
+    out = []
     for tick in range(1, round(until * 20)):
         now_ns = tick * SECOND // 20
         buffer.push(stamped(*[stamp for at, stamp in arrivals if round(at * 20) == tick]), now_ns)
-        pipeline.track(batch := buffer.pop(now_ns))
-        out += ((batch.time_ns - EPOCH) / SECOND).round(3).tolist()
-    return out, len(resets)
+        out += ((buffer.pop(now_ns).time_ns - EPOCH) / SECOND).round(3).tolist()
+    return out
+
+
+def no_jump():
+    pytest.fail("the buffer followed a jump back")
 
 
 def test_the_window_puts_messages_back_in_order():
     arrivals = [(0.1, 0.1), (0.15, 0.05), (0.2, 0.2), (0.25, 0.15)]
-    assert feed(ReorderBuffer(SECOND // 5), arrivals, 1) == ([0.05, 0.1, 0.15, 0.2], 0)
+    assert feed(ReorderBuffer(SECOND // 5, no_jump), arrivals, 1) == [0.05, 0.1, 0.15, 0.2]
 
 
 @pytest.mark.parametrize(("wild", "cause"), [(1e8, "future"), (10, "future"), (-1.79e9, "late")])
 def test_wild_stamps_are_dropped_and_counted(wild, cause):
-    buffer, good = ReorderBuffer(SECOND // 10), [(n / 4, n / 4) for n in range(1, 9)]
+    buffer, good = ReorderBuffer(SECOND // 10, no_jump), [(n / 4, n / 4) for n in range(1, 9)]
     out = feed(buffer, good + [(0.6, wild)] * 5, 3)
-    assert (out, +buffer.problems) == (([stamp for _, stamp in good], 0), {cause: 5})
+    assert (out, +buffer.problems) == ([stamp for _, stamp in good], {cause: 5})
 
 
 @pytest.mark.parametrize(("before", "resets"), [(1e8, 1), (50, 1), (-50, 0), (-1.79e9, 0)])
 def test_a_lasting_jump_is_followed_and_nothing_after_it_is_lost(before, resets):
-    good = [(n / 4, n / 4) for n in range(1, 9)]
-    out, count = feed(ReorderBuffer(0), [(0.05, before), *good], 3)
-    assert (out[1:], count) == ([stamp for _, stamp in good], resets)
+    good, jumps = [(n / 4, n / 4) for n in range(1, 9)], []
+    out = feed(ReorderBuffer(0, lambda: jumps.append(1)), [(0.05, before), *good], 3)
+    assert (out[1:], len(jumps)) == ([stamp for _, stamp in good], resets)
 
 
 def test_a_silence_is_no_jump():
-    assert feed(ReorderBuffer(0), [(0.1, 0.1), (20, 20)], 21) == ([0.1, 20], 0)
+    assert feed(ReorderBuffer(0, no_jump), [(0.1, 0.1), (20, 20)], 21) == [0.1, 20]
 
 
 @pytest.mark.parametrize("name", ["m_ekf", "ekf"])

@@ -8,7 +8,7 @@ import pytest
 
 from helpers import EPOCH, SECOND, hear, merged, ring, straight
 from mlat_ros import Tracker, TrackerSettings, TrackState, write_site
-from mlat_ros.base.jumps import JumpDetector, Verdict
+from mlat_ros.base.jumps import JUMP_NS, JumpDetector, Verdict
 from mlat_ros.cli import serve
 from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Observations
@@ -36,55 +36,50 @@ def verdicts(detector, *seconds):
     ids=["a loop", "strays", "one wild stamp", "merely late"],
 )
 def test_a_jump_back_takes_several_stamps_on_each_side(seconds, expected):
-    assert verdicts(JumpDetector(agreeing=3), *seconds) == list(expected)
+    assert verdicts(JumpDetector(3, JUMP_NS), *seconds) == list(expected)
 
 
 @pytest.mark.parametrize(("start", "verdict"), [(11, Verdict.JUMPED_BACK), (12, Verdict.ORDINARY)])
 def test_a_new_source_that_starts_any_earlier_is_a_jump(start, verdict):
-    verdicts(detector := JumpDetector(agreeing=3), 10, 11, 12)
+    verdicts(detector := JumpDetector(3, JUMP_NS), 10, 11, 12)
     detector.note_new_source()
     assert detector.judge(start * SECOND, 20 * SECOND) == verdict
 
 
+def reordered(stamps, window_ns=0):
+    """Push stamps at the tenths of a second that are their keys. Return what comes of them."""
+    passed = []
+    buffer = ReorderBuffer(window_ns, lambda: passed.append("back"))
+    for tick in range(max(stamps) + 15):
+        now_ns = EPOCH + tick * SECOND // 10
+        if tick in stamps:
+            time_ns = np.array([EPOCH + round(stamps[tick] * SECOND)])
+            buffer.push(GOOD.between(0, 1)._replace(time_ns=time_ns), now_ns)
+        batch = buffer.pop(now_ns)
+        passed += ((batch.time_ns - EPOCH) / SECOND).tolist()
+    return passed
+
+
 def test_a_straggler_does_not_hide_a_jump():
-    assert verdicts(JumpDetector(), 20, 18, 16, 17) == list("OOJO")
+    stamps = {0: 20, 1: 18, 2: 16, 3: 16.1, 4: 16.2}
+    assert reordered(stamps) == [20, 18, "back", 16, 16.1, 16.2]
 
 
 def test_a_small_leap_and_two_far_strays_are_no_jump():
-    buffer, passed = ReorderBuffer(0), []
-    stamps = {0: 0.0, 1: 0.1, 2: 1.2, 4: 12.0, 5: 22.0}  # By when each comes, in tenths.
-    for tick in range(20):
-        now_ns = EPOCH + tick * SECOND // 10
-        if tick in stamps:
-            buffer.push(
-                GOOD.between(0, 1)._replace(
-                    time_ns=np.array([EPOCH + round(stamps[tick] * SECOND)])
-                ),
-                now_ns,
-            )
-        passed += ((buffer.pop(now_ns).time_ns - EPOCH) / SECOND).tolist()
-    assert passed == [0.0, 0.1, 1.2]
+    assert reordered({0: 0.0, 1: 0.1, 2: 1.2, 4: 12.0, 5: 22.0}) == [0.0, 0.1, 1.2]
 
 
-def test_a_loop_ends_the_tracks_and_keeps_the_counts():
+def test_a_reset_ends_the_tracks_and_keeps_the_counts():
     sent, causes = [], []
     pipeline = Pipeline(Tracker(SITE), lambda rows, *_: sent.append(rows), None, causes.append)
-    for count in (40, 10):
-        pipeline.track(merged(GOOD.between(0, count), GOOD.between(5, 6)))
+    pipeline.track(merged(GOOD, GOOD.between(5, 6)))
+    assert pipeline.reset("asked to") == 1
+    pipeline.track(merged(GOOD.between(0, 10), GOOD.between(5, 6)))
     first, ended, second = sent
-    assert (causes, pipeline.skipped()) == (["the stamps jumped back"], {"repeated": 2})
+    assert (causes, pipeline.skipped()) == (["asked to"], {"repeated": 2})
     assert ended[["state", "time_ns"]].tolist() == [(TrackState.ENDED, GOOD.time_ns[-1])]
     assert np.array_equal(first["position"][:10], second["position"])
     assert set(first["track_id"]).isdisjoint(second["track_id"])
-
-
-def test_after_a_reset_an_earlier_start_is_no_further_jump():
-    causes = []
-    pipeline = Pipeline(Tracker(SITE), lambda *_: None, on_reset=causes.append)
-    pipeline.track(GOOD)
-    assert pipeline.reset("asked to") == 1
-    pipeline.track(GOOD)
-    assert causes == ["asked to"]
 
 
 def test_smoothing_in_pieces_gives_each_its_own_reports_and_weights():

@@ -17,9 +17,9 @@ class Verdict(Enum):
 
 
 class JumpDetector:
-    """It takes `agreeing` batches on each side of a jump. One will do once strays are dropped."""
+    """It takes `agreeing` batches on each side of a jump, more than `limit_ns` apart."""
 
-    def __init__(self, agreeing: int = 1, limit_ns: int = JUMP_NS) -> None:
+    def __init__(self, agreeing: int, limit_ns: int = JUMP_NS) -> None:
         self._agreeing, self._limit_ns = agreeing, limit_ns
         self._latest_ns: deque[int] = deque(maxlen=agreeing)
         self._suspects, self._has_new_source = 0, False
@@ -40,6 +40,5 @@ class JumpDetector:
             latest_ns.clear()
         elif is_behind:
             return Verdict.SUSPECT
-        # With no strays about, time is the newest stamp: a straggler must not hide a jump.
-        latest_ns.append(max([last_ns, *latest_ns]) if self._agreeing == 1 else last_ns)
+        latest_ns.append(last_ns)
         return Verdict.JUMPED_BACK if jumped else Verdict.ORDINARY

@@ -47,7 +47,7 @@ class TrackerNode(SiteNode):
         self._held: list[Transmissions] = []
         self._tracked_ns: int | None = None
         self._is_new_pass, self._reported, self._missed_replies = False, 0, 0
-        self._reorder = ReorderBuffer(0)
+        self._reorder = ReorderBuffer(0, self._on_jump_back)
         tracks = self.create_publisher(TrackArray, "tracks", STREAM)
         self._tracks = TrackPublisher(tracks, self.site, self.frame_id, settings.filter)
         self._overview, self._followed = Overview(self), FollowedOutputs(self)
@@ -132,8 +132,8 @@ class TrackerNode(SiteNode):
         if missed > self._missed_replies:  # Tracked without them, the loss would not show.
             self._feed.problems["lost_replies"] += count
         elif count:
-            if self._is_new_pass:
-                self._pipeline.jumps.note_new_source()
+            if self._is_new_pass and self._tracked_ns and held.time_ns[0] < self._tracked_ns:
+                self._on_jump_back()
             self._is_new_pass = False
             self._track(held.between(0, count))
         self._missed_replies, reached_ns = missed, stamp_ns(sent.progress.header.stamp)
@@ -157,6 +157,9 @@ class TrackerNode(SiteNode):
         response.success, response.message = True, f"ended {ended} tracks"
         self._reorder.restart(self.elapsed_ns())
         return response
+
+    def _on_jump_back(self) -> None:
+        self._pipeline.reset("the stamps jumped back")
 
     def _on_reset(self, cause: str) -> None:
         self._monitor.reset()

@@ -8,6 +8,7 @@ without it. Two limits say what is far, and what else makes a suspect the feed's
 """
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 
@@ -27,10 +28,13 @@ def _linked(stamps: Integers, start_ns: int) -> Integers:
 
 
 class ReorderBuffer:
-    """`now_ns` is the receiver's clock. Only its rate matters, and 0 means that it is not set."""
+    """`now_ns` is the receiver's clock. Only its rate matters, and 0 means that it is not set.
 
-    def __init__(self, window_ns: int) -> None:
-        self.window_ns = window_ns
+    When `pop` follows a jump back, it calls `on_jump_back` before it returns anything from then on.
+    """
+
+    def __init__(self, window_ns: int, on_jump_back: Callable[[], object] = lambda: None) -> None:
+        self.window_ns, self._on_jump_back = window_ns, on_jump_back
         self.problems: Counter[str] = Counter()
         self._pending: list[Transmissions] = []
         self._suspects = _NONE
@@ -121,3 +125,5 @@ class ReorderBuffer:
             last_ns, self._newest_ns = int(np.sort(far[-SEVERAL:])[1]), None
             kept = (stamps <= last_ns + JUMP_NS) & ((stamps > before_ns) == (last_ns > before_ns))
             self._sort(self._suspects, kept, ~kept, now_ns)
+            if last_ns < before_ns:
+                self._on_jump_back()
