@@ -36,7 +36,11 @@ _log = logging.getLogger(__name__)
 
 
 def _follow(
-    source: LiveReceivers, pipeline: Pipeline, exporter: Exporter, states: Transponders, end: float
+    source: LiveReceivers,
+    pipeline: Pipeline,
+    exporter: Exporter,
+    transponders: Transponders,
+    end: float,
 ) -> Iterator[Rows]:
     """Yield the reports of each poll, and show the table now and then."""
     heard_ns, heard_at, shown_at, last = 0, math.inf, -math.inf, False
@@ -45,15 +49,17 @@ def _follow(
             now = time.monotonic()
             last = bool(stopped) or now >= end
             batch, replies = source.poll(everything=last)
-            yield pipeline.track(batch, replies)
+            if not batch.size and (idle := now - heard_at - _COASTING) > 0:
+                pipeline.labeller.note(replies)  # From aircraft that only one receiver hears.
+                yield pipeline.advance(heard_ns + round(idle * NANOSECONDS))
+            else:
+                yield pipeline.track(batch, replies)
             if batch.size:
                 heard_ns, heard_at = pipeline.time_ns, now
-            elif (idle := now - heard_at - _COASTING) > 0:
-                yield pipeline.advance(heard_ns + round(idle * NANOSECONDS))
             exporter.tick(time.monotonic_ns())
             if last or now - shown_at >= (1.0 if sys.stdout.isatty() else _LOG_SECONDS):
                 tracks = pipeline.labeller.peek(pipeline.tracker.current(pipeline.time_ns))
-                shown_at, (_, tracks["on_ground"]) = now, states.update(tracks)
+                shown_at, (_, tracks["on_ground"]) = now, transponders.update(tracks)
                 site, health = pipeline.tracker.site, pipeline.health.latest
                 show(table(site, source.statuses(), health, tracks))
             time.sleep(max(now + PERIOD - time.monotonic(), 0.0))
@@ -75,10 +81,10 @@ def live(options: Namespace) -> None:
         raise InputError(f"{options.output}: it exists already; give a new file")
     check_live(site, receiving)
     tracker = Tracker(site, configured("tracker").get(TrackerSettings))
-    transponders, states = Transponders(), set[int]()
+    transponders, reported_states = Transponders(), set[int]()
 
     def send(reports: Rows, batch: Transmissions | None, weights: Floats | None) -> None:
-        states.update(reports["state"].tolist())
+        reported_states.update(reports["state"].tolist())
         transponders.update(reports, batch)
         exporter.take(reports, batch, weights)
 
@@ -92,5 +98,5 @@ def live(options: Namespace) -> None:
     pipeline.log_problems()
     for name, count in exporter.problems.items():
         _log.warning("could not send %d %s", count, name)
-    if TrackState.CONFIRMED not in states:
+    if TrackState.CONFIRMED not in reported_states:
         raise InputError("no track was confirmed; the stations' states above say why")
