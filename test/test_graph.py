@@ -47,19 +47,36 @@ def test_faster_than_real_time_the_nodes_give_the_commands_tracks(graph, recorde
     )
 
 
+# DDS may take seconds to show a new process the others, and a source's time-out runs meanwhile.
+# The nodes of a process share what they know of the graph, so this source knows it from the start.
+SOURCE_AFTER_DISCOVERY = """
+import sys, rclpy
+from mlat_ros.nodes.station_simulator import SimulatorNode
+from mlat_ros.nodes.support.process import run
+from mlat_ros.nodes.topics.flow_control import TAKEN
+
+def make(arguments):
+    scout = rclpy.create_node("scout")
+    while not (
+        "tracker" in scout.get_node_names()
+        and any(own.node_name == "evaluator" for own in scout.get_publishers_info_by_topic(TAKEN))
+    ):
+        rclpy.spin_once(scout, timeout_sec=0.02)
+    return SimulatorNode(arguments)
+
+sys.exit(run(make))
+"""
+
+
 def test_a_source_waits_for_a_node_that_is_still_starting_and_a_run_without_it_fails(graph):
     starting = rclpy.create_node("tracker", context=graph.context)  # As one that compiles.
     evaluator = graph.start("evaluator", use_sim_time=True, output="out")
     graph.until(lambda: graph.node.count_subscribers("/truth"))
-    source = graph.start(
-        "station_simulator",
-        use_sim_time=True,
-        speed=20,
-        duration=3,
-        wait_for="tracker",
-        wait_timeout=7,  # Fast DDS repeats a missed announcement of a node only after 3 s.
-    )
-    graph.until(lambda: "waiting for tracker" in source.output)  # Said once the time-out is past.
+    own = ["use_sim_time:=true", "speed:=20", "duration:=3", "wait_for:=tracker", "wait_timeout:=0"]
+    words = [word for parameter in own for word in ("-p", parameter)]
+    source = graph.run(sys.executable, "-c", SOURCE_AFTER_DISCOVERY, "--ros-args", *words)
+    graph.until(lambda: " tracker" in source.output)  # Said once the time-out is past.
+    assert "waiting for tracker" in source.output
     assert "starting without" not in source.output
     starting.destroy_node()
     assert "starting without tracker" in source.wait()
