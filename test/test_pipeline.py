@@ -9,13 +9,15 @@ import pytest
 from helpers import EPOCH, SECOND, hear, merged, ring, straight
 from mlat_ros import Tracker, TrackerSettings, TrackState, write_site
 from mlat_ros.base.jumps import JUMP_NS, JumpDetector, Verdict
+from mlat_ros.calibration.online import CLOCK_WAIT_NS
 from mlat_ros.cli import serve
 from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Observations
+from mlat_ros.simulation.receivers import SimulatedReceivers
 from mlat_ros.tracking.problems import PROBLEMS
 from mlat_ros.tracking.reorder import ReorderBuffer
 from mlat_ros.tracking.smoother import ForwardPass, smoothed
-from receiver_helpers import on_free_ports, region, saved, streams
+from receiver_helpers import on_free_ports, region, saved, traffic
 
 SITE = ring()
 GOOD = hear(SITE, straight(np.arange(40) / 2))
@@ -118,16 +120,28 @@ def test_the_reorder_buffer_passes_a_shuffled_feed_in_order_and_counts_each_stra
 def test_live_reports_what_the_tracker_skipped_as_track_does(mlat, tmp_path, caplog):
     pytest.importorskip("rs1090")
     site, folder = on_free_ports(region("gps")), tmp_path / "in"
-    saved(folder, site, streams(site, seconds=10))
+    # Live, the receivers' delays are learned poll by poll, which moves a stamp by nanoseconds.
+    # So the one transmission that comes just as the wait ends is left out: it may fall either way.
+    run = traffic(site, seconds=10)[0]
+    since_ns = run.transmissions.time_ns - run.transmissions.time_ns[0]
+    heard = run.transmissions.take(since_ns != CLOCK_WAIT_NS)
+    saved(folder, site, SimulatedReceivers(site, 0).streams(run._replace(transmissions=heard)))
+    line = f"skipped {(since_ns < CLOCK_WAIT_NS).sum()} {PROBLEMS['no_clocks']}"
     # Traffic first waits for a reference transponder, and this one is never heard.
     site = dataclasses.replace(site, reference_transponders={0xFFF001: np.zeros(3)})
     write_site(folder / "site.yaml", site)
     (tmp_path / "p.yaml").write_text("receiver_delay: 2")
     flags = ["--site", folder / "site.yaml", "--params", tmp_path / "p.yaml"]
     mlat("track", folder, "--output", tmp_path / "t.csv", *flags)
-    assert caplog.text.count(PROBLEMS["no_clocks"]) == 1
+    assert caplog.messages.count(line) == 1
     arguments = (folder, site, 10, (ready := threading.Event()).set)
     threading.Thread(target=serve.play, args=arguments, daemon=True).start()
     assert ready.wait(60)
     mlat("live", "--duration", 6, *flags)
-    assert caplog.text.count(PROBLEMS["no_clocks"]) == 2
+    assert caplog.messages.count(line) == 2
+
+
+def test_the_command_names_its_own_flag_for_unknown_columns(mlat, tmp_path):
+    (tmp_path / "a.csv").write_text("rx,stamp,address\nS0,1,3C0001\n")
+    printed = mlat("track", tmp_path / "a.csv", "--output", tmp_path / "t.csv", status=1)
+    assert "; --columns renames them" in printed

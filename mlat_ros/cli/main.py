@@ -246,7 +246,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             finally:
                 print(end="", flush=True)  # A closed pipe may show only now.
     except InputError as error:
-        return _failed(1, f"error: {error}")
+        return _failed(1, f"error: {error}".replace("the option 'columns'", "--columns"))
     except KeyboardInterrupt:
         return _failed(130, "interrupted")
     except BrokenPipeError:
