@@ -71,6 +71,24 @@ def test_a_small_leap_and_two_far_strays_are_no_jump():
     assert reordered({0: 0.0, 1: 0.1, 2: 1.2, 4: 12.0, 5: 22.0}) == [0.0, 0.1, 1.2]
 
 
+@pytest.mark.parametrize("stray", [{}, {3: 60.0}], ids=["alone", "with a far stray"])
+def test_a_held_leap_does_not_cut_the_window_short(stray):
+    assert reordered({0: 0.0, 1: 0.7, 7: 0.55} | stray, 3 * SECOND // 10) == [0.0, 0.55, 0.7]
+
+
+def test_a_leap_does_not_link_an_earlier_far_stray_to_the_feed():
+    assert reordered({0: 0.0, 1: 5.0, 2: 2.5}) == [0.0, 2.5]
+
+
+def test_after_a_leap_the_feeds_time_runs_from_when_it_came():
+    buffer = ReorderBuffer(0)
+    for at, stamp in ((0, 0), (1, 3)):
+        time_ns = np.array([EPOCH + stamp * SECOND])
+        buffer.push(GOOD.between(0, 1)._replace(time_ns=time_ns), EPOCH + at * SECOND)
+    assert buffer.pop(EPOCH + 2 * SECOND).size == 2
+    assert buffer.feed_time(EPOCH + 2 * SECOND) == EPOCH + 4 * SECOND
+
+
 def test_a_reset_ends_the_tracks_and_keeps_the_counts():
     sent, causes = [], []
     pipeline = Pipeline(Tracker(SITE), lambda rows, *_: sent.append(rows), None, causes.append)

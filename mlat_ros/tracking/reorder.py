@@ -39,7 +39,9 @@ class ReorderBuffer:
         self._pending: list[Transmissions] = []
         self._suspects = _NONE
         self._newest_ns: int | None = None
-        self._newest_at_ns = self._accepted_at_ns = self._leapt_at_ns = 0
+        self._newest_at_ns = self._accepted_at_ns = 0
+        self._leapt_at_ns = 0
+        """When the latest leap that is still held came, or 0."""
 
     def feed_time(self, now_ns: int) -> int | None:
         """Return the newest stamp plus the time since it came, or None before any."""
@@ -54,30 +56,35 @@ class ReorderBuffer:
             median_ns = int(np.sort(batch.time_ns)[batch.size // 2])
             self._newest_ns = -int(_linked(-batch.time_ns, -median_ns)[-1])
         fresh = np.arange(self._suspects.size + batch.size) >= self._suspects.size
-        batch = Transmissions.join([self._suspects, batch]) if self._suspects.size else batch
+        was_near = np.zeros(len(fresh), bool)
+        if self._suspects.size:
+            was_near[~fresh] = self._judge(self._suspects.time_ns, now_ns)[0]
+            batch = Transmissions.join([self._suspects, batch])
         near, believed = self._judge(batch.time_ns, now_ns)
-        if (fresh & near & ~believed).any():
-            self._leapt_at_ns = now_ns
-        # Earlier suspects go if the feed goes on. Those within the wider limit wait until it moves.
-        goes_on, moves = (
-            (fresh & near).any(),
-            (batch.time_ns[fresh & believed] > self._newest_ns).any(),
-        )
-        stray = ~(believed | fresh) & np.where(near, moves, goes_on)
+        # Earlier suspects go if the feed goes on. Those that were near wait until it moves.
+        goes_on = (fresh & near).any()
+        believed &= goes_on  # A far stamp says nothing of a leap that is held.
+        moves = (batch.time_ns[fresh & believed] > self._newest_ns).any()
+        stray = ~(believed | fresh) & np.where(was_near, moves, goes_on)
         ahead = int((batch.time_ns[stray] > self._newest_ns).sum())
         self.problems.update(future=ahead, late=int(stray.sum()) - ahead)
-        self._sort(batch, believed, ~(believed | stray), now_ns)
+        held = ~(believed | stray)
+        if (held & near & fresh).any():
+            self._leapt_at_ns = now_ns
+        elif not (held & near).any():
+            self._leapt_at_ns = 0
+        self._sort(batch, believed, held, now_ns)
 
     def pop(self, now_ns: int, everything: bool = False) -> Transmissions:
         """Return what has waited out the window."""
         if self.idle:
             return _NONE
         self._newest_at_ns = self._newest_at_ns or now_ns
-        if self._suspects.size:
-            near, believed = self._judge(self._suspects.time_ns, now_ns)
-            if everything or now_ns - self._leapt_at_ns > _LONGEST_WAIT_NS:
-                believed = near
-            self._sort(self._suspects, believed, ~believed, now_ns)
+        # A leap waits in full, though the clock gains on it. Taken sooner, it would cut the window.
+        if self._suspects.size and (everything or now_ns - self._leapt_at_ns > _LONGEST_WAIT_NS):
+            near = self._judge(self._suspects.time_ns, now_ns)[0]
+            self._sort(self._suspects, near, ~near, self._leapt_at_ns or now_ns)
+            self._leapt_at_ns = 0
         if self._suspects.size and not self._pending:
             self._follow_suspects(now_ns)
         batch = Transmissions.join(self._pending).in_time_order()
