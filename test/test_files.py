@@ -206,7 +206,11 @@ def test_ids_and_addresses_stay_text_in_yaml(tmp_path):
         (STATIONS + "antena_height: 4", "did you mean 'antenna_height'"),
         (STATIONS.replace("ns: 7", "ns: -7"), "line 1, timing_sigma_ns: -7 is outside"),
         (STATIONS + "aprons: [{points: [[0,0],[9,9],[9,0],[0,9]]}]", "broken polygon"),
-        (STATIONS + "format: 3", "newer mlat_ros"),
+        (STATIONS + "format: 4", "newer mlat_ros"),
+        (STATIONS + "format: 3\nradars: []", "radars: unknown key, or one of a newer mlat_ros"),
+        (STATIONS + "watches: sky", "watches: a site watches an airport or airspace"),
+        (STATIONS + "watches: airport", "watches: an airport needs antenna_height"),
+        (STATIONS + "watches: Airspace\nantenna_height: 0", "leave out antenna_height"),
         ("a: " + "[" * 40 + "]" * 40, "nested deeper"),
         (
             "a0: &a0 [x]\n"

@@ -77,6 +77,33 @@ def test_placement_beats_even_rings_and_keeps_off_the_pavement():
     assert movement_coverage(placed).share > max(rings)
 
 
+@pytest.mark.parametrize(
+    ("metres", "watches", "wide_area", "antenna_height", "version"),
+    [
+        (7000, None, False, 5, 1),
+        (7000, "airspace", True, None, 3),
+        (40_000, None, True, None, 1),
+        (40_000, "airport", False, 5, 3),
+    ],
+)
+def test_a_user_may_say_what_a_site_watches(
+    mlat, tmp_path, metres, watches, wide_area, antenna_height, version
+):
+    stations, path = tmp_path / "list.csv", tmp_path / "site.yaml"
+    stations.write_text(f"id,x,y,z\na,0,0,9\nb,{metres},0,9\nc,0,{metres},9\n")
+    mlat("site", "--stations", stations, "--output", path, *["--watches", watches] * bool(watches))
+    site, text = read_site(path), path.read_text()
+    assert (site.watches, site.wide_area) == (watches, wide_area)
+    assert site.antenna_height == antenna_height
+    assert (text.split("\n")[0], "watches" in text) == (f"format: {version}", bool(watches))
+
+
+@pytest.mark.parametrize("given", ["map.json", "--antenna-height=4"])
+def test_airspace_takes_nothing_that_is_for_an_airport(mlat, tmp_path, given):
+    flags = "--stations", "list.csv", "--watches", "airspace", "--output", tmp_path / "site.yaml"
+    assert "is for an airport" in mlat("site", given, *flags, status=1)
+
+
 def test_the_coverage_command_writes_its_maps(mlat, tmp_path):
     printed = mlat("coverage", "--output", tmp_path)
     figures = json.loads((tmp_path / "coverage.json").read_text())

@@ -126,6 +126,11 @@ _COMMANDS: dict[tuple[str, str, str], list[Argument]] = {
         _argument("--stations N|TABLE", "number to place, or a table of your own", required=True),
         *(_NEW_SITE, _COLUMNS),
         _argument("--name", "site name for reports (default: from the map or the file name)"),
+        _argument(
+            "--watches",
+            "what the stations watch (default: airspace if they span over 30 km and have no map)",
+            choices=("airport", "airspace"),
+        ),
         _number("--mast-height M", "height of placed stations (default: 25 m)", default=25.0),
         _number(
             "--antenna-height M",

@@ -17,6 +17,7 @@ from mlat_ros.files.sites import read_site, write_site
 from mlat_ros.files.stations import origin_amid, read_station_list, site_with
 from mlat_ros.site.coverage import REQUIRED_RADIUS, Coverage, movement_coverage
 from mlat_ros.site.geodesy import Origin, geoid_height
+from mlat_ros.site.model import AIRPORT, AIRSPACE
 from mlat_ros.site.osm_layout import Feature, airport_name, build_layout, elevation
 from mlat_ros.site.placement import MOST_PLACED, even_rings, place_stations
 from mlat_ros.storage.output import check_outputs
@@ -93,6 +94,9 @@ def _check_flags(options: Namespace) -> int | None:
         if value is not None and not low <= value <= high:
             flag = name.replace("_", "-")
             raise InputError(f"--{flag}: {value:g} is outside {low:g} to {high:g}")
+    if options.watches == AIRSPACE and (options.layout or options.antenna_height is not None):
+        given = "a map" if options.layout else "--antenna-height"
+        raise InputError(f"--watches airspace: {given} is for an airport; leave one of them out")
     if not re.fullmatch(r"[+-]?[0-9]{1,9}", options.stations):
         return None
     if not 3 <= int(options.stations) <= MOST_PLACED:
@@ -109,11 +113,12 @@ def _site_without_a_map(options: Namespace) -> None:
     result = site_with(stations, origin, name=name, timing_sigma_ns=sigma_ns)
     if options.antenna_height is not None:
         result = dataclasses.replace(result, antenna_height=options.antenna_height)
-    elif not result.wide_area:
+    elif options.watches == AIRPORT or not (options.watches or result.wide_area):
         result = dataclasses.replace(result, antenna_height=_ANTENNA_HEIGHT)
         if origin and options.elevation is None:
             height = origin.height
             _log.warning("taking the ground to be at a height of %g m; --elevation sets it", height)
+    result = dataclasses.replace(result, watches=options.watches)
     write_site(options.output, result)
     kind = "a wide area" if result.wide_area else "an airport"
     across = format_number(result.extent / 1000)
@@ -167,6 +172,7 @@ def site(options: Namespace) -> None:
         name=options.name or airport_name(features) or options.layout.name.split(".")[0],
         timing_sigma_ns=options.timing_sigma_ns or _AIRPORT_SIGMA_NS,
         antenna_height=antenna_height,
+        watches=options.watches,
         layout=layout,
     )
     for station, position in zip(stations, result.station_positions, strict=True):

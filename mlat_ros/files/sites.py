@@ -9,7 +9,7 @@ import numpy as np
 import yaml
 
 from mlat_ros.base.data import Floats
-from mlat_ros.base.errors import InputError
+from mlat_ros.base.errors import InputError, suggestion
 from mlat_ros.base.values import format_address, parse_address, parse_angle, parse_clock
 from mlat_ros.files.stations import (
     EXTRAS,
@@ -28,8 +28,11 @@ from mlat_ros.storage.output import write_file
 from mlat_ros.storage.resources import shipped
 from mlat_ros.storage.yaml_document import Entry, Fields, read_document
 
-FORMAT = 2
-"""Format 2 adds the stations' `EXTRAS`, holes and pavements. Without them a site is of 1."""
+FORMAT = 3
+"""Format 2 adds the stations' `EXTRAS`, holes and pavements, and 3 adds `watches`.
+
+A site is written in the lowest that holds it, since older releases ignore keys that they lack.
+"""
 
 _SIGMA_LIMITS = 1e-3, 1e7
 _READ_EXTRA: dict[str, Callable[[Entry], Any]] = {
@@ -40,9 +43,10 @@ _READ_EXTRA: dict[str, Callable[[Entry], Any]] = {
 }
 _UNMOVED = 1e-4  # Metres.
 _GEODETIC_DECIMALS = (9, 9, 3)  # Together they are good to a millimetre.
+_REQUIRED = ("stations", "timing_sigma_ns")
 _KEYS = (
     *("format", "name", "origin", "antenna_height", "signal_speed", "reference_transponders"),
-    *("credit", "runways", "taxiways", "aprons", "pavements", "buildings", "stands"),
+    *("credit", "runways", "taxiways", "aprons", "pavements", "buildings", "stands", "watches"),
 )
 
 
@@ -52,10 +56,8 @@ def read_site(path: Path | str | None = None) -> Site:
     document = read_document(path)
     if document is None:
         raise InputError(f"{path}: the file holds no site")
-    version = document.mapping().get("format")
-    if version and version.number() > FORMAT:
-        raise version.error(f"written by a newer mlat_ros; this one reads up to format {FORMAT}")
-    top = document.fields(("stations", "timing_sigma_ns"), _KEYS)
+    _check_format(document)
+    top = document.fields(_REQUIRED, _KEYS)
     stations = [_survey_point(entry, "id", *EXTRAS) for entry in top["stations"].items()]
     if len(stations) < 3:
         raise top["stations"].error(f"{len(stations)} stations; a position needs at least 3")
@@ -64,12 +66,14 @@ def read_site(path: Path | str | None = None) -> Site:
     if origin is None and all(station.geodetic for station in stations):
         origin = origin_amid(stations)
     references = _references(_listed(top, "reference_transponders"), origin)
+    antenna_height = _number(top, "antenna_height", None)
     site = site_with(
         stations,
         origin,
         name=_text(top, "name", path.stem),
         timing_sigma_ns=top["timing_sigma_ns"].number(*_SIGMA_LIMITS),
-        antenna_height=_number(top, "antenna_height", None),
+        antenna_height=antenna_height,
+        watches=_watches(top["watches"], antenna_height) if "watches" in top else None,
         signal_speed=_number(top, "signal_speed", SPEED_IN_AIR, 1, 3e8),
         reference_transponders={a: point.in_frame(origin) for a, point in references.items()},
         reference_geodetic={a: p.coordinates for a, p in references.items() if p.geodetic},
@@ -78,6 +82,23 @@ def read_site(path: Path | str | None = None) -> Site:
     if not np.ptp(site.station_positions[:, :2], axis=0).any():
         raise top["stations"].error("all stations stand at the same place")
     return site
+
+
+def _check_format(document: Entry) -> None:
+    """From format 3 on an unknown key is refused, so that a later release can add to a format."""
+    keys = document.mapping()
+    version = keys["format"].number() if "format" in keys else 1
+    if version > FORMAT:
+        cause = f"written by a newer mlat_ros; this one reads up to format {FORMAT}"
+        raise keys["format"].error(cause)
+    for key, entry in keys.items():
+        if version >= 3 and key.lower() not in _REQUIRED + _KEYS:
+            raise entry.error(f"unknown key, or one of a newer mlat_ros{suggestion(key, _KEYS)}")
+
+
+def _watches(entry: Entry, antenna_height: float | None) -> str:
+    entry.parsed(lambda text: model.check_watches(text.lower(), antenna_height))
+    return entry.text().lower()
 
 
 def _text(fields: Fields, key: str, default: str = "") -> str:
@@ -222,12 +243,14 @@ def write_site(path: Path | str, site: Site) -> None:
 
     layout, extras = site.layout, {key: getattr(site, name) for key, name in EXTRAS.items()}
     has_holes = any(area.holes for area in layout.aprons + layout.buildings)
+    needs_2 = has_holes or layout.pavements or any(extras.values())
     top: dict[str, Any] = {
-        "format": FORMAT if has_holes or layout.pavements or any(extras.values()) else 1,
+        "format": 3 if site.watches else 2 if needs_2 else 1,
         "name": _Quoted(site.name),
         "credit": _Quoted(layout.credit),
         "origin": dataclasses.asdict(site.origin) if site.origin else None,
         "timing_sigma_ns": site.timing_sigma_ns,
+        "watches": site.watches,
         "antenna_height": site.antenna_height,
         "signal_speed": None if site.signal_speed == SPEED_IN_AIR else site.signal_speed,
     }

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats
+from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.units import HORIZON_PER_ROOT, RADIO_HORIZON
 from mlat_ros.site.geodesy import Origin
 
@@ -16,6 +17,7 @@ TALLEST_ANTENNA, STEEPEST_AIRFIELD = 10.0, 0.01
 """Metres above the usual antenna, and the slope, within which a target may be on the ground."""
 WIDE_AREA_EXTENT = 30_000.0
 """Metres across beyond which a site without an antenna height is taken to watch airspace."""
+AIRPORT, AIRSPACE = WATCHED = "airport", "airspace"
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +64,15 @@ class Layout:
         return np.concatenate([np.empty((0, 2)), *(part.points for part in parts)])
 
 
+def check_watches(watches: str | None, antenna_height: float | None) -> None:
+    if watches not in (None, *WATCHED):
+        raise InputError(f"a site watches an airport or airspace, and not {quoted(watches)}")
+    if watches == AIRPORT and antenna_height is None:
+        raise InputError("an airport needs antenna_height, the z of targets on the ground")
+    if watches == AIRSPACE and antenna_height is not None:
+        raise InputError("airspace has no ground level, so leave out antenna_height")
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Site:
     """Everything that is known before the first transmission. Positions are in the frame."""
@@ -71,6 +82,8 @@ class Site:
     name: str = "site"
     timing_sigma_ns: float = 7.0
     antenna_height: float | None = None
+    watches: str | None = None
+    """`airport` or `airspace`. If it is not given, the antenna height and the extent decide."""
     signal_speed: float = SPEED_IN_AIR
     origin: Origin | None = None
     reference_transponders: dict[int, Floats] = field(default_factory=dict)
@@ -87,6 +100,9 @@ class Site:
     """By station id, the latitude, longitude and height that the user gave. Only files use it."""
     reference_geodetic: dict[int, tuple[float, ...]] = field(default_factory=dict)
     """The same by address, for reference transponders."""
+
+    def __post_init__(self) -> None:
+        check_watches(self.watches, self.antenna_height)
 
     @functools.cached_property
     def station_index(self) -> dict[str, int]:
@@ -120,6 +136,8 @@ class Site:
 
     @property
     def wide_area(self) -> bool:
+        if self.watches:
+            return self.watches == AIRSPACE
         return not self.has_surface and self.extent > WIDE_AREA_EXTENT
 
     @property
