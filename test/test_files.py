@@ -6,7 +6,7 @@ import re
 import numpy as np
 import pytest
 
-from helpers import AIRPORT, EPOCH, ROOT, ring, simulated, site_of, track
+from helpers import AIRPORT, EPOCH, ROOT, hear, ring, simulated, site_of, straight, track
 from mlat_ros import (
     InputError,
     read_recording,
@@ -16,6 +16,7 @@ from mlat_ros import (
     write_site,
     write_tracks,
 )
+from mlat_ros.base.data import AirGround
 from mlat_ros.base.values import parse_address, parse_number
 from mlat_ros.config.parameters import Configuration, from_flag
 from mlat_ros.files.recordings import write_arrivals
@@ -138,6 +139,37 @@ def test_what_is_written_reads_back(tmp_path):
     assert read_tracks(tmp_path / "tracks.csv")["position"] == pytest.approx(
         reports["position"], abs=1e-4
     )
+
+
+@pytest.mark.parametrize("kind", ["arrivals", "differences"])
+def test_a_table_may_give_the_transponders_air_or_ground(tmp_path, caplog, kind):
+    unknown, airborne, on_ground = AirGround
+    cases = {("1", "TRUE"): on_ground, ("", "-1"): on_ground, ("no", "n/a"): airborne}
+    cases |= {("0.0", "f"): airborne, ("", ""): unknown, ("yes", "no"): unknown}
+    cases |= {("-9999", "maybe"): unknown}
+    text = "toa_ns" if kind == "arrivals" else "time_ns"
+    text += ",address,station,reference,tdoa_ns,pressure_altitude,On ground\n"
+    for n, cells in enumerate(cases):
+        for station, cell in enumerate(cells, 1):
+            text += f"{EPOCH + n * 10**8 + n},7,S{station},S0,5,300,{cell}\n"
+    details = read_recording(saved(tmp_path, text), SITE).details
+    assert details["air_ground"].tolist() == list(cases.values())
+    assert set(details["pressure_altitude"]) == {300}
+    assert "ignored 2 of 14 cells, the first at line 14, column on_ground" in caplog.text
+
+
+@pytest.mark.parametrize("name", ["a.csv", "a.parquet"])
+def test_air_or_ground_is_written_only_where_it_is_known(tmp_path, name):
+    if name.endswith("parquet"):
+        pytest.importorskip("pyarrow")
+    batch = hear(SITE, straight(np.arange(3) / 3))
+    write_arrivals(tmp_path / "plain.csv", [batch], SITE)
+    assert "on_ground" not in (tmp_path / "plain.csv").read_text()
+    assert not read_recording(tmp_path / "plain.csv", SITE).has_details
+    details = batch.details
+    details["air_ground"] = list(AirGround)
+    write_arrivals(tmp_path / name, [batch.between(0, 0), batch._replace(details=details)], SITE)
+    assert read_recording(tmp_path / name, SITE).details["air_ground"].tolist() == list(AirGround)
 
 
 def test_files_of_format_2_still_open():

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Integers, Rows, Transmissions, run_starts
+from mlat_ros.base.data import AirGround, Floats, Integers, Rows, Transmissions, run_starts
 from mlat_ros.base.times import UNITS
 from mlat_ros.base.values import FORMAT_AS_TEXT
 from mlat_ros.files.clock_alignment import ClockAlignment
@@ -22,7 +22,8 @@ ARRIVAL = np.dtype(
         ("time_ns", "i8"),  # On a clock that all stations roughly share.
         ("lead_ns", "f8"),  # What its own station read beyond that.
         ("address", "i4"),
-        ("station", "i4"),
+        ("station", "i2"),
+        ("air_ground", "i2"),
         *((name, "f8") for name in ALTITUDES),
     ]
 )
@@ -35,7 +36,7 @@ _SAMPLE = 20_000  # Rows.
 
 _KEYS = ("time_ns", "address", "reference", "station")
 _DIFFERENCE = np.dtype(
-    [("time_ns", "i8"), *((name, "i4") for name in _KEYS[1:])]
+    [("time_ns", "i8"), *((name, "i4") for name in (*_KEYS[1:], "air_ground"))]
     + [(name, "f8") for name in ("tdoa", *ALTITUDES)],
     align=True,
 )
@@ -47,7 +48,13 @@ def _transmissions(
     """The rows from each start on are one transmission."""
     altitude, pressure = (np.fmax.reduceat(rows[name], starts) for name in ALTITUDES)
     keys = rows["time_ns"][starts], rows["address"][starts]
-    return Transmissions.from_counts(*keys, altitude, counts, station, tdoa, pressure)
+    batch = Transmissions.from_counts(*keys, altitude, counts, station, tdoa, pressure)
+    if not rows["air_ground"].any():
+        return batch
+    details, stated = batch.details, np.bitwise_or.reduceat(rows["air_ground"], starts)
+    is_contradicted = stated == AirGround.AIRBORNE | AirGround.ON_GROUND
+    details["air_ground"] = np.where(is_contradicted, AirGround.UNKNOWN, stated)
+    return batch._replace(details=details)
 
 
 def _by_address(rows: Rows) -> Rows:
@@ -102,6 +109,7 @@ class ArrivalRows:
         rows["time_ns"], rows["lead_ns"] = times["ns"], times["rest"]
         for name in ("address", "station", *ALTITUDES):
             rows[name] = table.columns.get(name, np.nan)
+        rows["air_ground"] = table.columns.get("on_ground", AirGround.UNKNOWN)
         while self._tick_ns > 1 and ((times["ns"] % self._tick_ns).any() or times["rest"].any()):
             self._tick_ns //= 10
         if self._first is None and len(rows):
@@ -159,7 +167,7 @@ class ArrivalRows:
 
 def _grouped_differences(rows: Rows) -> Transmissions:
     """Join the rows that share a time, an address and a reference."""
-    rows = rows.take(np.lexsort([rows[name] for name in ("tdoa", *_KEYS[::-1])]))
+    rows = rows.take(np.lexsort([rows[name] for name in ("air_ground", "tdoa", *_KEYS[::-1])]))
     rows = rows.take(np.flatnonzero(run_starts(*(rows[name] for name in _KEYS))))
     starts = np.flatnonzero(run_starts(*(rows[name] for name in _KEYS[:3])))
     counts = np.diff(starts, append=len(rows)) + 1
@@ -177,6 +185,7 @@ class DifferenceRows:
         rows, unit = np.zeros(len(table.lines), _DIFFERENCE), table.header.units["tdoa_ns"]
         for name in (*_KEYS, *ALTITUDES):
             rows[name] = table.columns.get(name, np.nan)
+        rows["air_ground"] = table.columns.get("on_ground", AirGround.UNKNOWN)
         scale = 1 / self._speed if unit == "m" else float(f"1e{UNITS[unit] - 9}")
         rows["tdoa"] = table["tdoa_ns"] * scale
         self.spool.add(rows)

@@ -1,18 +1,18 @@
 """Any recording, a piece at a time: tables, bags or a folder of streams. None is held whole."""
 
 from collections.abc import Iterable, Iterator
-from itertools import chain
+from itertools import chain, islice
 from pathlib import Path
 from typing import TypeVar
 
 import numpy as np
 
-from mlat_ros.base.data import NO_REPLIES, Transmissions
+from mlat_ros.base.data import NO_REPLIES, AirGround, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.progress import Progress, no_progress, stage
 from mlat_ros.files.bags import BagRows, is_bag
 from mlat_ros.files.grouping import ALTITUDES, ArrivalRows, DifferenceRows
-from mlat_ros.files.tracks import address_cell
+from mlat_ros.files.tracks import address_cell, parse_air_ground
 from mlat_ros.receivers.captures import capture_files, is_capture, parse_date, read_capture
 from mlat_ros.receivers.correlator import Correlator, Observations
 from mlat_ros.site.model import Site
@@ -27,6 +27,7 @@ READING = 0.3
 R = TypeVar("R", ArrivalRows, DifferenceRows, BagRows)
 _MOST_WAITING = 2000  # Replies with no transmission yet.
 _PIECE = 5000  # Transmissions.
+_ON_GROUND_CELLS = {AirGround.AIRBORNE.value: "0", AirGround.ON_GROUND.value: "1"}
 
 
 def _kinds(site: Site) -> Kinds:
@@ -68,10 +69,11 @@ class Recording:
         return self.rows
 
     def _add_table(self, path: Path, progress: Progress) -> None:
-        optional = {
+        optional: dict[str, columns.Converter] = {
             "altitude": columns.Numbers(1e6, default=np.nan),
             # No transponder reports less than -1,200 ft, so -9999 can only stand for none.
             "pressure_altitude": columns.Numbers(1e6, default=np.nan, least=-900),
+            "on_ground": columns.Categories(parse_air_ground, default=AirGround.UNKNOWN),
         }
         reader = TableReader(path, _kinds(self._site), optional, self._names)
         is_arrivals = reader.header.kind == "arrivals"
@@ -130,21 +132,30 @@ def read_recording(
     return Transmissions.join([piece.transmissions for piece in pieces]).in_time_order()
 
 
-def _arrival_lines(batch: Transmissions, site: Site) -> bytes:
+def _arrival_lines(batch: Transmissions, site: Site, with_on_ground: bool) -> bytes:
     owner = batch.owners
     earliest = np.minimum.reduceat(batch.tdoa, batch.bounds[:-1])[owner]
     heights = batch.altitude if site.wide_area else batch.pressure_altitude
     toa_ns = batch.time_ns[owner] + np.rint((batch.tdoa - earliest) * 1e9).astype(np.int64)
+    stated = [batch.details["air_ground"]] if with_on_ground else []
+    flags = (digits.texts(own, lambda word: _ON_GROUND_CELLS.get(word, "")) for own in stated)
     return digits.lines(
         digits.integers(toa_ns),
         digits.texts(batch.station, lambda index: columns.to_text_cell(site.station_ids[index])),
         [words[owner] for words in digits.texts(batch.address, address_cell)],
         [words[owner] for words in digits.texts(heights, lambda h: f"{h:.1f}" if h == h else "")],
+        *([words[owner] for words in own] for own in flags),
     )
 
 
 def write_arrivals(path: Path, batches: Iterable[Transmissions], site: Site) -> None:
-    """Write transmissions that are stamped with their earliest arrival."""
-    header = f"toa_ns,station,address,{ALTITUDES[not site.wide_area]}\n"
-    lines = (_arrival_lines(own, site) for own in batches if own.size)
+    """Write transmissions that are stamped with their earliest arrival.
+
+    The table has the column `on_ground` if the first of them has details.
+    """
+    filled = (own for own in batches if own.size)
+    first = list(islice(filled, 1))
+    stated = any(own.has_details for own in first)
+    header = f"toa_ns,station,address,{ALTITUDES[not site.wide_area]}{',on_ground' * stated}\n"
+    lines = (_arrival_lines(own, site, stated) for own in chain(first, filled))
     write_table(path, chain([header.encode()], lines))

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, TRUTH, Rows, TrackState
+from mlat_ros.base.data import REPORT, TRUTH, AirGround, Rows, TrackState
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.values import format_address
@@ -101,6 +101,14 @@ def _parse_flag(cell: str) -> bool:
     with contextlib.suppress(ValueError):
         return plain_number(cell) != 0
     raise ValueError(f"{quoted(cell)} is not 1 or 0, true or false, or yes or no")
+
+
+def parse_air_ground(cell: str) -> AirGround:
+    """Read a transponder's `on_ground`. BaseStation's -1 is true, but -9999 stands for none."""
+    on_ground = _parse_flag(cell)
+    if cell.lower() not in _YES + _NO and plain_number(cell) not in (-1, 0, 1):
+        raise ValueError(f"{quoted(cell)} is not 1 or 0")
+    return AirGround.ON_GROUND if on_ground else AirGround.AIRBORNE
 
 
 def _parse_callsign(cell: str) -> bytes:
