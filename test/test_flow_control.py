@@ -13,15 +13,18 @@ import psutil
 import pytest
 
 from helpers import AIRPORT, hear, merged, straight, track
-from ros_helpers import TrackerProbe, metrics, msg, same_tracks
+from ros_helpers import PATIENCE, TrackerProbe, metrics, msg, same_tracks
 
 # isort: split
 import rclpy
 from rcl_interfaces.srv import SetParameters
+from rclpy.duration import Duration
 from rclpy.parameter import Parameter
 
 from mlat_ros import read_tracks
+from mlat_ros.base.data import AirGround
 from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.nodes.conversions.details import publish_reply_details
 from mlat_ros.nodes.conversions.messages import header, to_stamp
 from mlat_ros.nodes.topics.losses import LossCounter
 from mlat_ros.nodes.topics.replies import reply_array
@@ -30,6 +33,8 @@ from mlat_ros.simulation.simulator import START_NS
 FLIGHT = hear(AIRPORT, straight(np.arange(40) / 2, (-600, 0, 900), (70, 0, 0)))._replace(
     pressure_altitude=np.full(40, 950.0)
 )
+STATED = FLIGHT._replace(details=FLIGHT.details)
+STATED.details["air_ground"] = AirGround.AIRBORNE
 PACED = {"use_sim_time": True}
 
 
@@ -42,7 +47,7 @@ class InputFile:
         self.details = details and graph.publisher(msg.SourceDetails, "/progress/details", 10)
         self.sent = graph.publisher(msg.SourceProgress, "/progress/sent", 10)
         self.answers = graph.listen(msg.NodeProgress, "/progress/taken")
-        self.consumers = ["tracker"]
+        self.consumers, self.topics = ["tracker"], ["/tdoa", "/replies"]
 
     def _repeat(self):
         last = to_stamp(FLIGHT.time_ns[self.count - 1] if self.count else 0)
@@ -55,7 +60,7 @@ class InputFile:
                 not self.count,
                 [
                     msg.TopicProgress(topic=topic, count=self.count, last=last)
-                    for topic in ("/tdoa", "/replies")
+                    for topic in self.topics
                 ],
             )
             self.details.publish(details)
@@ -91,13 +96,17 @@ def started(graph, details=True):
 
 def test_a_tracker_holds_transmissions_until_their_replies_have_come(graph):
     probe, source = started(graph)
+    details = graph.publisher(msg.ReplyDetailsArray, "/replies/details")
+    source.topics.append("/replies/details")
     probe.send(FLIGHT)
     source.announce(40)
     source.until(lambda own: own.received == 40)
     assert (source.until(bool).sequence, source.until(bool).reports) == (1, 0)
     source.replies.publish(reply_array(FLIGHT, "airport"))
+    assert source.until(bool).sequence == 1
+    publish_reply_details(details, STATED, "airport")
     assert source.answer().dropped == 0
-    expected = track(AIRPORT, FLIGHT)
+    expected = track(AIRPORT, STATED)
     assert np.array_equal(probe.measured(len(expected))["position"], expected["position"])
 
 
@@ -120,11 +129,17 @@ def test_a_source_that_gives_no_details_still_paces_the_tracker(graph):
 def test_on_a_live_feed_altitudes_that_come_too_late_are_counted(graph):
     graph.start("tracker")
     replies, probe = graph.publisher(msg.ReplyArray, "/replies"), TrackerProbe(graph)
+    details = graph.publisher(msg.ReplyDetailsArray, "/replies/details")
+    publish_reply_details(details, STATED.between(0, 20), "airport")
+    assert details.wait_for_all_acked(Duration(seconds=PATIENCE))
     probe.send(FLIGHT.between(0, 30))
     graph.until(lambda: probe.arrays and probe.reports()["time_ns"][-1] >= FLIGHT.time_ns[29])
     replies.publish(reply_array(FLIGHT, "airport"))
     graph.until(lambda: probe.count("late_replies"))
     assert probe.count("late_replies") == 30
+    publish_reply_details(details, STATED, "airport")  # The first 20 were tracked with theirs.
+    graph.until(lambda: probe.count("late_replies") > 30)
+    assert probe.count("late_replies") == 40
 
 
 @pytest.mark.parametrize("sent_already", [0, 10])

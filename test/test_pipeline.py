@@ -8,6 +8,7 @@ import pytest
 
 from helpers import EPOCH, SECOND, hear, merged, ring, straight
 from mlat_ros import Tracker, TrackerSettings, TrackState, write_site
+from mlat_ros.base.data import AirGround
 from mlat_ros.base.jumps import JUMP_NS, JumpDetector, Verdict
 from mlat_ros.calibration.online import CLOCK_WAIT_NS
 from mlat_ros.cli import serve
@@ -21,6 +22,16 @@ from receiver_helpers import on_free_ports, region, saved, traffic
 
 SITE = ring()
 GOOD = hear(SITE, straight(np.arange(40) / 2))
+
+
+def test_the_reorder_buffer_keeps_each_transmission_with_its_details():
+    sent, buffer = GOOD.between(0, 4), ReorderBuffer(SECOND)
+    details = sent.details
+    details["air_ground"] = 1, 2, 1, 2
+    buffer.push(sent._replace(details=details).take(np.array([3, 0, 1])), 1)
+    buffer.push(sent.between(2, 3), 2)  # It has no details.
+    batch = merged(buffer.pop(3), buffer.pop(4, everything=True))
+    assert batch.details["air_ground"].tolist() == [1, 2, AirGround.UNKNOWN, 2]
 
 
 def verdicts(detector, *seconds):

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from mlat_ros.base.bounded import BoundedDict
-from mlat_ros.base.data import REPLY, REPLY_DETAILS, Rows, Transmissions
+from mlat_ros.base.data import REPLY, REPLY_DETAILS, AirGround, Rows, Transmissions
 from mlat_ros.base.names import named
 from mlat_ros.base.values import NANOSECONDS, letters_and_digits
 
@@ -87,8 +87,9 @@ def with_details(batch: Transmissions, known: dict[tuple[int, int], Any]) -> Tra
     if not known:
         return batch
     pairs = zip(batch.row_keys(), batch.details.tolist(), strict=True)
-    rows = [known.pop(key, own) for key, own in pairs]
-    return batch._replace(details=np.array(rows, REPLY_DETAILS))
+    rows = np.array([known.pop(key, own) for key, own in pairs], REPLY_DETAILS)
+    rows["air_ground"][rows["air_ground"] > max(AirGround)] = AirGround.UNKNOWN
+    return batch._replace(details=rows)
 
 
 class ReplyBuffer:

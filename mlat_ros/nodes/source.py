@@ -33,9 +33,9 @@ class SourceNode(SiteNode):
         super().__init__(kind, arguments)
         self._settings = self.configuration.get(SourceSettings)
         self.drives_clock = self.use_sim_time and self._settings.publish_clock
-        self._output = TransmissionPublisher(self)
+        self._output = output = TransmissionPublisher(self)
         truth = self.create_publisher(TrackArray, "truth", STREAM)
-        self._data_publishers = self._output.tdoa, self._output.replies, truth
+        self._data_publishers = output.tdoa, output.replies, output.details, truth
         self._topics = [publisher.topic_name for publisher in self._data_publishers]
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
@@ -74,7 +74,7 @@ class SourceNode(SiteNode):
 
     def _has_subscribers(self) -> bool:
         """Tell whether the nodes in `wait_for` have been listening for a moment."""
-        tdoa, _, truth = map(self.get_subscriptions_info_by_topic, self._topics)
+        tdoa, *_, truth = map(self.get_subscriptions_info_by_topic, self._topics)
         missing = set(self._settings.wait_for) - {info.node_name for info in tdoa + truth}
         nodes, now = self.get_node_names_and_namespaces(), time.monotonic()
         starting = any((name, self.get_namespace()) in nodes for name in missing)
@@ -150,7 +150,7 @@ class SourceNode(SiteNode):
                 self._true, self._loaded_ns = np.concatenate([self._true, part[1]]), part[2]
 
     def _publish(self, until_ns: int) -> None:
-        tdoa, replies, truth = self._topics
+        tdoa, replies, details, truth = self._topics
         if count := int(np.searchsorted(self._true["time_ns"], until_ns, "right")):
             self._truth.publish(truth_reports(self._true[:count]))
             self._flow.note_sent(truth, count, int(self._true["time_ns"][count - 1]))
@@ -161,6 +161,8 @@ class SourceNode(SiteNode):
             array, self.replies = self._output.publish(batch, self.replies[due]), self.replies[~due]
             if array.replies:
                 self._flow.note_sent(replies, len(array.replies), stamp_ns(array.header.stamp))
+            if batch.has_details:
+                self._flow.note_sent(details, count, int(batch.time_ns[-1]))
             self._flow.note_sent(tdoa, count, int(batch.time_ns[-1]))
             self._batch = self._batch.between(count, self._batch.size)
             self._published_at = time.monotonic()

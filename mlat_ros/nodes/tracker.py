@@ -32,6 +32,7 @@ from mlat_ros.tracking.tracker import Tracker, prepare
 PERIOD = 0.025
 """Seconds between batches."""
 
+_BESIDE = "replies", "replies/details"  # What a transmission said, beside its `Tdoa`.
 _LONGEST_GOODBYE = Duration(seconds=4)  # `ros2 launch` kills a node 10 s after Ctrl-C.
 _PAUSE = 0.5  # Real seconds without input, after which the clock rather than the data moves time.
 
@@ -59,9 +60,11 @@ class TrackerNode(SiteNode):
         self._overview_timer = self.every(1.0, self._publish_overview)
         self._logged_cause: str | None = None
         self._publisher, self._monitor = tracks, FeedMonitor(self.site)
+        inputs = "tdoa", *_BESIDE
         self._flow = ConsumerFlow(
-            self, ("tdoa", "replies"), self._is_ready, self._take, self._on_start, self._figures
+            self, inputs, self._is_ready, self._take, self._on_start, self._figures
         )
+        self._beside = list(map(self.resolve_topic_name, _BESIDE))
         labellers = [self._pipeline.labeller]
         self._replies = ReplySubscriber(self, labellers, self._flow.note, ReplyBuffer())
         self._feed = TdoaSubscriber(self)  # Last, so that sources wait until all is ready.
@@ -128,7 +131,7 @@ class TrackerNode(SiteNode):
         held = Transmissions.join(self._held).in_time_order()
         count = int(np.searchsorted(held.time_ns, stamp_ns(sent.progress.last), "right"))
         self._held = [held.between(count, held.size)]
-        missed = self._flow.missing(self._replies.topic)
+        missed = sum(map(self._flow.missing, self._beside))
         if missed > self._missed_replies:  # Tracked without them, the loss would not show.
             self._feed.problems["lost_replies"] += count
         elif count:

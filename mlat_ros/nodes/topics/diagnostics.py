@@ -22,7 +22,7 @@ CAUSES = PROBLEMS | {
     "overload": "transmissions dropped because the tracker was behind",
     "lost_messages": "messages that never reached the tracker",
     "lost_replies": "transmissions dropped because their replies never came",
-    "late_replies": "pressure altitudes that came after their transmissions were tracked",
+    "late_replies": "altitudes and air/ground states that came too late for the tracker",
 }
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 _ROUTINE = ("impossible", "no_fix", "no_clocks")  # A healthy feed has a few of these.

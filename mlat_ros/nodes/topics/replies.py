@@ -1,4 +1,4 @@
-"""The topic `replies`, which carries what a transmission said beside its `Tdoa`."""
+"""The topics `replies` and `replies/details`: what a transmission said beside its `Tdoa`."""
 
 import math
 from collections import deque
@@ -7,10 +7,10 @@ from itertools import compress
 
 import numpy as np
 
-from mlat_ros.base.data import NO_REPLIES, Rows, Transmissions
+from mlat_ros.base.data import NO_REPLIES, AirGround, Rows, Transmissions
 from mlat_ros.base.names import FIRST_NAMED, name_of
 from mlat_ros.formats.ros_messages import ReplyBuffer, pressure_altitudes, stamp_ns, unpack_replies
-from mlat_ros.msg import Reply, ReplyArray, ReplyDetailsArray, TdoaArray
+from mlat_ros.msg import Reply, ReplyArray, ReplyDetails, ReplyDetailsArray, TdoaArray
 from mlat_ros.nodes.conversions.details import publish_reply_details
 from mlat_ros.nodes.conversions.messages import header, set_xyz, tdoa_array, to_stamp
 from mlat_ros.nodes.support.polling import PolledTopic
@@ -51,20 +51,32 @@ class TransmissionPublisher:
     def __init__(self, node: SiteNode) -> None:
         self._node, self.tdoa = node, node.create_publisher(TdoaArray, "tdoa", STREAM)
         self.replies = node.create_publisher(ReplyArray, "replies", STREAM)
-        self._details = node.create_publisher(ReplyDetailsArray, "replies/details", STREAM)
+        self.details = node.create_publisher(ReplyDetailsArray, "replies/details", STREAM)
 
     def publish(self, batch: Transmissions, replies: Rows) -> ReplyArray:
         frame_id = self._node.frame_id
         if (array := reply_array(batch, frame_id, replies)).replies:
             self.replies.publish(array)
-        publish_reply_details(self._details, batch, frame_id)
+        publish_reply_details(self.details, batch, frame_id)
         if batch.size:
             self.tdoa.publish(tdoa_array(batch, self._node.site, frame_id))
         return array
 
 
+class _Lacking:
+    """The stamps and addresses of the latest transmissions that were tracked without some value."""
+
+    def __init__(self) -> None:
+        self.keys: deque[tuple[int, int]] = deque(maxlen=_MOST_REMEMBERED)
+        self.late = 0
+
+    def count_late(self, come: set[tuple[int, int]]) -> None:
+        if come and self.keys and min(come)[0] <= self.keys[-1][0]:
+            self.late += len(come.intersection(self.keys))
+
+
 class ReplySubscriber:
-    """Passes replies on to labellers, and holds altitudes for a tracker.
+    """Passes replies on to labellers, and with a `buffer` holds altitudes and details for a tracker.
 
     A reply is sent before its transmission, but DDS may deliver them either way round. So the node
     calls `catch_up` before it needs them. `on_array` gets each array's topic, count and stamp.
@@ -80,13 +92,19 @@ class ReplySubscriber:
         self._polled = PolledTopic(node, ReplyArray, "replies", STREAM.depth)
         self.labellers, self.topic = labellers, self._polled.topic
         self._on_array, self._buffer = on_array, buffer
-        self._without: deque[tuple[int, int]] = deque(maxlen=_MOST_REMEMBERED)
-        """The stamps and addresses of the latest transmissions that got no altitude."""
-        self.late = 0
-        """Altitudes that came after their transmissions had been tracked."""
+        self._details = buffer and PolledTopic(
+            node, ReplyDetailsArray, "replies/details", STREAM.depth
+        )
+        self._no_altitude, self._no_air_ground = _Lacking(), _Lacking()
         node.every(0.5, self.catch_up)
 
+    @property
+    def late(self) -> int:
+        """Altitudes and air/ground states that came after their transmissions had been tracked."""
+        return self._no_altitude.late + self._no_air_ground.late
+
     def catch_up(self) -> None:
+        self._take_details()
         replies: list[Reply] = []
         for array in self._polled.take():
             self._on_array(self.topic, len(array.replies), stamp_ns(array.header.stamp))
@@ -94,19 +112,27 @@ class ReplySubscriber:
         if replies:
             if self._buffer:
                 self._buffer.note(replies)
-                self._count_late(replies)
+                self._no_altitude.count_late({row[:2] for row in pressure_altitudes(replies)})
             rows = unpack_replies(replies)
             for labeller in self.labellers:
                 labeller.note(rows)
 
     def completed(self, batch: Transmissions) -> Transmissions:
-        """Return a batch with the altitudes that have come for it."""
+        """Return a batch with the altitudes and details that have come for it."""
         self.catch_up()
         batch = self._buffer.completed(batch) if self._buffer else batch
-        self._without.extend(compress(batch.row_keys(), np.isnan(batch.pressure_altitude)))
+        keys, unstated = batch.row_keys(), batch.details["air_ground"] == AirGround.UNKNOWN
+        self._no_altitude.keys.extend(compress(keys, np.isnan(batch.pressure_altitude)))
+        self._no_air_ground.keys.extend(compress(keys, unstated))
         return batch
 
-    def _count_late(self, replies: Sequence[Reply]) -> None:
-        keys = {row[:2] for row in pressure_altitudes(replies)}
-        if keys and self._without and min(keys)[0] <= self._without[-1][0]:
-            self.late += len(keys.intersection(self._without))
+    def _take_details(self) -> None:
+        if not (self._details and self._buffer):
+            return
+        details: list[ReplyDetails] = []
+        for array in self._details.take():
+            self._on_array(self._details.topic, len(array.details), stamp_ns(array.header.stamp))
+            details += array.details
+        self._buffer.note((), details)
+        stating = (own for own in details if own.air_ground != AirGround.UNKNOWN)
+        self._no_air_ground.count_late({(stamp_ns(own.stamp), own.address) for own in stating})
