@@ -1,16 +1,17 @@
 """What aircraft say of themselves: who they are, how high, and where they claim to be."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlat_ros.base.data import REPLY, REPLY_DETAILS, Booleans, Floats, Rows
+from mlat_ros.base.data import REPLY, REPLY_DETAILS, AirGround, Booleans, Floats, Integers, Rows
 from mlat_ros.base.units import FOOT
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.formats import mode_s
 from mlat_ros.formats.beast import payload_hex
-from mlat_ros.receivers.stream import air_ground, downlink_format, is_position, type_code
+from mlat_ros.receivers.altitudes import AltitudeJumps, CarriedAltitude
+from mlat_ros.receivers.stream import air_ground, downlink_format, type_code
 from mlat_ros.site.model import Site
 
 VERIFIED_NS = 60 * NANOSECONDS
@@ -19,8 +20,6 @@ MOST_AIRCRAFT = 20_000
 
 _CLAIM_NS, _VELOCITY_NS = 900_000_000, 5 * NANOSECONDS  # Decoding more often adds only cost.
 _PAIR_NS, _NEAR_NS = 10 * NANOSECONDS, 120 * NANOSECONDS  # To decode with a frame, or a place.
-_ALTITUDE_NS = 15 * NANOSECONDS  # How long an altitude is carried on to frames that have none.
-_CLIMB_NS, _STEEPEST = 8 * NANOSECONDS, 40.0  # The least time to measure a climb over, and m/s.
 _GAP_NS = 900 * NANOSECONDS  # How long one aircraft's gap between altitudes speaks for others.
 _GAP_SLOPE_SIGMA, _GAP_SIGMA = 0.04, 25.0  # Air 12 K off the standard; one aircraft's error in m.
 _SYNC_CODES = (5, 6, 7, 9, 10, 11, 12, 13, 20, 21)  # Positions that claim to be within 1 km.
@@ -35,12 +34,30 @@ def details_of(frames: Rows, altitudes: Floats) -> Rows:
     return rows
 
 
+def _identity_or_altitude(frames: Rows) -> Integers:
+    return frames["head"] >> 24 & 0x1FFF
+
+
+def _pressure_altitudes(frames: Rows) -> Floats:
+    code, twelve = type_code(frames), frames["head"] >> 4 & 0xFFF
+    codes = _identity_or_altitude(frames) * np.isin(downlink_format(frames), (0, 4, 16, 20))
+    # ADS-B leaves out the bit that would say metres.
+    np.copyto(codes, twelve >> 6 << 7 | twelve & 63, where=(code >= 9) & (code <= 18))
+    return np.array(list(map(mode_s.altitude_of, codes.tolist())))
+
+
+def _blank_replies(frames: Rows) -> Rows:
+    replies = np.zeros(len(frames), REPLY)
+    replies[["time_ns", "address"]], replies["claimed"] = frames[["time_ns", "address"]], np.nan
+    return replies
+
+
 @dataclass
 class _Aircraft:
     verified_ns: int
-    altitude: tuple[int, float] = (0, math.nan)
-    climb_from: tuple[int, float] = (0, math.nan)
-    climb: float = 0.0
+    altitude: CarriedAltitude = field(default_factory=CarriedAltitude)
+    adsb_jumps: AltitudeJumps = field(default_factory=AltitudeJumps)
+    """Of its positions alone, which are decoded ahead of the other frames, for the clocks."""
     halves: tuple[tuple[int, str], tuple[int, str]] = ((0, ""), (0, ""))
     place: mode_s.Place | None = None
     place_ns: int = 0
@@ -62,7 +79,7 @@ class AircraftStates:
         for address, time_ns in frames[frames["sure"] > 0][["address", "time_ns"]].tolist():
             if address in self._known:
                 self._known[address].verified_ns = max(time_ns, self._known[address].verified_ns)
-            elif address and len(self._known) < MOST_AIRCRAFT:
+            elif len(self._known) < MOST_AIRCRAFT:
                 self._known[address] = _Aircraft(time_ns)
         addresses, which = np.unique(frames["address"], return_inverse=True)
         known = map(self._known.get, addresses.tolist())
@@ -97,18 +114,11 @@ class AircraftStates:
 
         One is the pressure altitude that it gave. The other is carried on to frames with none.
         """
-        replies = np.zeros(len(frames), REPLY)
-        form = downlink_format(frames)
-        code = type_code(frames)
-        replies[["time_ns", "address"]] = frames[["time_ns", "address"]]
-        replies["claimed"] = np.nan
-        field, twelve = frames["head"] >> 24 & 0x1FFF, frames["head"] >> 4 & 0xFFF
-        # ADS-B leaves out the bit that would say metres.
-        altitude_codes = field * np.isin(form, (0, 4, 16, 20))
-        np.copyto(altitude_codes, twelve >> 6 << 7 | twelve & 63, where=(code >= 9) & (code <= 18))
-        altitudes = np.array(list(map(mode_s.altitude_of, altitude_codes.tolist())))
+        form, code = downlink_format(frames), type_code(frames)
+        replies, altitudes = _blank_replies(frames), _pressure_altitudes(frames)
         squawks = (form == 5) | (form == 21)
-        replies["squawk"][squawks] = list(map(mode_s.squawk_of, field[squawks].tolist()))
+        identities = _identity_or_altitude(frames[squawks]).tolist()
+        replies["squawk"][squawks] = list(map(mode_s.squawk_of, identities))
         carried = self._carried(frames, altitudes)
         register_20 = ((form == 20) | (form == 21)) & (frames["head"] >> 16 & 0xFF == 0x20)
         for index in np.flatnonzero((code > 0) | register_20).tolist():
@@ -126,30 +136,36 @@ class AircraftStates:
 
     def _carried(self, frames: Rows, altitudes: Floats) -> Floats:
         carried, keys = [], frames[["time_ns", "address"]].tolist()
-        for (time_ns, address), altitude in zip(keys, altitudes.tolist(), strict=True):
-            own = self._known[address]
-            if altitude == altitude:
-                own.altitude, (then_ns, then) = (time_ns, altitude), own.climb_from
-                if not 0 <= time_ns - then_ns < _CLIMB_NS or then != then:
-                    climb = (altitude - then) / max((time_ns - then_ns) * 1e-9, 1.0)
-                    own.climb = climb if abs(climb) < _STEEPEST else 0.0
-                    own.climb_from = own.altitude
-            since_ns = time_ns - own.altitude[0]
-            is_fresh = 0 <= since_ns < _ALTITUDE_NS
-            carried.append(own.altitude[1] + own.climb * since_ns * 1e-9 if is_fresh else math.nan)
+        rows = zip(keys, altitudes.tolist(), air_ground(frames).tolist(), strict=True)
+        for (time_ns, address), altitude, stated in rows:
+            own = self._known[address].altitude
+            if math.isnan(altitude):
+                altitude = own.at(time_ns, stated == AirGround.ON_GROUND)
+            else:
+                own.note(time_ns, altitude, stated == AirGround.AIRBORNE)
+                if own.is_shared(time_ns):  # Its gap may stand beside the other's altitude.
+                    self._gaps.pop(address, None)
+            carried.append(altitude)
         return np.array(carried)
 
-    def locate(self, frames: Rows, replies: Rows, altitudes: Floats, wanted: Booleans) -> Booleans:
-        """Fill in the places that the wanted frames claim. Tell which are fit to set clocks by."""
+    def locate(self, frames: Rows, wanted: Booleans) -> tuple[Rows, Booleans]:
+        """Return a `REPLY` for each verified position, with the place that a wanted one claims.
+
+        Also tell which are fit to set clocks by. Those of a shared address are not.
+        """
         origin, found, code = self._site.origin, [], type_code(frames)
-        for index in np.flatnonzero(wanted & is_position(frames)).tolist() if origin else ():
+        replies, altitudes = _blank_replies(frames), _pressure_altitudes(frames)
+        shared = self._shared(frames, altitudes)
+        for index in np.flatnonzero(wanted).tolist() if origin else ():
             time_ns, station, kind, head, tail, address, _ = frames[index].tolist()
             own, text = self._known[address], payload_hex(head, tail, kind)
-            if own.place and 0 <= time_ns - own.place_ns < _CLAIM_NS:
+            if shared[index]:  # An earlier frame or place may be the other aircraft's.
+                own.place = None
+            elif own.place and 0 <= time_ns - own.place_ns < _CLAIM_NS:
                 continue
-            near = self._stations[station] if code[index] <= 8 else None
+            near = self._stations[station] if code[index] <= 8 or shared[index] else None
             if place := self._place(own, text, time_ns, head >> 2 & 1, near):
-                own.place, own.place_ns = place, time_ns
+                own.place, own.place_ns = None if shared[index] else place, time_ns
                 found.append((index, *place))
         fit, wide_area = np.zeros(len(frames), bool), self._site.wide_area
         if found and origin:
@@ -161,14 +177,23 @@ class AircraftStates:
             replies["claimed"][indices] = origin.to_local(latitudes, longitudes, heights)
             has_height = np.where(on_surface, not wide_area, ~np.isnan(pressure))
             fit[indices] = np.isin(code[indices], _SYNC_CODES) & has_height
-        return fit
+        return replies, fit & ~shared
+
+    def _shared(self, positions: Rows, altitudes: Floats) -> Booleans:
+        """Mark the positions of addresses on which several aircraft send ADS-B."""
+        keys = positions[["time_ns", "address"]].tolist()
+        for (time_ns, address), altitude in zip(keys, altitudes.tolist(), strict=True):
+            if not math.isnan(altitude):
+                self._known[address].adsb_jumps.note(time_ns, altitude)
+        shared = (self._known[address].adsb_jumps.is_shared(time_ns) for time_ns, address in keys)
+        return np.fromiter(shared, bool, len(keys))
 
     @staticmethod
     def _place(
-        own: _Aircraft, text: str, time_ns: int, odd: int, surface_near: mode_s.Place | None
+        own: _Aircraft, text: str, time_ns: int, odd: int, receiver: mode_s.Place | None
     ) -> mode_s.Place | None:
-        if surface_near:
-            return mode_s.position_near(text, surface_near)
+        if receiver:
+            return mode_s.position_near(text, receiver)
         if own.place and abs(time_ns - own.place_ns) < _NEAR_NS:
             return mode_s.position_near(text, own.place)
         other_ns, other = own.halves[1 - odd]

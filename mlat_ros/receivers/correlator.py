@@ -126,8 +126,7 @@ class Correlator:
         # A position is decoded once, for the clocks and for comparing with the track.
         positions = positions.take(np.argsort(positions.first["time_ns"], kind="stable"))
         positions = positions.take(self._aircraft.verify(positions.first))
-        claims, altitudes, _ = self._aircraft.decode(positions.first)
-        fit = self._aircraft.locate(positions.first, claims, altitudes, positions.sizes > 1)
+        claims, fit = self._aircraft.locate(positions.first, positions.sizes > 1)
         self.timing.synchronise(positions.take(fit), claims["claimed"][fit])
         observations = self._match(own_rows, claims, positions.first)
         self.time_ns = until_ns

@@ -116,6 +116,7 @@ class Stream:
         form, remainder = downlink_format(frames), frames["remainder"]
         sound = np.where(form == 11, remainder < 128, _WITH_PARITY_ADDRESS[form])
         sound |= ((form == 17) | (form == 18)) & (remainder == 0)
+        sound &= frames["head"] != 0  # Silence would pass for a reply of the address 000000.
         frames = self._keep(frames, sound & ((form >= 16) == (frames["kind"] == LONG)), "corrupt")
         relayed = (downlink_format(frames) == 18) & (frames["head"] >> 48 & 7 > 1)  # By its CF.
         return self._keep(frames, ~relayed, "rebroadcast")
