@@ -9,7 +9,7 @@ uint32 address
 # Exactly the Track's id.
 uint64 track_id
 
-# It is on the ground, and its z is the site's antenna_height. Otherwise z is estimated.
+# It is on the ground. At a site with an antenna_height, z is then that. Otherwise z is estimated.
 bool on_ground
 
 # The latest values from `replies`, as plain text. Empty until one has come.

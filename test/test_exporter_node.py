@@ -12,7 +12,8 @@ from export_helpers import exported, feet, ground_bit, records
 from rclpy.duration import Duration
 
 from mlat_ros import Tracker, write_site
-from mlat_ros.nodes.conversions.details import details_array, publish_reply_details
+from mlat_ros.base.data import REPORT
+from mlat_ros.nodes.conversions.details import TrackLabels, details_array, publish_reply_details
 from mlat_ros.nodes.conversions.messages import TrackPublisher
 from mlat_ros.nodes.exporter import ExporterNode
 from mlat_ros.nodes.support.site_node import STREAM
@@ -38,6 +39,7 @@ def test_the_node_exports_what_the_commands_do_though_it_is_stopped_with_a_backl
     batch = read(graph.folder / "in", site, mixed_traffic(site))[0]
     reports, weights = Tracker(site).update(batch)
     weights[::7], reports["squawk"][:80], reports["squawk"][80:] = 0, b"1000", b"7700"
+    reports["on_ground"] = reports["address"] > TWIN  # The lowest one, though its z does not show.
     # One aircraft is known only by its `Reply`, as from a driver that sends no details.
     plain = batch.address == TWIN
     batch = batch._replace(
@@ -58,6 +60,14 @@ def test_the_node_exports_what_the_commands_do_though_it_is_stopped_with_a_backl
     exporter.close()
     found = records((graph.folder / "out.ast").read_bytes())
     assert [own.unparse() for own in found] == [own.unparse() for own in expected]
+
+
+def test_a_report_without_its_own_details_gets_those_of_its_track_and_not_its_address():
+    reports, labels = np.zeros(2, REPORT), TrackLabels()
+    reports["track_id"], reports["callsign"] = (1, 2), (b"ONE", b"TWO")
+    labels.note([details_array(reports, "airport")])
+    reports["time_ns"], reports["callsign"] = 1, b""
+    assert labels.fill(reports)["callsign"].tolist() == [b"ONE", b"TWO"]
 
 
 def test_tracks_that_overflow_the_queue_are_not_lost_in_silence(graph, exporter, capfd):

@@ -13,10 +13,18 @@ from mlat_ros.config.node_settings import EvaluatorSettings
 from mlat_ros.evaluation import results
 from mlat_ros.evaluation.live import LiveErrors, RowLog
 from mlat_ros.evaluation.summary import lost_words, summary
-from mlat_ros.formats.ros_messages import stamp_ns
-from mlat_ros.msg import NodeProgress, SourceDetails, StationStatusArray, TrackArray
+from mlat_ros.formats.ros_messages import MOST_WAITING, stamp_ns
+from mlat_ros.msg import (
+    NodeProgress,
+    SourceDetails,
+    StationStatusArray,
+    TrackArray,
+    TrackDetailsArray,
+)
+from mlat_ros.nodes.conversions.details import TrackLabels
 from mlat_ros.nodes.conversions.messages import station_status
 from mlat_ros.nodes.conversions.track_decoding import Decoded, decode_tracks, header_stamp_ns
+from mlat_ros.nodes.support.polling import PolledTopic
 from mlat_ros.nodes.support.process import run
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode, checked_topic
 from mlat_ros.nodes.topics import replies
@@ -66,6 +74,12 @@ class EvaluatorNode(SiteNode):
         for index, topic in enumerate(self._topics):
             callback = functools.partial(self._on_tracks, index)
             self.create_subscription(TrackArray, topic, callback, STREAM, raw=True)
+        # Over a wide area, only a report's details tell that it is on the ground.
+        self._details = [
+            PolledTopic(self, TrackDetailsArray, f"{topic}/details", STREAM.depth)
+            for topic in (self._topics if self.site.wide_area else ())
+        ]
+        self._labels = [TrackLabels(MOST_WAITING) for _ in self._details]
         self.create_subscription(StationStatusArray, "stations", self._on_stations, 100)
         self.create_subscription(NodeProgress, TAKEN, self._on_progress, 50)
         inputs = "replies", "truth"
@@ -102,9 +116,13 @@ class EvaluatorNode(SiteNode):
         self._replies.catch_up()
         taken, own = self._flow.taken.progress, self._pass
         everything = everything or taken.ended or not self._flow.source_waits
-        for held, labeller, log in zip(self._held, own.labellers, own.logs, strict=True):
+        for polled, labels in zip(self._details, self._labels, strict=True):
+            labels.note(polled.take())
+        for index, held in enumerate(self._held):
             while held and (everything or held[0]["time_ns"][-1] <= stamp_ns(taken.last)):
-                log.add(labeller.label(held.popleft()))
+                rows = held.popleft()
+                rows = self._labels[index].fill(rows) if self._labels else rows
+                own.logs[index].add(own.labellers[index].label(rows))
 
     def _on_truth(self, data: bytes, info: dict[str, Any]) -> None:
         (_, rows, _, _, malformed), truth = self._decode(data, info), self._pass.truth

@@ -10,7 +10,7 @@ from mlat_ros.msg import ReplyDetails, ReplyDetailsArray, TrackDetails, TrackDet
 from mlat_ros.nodes.conversions.messages import header, to_stamp
 
 _FIELDS = ["time_ns", "address", "track_id", "on_ground", "callsign", "squawk", "adsb_disagrees"]
-_MOST = 20_000  # Aircraft that are remembered.
+_MOST = 20_000  # Tracks that are remembered.
 
 
 def details_array(reports: Rows, frame_id: str) -> TrackDetailsArray:
@@ -44,24 +44,28 @@ def publish_reply_details(publisher: Any, batch: Transmissions, frame_id: str) -
 
 
 class TrackLabels:
-    """Gives a report its own labels, if they are among the last `kept`, or else the newest."""
+    """Gives a report its own labels, if they are among the last `kept`, or else its track's newest.
+
+    With its own comes `on_ground`, which over a wide area a `Track`'s z does not show.
+    """
 
     def __init__(self, kept: int = 0) -> None:
-        self._by_address = BoundedDict[int, tuple[bytes, bytes, bool]](_MOST)
-        self._by_report = BoundedDict[tuple[int, int], tuple[bytes, bytes, bool]](kept)
+        self._by_track = BoundedDict[tuple[int, int], tuple[bytes, bytes, bool]](_MOST)
+        self._by_report = BoundedDict[tuple[int, int], tuple[bytes, bytes, bool, bool]](kept)
 
     def note(self, messages: list[TrackDetailsArray]) -> None:
         for own in (own for message in messages for own in message.details):
             learn_name(own.name)
             labels = ascii_label(own.callsign), ascii_label(own.squawk), own.adsb_disagrees
-            self._by_report[stamp_ns(own.stamp), own.track_id] = labels
-            self._by_address.pop(own.address, None)
+            self._by_report[stamp_ns(own.stamp), own.track_id] = *labels, own.on_ground
+            self._by_track.pop((own.track_id, own.address), None)
             if any(labels):
-                self._by_address[own.address] = labels
+                self._by_track[own.track_id, own.address] = labels
 
     def fill(self, reports: Rows) -> Rows:
-        labels = reports[["callsign", "squawk", "adsb_disagrees"]]
-        for index, key in enumerate(reports[["time_ns", "track_id", "address"]].tolist()):
-            newest = self._by_address.get(key[2], (b"", b"", False))
-            labels[index] = self._by_report.pop(key[:2], newest)
+        labels = reports[["callsign", "squawk", "adsb_disagrees", "on_ground"]]
+        rows = reports[["time_ns", "track_id", "address", "on_ground"]].tolist()
+        for index, (time_ns, track_id, address, on_ground) in enumerate(rows):
+            newest = self._by_track.get((track_id, address), (b"", b"", False))
+            labels[index] = self._by_report.pop((time_ns, track_id), (*newest, on_ground))
         return reports

@@ -76,7 +76,7 @@ class _Lacking:
 
 
 class ReplySubscriber:
-    """Passes replies on to labellers, and with a `buffer` holds altitudes and details for a tracker.
+    """Passes replies on to labellers, and holds altitudes and details in a tracker's `buffer`.
 
     A reply is sent before its transmission, but DDS may deliver them either way round. So the node
     calls `catch_up` before it needs them. `on_array` gets each array's topic, count and stamp.
