@@ -63,6 +63,15 @@ def _without_handles(value: Any) -> Any:
     return value.state if isinstance(value, Handle) else value
 
 
+def _kind(value: Any) -> Any:
+    """Return what decides a value's type in Numba, which itself takes milliseconds to tell."""
+    if isinstance(value, tuple):
+        return type(value), *map(_kind, value)
+    if isinstance(value, np.ndarray | np.void):
+        return type(value), value.dtype, value.ndim, value.flags.c_contiguous, value.flags.writeable
+    return type(value)
+
+
 @functools.cache
 def _fast_path() -> Any:
     """Return the module that loads kernels through Numba's private API, or None."""
@@ -92,7 +101,7 @@ def compiled(entries: Sequence[EntryPoint]) -> list[Any]:
     if not compiles():
         quiet = np.errstate(all="ignore")  # As compiled code: NaN, and no warning.
         return [functools.partial(quiet(step), *callbacks) for step, *callbacks in steps]
-    types = [tuple(numba.typeof(_without_handles(v)) for v in own.arguments) for own in entries]
+    types = [tuple(_kind(_without_handles(v)) for v in own.arguments) for own in entries]
     keys = list(zip(steps, types, strict=True))
     missing = {key: entry for key, entry in zip(keys, entries, strict=True) if key not in _kernels}
     if missing and _fast_path() and not _fast_path_failed:

@@ -67,7 +67,7 @@ class _Library(JITCodeLibrary):
             self._final_module.link_in(module)
         for function in _defined(self._final_module):
             if function.name not in own and function.linkage == llvm.Linkage.weak_odr:
-                function.linkage = "linkonce_odr"
+                function.linkage = "internal"  # So that unused arguments are not even passed.
 
 
 def _defined(module: Any) -> list[Any]:
