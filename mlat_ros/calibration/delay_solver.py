@@ -37,18 +37,22 @@ _DIRECT_SHARE = 0.45  # Of a station's arrivals, which its new delay must explai
 _EXPLAINED_SHARE = 0.7  # Of the stations, for which that must hold.
 _MOST_NOISE = 1.5  # Stated sigmas. Until the delays are known, they pass for noise.
 _STARTING_NS = 10 * 10**9  # A delay found within this time was there from the start.
-_AFTER_SEARCH = 0.7  # Timing sigmas by which a search may be off.
+_OFF, _MANY = 2.0, 0.3  # Sigmas, and a share of the stations: these were never right, so no steps.
+_AFTER_SEARCH = 2.5  # Timing sigmas by which a search among a few targets may be off.
 
 
 def solve_delays(calibration: Calibration, model: Model) -> None:
     common = calibration.common
     seconds = min(max((common.latest_ns - common.fitted_ns) * 1e-9, 0.0), _MEMORY_SECONDS[3])
     waited = abs(common.latest_ns - common.searched_ns) * 1e-9 >= common.search_wait
-    if waited and _seems_uncalibrated(calibration) and applies(model, Rule.DELAY_SEARCH):
+    wanted = waited and _seems_uncalibrated(calibration) and applies(model, Rule.DELAY_SEARCH)
+    if wanted:
         _search(calibration, model)
     _solve(calibration, model, seconds)
     settled = (common.latest_ns - max(common.changed_ns, common.first_ns)) * 1e-9
     gap = min(max(_GAP_SHARE * settled, _SHORTEST_GAP), _LONGEST_GAP)
+    if wanted and common.searched_ns != common.latest_ns:  # It waits for more traffic.
+        gap = _SHORTEST_GAP
     common.fitted_ns = common.latest_ns
     common.fit_gap_ns = round(gap * 1e9)
     common.due = 0
@@ -155,16 +159,15 @@ def _search(calibration: Calibration, model: Model) -> None:
     explained = free & _is_explained(new, counts)
     if explained.sum() < max(free.sum() * _EXPLAINED_SHARE, 4):
         return
+    change = (new.delays - before - np.median((new.delays - before)[explained])) * explained
+    # The gain must come from the delays that are adopted, and not from better places.
+    placed = sample._replace(positions=new.positions)
+    again = adjust(placed, calibration.places, sigmas, before, fixed)
+    if not explained[free].all():
+        new = adjust(placed, calibration.places, sigmas, before + change, fixed)
     needed = _GAIN_EACH_STATION * free.sum() + _GAIN_EACH_ROW * len(new.costs)
-    if (old.costs - new.costs).sum() <= needed:
-        return
-    # The gain must come from the delays, and not from better places than the tracks had.
-    again = adjust(
-        sample._replace(positions=new.positions), calibration.places, sigmas, before, fixed
-    )
     if (np.minimum(old.costs, again.costs) - new.costs).sum() > needed:
-        change = new.delays - before
-        _adopt(calibration, before, (change - np.median(change[explained])) * explained)
+        _adopt(calibration, before, change)
 
 
 def _adopt(calibration: Calibration, before: Floats, change: Floats) -> None:
@@ -176,6 +179,8 @@ def _adopt(calibration: Calibration, before: Floats, change: Floats) -> None:
         * (health[Health.accepted] >= PROVEN)
         * (common.latest_ns - common.first_ns > _STARTING_NS)
     )
+    if np.mean(np.abs(change) > _OFF * calibration.noise.stations[StationNoise.sigma]) > _MANY:
+        health[Health.jump] = 0.0
     health[Health.strikes] = health[Health.offered] = health[Health.turned_down] = health[
         Health.early
     ] = 0
