@@ -17,7 +17,8 @@ from mlat_ros import (
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import by_address
 from mlat_ros.evaluation.statistics import rms
-from mlat_ros.tracking.smoother import ForwardPass, smoothed
+from mlat_ros.tracking.passes import FirstPass
+from mlat_ros.tracking.smoother import smoothed
 
 FOLDER = Path(os.environ.get("MLAT_RECORDINGS", Path(__file__).parents[2] / "shared/data"))
 BASELINES = {
@@ -101,8 +102,8 @@ def score_flying(altitudes=True):
 
 def score_smoothed(name):
     site, batch, truth = load(name)
-    first = ForwardPass(site, TrackerSettings())
-    found = evaluate(smoothed(first, first.read(batch)[0], batch), truth, site)
+    first = FirstPass(site, TrackerSettings())
+    found = evaluate(smoothed(first, batch), truth, site)
     return {
         "smoothed": found.metrics["settled"]["rmse"],
         "smoothed in_ellipse": found.metrics["settled"]["ellipse_coverage"],

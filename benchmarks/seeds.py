@@ -1,6 +1,5 @@
-"""Two recorded scenes heard anew under many seeds, against the oracle. See docs/accuracy.md.
-
-The stations and the aircraft's paths are the recording's. Our simulator supplies the radio.
+"""Aprons, shadows and flight against the oracle, each seed with its own airport, stations and
+traffic. See docs/accuracy.md.
 """
 
 import dataclasses
@@ -8,94 +7,98 @@ import functools
 
 import numpy as np
 import recordings
+import shapely
+from oracle import oracle_rmse
 from scenes import Scene
 
-from mlat_ros import SimulatorSettings, Tracker, TrackerSettings, TrackState, Transmissions
+from mlat_ros import SimulatorSettings, Tracker, TrackState, read_site, simulate
 from mlat_ros.evaluation.errors import match
 from mlat_ros.evaluation.metrics import SETTLING_SECONDS
 from mlat_ros.evaluation.statistics import rms
 from mlat_ros.files.osm import read_features
-from mlat_ros.simulation.oracle import oracle_input
-from mlat_ros.simulation.radio import Radio
-from mlat_ros.simulation.simulator import Simulation
-from mlat_ros.simulation.traffic import Emissions
+from mlat_ros.site.areas import movement_area, sample
+from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.osm_layout import build_layout
+from mlat_ros.site.placement import free_ground, with_stations
 
-SEEDS = range(200, 240)
+FIRST_SEED = 5000
 """Not those on which any number was tuned."""
-RADIOS = {
-    "field/apron": {"blocked_share": 0.3, "building_shadows": False},
-    "surface/shadowed": {"blocked_share": 0.15, "garbled_share": 0.01},
+MAPS = {"LSZH": Origin(47.45703, 8.55571), "LFBO": Origin(43.62753, 1.36336)}
+IN_THE_AIR = 9.0
+"""Metres."""
+FLIGHTS = {"go_around_share": 0.25, "helicopter_share": 0.12, "overflight_share": 0.15}
+KINDS = {
+    "aprons": (40, 8, {"blocked_share": 0.3, "building_shadows": False}),
+    "shadowed": (40, 16, {"blocked_share": 0.2}),
+    "flight": (20, 16, {"blocked_share": 0.1, "flight": True, **FLIGHTS}),
 }
-ACCELERATIONS = (1.0, 1.5, 2.0)
-"""The oracle gets the best of these for each seed."""
+"""The number of seeds and of stations, and the settings."""
 
 
 @functools.cache
-def recorded(name):
-    site, _, truth = recordings.load(name)
-    layout = build_layout(read_features(recordings.FOLDER / "osm/LSZH.overpass.json"), site.origin)
-    return site, dataclasses.replace(site, layout=layout), truth
+def airports():
+    """Return the example airport and those that have a map, each with places for masts."""
+    sites = [read_site()]
+    for name, origin in MAPS.items():
+        if (path := recordings.FOLDER / f"osm/{name}.overpass.json").exists():
+            layout = build_layout(read_features(path), origin)
+            sites.append(dataclasses.replace(sites[0], origin=origin, layout=layout))
+    return [(site, sample(free_ground(site), 600)) for site in sites]
 
 
-def reheard(name, seed):
-    """Return a scene, and the run from which the oracle may know the blocked paths."""
-    site, with_buildings, truth = recorded(name)
-    slots, times = np.unique(truth["address"], return_inverse=True)[1], truth["time_ns"]
-    usual = {"missed_share": 0.07, "nlos_share": 0, "delay_wander": 0.04, "parked": 0}
-    settings = SimulatorSettings(seed=seed, aircraft=slots.max() + 1, **usual | RADIOS[name])
-    radio, seconds = (
-        Radio(with_buildings, settings, np.random.default_rng(seed)),
-        (times - times[0]) * 1e-9,
+def random_site(random, stations):
+    """Put two thirds of the stations around the airport, and the others in gaps between them."""
+    site, places = airports()[random.integers(len(airports()))]
+    edge, around = movement_area(site).convex_hull.buffer(200).exterior, round(stations * 0.65)
+    steps = (random.random() + (np.arange(around) + random.uniform(-0.3, 0.3, around)) / around) % 1
+    chosen = list(
+        shapely.get_coordinates(shapely.line_interpolate_point(edge, steps, normalized=True))
     )
-    parts = []
-    for second in range(int(seconds[-1]) + 1):
-        now = seconds // 1 == second
-        own = (
-            seconds[now],
-            truth["address"][now],
-            slots[now],
-            truth["position"][now],
-            slots[now] < 0,
-        )
-        parts.append(radio.hear(Emissions(*own)))
-    delays_ns, heard, direct = map(np.concatenate, zip(*parts, strict=True))
-    first_ns = delays_ns[np.arange(len(heard)), heard.argmax(axis=1), None]
-    batch = Transmissions.from_counts(
-        times,
-        truth["address"],
-        times * np.nan,
-        heard.sum(axis=1),
-        np.nonzero(heard)[1],
-        (delays_ns - first_ns)[heard] * 1e-9,
-    )
-    return Scene(site, batch, truth), Simulation(batch, truth, direct[heard])
+    while len(chosen) < stations:
+        tried = random.choice(places, 12)
+        chosen.append(tried[np.linalg.norm(tried[:, None] - chosen, axis=2).min(axis=1).argmax()])
+    return with_stations(site, np.column_stack([chosen, random.uniform(8, 30, stations)]))
 
 
-def settled(scene, batch, **settings):
-    reports = Tracker(scene.site, TrackerSettings(**settings)).update(batch).reports
-    rows = match(reports[reports["transmission"] >= 0], scene.truth, scene.site)
-    return rows[rows["age"] >= SETTLING_SECONDS]
+def varied(kind, seed):
+    """Return a scene, and which of its receptions are direct."""
+    random, (_, stations, own) = np.random.default_rng(seed), KINDS[kind]
+    site = random_site(random, stations)
+    radio = {
+        "least_delay": 4.0,
+        "greatest_delay": random.uniform(40, 100),
+        "delay_wander": random.uniform(0.01, 0.04),
+        "pressure_bias": random.uniform(-150, 150),
+        "missed_share": 0.07,
+        "garbled_share": 0.005,
+        "nlos_share": 0,
+    }
+    traffic = {"aircraft": 9, "parked": 0, "duration": 200, "flight": False}
+    run = simulate(site, SimulatorSettings(seed=seed, **traffic | radio | own))
+    return Scene(site, run.transmissions, run.truth), run.direct
 
 
 def main():
-    for name in RADIOS:
-        ratios, ours, late = [], [], []
-        for scene, run in (reheard(name, seed) for seed in SEEDS):
-            told = oracle_input(run, scene.site)
-            oracles = (
-                settled(scene, told, filter="ekf", acceleration_sigma=a, restart_threshold=0)
-                for a in ACCELERATIONS
-            )
-            ours.append(settled(scene, scene.batch))
-            ratios.append(rms(ours[-1]["horizontal"]) / min(rms(o["horizontal"]) for o in oracles))
-            late.append(1 - run.direct.mean())
-        rows = np.concatenate(ours)
-        confirmed = rows["horizontal"][rows["state"] == TrackState.CONFIRMED]
+    for kind, (seeds, *_) in KINDS.items():
+        lowest = IN_THE_AIR if kind == "flight" else -np.inf
+        ratios, parts, grounded = [], [], []
+        for seed in range(FIRST_SEED, FIRST_SEED + seeds):
+            scene, direct = varied(kind, seed)
+            reports = Tracker(scene.site).update(scene.batch).reports
+            reports = reports[reports["transmission"] >= 0]
+            parts.append(rows := match(reports, scene.truth, scene.site))
+            scored = rows[(rows["age"] >= SETTLING_SECONDS) & (rows["truth"][:, 2] >= lowest)]
+            ratios.append(rms(scored["horizontal"]) / oracle_rmse(scene, direct, lowest))
+            high = (rows["truth"][:, 2] > 30) & (rows["state"] == TrackState.CONFIRMED)
+            grounded += reports["on_ground"][high].tolist()
+        rows = np.concatenate(parts)
+        confirmed = np.sum(rows["state"] == TrackState.CONFIRMED)
         print(
-            f"| {name} | {np.mean(late):.0%} | {np.mean(ratios):.2f} | {np.median(ratios):.2f} | {max(ratios):.2f} |",
-            f"{np.mean(np.array(ratios) <= 1.15):.0%} | {(confirmed > 50).sum()} of {len(confirmed):,} | {rows['in_ellipse'].mean():.1%} |",
+            f"| {kind} | {seeds} | {np.mean(ratios):.2f} | {np.median(ratios):.2f} | {max(ratios):.2f} |",
+            f"{np.mean(np.array(ratios) <= 1.15):.0%} | {confirmed / len(rows):.1%} |",
+            f"{recordings.confidently_wrong(rows)} of {confirmed:,} | {rows['in_ellipse'].mean():.1%} |",
         )
+    print(f"{sum(grounded)} of {len(grounded):,} confirmed reports above 30 m say ground")
 
 
 if __name__ == "__main__":
