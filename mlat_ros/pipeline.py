@@ -7,16 +7,16 @@ import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-import numpy as np
-
-from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, Transmissions
-from mlat_ros.base.progress import Progress, stage
+from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import HealthLog, StationStatus
 from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Observations
+from mlat_ros.storage.tape import Tape
 from mlat_ros.tracking.labels import Labeller
+from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.problems import PROBLEMS
-from mlat_ros.tracking.smoother import ForwardPass, smoothed
+from mlat_ros.tracking.smoother import Smoother
 from mlat_ros.tracking.tracker import Tracker
 
 Send = Callable[[Rows, Transmissions | None, Floats | None], None]
@@ -52,25 +52,23 @@ class Pipeline:
 
     def smooth(self, pieces: Iterable[Observations], progress: Progress | None) -> Iterator[Rows]:
         """As `track` for each piece, with the estimates of the whole recording."""
-        assert isinstance(self.tracker, ForwardPass)
-        pieces, parts, notes = list(pieces), [np.zeros(0, REPORT)], []
-        whole, done = Transmissions.join([batch for batch, _ in pieces]), 0
-        for batch, _ in pieces:
+        assert isinstance(self.tracker, FirstPass)
+        batches, live = (
+            Tape[Transmissions](),
+            Tape[tuple[Rows, Rows, Floats, Sequence[StationStatus]]](),
+        )
+        for batch, replies in pieces:
             reports, weights = self.tracker.update(batch)
-            parts.append(reports[reports["transmission"] >= 0])
-            parts[-1]["transmission"] += done
-            self.time_ns, done = int(batch.time_ns[-1]), done + batch.size
+            self.time_ns = int(batch.time_ns[-1])
             self.review_stations()
-            notes.append((done - batch.size, len(parts[-1]), weights, self.health.latest))
-            if progress:
-                progress(done, 3 * whole.size)
-        reports, parts = np.concatenate(parts), []
-        reports = smoothed(self.tracker, reports, whole, stage(progress, 1 / 3, 2 / 3))
-        for (batch, replies), (first, count, weights, stations) in zip(pieces, notes, strict=True):
-            own, reports = reports[:count], reports[count:]
-            own["transmission"] -= first
+            batches.append(batch)
+            live.append(
+                (replies, reports[reports["transmission"] >= 0], weights, self.health.latest)
+            )
+        smoother = Smoother(self.tracker, batches, progress or no_progress)
+        for batch, (replies, reports, weights, stations) in zip(batches, live, strict=True):
             self.labeller.note(replies)
-            yield self._sent(own, batch, weights, stations)
+            yield self._sent(smoother.improve(reports, batch.size), batch, weights, stations)
 
     def advance(self, time_ns: int, grace_ns: int = 0) -> Rows:
         """Let time pass unheard. Transmissions may still come for the last `grace_ns` of it."""

@@ -15,9 +15,10 @@ from mlat_ros.cli import serve
 from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Observations
 from mlat_ros.simulation.receivers import SimulatedReceivers
+from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.problems import PROBLEMS
 from mlat_ros.tracking.reorder import ReorderBuffer
-from mlat_ros.tracking.smoother import ForwardPass, smoothed
+from mlat_ros.tracking.smoother import smoothed
 from receiver_helpers import on_free_ports, region, saved, traffic
 
 SITE = ring()
@@ -114,15 +115,13 @@ def test_a_reset_ends_the_tracks_and_keeps_the_counts():
 
 
 def test_smoothing_in_pieces_gives_each_its_own_reports_and_weights():
-    sent, first = [], ForwardPass(SITE, TrackerSettings())
-    pipeline = Pipeline(ForwardPass(SITE, TrackerSettings()), lambda *own: sent.append(own))
+    sent, first = [], FirstPass(SITE, TrackerSettings())
+    pipeline = Pipeline(FirstPass(SITE, TrackerSettings()), lambda *own: sent.append(own))
     pieces = [
         Observations(GOOD.between(n, n + 7), NO_OBSERVATIONS.replies) for n in range(0, 40, 7)
     ]
     reports = np.concatenate(list(pipeline.smooth(pieces, None)))
-    assert np.array_equal(
-        reports["position"], smoothed(first, first.read(GOOD)[0], GOOD)["position"]
-    )
+    assert np.array_equal(reports["position"], smoothed(first, GOOD)["position"])
     assert len(sent) == len(pieces)
     for rows, batch, weights in sent:
         assert np.array_equal(rows["time_ns"], batch.time_ns[rows["transmission"]])

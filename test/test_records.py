@@ -58,7 +58,7 @@ def test_mypy_would_catch_a_misspelt_field_anywhere_in_the_core(monkeypatch):
     result = build.build([*sources, build.BuildSource(None, "slips", SLIPS)], options)
     assert [line.split(":")[1] for line in result.errors if ": error" in line] == list("45679")
     fields = fields_of(Record)
-    assert fields > set(smoother.History.dtype.names)
+    assert fields > set(smoother.Explained.dtype.names)
     unchecked = [
         f"{source.module}:{own.line}: {own.name}"
         for source in sources

@@ -8,11 +8,11 @@ from mlat_ros import TrackerSettings, read_tracks
 from mlat_ros.evaluation.errors import match
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.tracking import smoother
+from mlat_ros.tracking.passes import FirstPass
 
 
 def smoothed(site, batch):
-    first = smoother.ForwardPass(site, TrackerSettings())
-    return smoother.smoothed(first, first.read(batch)[0], batch)
+    return smoother.smoothed(FirstPass(site, TrackerSettings()), batch)
 
 
 @pytest.mark.parametrize("flight", [False, True])
@@ -52,3 +52,26 @@ def test_the_command_smooths_and_refuses_a_filter_that_cannot(mlat, tmp_path):
     mlat(*words)
     expected = smoothed(AIRPORT, run.transmissions)["position"]
     assert read_tracks(tmp_path / "t.csv")["position"] == pytest.approx(expected, abs=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_in_deep_shadow_it_is_never_worse_than_the_live_run(seed):
+    run = simulated(seed=seed, blocked_share=0.35, building_shadows=False, parked=0)
+    live, better = track(AIRPORT, run.transmissions), smoothed(AIRPORT, run.transmissions)
+    before, rows = (match(reports, run.truth, AIRPORT) for reports in (live, better))
+    assert rmse(rows, after=0) < rmse(before, after=0)
+    assert rmse(rows) < rmse(before)
+
+
+def test_a_long_recording_is_smoothed_a_window_at_a_time_with_no_seams(monkeypatch):
+    batch, sizes = hear(ring(), straight(np.arange(1800) / 2, velocity=(1, 0.5, 0))), []
+    windowed, whole = smoother._smoothed, smoothed(ring(), batch)
+
+    def counting(forward, backward, model):
+        sizes.append(len(forward))
+        return windowed(forward, backward, model)
+
+    monkeypatch.setattr(smoother, "_smoothed", counting)
+    monkeypatch.setattr(smoother, "_WINDOW_NS", 100 * 10**9)
+    assert smoothed(ring(), batch)["position"] == pytest.approx(whole["position"], abs=0.05)
+    assert max(sizes) <= 2 * (100 + 2 * 40)

@@ -59,7 +59,8 @@ class Record:
 
     def __init_subclass__(cls) -> None:
         own = {name: field for name, field in vars(cls).items() if isinstance(field, Field)}
-        fields = [*cls.dtype.descr, *((name, *field.layout) for name, field in own.items())]
+        inherited = [field for base in cls.__bases__ for field in base.dtype.descr]  # type: ignore[attr-defined]
+        fields = [*inherited, *((name, *field.layout) for name, field in own.items())]
         # Uncompiled code reads fields through these. `np.record` is slower.
         scalar = type(cls.__name__, (np.void,), {name: _attribute(name) for name, *_ in fields})
         cls.dtype = np.dtype((scalar, np.dtype(fields, align=True)))

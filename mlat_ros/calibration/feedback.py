@@ -13,6 +13,7 @@ class Feedback(NamedTuple):
     weighed: bool
     """Whether the receptions hold each arrival's weight and error."""
     trusted: bool
+    """Whether one place holds nearly all the probability."""
     restarted: bool
     """Whether the track began again here, so that nothing links it to its past."""
     fit: Fit
@@ -24,9 +25,11 @@ class Feedback(NamedTuple):
     """What a pressure altitude was taken to mean, or NaN."""
     height_variance: float
     """Of that. On the ground, the square of how high the target may be after all."""
+    axes: int
+    """Of the fit. The track may have taken off or landed since."""
 
 
-NO_FEEDBACK = Feedback(False, False, False, NO_FIT, ZERO_MATRIX, 1.0, math.nan, 0.0)
+NO_FEEDBACK = Feedback(False, False, False, NO_FIT, ZERO_MATRIX, 1.0, math.nan, 0.0, 2)
 
 
 class TrackSummary(NamedTuple):

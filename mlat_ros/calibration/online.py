@@ -32,6 +32,7 @@ _LONGEST_SILENCE = 1e5  # Seconds, after which nothing is left to forget.
 _MOST_JUDGED, _MOST_GATHERED, _MOST_WATCHED = 60, 20, 60
 _ECHO_NS = 1_500_000_000  # Successive errors further apart are not compared.
 _WIDE_AREA_LASTING = 1.0  # Noise variances: refraction and survey errors are about as large.
+_WIDE_AREA_HEIGHT = 9.0  # Times its variance: such errors go straight into a measured height.
 
 
 class _Common(Record):
@@ -192,6 +193,7 @@ def _learn_pressure(sums: Sums, model: Model, target: TrackSummary, feedback: Fe
         variance = ground_at(model, target.position)[1] + feedback.height_variance
     else:
         height, variance = pressure.measured_height(model, feedback.fit.likelihood)
+        variance *= _WIDE_AREA_HEIGHT if model.wide_area else 1.0
     pressure.observe(sums, target.pressure_altitude, height, variance)
 
 
@@ -244,38 +246,35 @@ def learn(
     if not feedback.weighed:
         return
     # Over a wide area most aircraft are heard too seldom to track, so single fixes must serve.
-    lone = (
-        feedback.restarted and model.wide_area and usable > 3 and applies(model, Rule.SINGLE_FIXES)
-    )
-    followed = feedback.trusted and not feedback.restarted
-    if not np.isnan(target.pressure_altitude) and (lone or feedback.trusted):
-        _learn_pressure(calibration.barometric.sums[slot], model, target, feedback)
+    lone = feedback.trusted and feedback.restarted and model.wide_area and usable > 3
+    lone = lone and applies(model, Rule.SINGLE_FIXES)
+    followed = feedback.trusted and target.confirmed and not feedback.restarted
     common.judged += usable > 3
     wanted = common.judged <= _MOST_JUDGED
-    if (
-        wanted
-        and (lone or (target.confirmed and not feedback.restarted))
-        and applies(model, Rule.LEARN_NOISE)
-    ):
+    if (lone or followed) and not np.isnan(target.pressure_altitude):
+        _learn_pressure(calibration.barometric.sums[slot], model, target, feedback)
+    # A confirmed track's worst transmissions count too, or the noise would seem less than it is.
+    scattered = lone or (target.confirmed and not feedback.restarted)
+    if wanted and scattered and applies(model, Rule.LEARN_NOISE):
         noise.learn(calibration.noise, model, arrivals)
     if common.learn_delays:
         common.offered += 1
-        if wanted:
+        if wanted:  # Large delays keep tracks from being confirmed. Their search trusts no track.
             health.note_verdicts(calibration.health, arrivals)
             samples.offer(
                 calibration.samples, calibration.delays.stations, model, target, all_arrivals
             )
         # A standing aircraft repeats its errors, and one in flight may be misplaced in height.
-        telling = model.dimensions == 3 or (
-            target.axes == 2 and target.moving and common.gathered < _MOST_GATHERED
-        )
+        telling = target.axes == 2 and target.moving and common.gathered < _MOST_GATHERED
+        if model.dimensions == 3:  # An airliner moves too far between pairs for them to be joined.
+            telling = usable > 3 or not model.wide_area
         if lone or (followed and telling):
             common.gathered += 1
             delays.gather(
                 calibration.delays, model, slot, arrivals, feedback.fit.likelihood, target.time_ns
             )
     observed = calibration.residuals.targets[slot]
-    if followed and target.confirmed and usable > 2 and not observed.flying:
+    if followed and usable > 2 and not observed.flying:
         observed.watched |= max(common.watched, common.watched_before) < _MOST_WATCHED
         if not observed.watched:
             return

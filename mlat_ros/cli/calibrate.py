@@ -11,8 +11,8 @@ from mlat_ros.evaluation.summary import format_number
 from mlat_ros.files.recordings import Recording
 from mlat_ros.files.sites import write_site
 from mlat_ros.storage.output import check_outputs
+from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.settings import TrackerSettings
-from mlat_ros.tracking.smoother import ForwardPass
 
 _log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ def calibrate(options: Namespace) -> None:
     settings = config.get(TrackerSettings).changed({"learn_offsets": True})
     with progress_bar("calibrating") as progress:
         recording.load()  # Bad files fail before the tracker compiles.
-        tracker = ForwardPass(config.site, settings)
+        tracker = FirstPass(config.site, settings)
         for piece in recording.pieces(progress):
             tracker.update(piece.transmissions)
         statuses, (learned, judged, moves) = tracker.stations(), tracker.surveyed()

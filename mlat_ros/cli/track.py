@@ -21,8 +21,8 @@ from mlat_ros.files.tracks import tracks_format, write_tracks
 from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.status import log_skipped, receiver_statuses
 from mlat_ros.storage.output import check_outputs, replacing
+from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.settings import TrackerSettings
-from mlat_ros.tracking.smoother import ForwardPass
 from mlat_ros.tracking.tracker import Tracker
 
 _log = logging.getLogger(__name__)
@@ -86,10 +86,10 @@ def track(options: Namespace) -> None:
             is_why = "is not in the site" in str(error) and not has_site
             raise InputError(f"{error}; {EXAMPLE}" if is_why else str(error)) from None
         rest = stage(progress, READING * (not recording.correlator), 1)
-        tracker = (ForwardPass if options.smooth else Tracker)(site, config.get(TrackerSettings))
+        tracker = (FirstPass if options.smooth else Tracker)(site, config.get(TrackerSettings))
         pipeline = Pipeline(tracker, send, exporter.note_stations)
         if options.smooth:
-            reports = pipeline.smooth(recording.pieces(stage(rest, 0, 0.1)), stage(rest, 0.1, 1))
+            reports = pipeline.smooth(recording.pieces(stage(rest, 0, 0.25)), stage(rest, 0.25, 1))
         else:  # Reading, tracking and writing each get a thread.
             reports = prefetch(starmap(pipeline.track, prefetch(recording.pieces(rest))))
         write_tracks(options.output, reports, site)

@@ -86,7 +86,7 @@ def drift(track: Imm, index: int, shift: float, variance: float) -> None:
 
 
 @step
-def _project(
+def project(
     track: Imm, mode: int, measurement: ScalarMeasurement, index: int, gain: Floats
 ) -> tuple[float, float]:
     """Fill `gain` with P H'. Return the innovation and its variance."""
@@ -121,17 +121,19 @@ def shift_mode(track: Imm, mode: int, gain: Floats, scale: float, shrink: float)
 @step
 def observe(
     track: Imm, model: Model, measurement: ScalarMeasurement, index: int, workspace: Workspace
-) -> float:
-    """Do a Kalman update that includes the bias at `index`. Return the innovation in sigmas."""
+) -> tuple[float, float]:
+    """Do a Kalman update that includes the bias at `index`.
+
+    Return the innovation in sigmas, and its log-likelihood.
+    """
     gain, sigmas = workspace.gain, 0.0
     for mode in range(MODES):
-        innovation, variance = _project(track, mode, measurement, index, gain)
+        innovation, variance = project(track, mode, measurement, index, gain)
         shift_mode(track, mode, gain, innovation / variance, 1 / variance)
         nis = innovation * innovation / variance
-        workspace.log_likelihood[mode] = -(nis + np.log(variance)) / 2
+        workspace.log_likelihood[mode] = -(nis + np.log(2 * np.pi * variance)) / 2
         sigmas += track.probability[mode] * innovation / np.sqrt(variance)
-    weigh_modes(track, model, vector(workspace.log_likelihood))
-    return sigmas
+    return sigmas, weigh_modes(track, model, vector(workspace.log_likelihood))
 
 
 @step
@@ -142,7 +144,7 @@ def add_measured(
     index, gain = add(track, source, 0.0), workspace.gain
     for mode in range(MODES):
         p = track.covariance[mode]
-        track.state[mode, index], variance = _project(track, mode, measurement, NONE, gain)
+        track.state[mode, index], variance = project(track, mode, measurement, NONE, gain)
         for row in range(index, span(track)[1]):
             p[index, row] = p[row, index] = -gain[row]
         p[index, index] = variance

@@ -1,24 +1,22 @@
-"""A position from one transmission and nothing else, though some of its arrivals are late.
+"""Positions from one transmission and nothing else, though some of its arrivals are late.
 
 Closed-form solutions of the smallest subsets of stations are ranked by how well they explain all
-arrivals, and the best few are refined. That visits the false minima too, so the fix can say
-whether another place would do as well.
+arrivals, and the best few are refined. That visits the false minima too, such as mirror images,
+and each comes with its probability.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
 from mlat_ros.base.data import Integers
-from mlat_ros.base.records import Record, integers, reals
-from mlat_ros.base.units import HORIZON_PER_ROOT
+from mlat_ros.base.records import Record, Records, integer, integers, real, reals
 from mlat_ros.estimation.closed_form import minimal_fix
-from mlat_ros.estimation.geometry import height_and_up, linearise, stations_needed
-from mlat_ros.estimation.nlos import explanations
+from mlat_ros.estimation.geometry import linearise, stations_needed
+from mlat_ros.estimation.likelihood import log_mass
+from mlat_ros.estimation.priors import place_cost
 from mlat_ros.estimation.records import MAX_ARRIVALS, NO_FIT, Arrival, Arrivals, Fit, Model
 from mlat_ros.estimation.robust import LEAST_WEIGHT, Prior, set_precision, solve
-from mlat_ros.estimation.rules import Rule, applies
 from mlat_ros.estimation.vectors import (
     ZERO,
     Vector,
@@ -30,14 +28,16 @@ from mlat_ros.estimation.vectors import (
     inverse,
     minus,
     quadratic,
+    store_symmetric,
     store_vector,
+    symmetric,
     vector,
 )
 from mlat_ros.jit import step
 
 MAX_SUBSETS = 160
 """With half of 16 paths blocked, one subset in ten is all direct."""
-MAX_REFINED = 6
+MAX_REFINED = 8
 """Distinct places that are solved in full. More are never close to the best."""
 
 _CONTENDERS = 12.0  # Log-likelihood: candidates further behind the best are not refined.
@@ -50,15 +50,9 @@ _ROUGH_VARIANCE = 3.0  # Noise variances.
 _ROUGH_GATE = 20.0  # Noise variances within which an arrival is trusted at first.
 _LATE_COST, _EARLY_COST = 3.0, 7.0  # Log-likelihood: about the odds against each.
 _SAME_CANDIDATE = 50.0  # Squared sigmas within which a rough candidate refines to the same fit.
-_SAME_PLACE = 16.0  # Squared sigmas within which two fits are one place.
-# Where a target may be, before any arrival is looked at.
+_SAME_FIX = 9.0  # Squared sigmas within which two fits are one.
 _VAGUE_ACROSS = 5.0  # Site extents: only keeps the equations regular.
 _FURTHEST = 30.0  # Site extents: beyond it, stations give a bearing and no place.
-_RADIO_REACH = 400_000.0  # Metres to the horizon of an aircraft in the cruise.
-_OUTSIDE_COST = 8.0  # Log-likelihood for each e-fold of the squared distance outside the site.
-_HILLTOP = 40.0  # The root of a high station's height in metres.
-_OVERHORIZON_PER_ROOT_COST = 4.0  # Log-likelihood: ducts do carry signals further, but seldom.
-_LOW_COST = 10.0  # Log-likelihood: settles the mirror image below stations on one level.
 
 
 class SearchWorkspace(Record):
@@ -68,18 +62,13 @@ class SearchWorkspace(Record):
     emission = cost = reals(2 * MAX_SUBSETS)
 
 
-class FirstFix(NamedTuple):
-    found: bool
-    fit: Fit
-    cost: float
-    """Minus the log of its probability, which compares it with a fix under another model."""
-    margin: float
-    """By how much of a log-likelihood it beats the next best place."""
-    ambiguity: float
-    """The squared distance to that place."""
-
-
-NO_FIX = FirstFix(False, NO_FIT, 0.0, 0.0, 0.0)
+class Fix(Record):
+    position = reals(3)
+    covariance = reals(3, 3)
+    emission = real()
+    axes = direct = integer()  # How many it estimated, and how many arrivals fit it.
+    held = integer()  # For the caller: a track has this place already.
+    log_mass = real()  # See `likelihood.log_mass`.
 
 
 @step
@@ -120,22 +109,6 @@ def _vague_prior(arrivals: Arrivals, model: Model, altitude: float) -> Prior:
 
 
 @step
-def _place_cost(model: Model, prior: Prior, position: Vector) -> float:
-    """Rank a place before any arrival is looked at: far outside the stations is unlikely."""
-    reach, away = min(model.extent, _RADIO_REACH), distance(position, prior.position)
-    if not model.wide_area:
-        reach = max(reach, model.airfield_radius)
-        away = max(distance(position, vector(model.centre)) - model.airfield_radius, 0.0)
-    cost = _OUTSIDE_COST * np.log1p((away / reach) ** 2)
-    if model.wide_area and away > HORIZON_PER_ROOT * (np.sqrt(abs(prior.altitude)) + _HILLTOP):
-        cost += _OVERHORIZON_PER_ROOT_COST
-    cost *= applies(model, Rule.NEARBY)
-    if model.dimensions == 3 and height_and_up(model, position)[0] < model.lowest_height:
-        cost += _LOW_COST
-    return cost
-
-
-@step
 def _propose(arrivals: Arrivals, model: Model, prior: Prior, workspace: SearchWorkspace) -> int:
     """Fill `workspace` with closed-form candidates and their rough costs. Return how many."""
     size = stations_needed(model, prior.altitude)
@@ -159,7 +132,7 @@ def _propose(arrivals: Arrivals, model: Model, prior: Prior, workspace: SearchWo
                 if cost > limit:
                     break
             if cost <= limit:
-                cost += _place_cost(model, prior, position)
+                cost += place_cost(model, position)
                 store_vector(workspace.position[count], position)
                 workspace.emission[count], workspace.cost[count] = emission, cost
                 count, least = count + 1, min(least, cost)
@@ -179,44 +152,21 @@ def _refine(arrivals: Arrivals, model: Model, prior: Prior, start: Vector, emiss
 
 
 @step
-def reweigh_fix(arrivals: Arrivals, model: Model, altitude: float, fix: FirstFix) -> FirstFix:
-    """Write a fix's weights in `arrivals` again, after another search has used it."""
-    prior = _vague_prior(arrivals, model, altitude)
-    fit = _refine(arrivals, model, prior, fix.fit.position, fix.fit.emission)
-    return FirstFix(fix.found, fit, fix.cost, fix.margin, fix.ambiguity)
-
-
-@step
-def misfit(arrivals: Arrivals, model: Model, fit: Fit, blocked: float) -> float:
-    """Return minus the log-likelihood of the arrivals at a fit, if that share is blocked."""
-    cost = 0.0
-    for arrival in arrivals:
-        error = arrival.toa - fit.emission - distance(fit.position, vector(arrival.receiver))
-        causes = explanations(model, blocked, error, np.sqrt(arrival.noise))
-        cost -= np.log(causes[0] + causes[1] + causes[2])
-    return cost
-
-
-@step
-def _apart(one: Fit, other: Fit) -> float:
-    """Return the squared horizontal distance between two fits, or 0 if noise explains it."""
-    gap = (one.position[0] - other.position[0], one.position[1] - other.position[1], 0.0)
-    xx, xy, _, yy, _, _ = one.covariance
-    distinct = quadratic(inverse((xx, xy, 0.0, yy, 0.0, 1.0)), gap) > _SAME_PLACE
-    return gap[0] ** 2 + gap[1] ** 2 if distinct else 0.0
-
-
-@step
-def first_fix(
-    arrivals: Arrivals, model: Model, altitude: float, blocked: float, workspace: SearchWorkspace
-) -> FirstFix:
-    """Return the best fix, and write its weights in `arrivals`. `blocked` is the usual share."""
-    prior = _vague_prior(arrivals, model, altitude)
+def find_fixes(
+    arrivals: Arrivals,
+    model: Model,
+    altitude: float,
+    blocked: float,
+    workspace: SearchWorkspace,
+    fixes: Records[Fix],
+) -> int:
+    """Fill in up to `MAX_REFINED` fixes, and return how many. `blocked` is the usual share."""
+    prior = _vague_prior(arrivals, model, altitude if model.dimensions == 3 else np.nan)
     for arrival in arrivals:
         arrival.p_blocked = blocked
-    count = _propose(arrivals, model, prior, workspace)
-    best = runner_up = NO_FIT
-    best_cost = runner_up_cost = rough_limit = np.inf
+    count, found, rough_limit = _propose(arrivals, model, prior, workspace), 0, np.inf
+    # With no station to spare there are only two roots, and a vague one must not hide the other.
+    spare = len(arrivals) > stations_needed(model, prior.altitude)
     for _ in range(MAX_REFINED):
         chosen, rough = -1, rough_limit
         for index in range(count):
@@ -230,29 +180,41 @@ def first_fix(
         )
         information = added(fit.likelihood.information, prior.information, 1.0)
         for index in range(count):
-            if (
-                quadratic(information, minus(vector(workspace.position[index]), fit.position))
-                < _SAME_CANDIDATE
-            ):
+            gap = minus(vector(workspace.position[index]), fit.position)
+            if quadratic(information, gap) < _SAME_CANDIDATE and spare:
                 workspace.cost[index] = np.inf
-        # Minus the log of the probability mass around this fit, by Laplace's approximation.
-        cost = misfit(arrivals, model, fit, blocked) + _place_cost(model, prior, fit.position)
-        cost -= np.log(determinant(fit.covariance)) / 2
-        if not np.isnan(altitude):
-            cost += (altitude - height_and_up(model, fit.position)[0]) ** 2 / (
-                2 * model.altitude_variance
-            )
-        if cost < best_cost - _TIE:
-            if best_cost < np.inf and _apart(fit, best):
-                runner_up, runner_up_cost = best, best_cost
-            best, best_cost = fit, cost
-        elif cost < runner_up_cost and _apart(best, fit):
-            runner_up, runner_up_cost = fit, cost
-    if not np.isfinite(best_cost):
-        return NO_FIX
-    best = _refine(arrivals, model, prior, best.position, best.emission)
-    ambiguity = _apart(best, runner_up)
-    found = np.isfinite(determinant(best.covariance) + best.emission)
-    return FirstFix(
-        found, best, best_cost, runner_up_cost - best_cost if ambiguity else np.inf, ambiguity
-    )
+        known = False
+        for other in fixes[:found]:
+            both = added(information, inverse(symmetric(other.covariance)), 1.0)
+            known |= quadratic(both, minus(vector(other.position), fit.position)) < _SAME_FIX
+        if known:
+            continue
+        fix = fixes[found]
+        store_vector(fix.position, fit.position)
+        store_symmetric(fix.covariance, fit.covariance)
+        fix.emission, fix.axes, fix.direct = fit.emission, model.dimensions, 0
+        for arrival in arrivals:
+            fix.direct += arrival.weight > 0.5
+        fix.log_mass = log_mass(arrivals, model, fit.position, fit.emission, altitude, blocked)
+        found += np.isfinite(fix.log_mass + determinant(fit.covariance))
+    return found
+
+
+@step
+def first_fix(
+    arrivals: Arrivals,
+    model: Model,
+    altitude: float,
+    blocked: float,
+    workspace: SearchWorkspace,
+    fixes: Records[Fix],
+) -> tuple[bool, Fit]:
+    """Tell whether there is a fix. Return the likeliest, and write its weights in `arrivals`."""
+    count, best = find_fixes(arrivals, model, altitude, blocked, workspace, fixes), fixes[0]
+    for fix in fixes[:count]:
+        if fix.log_mass > best.log_mass + _TIE:
+            best = fix
+    if not count:
+        return False, NO_FIT
+    prior = _vague_prior(arrivals, model, altitude)
+    return True, _refine(arrivals, model, prior, vector(best.position), best.emission)

@@ -4,8 +4,9 @@ Stations on one level see a height h only as h^2 / 2d more distance, at a distan
 ground a filter that is linear in h learns nothing, but one that is linear in h^2 does.
 """
 
-from mlat_ros.estimation.imm import SIZE, Imm, Z, span, summarise
-from mlat_ros.estimation.motion_models import HOLDING, MODES
+from mlat_ros.estimation.imm import SIZE, Imm, X, Y, Z, span, summarise
+from mlat_ros.estimation.motion_models import HOLDING, MODES, STEADY
+from mlat_ros.estimation.priors import airfield_radii
 from mlat_ros.estimation.records import Arrivals, Likelihood, Model
 from mlat_ros.estimation.robust import centre_of
 from mlat_ros.estimation.vectors import (
@@ -23,6 +24,9 @@ from mlat_ros.estimation.vectors import (
 from mlat_ros.jit import step
 
 _NEAREST = 150.0  # Metres: nearer stations count as this far, so that no single one decides.
+_FAR_OUT = 2.0  # Airfield radii.
+_APPROACH_SPEED, _SPEED_FOR_HEIGHT = 67.0, 0.014  # m/s, and m/s for each metre up to the cruise.
+_APPROACH_SPREAD = 0.2  # Of the speed, along each axis.
 
 
 @step
@@ -43,6 +47,23 @@ def squared_height(arrivals: Arrivals, model: Model, likelihood: Likelihood) -> 
     return max(precision, 0.0), info_vector - dot(
         coupling, times(covariance, likelihood.info_vector)
     )
+
+
+@step
+def expect_approach(track: Imm, model: Model) -> None:
+    """Let the steady mode of an aircraft that is first heard far out fly toward the airport.
+
+    Its speed along that line takes the stations many seconds to measure. If it flies another way,
+    the manoeuvring mode takes over.
+    """
+    radii = airfield_radii(model, vector(track.position))
+    if radii > _FAR_OUT:
+        speed = _APPROACH_SPEED + _SPEED_FOR_HEIGHT * track.position[2]
+        for axis, row in enumerate((X + 1, Y + 1)):
+            inward = (model.centre[axis] - track.position[axis]) / (radii * model.airfield_radius)
+            track.state[STEADY, row] = inward * speed
+            track.covariance[STEADY, row, row] = (_APPROACH_SPREAD * speed) ** 2
+        summarise(track)
 
 
 @step

@@ -8,6 +8,7 @@ import numpy as np
 
 from mlat_ros.base.records import Record, integer, integers, reals
 from mlat_ros.estimation import motion_models
+from mlat_ros.estimation.geometry import height_and_up
 from mlat_ros.estimation.motion_models import (
     HOLDING,
     MANOEUVRING,
@@ -48,7 +49,8 @@ LEAST_PROBABILITY = 1e-30
 FLYING_PROBABILITIES = (0.01, 0.94, 0.05)
 """Of the modes, for an aircraft that is first heard in flight."""
 
-_CALM_IN_FLIGHT = 0.1  # Of the steady mode's noise and changes: approaches are flown straight.
+_CALM_IN_FLIGHT = 0.1  # Of the steady mode's noise and changes: aircraft mostly fly straight.
+_CRUISING = 3500.0  # Metres above the lowest land, where nothing hovers.
 _BRAKING = 2.0  # Typical accelerations, for a second and the gap: what speed can be lost at once.
 _STOPPING = 2.0  # Times the mean rate of stopping, for a target that is that slow.
 _FLIGHT_SPEED = 120.0  # m/s, along each axis: from a helicopter to an airliner overhead.
@@ -90,13 +92,9 @@ def _mode_mean(track: Imm, mode: int, derivative: int) -> Vector:
 @step
 def _mode_covariance(track: Imm, mode: int, derivative: int) -> Symmetric:
     c, x, y, z = track.covariance[mode], X + derivative, Y + derivative, Z + derivative
+    if track.axes == 2:  # A height of variance 1 keeps the matrix invertible.
+        return c[x, x], c[x, y], 0.0, c[y, y], 0.0, 1.0 * (derivative == 0)
     return c[x, x], c[x, y], c[x, z], c[y, y], c[y, z], c[z, z]
-
-
-@step
-def if_holding(track: Imm) -> tuple[Vector, Symmetric]:
-    """Return the position and its covariance on the hypothesis that the target stands still."""
-    return _mode_mean(track, HOLDING, 0), _mode_covariance(track, HOLDING, 0)
 
 
 @step
@@ -122,14 +120,63 @@ def summarise(track: Imm) -> None:
     store_symmetric(track.velocity_covariance, covariance)
 
 
+@inline_step
+def _copy_covariance(source: Imm, track: Imm, first: int, end: int) -> None:
+    for mode in range(MODES):
+        for row in range(first, end):
+            for column in range(first, end):
+                track.covariance[mode, row, column] = source.covariance[mode, row, column]
+
+
+@step
+def copy(source: Imm, track: Imm) -> None:
+    """Copy the part of a filter that is in use."""
+    first, end = span(source)
+    track.time_ns, track.axes, track.biases = source.time_ns, source.axes, source.biases
+    for index in range(first, X):
+        track.bias_sources[index] = source.bias_sources[index]
+    for mode in range(MODES):
+        track.probability[mode] = source.probability[mode]
+        for row in range(first, SIZE):
+            track.state[mode, row] = source.state[mode, row]
+    if (first, end) == (X, Z):  # As in `predict`.
+        _copy_covariance(source, track, X, Z)
+    else:
+        _copy_covariance(source, track, first, end)
+
+
+@step
+def assume_holding(track: Imm) -> float:
+    """Condition the filter on the target's standing still. Return the log-probability of that."""
+    probability = track.probability[HOLDING]
+    for mode in range(MODES):
+        track.probability[mode] = 1.0 if mode == HOLDING else LEAST_PROBABILITY
+    summarise(track)
+    return np.log(probability)
+
+
+@step
+def speeding_up(track: Imm) -> float:
+    """Return the manoeuvring mode's acceleration along its way."""
+    velocity = _mode_mean(track, MANOEUVRING, 1)
+    return dot(_mode_mean(track, MANOEUVRING, 2), velocity) / np.sqrt(dot(velocity, velocity) + 1)
+
+
+@step
+def _is_cruising(model: Model, position: Vector) -> bool:
+    return (
+        model.wide_area != 0 and height_and_up(model, position)[0] > model.lowest_height + _CRUISING
+    )
+
+
 @step
 def start(track: Imm, model: Model, position: Vector, covariance: Symmetric, axes: int) -> None:
     """Begin at a fix, knowing nothing of the motion. In 2-D, z stays as given."""
-    track.axes, track.biases = axes, 0
+    track.axes, track.biases, cruising = axes, 0, _is_cruising(model, position)
+    flying = axes > model.dimensions or cruising
+    speeds = _FLIGHT_SPEED**2 if axes > model.dimensions else model.speed_variance
     for mode in range(MODES):
-        track.probability[mode] = (
-            FLYING_PROBABILITIES[mode] if axes > model.dimensions else 1 / MODES
-        )
+        track.probability[mode] = FLYING_PROBABILITIES[mode] if flying else 1 / MODES
         for row in range(X, SIZE):
             track.state[mode, row] = 0.0
             for column in range(X, SIZE):
@@ -137,23 +184,37 @@ def start(track: Imm, model: Model, position: Vector, covariance: Symmetric, axe
         store_vector(track.state[mode, X::3], position)
         store_symmetric(track.covariance[mode, X::3, X::3], covariance)
         for row in range(X, X + 3 * track.axes, 3):
-            speeds = model.speed_variance
-            if axes > model.dimensions:
-                speeds = _CLIMB**2 if row == Z else _FLIGHT_SPEED**2
-            track.covariance[mode, row + 1, row + 1] = speeds * (mode != HOLDING)
+            own = _CLIMB**2 if flying and row == Z else speeds
+            track.covariance[mode, row + 1, row + 1] = own * (mode != HOLDING)
             track.covariance[mode, row + 2, row + 2] = model.acceleration**2
+    if cruising:
+        track.probability[HOLDING] = LEAST_PROBABILITY
     summarise(track)
 
 
 @step
-def _switch_rates(track: Imm, model: Model, source: int, elapsed: float) -> Vector:
+def adopt_motion(track: Imm, other: Imm, variance: float) -> None:
+    """Give a filter that has just started another's velocity, less sure by some variance."""
+    for mode in range(MODES):
+        track.probability[mode] = other.probability[mode]
+        for row in range(X + 1, span(track)[1], 3):
+            track.state[mode, row] = other.state[mode, row]
+            own = other.covariance[mode, row, row] + variance * (mode != HOLDING)
+            track.covariance[mode, row, row] = own
+    summarise(track)
+
+
+@step
+def _switch_rates(track: Imm, model: Model, source: int, elapsed: float, calm: float) -> Vector:
     """Return how often a second a target goes from one mode to each."""
     hold, steady, manoeuvre = vector(SWITCH_RATES[source])
     if source != HOLDING and applies(model, Rule.NO_SUDDEN_STOP):
         velocity, spread = _mode_mean(track, source, 1), _mode_covariance(track, source, 1)
         reach = spread[0] + spread[3] + (model.acceleration * _BRAKING * (elapsed + 1)) ** 2
         hold *= _STOPPING / (1 + dot(velocity, velocity) / reach) ** 3
-    calm = _CALM_IN_FLIGHT if source == STEADY and track.axes > model.dimensions else 1.0
+    if calm < 1 and model.wide_area:
+        hold = 0.0
+    calm = calm if source == STEADY else 1.0
     return hold * calm, steady, manoeuvre * calm
 
 
@@ -192,19 +253,19 @@ def _mix(
 
 @inline_step
 def _move_mode(
-    track: Imm, mode: int, model: Model, elapsed: float, mixed: Workspace, first: int, end: int
+    track: Imm,
+    mode: int,
+    model: Model,
+    elapsed: float,
+    calm: float,
+    mixed: Workspace,
+    first: int,
+    end: int,
 ) -> None:
     f = motion_models.transition(mode, elapsed)
     q = added(ZERO_MATRIX, motion_models.process_noise(mode, elapsed), model.acceleration**2)
-    if track.axes > model.dimensions and mode == STEADY:
-        q = (
-            q[0] * _CALM_IN_FLIGHT,
-            q[1] * _CALM_IN_FLIGHT,
-            q[2],
-            q[3] * _CALM_IN_FLIGHT,
-            q[4],
-            q[5],
-        )
+    if mode == STEADY:
+        q = (q[0] * calm, q[1] * calm, q[2], q[3] * calm, q[4], q[5])
     noise = ((q[0], q[1], q[2]), (q[1], q[3], q[4]), (q[2], q[4], q[5]))
     x = mixed.state[mode]
     p = mixed.covariance[mode]
@@ -236,20 +297,22 @@ def _move_mode(
 @step
 def predict(track: Imm, model: Model, elapsed: float, workspace: Workspace) -> None:
     """Mix the modes and move each on."""
+    flying = track.axes > model.dimensions or _is_cruising(model, _mode_mean(track, STEADY, 0))
+    calm = _CALM_IN_FLIGHT if flying else 1.0
     rates = (
-        _switch_rates(track, model, HOLDING, elapsed),
-        _switch_rates(track, model, STEADY, elapsed),
-        _switch_rates(track, model, MANOEUVRING, elapsed),
+        _switch_rates(track, model, HOLDING, elapsed, calm),
+        _switch_rates(track, model, STEADY, elapsed, calm),
+        _switch_rates(track, model, MANOEUVRING, elapsed, calm),
     )
     first, end = span(track)
     if (first, end) == (X, Z):  # The usual case, whose loops the compiler can unroll.
         _mix(track, rates, elapsed, workspace, X, Z)
         for mode in range(MODES):
-            _move_mode(track, mode, model, elapsed, workspace, X, Z)
+            _move_mode(track, mode, model, elapsed, calm, workspace, X, Z)
     else:
         _mix(track, rates, elapsed, workspace, first, end)
         for mode in range(MODES):
-            _move_mode(track, mode, model, elapsed, workspace, first, end)
+            _move_mode(track, mode, model, elapsed, calm, workspace, first, end)
     store_vector(track.probability, vector(workspace.probability))
     summarise(track)
 
@@ -283,10 +346,10 @@ def _correct_mode(
 
 
 @step
-def weigh_modes(track: Imm, model: Model, likelihoods: Vector) -> None:
-    """Multiply each mode's probability by its likelihood, which is given as a logarithm."""
+def weigh_modes(track: Imm, model: Model, likelihoods: Vector) -> float:
+    """Multiply each mode's probability by its likelihood. Return the whole's. Both are logs."""
     if not applies(model, Rule.MOTION_MODELS):
-        likelihoods = (-np.inf, -np.inf, 0.0)
+        likelihoods = (-np.inf, -np.inf, likelihoods[MANOEUVRING])
     best, total = max(likelihoods), 0.0
     for mode in range(MODES):
         track.probability[mode] = (
@@ -295,11 +358,12 @@ def weigh_modes(track: Imm, model: Model, likelihoods: Vector) -> None:
         total += track.probability[mode]
     for mode in range(MODES):
         track.probability[mode] /= total
+    return best + np.log(total)
 
 
 @step
-def correct(track: Imm, model: Model, likelihood: Likelihood, workspace: Workspace) -> None:
-    """Update every mode with the same measurement, and their probabilities by its likelihood."""
+def correct(track: Imm, model: Model, likelihood: Likelihood, workspace: Workspace) -> float:
+    """Update every mode with one measurement. Return its log-likelihood, less that at `point`."""
     first, end = span(track)
     for mode in range(MODES):
         if (first, end) == (X, Z):  # As in `predict`.
@@ -308,5 +372,6 @@ def correct(track: Imm, model: Model, likelihood: Likelihood, workspace: Workspa
             workspace.log_likelihood[mode] = _correct_mode(
                 track, mode, likelihood, workspace, first, end
             )
-    weigh_modes(track, model, vector(workspace.log_likelihood))
+    log_likelihood = weigh_modes(track, model, vector(workspace.log_likelihood))
     summarise(track)
+    return log_likelihood

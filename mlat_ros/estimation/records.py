@@ -34,6 +34,7 @@ class Arrival(Record):
     bias_correction = real()  # The part of `bias` that the least squares subtracts.
     error = real()  # The leave-one-out residual: against the other stations' solution.
     error_sigma = real()  # Its standard deviation on a direct path.
+    density = real()  # Its probability density, over all causes.
 
 
 Arrivals = Records[Arrival]
@@ -51,6 +52,8 @@ class Model(Record):
     z_variance = real()  # Of the height at which distances are linearised.
     centre = reals(3)
     airfield_radius = real()  # Around the centre, where targets on the ground are.
+    across_line = reals(3)  # If the stations are on a line, its normal, and otherwise 0,
+    line_offset = real()  # and that times any of their positions.
     station_level = real()  # The stations' mean z.
     ceiling = real()  # About as high as targets go.
     lowest_height = real()  # Targets are seldom below this,

@@ -126,38 +126,46 @@ def _direct_only(arrivals: Arrivals, model: Model, prior: Prior, fit: Fit) -> Fi
 
 
 @step
-def _reweigh(arrivals: Arrivals, model: Model, fit: Fit, centre: Centre, damping: float) -> float:
-    """Judge each arrival against the solution without it. Return the largest change of weight.
+def _leave_one_out(arrivals: Arrivals, fit: Fit, centre: Centre) -> None:
+    """Give each arrival its error against the solution without it.
 
     Leaving it out matters: a station that alone fixes one direction always fits its own solution.
     """
-    shift, change = minus(fit.position, fit.likelihood.point), 0.0
+    shift, least = minus(fit.position, fit.likelihood.point), 1 / centre.precision
     for arrival in arrivals:
         direction = vector(arrival.direction)
-        row = minus(direction, centre.direction)
-        leverage = 1 / centre.precision + quadratic(fit.covariance, row)
+        leverage = least + quadratic(fit.covariance, minus(direction, centre.direction))
         without = 1 / max(1 - leverage * arrival.precision, 1e-9)
         error = arrival.residual - arrival.bias_correction - fit.emission - dot(direction, shift)
         arrival.error = error * without + arrival.bias_correction
         arrival.error_sigma = np.sqrt(arrival.noise + leverage * without)
+
+
+@step
+def _reweigh(arrivals: Arrivals, model: Model, damping: float) -> float:
+    """Weigh the causes of each arrival's error. Return the largest change of weight."""
+    change = 0.0
+    for arrival in arrivals:
         direct, delayed, garbled = explanations(
             model, arrival.p_blocked, arrival.error, arrival.error_sigma
         )
         same = same_bias(arrival) if arrival.p_bias_kept else 0.0
         delayed += same - delayed * arrival.p_bias_kept
-        share = 1 / (direct + delayed + garbled)
+        arrival.density = direct + delayed + garbled
+        share = 1 / arrival.density
         # A garbled time says nothing of the path.
         arrival.p_late = (delayed + garbled * arrival.p_blocked) * share
         step_size = (max(direct * share, LEAST_WEIGHT) - arrival.weight) * (1 - damping)
         arrival.weight += step_size
         same_step = (same * share - arrival.p_same_bias) * (1 - damping)
         arrival.p_same_bias += same_step
+        change = max(change, abs(step_size), abs(same_step))
+    for arrival in arrivals:
         # An arrival that fits with probability w should move the solution by w of its full gain.
         # Where the others leave the position loose, that takes far less than w of its precision.
         doubt = (1 - arrival.weight - arrival.p_same_bias) * applies(model, Rule.SOFT_GAIN)
-        loose = min(leverage * without, _LOOSEST * arrival.noise) * doubt * doubt
-        set_precision(arrival, arrival.noise / (arrival.noise + loose))
-        change = max(change, abs(step_size), abs(same_step))
+        others = min(arrival.error_sigma**2 - arrival.noise, _LOOSEST * arrival.noise)
+        set_precision(arrival, arrival.noise / (arrival.noise + others * doubt * doubt))
     return change
 
 
@@ -179,7 +187,8 @@ def solve(arrivals: Arrivals, model: Model, prior: Prior, point: Vector, nearest
             break
         else:
             damping = 0.0 if reweighed < _UNDAMPED_PASSES else _DAMPING
-            change = _reweigh(arrivals, model, fit, centre, damping)
+            _leave_one_out(arrivals, fit, centre)
+            change = _reweigh(arrivals, model, damping)
             reweighed += 1
     return fit
 
@@ -199,9 +208,9 @@ def _votes(arrivals: Arrivals, emission: float, gate: float) -> float:
 
 
 @step
-def _weigh_largest_group(arrivals: Arrivals, variance: float) -> None:
-    """Start from the arrivals that agree on one time of emission, with few before them."""
-    gate, clearest = _GROUP_GATE * np.sqrt(variance), arrivals[0]
+def _agreed_emission(arrivals: Arrivals, gate: float) -> float:
+    """Return the time of emission on which most arrivals agree, with few before them."""
+    clearest = arrivals[0]
     for arrival in arrivals:
         if (arrival.p_blocked, arrival.station) < (clearest.p_blocked, clearest.station):
             clearest = arrival
@@ -218,6 +227,12 @@ def _weigh_largest_group(arrivals: Arrivals, variance: float) -> None:
         )
         if votes > best:
             best, emission = votes, candidate.residual - candidate.bias
+    return emission
+
+
+@step
+def _weigh_group(arrivals: Arrivals, emission: float, gate: float) -> None:
+    """Start from the arrivals that agree with this time of emission."""
     for arrival in arrivals:
         inside = abs(arrival.residual - emission) < gate
         arrival.weight = 1 - arrival.p_blocked if inside else LEAST_WEIGHT
@@ -251,20 +266,40 @@ def _solve_pair(arrivals: Arrivals, model: Model, prior: Prior, covariance: Symm
     first.p_same_bias = second.p_same_bias = first.bias_correction = second.bias_correction = 0.0
     first.error, second.error = -error, error
     first.error_sigma = second.error_sigma = spread
+    first.density = second.density = total
     return regress(arrivals, model, prior, prior.position)[0]
 
 
 @step
+def _blur(arrivals: Arrivals, covariance: Symmetric) -> float:
+    """Return the variance that a position's uncertainty gives to a difference of two arrivals."""
+    centre, squares = ZERO, 0.0
+    for arrival in arrivals:
+        centre = along(centre, vector(arrival.direction), 1.0)
+        squares += quadratic(covariance, vector(arrival.direction))
+    return (
+        2 * max(squares - quadratic(covariance, centre) / len(arrivals), 0.0) / (len(arrivals) - 1)
+    )
+
+
+@step
 def solve_near(
-    arrivals: Arrivals, model: Model, position: Vector, covariance: Symmetric, altitude: float
+    arrivals: Arrivals, model: Model, prior: Prior, start: Vector, emission: float
 ) -> Fit:
-    """Weigh a transmission against a track's predicted position."""
-    prior = Prior(position, inverse(covariance), altitude)
-    nearest = linearise(arrivals, model, position)
+    """Weigh a transmission against a predicted position.
+
+    The solver sets out from `start`, with the arrivals that agree with `emission`. If that is NaN,
+    it takes the largest group that agrees.
+    """
+    nearest, covariance = linearise(arrivals, model, start), inverse(prior.information)
     if len(arrivals) == 2:
         return _solve_pair(arrivals, model, prior, covariance)
-    least = np.inf
+    variance = np.inf
     for arrival in arrivals:
-        least = min(least, arrival.variance)
-    _weigh_largest_group(arrivals, 2 * least + covariance[0] + covariance[3])
-    return _direct_only(arrivals, model, prior, solve(arrivals, model, prior, position, nearest))
+        variance = min(variance, 2 * arrival.variance)
+    if np.isnan(emission):
+        across = covariance[0] + covariance[3]
+        variance += across if across < variance else _blur(arrivals, covariance)
+        emission = _agreed_emission(arrivals, _GROUP_GATE * np.sqrt(variance))
+    _weigh_group(arrivals, emission, _GROUP_GATE * np.sqrt(variance))
+    return _direct_only(arrivals, model, prior, solve(arrivals, model, prior, start, nearest))

@@ -1,15 +1,13 @@
 """Holds any number of rows on disk, and gives them back sorted, a piece at a time."""
 
-import tempfile
-import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from mlat_ros.base.data import Booleans, Integers, Rows
-from mlat_ros.base.errors import InputError
+from mlat_ros.storage.scratch import ScratchFile
 
 BLOCK_BYTES = 2 << 20
 Span = tuple[int, int]
@@ -44,7 +42,7 @@ class Spool:
         self.dtype, self._key, self._size = np.dtype(dtype), key, 0
         self.first, self.last = LATEST, EARLIEST
         """The least and the greatest key."""
-        self._file: IO[bytes] | None = None
+        self._file = ScratchFile()
         self._held: list[Rows] = []
         self._stored = 0
         self._blocks: list[tuple[int, int, Integers, int]] = []
@@ -73,18 +71,7 @@ class Spool:
 
     def _store(self) -> None:
         rows = np.ascontiguousarray(self._sort_held())
-        try:
-            if self._file is None:
-                self._file = tempfile.TemporaryFile()  # noqa: SIM115
-                weakref.finalize(self, self._file.raw.close)
-            self._file.seek(self._stored * self.dtype.itemsize)
-            self._file.write(rows.view(np.uint8).data)
-            self._file.flush()
-        except OSError as error:
-            raise InputError(
-                f"{tempfile.gettempdir()}: cannot keep working data here: {error.strerror}; "
-                "set TMPDIR to a folder with room"
-            ) from None
+        self._file.write(self._stored * self.dtype.itemsize, rows.view(np.uint8).data)
         keys = rows[self._key]
         self._blocks.append((self._stored, len(rows), keys[::_MARK_EVERY].copy(), int(keys[-1])))
         self._held, self._stored = [], self._size
@@ -93,11 +80,11 @@ class Spool:
         """Return the rows from one key up to, but without, another."""
         span, parts = np.array([max(start, EARLIEST), min(stop, LATEST)]), []
         for first, count, marks, last in self._blocks:
-            if self._file and last >= start and marks[0] < stop:
+            if last >= start and marks[0] < stop:
                 low, high = np.searchsorted(marks, span).tolist()
                 low, high = max(low - 1, 0) * _MARK_EVERY, min(high * _MARK_EVERY, count)
-                self._file.seek((first + low) * self.dtype.itemsize)
-                data = self._file.read((high - low) * self.dtype.itemsize)
+                size = self.dtype.itemsize
+                data = self._file.read((first + low) * size, (high - low) * size)
                 parts.append(np.frombuffer(data, self.dtype))
         parts.append(self._sort_held())
         within = [rows[slice(*np.searchsorted(rows[self._key], span))] for rows in parts]

@@ -10,7 +10,7 @@ from mlat_ros.estimation import adaptive_ekf, chan_ekf, ekf, fixes, m_ekf_paper,
 from mlat_ros.estimation.adaptive_ekf import AdaptedNoise
 from mlat_ros.estimation.chan_ekf import RangeFilter
 from mlat_ros.estimation.ekf import Kalman
-from mlat_ros.estimation.first_fix import SearchWorkspace, first_fix
+from mlat_ros.estimation.first_fix import MAX_REFINED, Fix, SearchWorkspace, first_fix
 from mlat_ros.estimation.geometry import linearise, stations_needed
 from mlat_ros.estimation.nlos import Blocking
 from mlat_ros.estimation.records import Arrivals, Estimate, Model, estimate_of
@@ -32,6 +32,7 @@ class BaselineState(NamedTuple):
     pairs: PairChains
     blocking: Blocking
     search: SearchWorkspace
+    fixes: Records[Fix]
 
 
 def new_state(site: Site, slots: int) -> BaselineState:
@@ -43,6 +44,7 @@ def new_state(site: Site, slots: int) -> BaselineState:
         new_pair_chains(site, slots),
         nlos.new_blocking(site.wide_area),
         blank(SearchWorkspace),
+        blanks(Fix, MAX_REFINED),
     )
 
 
@@ -124,11 +126,12 @@ def _start_if_needed(
     if not len(joined):
         return False
     blocked = nlos.usual_blocked(memory.blocking)
-    fix = first_fix(joined, model, _altitude(header, model), blocked, memory.search)
-    if fix.found:
+    altitude = _altitude(header, model)
+    found, fit = first_fix(joined, model, altitude, blocked, memory.search, memory.fixes)
+    if found:
         adopt_weights(arrivals, joined)
-        ekf.start(memory.filters[slot], model, fix.fit.position, fix.fit.covariance)
-    return fix.found
+        ekf.start(memory.filters[slot], model, fit.position, fit.covariance)
+    return found
 
 
 @step

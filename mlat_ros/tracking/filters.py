@@ -23,12 +23,12 @@ from mlat_ros.tracking.common.track_table import TrackTable
 from mlat_ros.tracking.loop import Core, run
 from mlat_ros.tracking.prediction import predict_tracks
 from mlat_ros.tracking.reports import History, Output
-from mlat_ros.tracking.robust import inflation, state
+from mlat_ros.tracking.robust import estimate, state
 from mlat_ros.tracking.robust.update import update as robust_update
 from mlat_ros.tracking.validation import Batch
 
 BY_NAME = {
-    "m_ekf": Filter(state.new_state, robust_update, inflation.predict, judges_stations=True),
+    "m_ekf": Filter(state.new_state, robust_update, estimate.predict, judges_stations=True),
     "ekf": Filter(baselines.new_state, baselines.update_ekf, baselines.predict),
     "m_ekf_paper": Filter(baselines.new_state, baselines.update_m_ekf_paper, baselines.predict),
     "adaptive_ekf": Filter(baselines.new_state, baselines.update_adaptive_ekf, baselines.predict),
@@ -61,16 +61,16 @@ def _predict_by_handle(predict: PredictStep, kind: Any) -> PredictStep:
 
 def entry_points(chosen: Filter, core: Core) -> list[EntryPoint]:
     """Return the kernels `run` and `predict_tracks`, with a filter's steps as their callbacks."""
-    estimate = Estimate(ZERO, ZERO, ZERO_MATRIX, ZERO_MATRIX, 0)
-    header = MeasurementHeader(0, 0, 0, 0.0, 0.0, Barometer(0.0, 0.0, 0.0), 0.0, 0)
+    blank = Estimate(ZERO, ZERO, ZERO_MATRIX, ZERO_MATRIX, 0)
+    header = MeasurementHeader(0, 0, 0, 0.0, 0.0, 0, False, Barometer(0.0, 0.0, 0.0), 0.0, 0)
     update = EntryPoint(
         chosen.update,
         (core.memory, core.table, core.model, 0, core.buffer.arrivals, header),
-        result=FilterResult(0, False, estimate, False, False, False, NO_FEEDBACK),
+        result=FilterResult(0, False, blank, False, False, False, NO_FEEDBACK),
         adapter=_update_by_handle,
     )
     arguments = (core.memory, core.model, 0, 0.0)
-    predict = EntryPoint(chosen.predict, arguments, result=estimate, adapter=_predict_by_handle)
+    predict = EntryPoint(chosen.predict, arguments, result=blank, adapter=_predict_by_handle)
     output = Output(blanks(Report, 0), np.zeros(1, np.int64), np.zeros(0), blanks(History, 0))
     return [
         EntryPoint(

@@ -6,6 +6,7 @@ from mlat_ros.jit import step
 from mlat_ros.tracking.common.track_table import (
     NO_TRACK,
     OVERDUE_INTERVALS,
+    USUAL_INTERVAL,
     Track,
     TrackTable,
     first_track,
@@ -13,7 +14,6 @@ from mlat_ros.tracking.common.track_table import (
 )
 
 _ADDRESS_BITS = 24
-_USUAL_INTERVAL = 0.5  # Seconds, for a track that has been heard only once.
 _SAME_PLACE = 25.0  # Squared sigmas. The ghost's stations are few, so its ellipse is optimistic.
 
 
@@ -28,7 +28,7 @@ def _outranks(other: Track, track: Track) -> bool:
 @step
 def _coincide(track: Track, other: Track) -> bool:
     elapsed = (track.time_ns - other.time_ns) * 1e-9
-    if abs(elapsed) > OVERDUE_INTERVALS * (other.interval or _USUAL_INTERVAL):
+    if abs(elapsed) > OVERDUE_INTERVALS * (other.interval or USUAL_INTERVAL):
         return False  # It has fallen silent, as after a change of address.
     there = along(vector(other.position), vector(other.velocity), elapsed)
     spread = added(symmetric(track.position_covariance), symmetric(other.position_covariance), 1.0)

@@ -30,8 +30,6 @@ from mlat_ros.tracking.ghosts import is_ghost
 from mlat_ros.tracking.problems import Counts
 from mlat_ros.tracking.reports import COASTING, CONFIRMED, ENDED, Output, turn_heading, write_report
 
-PROBATION_NS = 1_200_000_000
-"""How long a new track is kept quiet if its stations do not agree: two more transmissions."""
 STILL_HEARD = -1
 
 _FURTHEST = 50.0  # Site extents, beyond which an estimate has run away.
@@ -141,10 +139,6 @@ def conclude(
             applies(model, Rule.GHOSTS) and is_ghost(table, model, track, before_ns)
         )
     turn_heading(track, model, result.estimate)
-    # Over a wide area, a second transmission may be minutes away.
-    unproven = not (track.hits or track.reported or model.wide_area)
-    young = header.time_ns - track.born_ns < PROBATION_NS
-    if not (unproven and young and applies(model, Rule.PROBATION)):
-        state, cause = CONFIRMED if result.reliable else COASTING, (header.time_ns, header.number)
-        write_report(output, table, model, result.slot, result.estimate, cause, state)
+    state, cause = CONFIRMED if result.reliable else COASTING, (header.time_ns, header.number)
+    write_report(output, table, model, result.slot, result.estimate, cause, state)
     return True

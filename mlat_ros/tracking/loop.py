@@ -165,16 +165,17 @@ def _conclude(
 ) -> None:
     """Report what the filter made of a transmission, and let the calibration learn from it."""
     arrivals, track = core.buffer.arrivals[:usable], core.table.tracks[result.slot]
+    if result.slot == NO_TRACK:
+        core.counts.contested += 1
+        return
     for arrival in arrivals:
         output.weights[arrival.index] = arrival.weight if result.located else 0.0
     if len(output.history):
-        write_history(
-            output.history[output.written[0]], core.model, result.estimate, result.feedback
-        )
+        write_history(output.history[output.written[0]], core.model, result.feedback)
     if not lifecycle.conclude(core.table, output, core.model, result, arrivals, header):
         core.counts.no_fix += 1
         return
-    position, velocity, spread, speeds, axes = result.estimate
+    position, velocity, spread, speeds, _ = result.estimate
     target = TrackSummary(
         result.slot,
         header.address,
@@ -183,7 +184,7 @@ def _conclude(
         track.interval,
         track.confirmed != 0,
         is_moving(velocity, speeds, core.model),
-        axes,
+        result.feedback.axes,
         spread[5],
         header.pressure_altitude,
     )

@@ -19,6 +19,7 @@ _RELIEF, _MOST_RELIEF = 0.02, 500.0  # How far the land falls below the stations
 _LEAST_DEPTH = 10.0  # Metres: indoors, stations may hang a few storeys above their targets.
 _CRUISE = 10_000.0  # Metres.
 _RADIO_SPEED = 1e8  # m/s. A slower signal is sound, which also reaches under water.
+_OFF_LINE = 5.0  # Timing sigmas by which stations must leave a line to tell its sides apart.
 
 
 def new_model(site: Site, settings: TrackerSettings) -> Model:
@@ -36,8 +37,12 @@ def new_model(site: Site, settings: TrackerSettings) -> Model:
     )
     model.station_level = site.station_positions[:, 2].mean()
     model.ceiling = site.extent / 2 if site.antenna_height is None else _CRUISE
+    speed = min(_SPEED_FACTOR * site.extent**0.5, _MOST_SPEED)
+    if site.wide_area:  # However small the network, it hears airliners.
+        model.ceiling, speed = max(model.ceiling, _CRUISE), _MOST_SPEED
+    model.speed_variance = speed**2
     _find_ground(model, site)
-    model.speed_variance = min(_SPEED_FACTOR * site.extent**0.5, _MOST_SPEED) ** 2
+    _find_line(model, site)
     model.delay_scale = _DELAY_SCALE * site.range_sigma
     tune_model(model, settings)
     return model
@@ -51,6 +56,13 @@ def _find_ground(model: Model, site: Site) -> None:
         lowest = min(lowest, height_and_up(model, (0.0, 0.0, 0.0))[0])
     is_radio = site.signal_speed > _RADIO_SPEED
     model.ground_height = lowest - max(relief, _LEAST_DEPTH) if is_radio else -float("inf")
+
+
+def _find_line(model: Model, site: Site) -> None:
+    places = site.station_positions[:, :2]
+    scatter, axes = np.linalg.eigh(np.cov(places.T) * (len(places) - 1))
+    if scatter[0] <= (_OFF_LINE * site.range_sigma) ** 2:
+        model.across_line[:2], model.line_offset = axes[:, 0], axes[:, 0] @ places.mean(axis=0)
 
 
 def tune_model(model: Model, settings: TrackerSettings) -> None:

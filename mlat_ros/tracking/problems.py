@@ -14,10 +14,11 @@ PROBLEMS = {
     "repeated": "transmissions that came twice",
     "track_limit": "transmissions that found max_tracks reached",
     "no_fix": "transmissions whose stations were too few or too badly placed for a position",
+    "contested": "transmissions from far off their address's track, as from a second aircraft",
     "no_clocks": "transmissions that came before the first of a reference transponder",
 }
 
 
 class Counts(Record):
     malformed = unknown_station = repeated_station = not_finite = impossible = surplus = integer()
-    late = repeated = track_limit = no_fix = no_clocks = integer()
+    late = repeated = track_limit = no_fix = contested = no_clocks = integer()

@@ -35,7 +35,7 @@ _LEAST_HEIGHT_VARIANCE, _CLIMB_VARIANCE = 1e-4, 0.01  # m^2, (m/s)^2: consumers 
 class History(Record):
     """The `Feedback` behind a report, for the smoother."""
 
-    weighed = trusted = restarted = axes = integer()
+    trusted = restarted = axes = integer()
     point = info_vector = reals(3)
     information = lasting = reals(3, 3)
     repeats = real()
@@ -109,7 +109,7 @@ def write_report(
 
 
 @step
-def write_history(row: History, model: Model, estimate: Estimate, feedback: Feedback) -> None:
+def write_history(row: History, model: Model, feedback: Feedback) -> None:
     point, information, info_vector = feedback.fit.likelihood
     lasting, height, variance = feedback.lasting, feedback.pressure_height, feedback.height_variance
     if not np.isnan(height):  # The filter took the pressure altitude apart from the arrivals.
@@ -117,9 +117,9 @@ def write_history(row: History, model: Model, estimate: Estimate, feedback: Feed
         information = added(information, outer(up), 1 / READING_VARIANCE)
         info_vector = along(info_vector, up, (height - own) / READING_VARIANCE)
         lasting = added(lasting, outer(up), variance)
-    row.weighed, row.trusted, row.restarted = feedback.weighed, feedback.trusted, feedback.restarted
-    row.axes, row.repeats = estimate.axes, feedback.repeats
-    store_vector(row.point, point if feedback.weighed else estimate.position)
+    row.trusted, row.restarted = feedback.trusted, feedback.restarted
+    row.axes, row.repeats = feedback.axes, feedback.repeats
+    store_vector(row.point, point)
     store_vector(row.info_vector, info_vector)
     store_symmetric(row.information, information)
     store_symmetric(row.lasting, lasting)

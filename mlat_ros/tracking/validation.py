@@ -31,11 +31,14 @@ class Batch(NamedTuple):
     station: Integers
     tdoa: Floats
     pressure_altitude: Floats
+    air_ground: Integers
+    type_code: Integers
 
     @classmethod
     def of(cls, transmissions: Transmissions) -> "Batch":
         checked = transmissions.checked()
-        return cls(*checked, checked.pressure_altitude)
+        stated = (checked.details[name].astype(np.int64) for name in ("air_ground", "type_code"))
+        return cls(*checked, checked.pressure_altitude, *stated)
 
 
 class ArrivalBuffer(NamedTuple):
@@ -58,6 +61,8 @@ def header_of(batch: Batch, number: int, calibration: Calibration) -> Measuremen
         batch.address[number],
         altitude if abs(altitude) < _HIGHEST else np.nan,
         pressure if abs(pressure) < _HIGHEST else np.nan,
+        batch.air_ground[number],
+        5 <= batch.type_code[number] <= 22 and batch.type_code[number] != 19,
         barometer_at(calibration.barometric.solution, pressure),
         calibration.common.systematic,
         calibration.common.epoch,

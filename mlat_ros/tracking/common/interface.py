@@ -18,6 +18,10 @@ class MeasurementHeader(NamedTuple):
     address: int
     altitude: float
     pressure_altitude: float
+    air_ground: int
+    """An `AirGround`: what the transponder says."""
+    is_position: bool
+    """Whether it says so by the kind of an ADS-B position, and not by a flag."""
     barometer: Barometer
     systematic: float
     """The variance of each arrival's error that will not average out, against that of its noise."""
@@ -29,7 +33,7 @@ class FilterResult(NamedTuple):
     """What a filter made of a transmission."""
 
     slot: int
-    """The track that it was given to."""
+    """The track that it was given to, or `NO_TRACK` if it belongs to none yet."""
     located: bool
     """Whether there is an estimate at the transmission's time."""
     estimate: Estimate

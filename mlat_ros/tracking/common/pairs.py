@@ -81,6 +81,9 @@ def complete(
 def adopt_weights(arrivals: Arrivals, solved: Arrivals) -> None:
     """Give each reception what a solver found for its station in the joined receptions."""
     for position in range(len(arrivals)):
+        if len(solved) == len(arrivals):  # Nothing was joined.
+            arrivals[position] = solved[position]
+            continue
         station, index = arrivals[position].station, arrivals[position].index
         arrivals[position].weight = arrivals[position].precision = arrivals[position].p_late = 0.0
         for other in solved:

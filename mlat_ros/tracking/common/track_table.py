@@ -13,6 +13,8 @@ NO_TRACK = 0
 """The slot that is never used, and so ends a chain."""
 OVERDUE_INTERVALS = 2.2
 """A target has missed a transmission after two of its intervals, which vary by a tenth."""
+USUAL_INTERVAL = 0.5
+"""Seconds between transmissions, for a track that has been heard only once."""
 
 _BUCKETS = 1 << 14
 _EVICTION_TRIES = 256  # Bounds the work for one transmission in a flood of addresses.

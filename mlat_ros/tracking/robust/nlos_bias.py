@@ -6,11 +6,12 @@ from mlat_ros.base.records import Record, Records, blank, real
 from mlat_ros.estimation import bias_states, imm
 from mlat_ros.estimation.bias_states import EMISSION, NONE, ScalarMeasurement
 from mlat_ros.estimation.imm import Imm, Workspace
+from mlat_ros.estimation.likelihood import emission_variance, log_gaussian
 from mlat_ros.estimation.nlos import Blocking
-from mlat_ros.estimation.records import Arrival, Arrivals, Fit, Model
-from mlat_ros.estimation.robust import LEAST_WEIGHT, Prior, centre_of, regress
+from mlat_ros.estimation.records import Arrivals, Fit, Model
+from mlat_ros.estimation.robust import centre_of
 from mlat_ros.estimation.rules import Rule, applies
-from mlat_ros.estimation.vectors import diagonal, minus, vector
+from mlat_ros.estimation.vectors import minus, vector
 from mlat_ros.jit import step
 from mlat_ros.tracking.robust.path_states import PathState
 
@@ -24,11 +25,9 @@ _LEARNING_RATE = 0.004  # For each measurement: a few hundred tell wander from j
 _LEAST_SCALE = 0.2  # Of a typical delay's variances: even a slight delay wanders.
 _PLENTY = 5  # Direct paths beyond those needed, with which delays add nothing worth their cost.
 _LEAST_PERSISTENCE = 0.6  # Below this chance of staying blocked, delays are gone too soon.
+_FAULT_PERSISTENCE = 0.5  # The probability that a station which is always early is so again.
 _WILDEST = 4.0  # Sigmas: one stray measurement must not count for many.
 _NO_DELAY, _WELL_KNOWN = 2.5, 4.0  # Timing sigmas, of a delay and of its uncertainty.
-# Timing sigmas to which the other stations check an arrival. Better, it is checked already; worse,
-# they would take minutes to tell.
-_UNVERIFIED = (8.0, 60.0)
 _VAGUEST = 10.0  # Timing sigmas: a delay that is known no better is forgotten.
 
 
@@ -79,16 +78,59 @@ def expect(track: Imm, bias_noise: BiasNoise, model: Model, arrivals: Arrivals) 
 
 
 @step
-def _learn(bias_noise: BiasNoise, model: Model, sigmas: float, before: float) -> None:
+def allow_for_repeats(
+    paths: Records[PathState],
+    bias_noise: BiasNoise,
+    model: Model,
+    arrivals: Arrivals,
+    time_ns: int,
+    lasting: bool,
+) -> None:
+    """Let the `density` of a rejected arrival allow for its path's last error, if that is no state.
+
+    Otherwise one delay, or one faulty station, would count against the hypothesis again and again.
+    """
+    for arrival in arrivals:
+        path = paths[arrival.station]
+        if arrival.weight > 0.5 or arrival.p_bias_kept or not path.known:
+            continue
+        kept = _FAULT_PERSISTENCE * (path.early > 1)
+        if lasting and arrival.p_late > 0.5 and path.p_blocked > 0.5 and not path.early:
+            kept = bias_noise.persistence * arrival.p_blocked
+        if kept:
+            change = 2 * bias_noise.jitter + bias_noise.wander * (time_ns - path.time_ns) * 1e-9
+            variance = 2 * arrival.error_sigma**2 + change * _scale(model, path.error)
+            same = np.exp(log_gaussian(arrival.error - path.error, variance))
+            arrival.density = kept * same + (1 - kept) * arrival.density
+
+
+@step
+def learn(
+    bias_noise: BiasNoise,
+    model: Model,
+    arrivals: Arrivals,
+    before: Records[PathState],
+    after: Records[PathState],
+) -> None:
     """Innovations that follow each other mean more wander; those that alternate, more jitter."""
-    excess, runs = (sigmas * sigmas - 1) / 2, sigmas * before
     least, most = _VARIANCE_RANGE[0] * model.sigma**2, _VARIANCE_RANGE[1] * model.sigma**2
-    bias_noise.wander = min(
-        max(bias_noise.wander * (1 + _LEARNING_RATE * (excess + 2 * runs)), least), most
-    )
-    bias_noise.jitter = min(
-        max(bias_noise.jitter * (1 + _LEARNING_RATE * (excess - 2 * runs)), least), most
-    )
+    for arrival in arrivals:
+        if arrival.p_bias_kept:
+            change = arrival.p_same_bias - bias_noise.persistence * arrival.p_late
+            persistence = bias_noise.persistence + _LEARNING_RATE * change
+            bias_noise.persistence = min(max(persistence, _LASTING_RANGE[0]), _LASTING_RANGE[1])
+        sigmas = after[arrival.station].innovation
+        if sigmas:
+            excess, runs = (sigmas * sigmas - 1) / 2, sigmas * before[arrival.station].innovation
+            wander = bias_noise.wander * (1 + _LEARNING_RATE * (excess + 2 * runs))
+            jitter = bias_noise.jitter * (1 + _LEARNING_RATE * (excess - 2 * runs))
+            bias_noise.wander = min(max(wander, least), most)
+            bias_noise.jitter = min(max(jitter, least), most)
+
+
+@step
+def are_lasting(blocking: Blocking) -> bool:
+    return blocking.persistence > _LEAST_PERSISTENCE
 
 
 @step
@@ -98,7 +140,7 @@ def are_worth_keeping(
     direct = 0.0
     for arrival in arrivals:
         direct += arrival.weight
-    lasting = blocking.persistence > _LEAST_PERSISTENCE and applies(model, Rule.NLOS_BIAS)
+    lasting = are_lasting(blocking) and applies(model, Rule.NLOS_BIAS)
     # Those that are kept already are not given up for one good transmission.
     return (
         lasting and len(arrivals) >= needed and direct < needed + _PLENTY + (track.biases > 0) - 0.5
@@ -121,13 +163,15 @@ def update(
     arrivals: Arrivals,
     fit: Fit,
     workspace: Workspace,
-) -> None:
-    """After the direct paths have corrected a track, use the others."""
+) -> float:
+    """After the direct paths have corrected a track, use the others.
+
+    Return the log-likelihood of the arrivals that kept their bias, less the `density` of each,
+    which does not know how the biases and the position are correlated.
+    """
+    log_likelihood = 0.0
     for arrival in arrivals:
         if arrival.p_bias_kept:
-            bias_noise.persistence += _LEARNING_RATE * (
-                arrival.p_same_bias - bias_noise.persistence * arrival.p_late
-            )
             # A delay that has turned out to be none is none.
             cleared = (
                 arrival.bias < _NO_DELAY * np.sqrt(arrival.noise)
@@ -137,10 +181,9 @@ def update(
                 arrival.p_late = arrival.p_same_bias = 0.0
             if arrival.p_same_bias < 0.5:
                 bias_states.remove(track, bias_states.find(track, arrival.station))
-    bias_noise.persistence = min(max(bias_noise.persistence, _LASTING_RANGE[0]), _LASTING_RANGE[1])
     # The direct paths give the time of emission, and every other path shares its error.
     centre = centre_of(arrivals)
-    shared = bias_states.add(track, EMISSION, min(1 / centre.precision, model.extent**2))
+    shared = bias_states.add(track, EMISSION, emission_variance(arrivals, model, centre))
     for known in (True, False):
         for arrival in arrivals:
             if (
@@ -157,52 +200,14 @@ def update(
                 fit.likelihood.point, slope, arrival.residual - centre.residual, variance, shared
             )
             if known:
-                sigmas = bias_states.observe(
+                sigmas, own = bias_states.observe(
                     track, model, measurement, bias_states.find(track, arrival.station), workspace
                 )
-                sigmas = min(max(sigmas, -_WILDEST), _WILDEST)
-                _learn(bias_noise, model, sigmas, path.innovation)
-                path.innovation = sigmas
+                prior = arrival.p_blocked * arrival.p_bias_kept
+                log_likelihood += own + np.log(prior / (arrival.p_same_bias * arrival.density))
+                path.innovation = min(max(sigmas, -_WILDEST), _WILDEST)
             elif track.biases <= MOST_DELAYS:
                 bias_states.add_measured(track, arrival.station, measurement, workspace)
-                path.innovation = 0.0
     bias_states.remove(track, shared)
     imm.summarise(track)
-
-
-@step
-def without_unchecked(arrivals: Arrivals, model: Model, fit: Fit) -> Fit:
-    """Solve a fix again without the arrival that alone holds it in some direction, if any does."""
-    alone = arrivals[0]
-    for arrival in arrivals:
-        if arrival.weight * arrival.error_sigma > alone.weight * alone.error_sigma:
-            alone = arrival
-    if (
-        alone.weight < 0.5
-        or not _UNVERIFIED[0] * model.sigma < alone.error_sigma < _UNVERIFIED[1] * model.sigma
-    ):
-        return fit
-    alone.weight = alone.precision = LEAST_WEIGHT
-    alone.p_late = alone.p_bias_kept = 1.0
-    prior = Prior(fit.position, diagonal(model.extent**-2, 1.0), np.nan)
-    return regress(arrivals, model, prior, fit.likelihood.point)[0]
-
-
-@step
-def add_unverified(
-    track: Imm,
-    bias_noise: BiasNoise,
-    model: Model,
-    arrivals: Arrivals,
-    arrival: Arrival,
-    fit: Fit,
-    workspace: Workspace,
-) -> None:
-    """Give an arrival a delay of unknown size, so that the other stations can tell if it is 0."""
-    centre = centre_of(arrivals)
-    slope = minus(vector(arrival.direction), centre.direction)
-    value = arrival.residual - centre.residual
-    measurement = ScalarMeasurement(
-        fit.likelihood.point, slope, value, arrival.noise + 1 / centre.precision, NONE
-    )
-    bias_states.add_measured(track, arrival.station, measurement, workspace)
+    return log_likelihood

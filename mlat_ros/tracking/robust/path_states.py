@@ -1,35 +1,45 @@
-"""One track's memory of which of its paths are blocked."""
+"""One hypothesis's memory of which of its paths are blocked."""
 
-from mlat_ros.base.records import Record, Records, integer, real
+import numpy as np
+
+from mlat_ros.base.data import Floats
+from mlat_ros.base.records import Field, Record, Records, integer
 from mlat_ros.estimation import nlos
+from mlat_ros.estimation.geometry import linearise
 from mlat_ros.estimation.nlos import Blocking, is_early
 from mlat_ros.estimation.records import Arrivals, Model
 from mlat_ros.estimation.rules import Rule, applies
+from mlat_ros.estimation.vectors import Vector, distance, vector
 from mlat_ros.jit import step
 
 FRESH_NS = 1_500_000_000
 """A path that was heard within this time, three transmissions at an airport, is as it was."""
 
-_BLOCKED_SIGMAS = 5.0  # A path that is blocked jumps by more. One that never was direct drifts.
-_UNVERIFIED = 0.998  # Noise must not clear a path whose delay is still being measured.
-_SUPPORT_SECONDS = (
-    8.0  # After which half of a path's support is left, since the track has moved on.
-)
+# Seconds after which half is left of a path's support: against another place, which is about as
+# far from the track as it was, and against chance, for which the track may have strayed.
+_SUPPORT_SECONDS, _FITTING_SECONDS = 100.0, 25.0
+_MOST_RUN, _MOST_SUPPORT = 10.0, 40.0  # Log-odds, for one path's time and in all.
+_EARLY_COUNT = 2  # Further late paths that an early one is as bad as, once it has come again.
+_LONGEST_RUN = 30_000  # Fits its field.
+_SHARED = 4.0  # Timing sigmas within which a path fits two places alike.
 
 
 class PathState(Record):
     """The path between one target and one station, as of its last arrival."""
 
-    known = time_ns = early = unverified = integer()
-    p_blocked = real()
-    innovation = real()  # Of its NLOS bias, in sigmas.
-    supports = direct_ns = integer()  # It fitted twice in a row, and last fitted then.
+    time_ns = direct_ns = integer()  # When it was last heard, and when it last fitted.
+    # The rest is short, since a busy tracker spends much of its time waiting for memory.
+    p_blocked = error = Field[float]("f4")
+    innovation = Field[float]("f4")  # Of its NLOS bias state, in sigmas, or 0.
+    known = Field[int]("i1")
+    early = Field[int]("i1")  # How many times in a row it has been too early,
+    run = Field[int]("i2")  # and had fitted at `direct_ns`.
 
 
 @step
 def forget(paths: Records[PathState]) -> None:
     for path in paths:
-        path.known = path.unverified = 0
+        path.known = path.run = path.early = 0
 
 
 @step
@@ -40,21 +50,20 @@ def recall(
     usual = nlos.usual_blocked(blocking)
     for arrival in arrivals:
         path, arrival.p_blocked = paths[arrival.station], usual
+        path.innovation = 0.0
         if path.known and applies(model, Rule.PATH_MEMORY):
             elapsed = (time_ns - path.time_ns) * 1e-9
             arrival.p_blocked = nlos.blocked_now(blocking, path.p_blocked, elapsed)
-        if path.unverified:
-            arrival.p_blocked = _UNVERIFIED
 
 
 @step
 def learn_blocking(
-    paths: Records[PathState], blocking: Blocking, arrivals: Arrivals, time_ns: int
+    before: Records[PathState], blocking: Blocking, arrivals: Arrivals, time_ns: int
 ) -> None:
-    """Count how the paths have changed. Call it before `remember`."""
+    """Count how the paths have changed."""
     clear = onsets = blocked = stays = 0.0
     for arrival in arrivals:
-        path = paths[arrival.station]
+        path = before[arrival.station]
         if path.known and time_ns - path.time_ns < FRESH_NS:
             clear = clear + 1 - path.p_blocked
             onsets = onsets + (1 - path.p_blocked) * arrival.p_late
@@ -63,57 +72,99 @@ def learn_blocking(
 
 
 @step
-def remember(paths: Records[PathState], model: Model, arrivals: Arrivals, time_ns: int) -> None:
+def remember(paths: Records[PathState], arrivals: Arrivals, time_ns: int) -> None:
     for arrival in arrivals:
         path = paths[arrival.station]
         if arrival.weight > 0.5:
-            path.supports = path.known and path.p_blocked < 0.5
-            path.direct_ns = time_ns
-        elif not path.known or arrival.error < _BLOCKED_SIGMAS * model.sigma:
-            path.supports = 0
-        path.unverified &= arrival.p_same_bias > 0.5
-        path.early = is_early(arrival)
-        path.known, path.time_ns, path.p_blocked = 1, time_ns, arrival.p_late
+            path.run, path.direct_ns = 1 + min(path.run, _LONGEST_RUN) * fits(path), time_ns
+        # Of a pair, the one that seems early may just be the other's being late.
+        path.early = min(path.early + 1, _EARLY_COUNT) * (is_early(arrival) and len(arrivals) > 2)
+        path.known, path.time_ns = 1, time_ns
+        path.p_blocked, path.error = arrival.p_late, arrival.error
 
 
 @step
-def count_fresh(paths: Records[PathState], time_ns: int) -> tuple[int, int]:
-    """Return how many of the paths that were lately heard are clear, and how many blocked."""
-    clear = blocked = 0
-    for path in paths:
-        if path.known and time_ns - path.time_ns < FRESH_NS:
-            clear += path.p_blocked < 0.5
-            blocked += path.p_blocked >= 0.5
-    return clear, blocked
+def fits(path: PathState) -> bool:
+    """Tell whether the path's last arrival was direct."""
+    return path.run > 0 and path.direct_ns == path.time_ns
 
 
 @step
-def is_early_again(paths: Records[PathState], arrivals: Arrivals) -> bool:
-    again = False
+def is_refuted(paths: Records[PathState], arrivals: Arrivals) -> bool:
+    """Tell whether a station has been too early twice in a row, which no delay explains."""
+    refuted = False
     for arrival in arrivals:
-        path = paths[arrival.station]
-        again |= path.known != 0 and path.early != 0 and is_early(arrival)
-    return again
+        refuted |= paths[arrival.station].early > 1
+    return refuted
 
 
 @step
-def _support(path: PathState, time_ns: int) -> float:
-    return (
-        path.known
-        * path.supports
-        / (1 + ((time_ns - path.direct_ns) * 1e-9 / _SUPPORT_SECONDS) ** 2)
-    )
+def count_heard(paths: Records[PathState], since_ns: int) -> tuple[int, int]:
+    """Return how many of the paths that were heard since some time fit, and how many do not.
+
+    One that is too early counts for more of the latter.
+    """
+    direct = heard = 0
+    for path in paths:
+        if path.known and path.time_ns >= since_ns:
+            direct, heard = direct + fits(path), heard + 1 + path.early
+    return direct, heard - direct
 
 
 @step
-def count_supporting(
-    paths: Records[PathState], model: Model, arrivals: Arrivals, time_ns: int
-) -> float:
-    """Count the paths that lately fitted a track, and do not now only because they are blocked."""
+def count_supporting(paths: Records[PathState], time_ns: int) -> float:
+    """Count the paths that fit, and in part those that lately did."""
     count = 0.0
     for path in paths:
-        count += _support(path, time_ns)
-    for arrival in arrivals:
-        if arrival.error < _BLOCKED_SIGMAS * model.sigma:
-            count -= _support(paths[arrival.station], time_ns)
+        if path.run > 1 or fits(path):
+            count += 1 / (1 + ((time_ns - path.direct_ns) * 1e-9 / _FITTING_SECONDS) ** 2)
     return count
+
+
+@step
+def emission_at(
+    paths: Records[PathState], model: Model, arrivals: Arrivals, position: Vector
+) -> float:
+    """Return the time of emission on which most of the paths that fit agree, or the earliest."""
+    linearise(arrivals, model, position)
+    emission, most = np.inf, 0
+    for arrival in arrivals:
+        total, count = 0.0, 0
+        for other in arrivals:
+            near = abs(other.residual - arrival.residual) < _SHARED * np.sqrt(other.noise)
+            if near and fits(paths[other.station]):
+                total, count = total + other.residual, count + 1
+        if count > most:
+            emission, most = total / count, count
+        elif not most:
+            emission = min(emission, arrival.residual)
+    return emission
+
+
+@step
+def support(
+    paths: Records[PathState],
+    blocking: Blocking,
+    model: Model,
+    places: Floats,
+    own: tuple[Vector, float],
+    other: tuple[Vector, float],
+    time_ns: int,
+) -> float:
+    """Return the log-likelihood ratio of past arrivals, for their own place against another.
+
+    Each place comes with its time of emission. A path that fitted the one must have been blocked
+    all that time if the other is right. What the present transmission shows is not counted again.
+    """
+    blocked, total = nlos.usual_blocked(blocking), 0.0
+    each = np.log((1 - blocking.onset) / blocking.persistence)
+    for station in range(len(paths)):
+        path, place = paths[station], vector(places[station])
+        delay = abs(distance(own[0], place) + own[1] - distance(other[0], place) - other[1])
+        if path.run and delay > _SHARED * model.sigma:
+            ratio = min(each * (path.run - 1), _MOST_RUN)
+            if path.direct_ns != time_ns:
+                direct = nlos.explanations(model, blocked, model.sigma, model.sigma)[0]
+                ratio += np.log(direct / nlos.explanations(model, blocked, delay, model.sigma)[1])
+            total += ratio / (1 + ((time_ns - path.direct_ns) * 1e-9 / _SUPPORT_SECONDS) ** 2)
+    return min(total, _MOST_SUPPORT) * applies(model, Rule.PATH_SUPPORT)

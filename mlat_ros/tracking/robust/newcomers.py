@@ -1,0 +1,80 @@
+"""The hypothesis that a second aircraft uses an address.
+
+Transmissions that fit none of an address's tracks are followed as a newcomer, which is not
+reported. If a track goes on being heard between them, the newcomer gets a track of its own. If the
+oldest has fallen silent instead, it was at the wrong place, and the newcomer takes it over.
+"""
+
+from mlat_ros.calibration.feedback import Feedback
+from mlat_ros.jit import step
+from mlat_ros.tracking.common.interface import MeasurementHeader
+from mlat_ros.tracking.common.track_table import (
+    NO_TRACK,
+    OVERDUE_INTERVALS,
+    USUAL_INTERVAL,
+    TrackTable,
+    count_tracks,
+    is_full,
+    open_track,
+)
+from mlat_ros.tracking.robust import hypotheses
+from mlat_ros.tracking.robust.state import MAX_PER_ADDRESS, RobustState
+
+SHARED_ADDRESS_COST = 6.0
+"""Log-odds against a transmission being from an aircraft that has no track on its address."""
+
+_HITS = 3  # That prove a newcomer. Two may be one accident of the delays, heard twice.
+_LONGEST_GAP_NS = 12_000_000_000  # A parked newcomer may miss one transmission.
+_BUSY_NS = 1_500_000_000  # A third aircraft waits this long, or they would displace each other.
+_PATIENCE_NS = 2_000_000_000  # After this it does not wait for a slow track to be heard again.
+
+
+@step
+def is_gone(memory: RobustState, table: TrackTable, first: int, header: MeasurementHeader) -> bool:
+    newcomer = memory.newcomers[first]
+    current = newcomer.track_id == table.tracks[first].track_id and newcomer.epoch == header.epoch
+    return not current or header.time_ns - newcomer.heard_ns > _LONGEST_GAP_NS
+
+
+@step
+def has_room(memory: RobustState, first: int, time_ns: int) -> bool:
+    newcomer = memory.newcomers[first]
+    busy = newcomer.count > 0 and time_ns - newcomer.heard_ns < _BUSY_NS
+    return hypotheses.has_spare(memory.pool) and not busy
+
+
+@step
+def promote(memory: RobustState, table: TrackTable, first: int, header: MeasurementHeader) -> int:
+    """Give the newcomer a track, if that is due. Return its slot or `NO_TRACK`."""
+    newcomer, oldest = memory.newcomers[first], table.tracks[first]
+    alongside, proven = oldest.heard_ns > newcomer.born_ns, newcomer.hits >= _HITS
+    silence = (header.time_ns - oldest.heard_ns) * 1e-9
+    overdue = silence > OVERDUE_INTERVALS * max(memory.beliefs[first].interval, USUAL_INTERVAL)
+    as_good = newcomer.hits >= memory.beliefs[first].hits or not oldest.confirmed
+    if not alongside and overdue and (proven or as_good):
+        slot = first
+    elif proven and (alongside or header.time_ns - newcomer.born_ns > _PATIENCE_NS):
+        if count_tracks(table, header.address) == MAX_PER_ADDRESS or is_full(table):
+            return NO_TRACK
+        slot = open_track(table, header.address, header.time_ns)
+    else:
+        return NO_TRACK
+    hypotheses.clear(memory.pool, memory.beliefs[slot])
+    memory.beliefs[slot] = newcomer
+    newcomer.count = 0
+    return slot
+
+
+@step
+def as_restart(f: Feedback) -> Feedback:
+    return Feedback(
+        True,
+        f.trusted,
+        True,
+        f.fit,
+        f.lasting,
+        f.repeats,
+        f.pressure_height,
+        f.height_variance,
+        f.axes,
+    )

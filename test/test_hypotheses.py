@@ -1,0 +1,293 @@
+"""Several hypotheses for each target: what is confirmed, and what the ellipse covers."""
+
+import copy
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.special import logsumexp
+
+from helpers import (
+    AIRPORT,
+    EPOCH,
+    confirmed,
+    dense_airport,
+    errors,
+    hear,
+    merged,
+    ring,
+    simulated,
+    site_of,
+    straight,
+    track,
+)
+from mlat_ros import Tracker, TrackerSettings, TrackState
+from mlat_ros.base.data import AirGround
+from mlat_ros.estimation import nlos
+from mlat_ros.estimation.first_fix import Fix
+from mlat_ros.estimation.priors import place_cost, reach
+from mlat_ros.evaluation.errors import match
+from mlat_ros.tracking.robust.hypotheses import MAX_HYPOTHESES
+
+seeds = pytest.mark.parametrize("seed", range(4))
+SECONDS = np.arange(120) / 2
+RING = ring()
+TRIANGLE = site_of(
+    [(-9e3, 0, 300), (9e3, 2e3, 300), (0, -13e3, 300)], timing_sigma_ns=50.0, watches="airspace"
+)
+
+
+def late(count, seed=0):
+    random = np.random.default_rng(seed)
+    return random.permutation([0] * (8 - count) + list(random.uniform(20, 200, count)))
+
+
+def as_if_from(site, truth, shift, lag):
+    """Return the delays with which the stations on one side agree on a shifted place."""
+    true, false = (
+        np.linalg.norm(place[:, None] - site.station_positions, axis=2)
+        for place in (truth["position"], truth["position"] + shift)
+    )
+    return np.maximum(false - true + lag, 0)
+
+
+def heard(site, truth, delays=0.0, seed=0):
+    return errors(site, hear(site, truth, delays, seed=seed), truth)
+
+
+def saying(batch, word, type_code=0):
+    details = batch.details.copy()
+    details["air_ground"], details["type_code"] = word, type_code
+    return batch._replace(details=details)
+
+
+@seeds
+def test_the_probability_of_a_fix_is_the_integral_over_its_place_and_emission(seed):
+    truth, tracker = straight([0]), Tracker(RING)
+    batch = hear(RING, truth, late(2, seed), seed=seed)
+    tracker.update(batch)
+    fix, model = tracker._memory.fixes[0], tracker._core.model
+    blocked, steps = nlos.usual_blocked(tracker._memory.blocking), np.arange(-5, 5.1, 1.25)
+    densities = []
+    for east, north in np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2):
+        place = fix.position + np.array([east, north, 0])
+        misses = batch.tdoa * RING.signal_speed - fix.emission
+        misses -= np.linalg.norm(place - RING.station_positions, axis=1)
+        for shift in steps:
+            causes = [nlos.explanations(model, blocked, e - shift, model.sigma) for e in misses]
+            densities.append(np.log(np.sum(causes, axis=1)).sum())
+    prior = -np.log(np.pi * reach(model) ** 2) - place_cost(model, tuple(fix.position))
+    assert fix[Fix.log_mass] == pytest.approx(logsumexp(densities) + np.log(1.25**3) + prior, abs=1)
+
+
+@seeds
+def test_three_receivers_confirm_no_mirror_image_and_most_true_places(seed):
+    random, parts = np.random.default_rng(seed), []
+    for number in range(12):
+        bearing, course = random.uniform(0, 2 * np.pi, 2)
+        start = random.uniform(10e3, 70e3) * np.array([np.cos(bearing), np.sin(bearing), 0])
+        velocity = random.uniform(190, 260) * np.array([np.cos(course), np.sin(course), 0])
+        truth = straight(SECONDS * 2, start + np.array([0, 0, 10e3]), velocity)
+        batch = hear(TRIANGLE, truth, random.normal(0, 5, 3), seed=number)
+        parts.append(errors(TRIANGLE, batch._replace(altitude=truth["position"][:, 2]), truth))
+    rows = np.concatenate(parts)
+    assert confirmed(rows)["horizontal"].max() < 5000
+    assert len(confirmed(rows)) > 0.4 * len(rows)
+    assert rows["in_ellipse"].mean() > 0.85
+
+
+@seeds
+def test_three_stations_at_an_airport_seldom_confirm_a_mirror_image(seed):
+    site = site_of([(-500, -300, 25), (-100, 0, 25), (-500, 400, 25)], antenna_height=4.0)
+    places = np.random.default_rng(seed).uniform((-100, -200), (600, 200), (20, 2))
+    truths = (straight(SECONDS[:12], (*place, 4), (0, 0, 0)) for place in places)
+    rows = np.concatenate([heard(site, truth, seed=seed) for truth in truths])
+    assert (confirmed(rows)["horizontal"] > 50).sum() < 6
+
+
+def test_stations_in_a_line_confirm_no_traffic_at_its_mirror_image():
+    site = dataclasses.replace(AIRPORT, station_positions=AIRPORT.station_positions * (1, 0, 1))
+    runs = (simulated(site, seed=seed, building_shadows=False, parked=0) for seed in range(4))
+    rows = np.concatenate([errors(site, run.transmissions, run.truth) for run in runs])
+    assert not (confirmed(rows)["horizontal"] > 50).any()
+    assert rows["in_ellipse"].mean() > 0.9
+
+
+@seeds
+def test_a_start_in_deep_shadow_is_tentative_until_a_path_clears_and_then_right(seed):
+    delays = np.tile(late(5, seed), (60, 1))
+    for number, station in enumerate(np.flatnonzero(delays[0])[:3]):
+        delays[20 + 2 * number :, station] = 0
+    rows = heard(RING, straight(SECONDS[:60]), delays, seed)
+    assert len(rows) == 60
+    assert set(rows["state"][:20]) == {TrackState.TENTATIVE}
+    assert set(rows["state"][27:]) == {TrackState.CONFIRMED}
+    assert rows["horizontal"][24:].max() < 8
+
+
+def test_the_ellipse_of_a_guess_covers_the_other_places():
+    rows = [heard(RING, straight(SECONDS[:30]), late(6, seed), seed) for seed in range(10)]
+    assert np.concatenate(rows)["in_ellipse"].mean() > 0.9
+
+
+@seeds
+def test_one_of_four_arrivals_that_stays_early_ends_the_confirmation(seed):
+    rows = heard(ring(4), straight(SECONDS), np.outer(SECONDS > 20, (0, -60, 0, 0)), seed)
+    assert not len(confirmed(rows[rows["age"] > 30]))
+
+
+@seeds
+def test_a_place_that_one_late_station_holds_is_not_confirmed(seed):
+    cluster = [(-2000 - 60 * (n % 2), 60 * n - 150, 20) for n in range(6)]
+    site = site_of([*cluster, (1500, 100, 20), (1500, -300, 20)], antenna_height=4.0)
+    rows = heard(site, straight(SECONDS), np.array([0, 0, 0, 0, 0, 0, 60, 150.0]), seed)
+    assert not (confirmed(rows)["horizontal"] > 20).any()
+
+
+def test_nothing_is_confirmed_below_the_ground():
+    """Masts of very different heights leave no mirror image above the ground to prefer."""
+    places = ring().station_positions * (15, 15, 0) + np.outer(np.arange(8) % 2, (0, 0, 9000))
+    site = site_of(places, timing_sigma_ns=50.0)
+    reports = confirmed(track(site, hear(site, straight(SECONDS, (2e3, 2e3, -3000)))))
+    assert not (reports["position"][:, 2] < -1000).any()
+
+
+def test_single_spoilt_transmissions_do_not_make_a_track_coast():
+    delays = np.zeros((120, 8))
+    delays[20::10, 2:] = np.nan
+    delays[25::10] = [late(6, seed) for seed in range(10)]
+    assert (heard(RING, straight(SECONDS), delays)["state"] == TrackState.COASTING).sum() < 5
+
+
+@seeds
+def test_after_a_gap_late_arrivals_that_agree_with_the_prediction_confirm_nothing(seed):
+    truth = straight(np.append(SECONDS[:40], SECONDS[64:80]))
+    truth["position"][40:, 0] -= 70
+    delays = as_if_from(RING, truth, (70, 0, 0), 0) * (np.arange(len(truth)) >= 40)[:, None]
+    assert confirmed(heard(RING, truth, delays, seed))["horizontal"].max() < 25
+
+
+def test_a_track_mostly_stays_while_half_the_arrivals_agree_on_a_false_place():
+    truth, site = straight(SECONDS), ring(10)
+    delays = as_if_from(site, truth, (80, 0, 0), 0) * (SECONDS > 20)[:, None]
+    assert sum(heard(site, truth, delays, seed)["horizontal"].max() < 40 for seed in range(10)) >= 7
+
+
+@seeds
+def test_a_spoilt_first_transmission_is_tentative_and_the_third_is_right(seed):
+    delays = np.zeros((120, 8))
+    delays[0] = late(7, seed)
+    rows = heard(RING, straight(SECONDS), delays, seed)
+    assert rows["state"][0] == TrackState.TENTATIVE
+    assert rows["horizontal"][rows["age"] >= 1.5].max() < 10
+    assert confirmed(rows)["horizontal"].max() < 10
+
+
+@pytest.mark.parametrize("altitudes", [True, False])
+@seeds
+def test_a_flying_aircraft_leaves_a_taxiing_one_on_its_address_just_as_it_was(seed, altitudes):
+    site, taxiing = ring(12), straight(SECONDS)
+    flying = straight(SECONDS[20:] + 0.2, (-3000, 300, 600), (70, 0, 0))
+    alone, other = hear(site, taxiing, seed=seed), hear(site, flying, seed=seed + 9)
+    if altitudes:
+        other = other._replace(pressure_altitude=flying["position"][:, 2] - 40)
+    reports = track(site, merged(alone, other))
+    first, second = (reports[reports["track_id"] == number] for number in (1, 2))
+    expected = track(site, merged(alone, other._replace(address=other.address + 999)))
+    expected = expected[expected["track_id"] == 1]
+    assert len(first) + len(second) == len(reports)
+    assert first["position"] == pytest.approx(expected["position"], abs=0.2)
+    assert np.array_equal(first[["state", "on_ground"]], expected[["state", "on_ground"]])
+    assert confirmed(second)["time_ns"][0] - flying["time_ns"][0] < 3e9
+    assert second["duplicate_address"].all()
+    assert not second["on_ground"].any()
+    assert match(second, flying, site)["horizontal"].max() < 30
+
+
+def test_three_aircraft_that_start_on_one_address_each_get_a_track():
+    truths = [straight(SECONDS[:20] + n / 7, (500 * n - 500, 50, 4)) for n in range(3)]
+    reports = track(RING, merged(*(hear(RING, own, seed=n) for n, own in enumerate(truths))))
+    assert len(set(reports["track_id"])) == 3
+    assert set(reports["state"][-9:]) == {TrackState.CONFIRMED}
+
+
+def test_a_transmission_that_goes_to_no_track_changes_none():
+    tracker = Tracker(RING)
+    tracker.update(hear(RING, straight(SECONDS[:20])))
+    pool, row = tracker._memory.pool, tracker._memory.beliefs[1].rows[0]
+    before = copy.deepcopy([part[row : row + 1].tobytes() for part in pool[:3]])
+    assert not len(tracker.update(hear(RING, straight([9.7], (-900, 400, 4)))).reports)
+    assert tracker.problems() == {"contested": 1}
+    assert tracker._memory.beliefs[1].rows[0] == row
+    assert [part[row : row + 1].tobytes() for part in pool[:3]] == before
+
+
+@seeds
+def test_every_transmission_is_reported_or_counted(seed):
+    settings = {"blocked_share": 0.5, "missed_share": 0.5, "garbled_share": 0.05, "flight": True}
+    batch = simulated(seed=seed, duration=60, **settings).transmissions
+    tracker = Tracker(AIRPORT)
+    reports = tracker.update(batch._replace(address=batch.address // 2)).reports
+    problems = tracker.problems()
+    problems.pop("impossible", 0)  # Those are receptions.
+    assert (reports["transmission"] >= 0).sum() + sum(problems.values()) == batch.size
+    assert "contested" in problems
+
+
+@pytest.mark.parametrize("max_tracks", [3, 50])
+def test_the_pool_loses_no_hypothesis_and_holds_none_twice(max_tracks):
+    batch = simulated(aircraft=30, duration=60, blocked_share=0.5, flight=True).transmissions
+    shuffled = batch.address + np.random.default_rng(0).choice([0, 0, 0, 1, 500], batch.size)
+    tracker = Tracker(AIRPORT, TrackerSettings(max_tracks=max_tracks, track_timeout=3))
+    tracker.update(batch._replace(address=shuffled))
+    memory, held = tracker._memory, []
+    for belief in (*memory.beliefs, *memory.newcomers, *memory.trials):
+        assert belief["count"] <= MAX_HYPOTHESES
+        held += belief["rows"][: belief["count"]].tolist()
+    unused = memory.pool.unused
+    assert sorted(held + unused[: memory.pool.free["count"]].tolist()) == list(range(len(unused)))
+
+
+def test_a_settled_track_has_one_hypothesis():
+    tracker = Tracker(RING)
+    tracker.update(hear(RING, straight(SECONDS), late(2)))
+    assert tracker._memory.beliefs[1]["count"] == 1
+
+
+def test_a_track_that_is_never_confirmed_teaches_no_delay_or_barometer():
+    truth, tracker = straight(np.arange(400) / 2), Tracker(RING)
+    batch = hear(RING, truth, late(5))._replace(pressure_altitude=np.full(400, 80.0))
+    assert not len(confirmed(tracker.update(batch).reports))
+    calibration = tracker._core.calibration
+    assert not calibration.delays.stations["heard"].any()
+    assert not calibration.barometric.sums["w"].any()
+
+
+@pytest.mark.parametrize("word", list(AirGround))
+@seeds
+def test_the_transponder_tells_low_slow_flight_from_taxiing(word, seed):
+    site = ring(6, timing_sigma_ns=75.0)
+    truth = straight(SECONDS, (100, 50, 4 if word == AirGround.ON_GROUND else 60), (20, 0, 0))
+    reports = track(site, saying(hear(site, truth, seed=seed), word))
+    assert set(reports["on_ground"][2:]) == {word != AirGround.AIRBORNE}
+    assert len(confirmed(reports)) > 110
+
+
+def test_the_stations_overrule_a_transponder_that_says_ground_overhead():
+    site, truth = dense_airport(), straight(SECONDS, (-1500, 0, 900), (60, 0, 0))
+    assert not track(site, saying(hear(site, truth), AirGround.ON_GROUND))["on_ground"].any()
+
+
+def test_surface_positions_outrank_flags_that_say_airborne():
+    positions = np.arange(120) % 4 == 0
+    words = np.where(positions, AirGround.ON_GROUND, AirGround.AIRBORNE)
+    batch = saying(hear(RING, straight(SECONDS)), words, positions * 7)
+    assert track(RING, batch)["on_ground"].all()
+
+
+def test_over_a_wide_area_the_transponder_alone_says_ground():
+    truth = straight(SECONDS, (0, -3e3, 300))
+    batch = hear(TRIANGLE, truth)._replace(altitude=truth["position"][:, 2])
+    words = np.where(SECONDS < 30, AirGround.ON_GROUND, AirGround.AIRBORNE)
+    reports = track(TRIANGLE, saying(batch, words))
+    assert np.array_equal(reports["on_ground"], reports["time_ns"] < EPOCH + 30e9)
