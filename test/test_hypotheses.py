@@ -25,6 +25,7 @@ from mlat_ros import Tracker, TrackerSettings, TrackState
 from mlat_ros.base.data import AirGround
 from mlat_ros.estimation import nlos
 from mlat_ros.estimation.first_fix import Fix
+from mlat_ros.estimation.imm import Z
 from mlat_ros.estimation.priors import place_cost, reach
 from mlat_ros.evaluation.errors import match
 from mlat_ros.tracking.robust.hypotheses import MAX_HYPOTHESES
@@ -271,6 +272,26 @@ def test_the_transponder_tells_low_slow_flight_from_taxiing(word, seed):
     reports = track(site, saying(hear(site, truth, seed=seed), word))
     assert set(reports["on_ground"][2:]) == {word != AirGround.AIRBORNE}
     assert len(confirmed(reports)) > 110
+
+
+@seeds
+def test_an_aircraft_that_is_first_heard_on_short_final_is_in_the_air(seed):
+    truth = straight(SECONDS[:12], (-1500, 600, 55), (68, 0, -3.5))
+    batch = hear(RING, truth, seed=seed)._replace(pressure_altitude=truth["position"][:, 2] + 80)
+    assert not track(RING, batch)["on_ground"][2:].any()
+
+
+@seeds
+def test_a_climb_that_is_followed_at_its_mirror_image_underground_comes_back_up(seed):
+    truth = straight(SECONDS[:80], (-1500, 300, 150), (65, 0, 9))
+    batch, tracker = hear(RING, truth, seed=seed), Tracker(RING)
+    tracker.update(batch.between(0, 30))
+    motions = tracker._memory.pool.motions
+    motions["state"][:, :, Z:] *= -1
+    motions["covariance"][:, :, Z:] *= -1
+    motions["covariance"][:, :, :, Z:] *= -1
+    heights = tracker.update(batch.between(30, 80)).reports["position"][-30:, 2]
+    assert heights == pytest.approx(truth["position"][-30:, 2], rel=0.2)
 
 
 def test_the_stations_overrule_a_transponder_that_says_ground_overhead():

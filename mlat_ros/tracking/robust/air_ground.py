@@ -162,7 +162,8 @@ def _take_off(
         return _SHOWN, model.station_level + height - model.antenna_height, height / 3
     radii = airfield_radii(model, position)
     if not state.taxied and (fast or state.word == _AIRBORNE or radii > _OFF_AIRFIELD):
-        state.taxied = radii <= _OFF_AIRFIELD  # It may have been flying all along. Ask that once.
+        # It may have been flying all along. Over the airfield, only its first seconds ask that.
+        state.taxied = radii <= _OFF_AIRFIELD and header.time_ns - state.lifted_ns > _SETTLING_NS
         height = _GLIDE_SLOPE * max(radii, 1.0) * model.airfield_radius / 2
         return _CERTAIN, height, height
     if fast and imm.speeding_up(track) > _TAKE_OFF_ACCELERATION:
@@ -177,14 +178,23 @@ def _landing_rate(track: Imm, state: Hypothesis, model: Model, time_ns: int) -> 
     ground, relief = ground_at(model, vector(track.position))
     above, variance = track.position[2] - ground, track.position_covariance[2, 2] + relief
     settled = time_ns - state.lifted_ns > _SETTLING_NS and state.word != _AIRBORNE
-    if above < -_CLEAR_HEIGHT or (
-        settled and is_slow(track) and not is_clear_of_ground(above, variance)
-    ):
+    low = not is_clear_of_ground(above, track.position_covariance[2, 2])
+    if above < -_CLEAR_HEIGHT or (settled and is_slow(track) and low):
         return 2 * _SHOWN
     sigmas = max(above / np.sqrt(variance), -2 * _SURE)
     density = np.exp(log_gaussian(sigmas, 1.0)) / np.sqrt(variance)
     rate = max(-track.velocity[2], _LEAST_SINK) * density / (math.erfc(-sigmas / np.sqrt(2)) / 2)
     return max(rate, _HINTED * (state.word == _ON_GROUND and sigmas < 2 * _SURE))
+
+
+@step
+def _mirror_if_underground(track: Imm, state: Hypothesis, model: Model, time_ns: int) -> None:
+    """Stations on one level cannot tell a height from a depth. Only an altitude can."""
+    if track.position[2] < model.antenna_height - _LEAST_SEEN and (
+        time_ns - state.altitude_ns > _SETTLING_NS
+    ):
+        z = 2 * model.station_level - track.position[2], track.position_covariance[2, 2]
+        flight.lift(track, model, z, (-track.velocity[2], track.velocity_covariance[2, 2]))
 
 
 @step
@@ -202,6 +212,7 @@ def _switched(
         own.taxied = own.taxied or (is_slow(before) and own.word != _AIRBORNE)
         rate, height, sigma = _take_off(before, own, model, header)
     else:
+        _mirror_if_underground(before, own, model, header.time_ns)
         rate, height, sigma = _landing_rate(before, own, model, header.time_ns), 0.0, 0.0
     odds = rate * (elapsed or USUAL_INTERVAL)
     if odds < _LEAST_SHARE or not hypotheses.has_spare(pool):
