@@ -38,6 +38,7 @@ LEAST_WEIGHT = 1e-6
 
 _SETTLED = 0.2  # A change of weight after which another pass would change no verdict.
 _UNDAMPED_PASSES, _DAMPING = 2, 0.5  # Two stations that disagree would take turns for ever.
+_WILD = 5.0  # Sigmas, as widened by an arrival's weight.
 _BEND = 0.1  # Sigmas by which a distance may bend over a step before it is linearised again.
 _LONGEST_STEP = 1 / 8  # Of the site, beyond half the way to the nearest station.
 _LOOSEST = 25.0  # Noise variances: a doubted arrival keeps some say in a very loose position.
@@ -170,6 +171,24 @@ def _reweigh(arrivals: Arrivals, model: Model, damping: float) -> float:
 
 
 @step
+def _reject_wildest(arrivals: Arrivals, fit: Fit) -> bool:
+    """Take all weight from the arrival that fits worst for its weight, if that is beyond chance.
+
+    Where no group of arrivals agrees, the weights swing, and may stop on ones that are far off.
+    """
+    shift, wildest, most = minus(fit.position, fit.likelihood.point), arrivals[0], _WILD**2
+    for arrival in arrivals:
+        error = arrival.residual - arrival.bias_correction - fit.emission
+        square = arrival.precision * (error - dot(vector(arrival.direction), shift)) ** 2
+        if square > most and arrival.weight + arrival.p_same_bias > LEAST_WEIGHT:
+            wildest, most = arrival, square
+    if most > _WILD**2:
+        wildest.weight, wildest.p_same_bias = LEAST_WEIGHT, 0.0
+        set_precision(wildest, 1.0)
+    return most > _WILD**2
+
+
+@step
 def solve(arrivals: Arrivals, model: Model, prior: Prior, point: Vector, nearest: float) -> Fit:
     """Alternate solving and reweighting, from receptions linearised and weighted at `point`."""
     reweighed, change = 0, 1.0
@@ -190,6 +209,8 @@ def solve(arrivals: Arrivals, model: Model, prior: Prior, point: Vector, nearest
             _leave_one_out(arrivals, fit, centre)
             change = _reweigh(arrivals, model, damping)
             reweighed += 1
+    while reweighed > 1 and _reject_wildest(arrivals, fit):
+        fit = regress(arrivals, model, prior, point)[0]
     return fit
 
 
