@@ -205,6 +205,45 @@ def test_a_flying_aircraft_leaves_a_taxiing_one_on_its_address_just_as_it_was(se
     assert match(second, flying, site)["horizontal"].max() < 30
 
 
+def airliners(seed, count):
+    """Return six receivers, and each aircraft's truth and transmissions. Many are missed."""
+    random = np.random.default_rng(seed)
+    angles = np.arange(5) * 2 * np.pi / 5 + random.uniform(0, 0.5, 5)
+    places = [(0, 0, 400), *zip(7e4 * np.cos(angles), 7e4 * np.sin(angles), [100] * 5, strict=True)]
+    site, flights = site_of(places, timing_sigma_ns=75.0), []
+    for number in range(count):
+        start = *random.uniform(-4e4, 4e4, 2), random.uniform(4e3, 11e3)
+        heading, seconds = random.uniform(0, 2 * np.pi), np.cumsum(random.uniform(0.1, 0.9, 200))
+        truth = straight(seconds, start, (220 * np.cos(heading), 220 * np.sin(heading), 0))
+        missed = np.where(random.random((200, 6)) < 0.3, np.nan, 0.0)
+        missed[np.isnan(missed).sum(axis=1) > 4] = 0.0
+        altitudes = np.where(random.random(200) < 0.5, truth["position"][:, 2], np.nan)
+        batch = hear(site, truth, missed, seed=seed + number)._replace(altitude=altitudes)
+        flights.append((truth, batch))
+    return site, flights
+
+
+@seeds
+def test_two_airliners_on_one_address_keep_a_track_each(seed):
+    site, flights = airliners(seed, 2)
+    reports = track(site, merged(*(batch for _, batch in flights)))
+    assert len(set(reports["track_id"])) == 2
+    for truth, _ in flights:
+        rows = confirmed(match(reports, truth, site))
+        near = reports[np.isin(reports["time_ns"], rows["time_ns"][rows["horizontal"] < 300])]
+        assert len(near) > 180
+        assert len(set(near["track_id"])) == 1
+
+
+@seeds
+def test_arrivals_that_all_disagree_neither_move_nor_start_a_track(seed):
+    site, [(truth, _)] = airliners(seed, 1)
+    delays = np.random.default_rng(seed).uniform(0, 4e4, (200, 6))
+    delays[np.arange(200) % 4 < 3] = 0.0
+    batch = hear(site, truth, delays, seed=seed)._replace(altitude=truth["position"][:, 2])
+    assert errors(site, batch, truth)["horizontal"][10:].max() < 150
+
+
 def test_three_aircraft_that_start_on_one_address_each_get_a_track():
     truths = [straight(SECONDS[:20] + n / 7, (500 * n - 500, 50, 4)) for n in range(3)]
     reports = track(RING, merged(*(hear(RING, own, seed=n) for n, own in enumerate(truths))))

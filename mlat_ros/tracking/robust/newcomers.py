@@ -17,13 +17,15 @@ from mlat_ros.tracking.common.track_table import (
     is_full,
     open_track,
 )
-from mlat_ros.tracking.robust import hypotheses
+from mlat_ros.tracking.robust import hypotheses, path_states
+from mlat_ros.tracking.robust.hypotheses import Belief
 from mlat_ros.tracking.robust.state import MAX_PER_ADDRESS, RobustState
 
 SHARED_ADDRESS_COST = 6.0
 """Log-odds against a transmission being from an aircraft that has no track on its address."""
 
 _HITS = 3  # That prove a newcomer. Two may be one accident of the delays, heard twice.
+_ALWAYS_MEETING = 3  # Arrivals.
 _LONGEST_GAP_NS = 12_000_000_000  # A parked newcomer may miss one transmission.
 _BUSY_NS = 1_500_000_000  # A third aircraft waits this long, or they would displace each other.
 _PATIENCE_NS = 2_000_000_000  # After this it does not wait for a slow track to be heard again.
@@ -44,6 +46,14 @@ def has_room(memory: RobustState, first: int, time_ns: int) -> bool:
 
 
 @step
+def _fits(memory: RobustState, newcomer: Belief) -> bool:
+    """Garbled times also meet somewhere, but only three at a time."""
+    paths = memory.pool.paths[hypotheses.member(newcomer, 0)]
+    direct, rejected = path_states.count_heard(paths, newcomer.heard_ns)
+    return direct > _ALWAYS_MEETING or not rejected
+
+
+@step
 def promote(memory: RobustState, table: TrackTable, first: int, header: MeasurementHeader) -> int:
     """Give the newcomer a track, if that is due. Return its slot or `NO_TRACK`."""
     newcomer, oldest = memory.newcomers[first], table.tracks[first]
@@ -51,9 +61,10 @@ def promote(memory: RobustState, table: TrackTable, first: int, header: Measurem
     silence = (header.time_ns - oldest.heard_ns) * 1e-9
     overdue = silence > OVERDUE_INTERVALS * max(memory.beliefs[first].interval, USUAL_INTERVAL)
     as_good = newcomer.hits >= memory.beliefs[first].hits or not oldest.confirmed
+    waited = header.time_ns - newcomer.born_ns > _PATIENCE_NS
     if not alongside and overdue and (proven or as_good):
         slot = first
-    elif proven and (alongside or header.time_ns - newcomer.born_ns > _PATIENCE_NS):
+    elif proven and _fits(memory, newcomer) and (alongside or waited):
         if count_tracks(table, header.address) == MAX_PER_ADDRESS or is_full(table):
             return NO_TRACK
         slot = open_track(table, header.address, header.time_ns)
