@@ -155,7 +155,7 @@ def judge(
         belief.measured_ns = time_ns
     # One spoilt transmission does not unsettle a track.
     measured = surplus >= 0 or (own.lead > 0 and time_ns - belief.measured_ns < _GRACE_NS)
-    found = measured and doubt < MOST_DOUBT
+    found = measured and doubt < MOST_DOUBT and time_ns >= belief.settled_ns
     settled = belief.precise and (belief.hits > _ROOT_HITS or model.wide_area)
     # Arrivals with none to spare always agree, so they renew no lead. Nor do they give one to a
     # vague track, which may be where it meets its mirror image.

@@ -73,6 +73,7 @@ class Belief(Mixture):
     born_ns = heard_ns = hits = integer()
     elapsed = real()  # Seconds between its last two transmissions,
     interval = real()  # or between the two before if that is less, since the last may be a gap.
+    settled_ns = integer()  # Before this it is not verified.
     measured_ns = integer()  # When enough stations last fitted to give a position.
     precise = integer()  # Its last ellipse was small enough to confirm.
     shift = reals(3)  # What the lesser hypotheses add to the position,

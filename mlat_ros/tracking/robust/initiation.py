@@ -90,7 +90,7 @@ def add_hypotheses(
     if not trial.count:
         belief.track_id, belief.epoch = table.tracks[slot or first].track_id, header.epoch
         hypotheses.clear(memory.pool, belief)
-        belief.born_ns = belief.heard_ns = time_ns
+        belief.born_ns = belief.heard_ns = belief.settled_ns = time_ns
         belief.hits, belief.precise, belief.repeats = 0, 0, 1.0
         for fix in fixes:
             _start(memory, model, trial, belief, fix, joined, header, fix.log_mass)

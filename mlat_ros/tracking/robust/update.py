@@ -31,6 +31,8 @@ from mlat_ros.tracking.robust.branching import NO_PARENT
 from mlat_ros.tracking.robust.hypotheses import SAME_PLACE, Belief, Mixture
 from mlat_ros.tracking.robust.state import RobustState
 
+# After such a gap in a rapid stream, its first samples are linearised far from the truth.
+_GAP_SECONDS, _SETTLING_NS = 1.0, 300_000_000
 _NOWHERE = Estimate(ZERO, ZERO, ZERO_MATRIX, ZERO_MATRIX, 2)
 
 
@@ -102,6 +104,8 @@ def _adopt(
     elapsed = (header.time_ns - belief.heard_ns) * 1e-9
     belief.interval = min(elapsed, belief.elapsed) if belief.hits > 1 else elapsed
     belief.elapsed = elapsed
+    if belief.repeats > 1 and elapsed > _GAP_SECONDS:
+        belief.settled_ns = header.time_ns + _SETTLING_NS
     belief.hits, belief.heard_ns = belief.hits + 1, header.time_ns
 
     verified, guess_variance = confirmation.judge(
