@@ -44,11 +44,11 @@ def alarms(seed, faults):
 
 def main():
     for name, case in {
-        "Two direct paths, six late": scenes.two_direct_paths,
+        "Two direct paths": scenes.two_direct_paths,
         "Outside the stations": scenes.outside,
         "Stations in a line": scenes.in_a_line,
-        "`timing_sigma_ns` a third of the truth": functools.partial(scenes.wrong_sigma, 1 / 3),
-        "`timing_sigma_ns` three times the truth": functools.partial(scenes.wrong_sigma, 3),
+        "Noisier than stated": functools.partial(scenes.wrong_sigma, 1 / 3),
+        "Quieter than stated": functools.partial(scenes.wrong_sigma, 3),
     }.items():
         rows = np.concatenate([tracked(case(seed)) for seed in SEEDS])
         confirmed = rows["horizontal"][rows["state"] == TrackState.CONFIRMED]
