@@ -2,7 +2,7 @@
 
 # The track is new, or too few stations agree on it yet. A ghost of a garbled address stays so.
 uint8 TENTATIVE=0
-# The track was recently updated, and enough stations agree on it.
+# The track was recently updated, and one place holds nearly all of its probability.
 uint8 CONFIRMED=1
 # It was confirmed, but is now unheard, has too few direct paths, or has a large covariance.
 uint8 COASTING=2

@@ -79,7 +79,7 @@ _COMMANDS: dict[tuple[str, str, str], list[Argument]] = {
         ),
         *(_SITE, _PARAMS, *_RECORDING),
         _argument("--filter NAME", "filter to use: %(choices)s (default: m_ekf)", choices=FILTERS),
-        _switch("--smooth", "estimate each report from the whole recording, held in memory"),
+        _switch("--smooth", "estimate each report from the whole recording"),
         _text("--date YYYY-MM-DD", "UTC day on which GPS-timed Beast streams begin"),
         _path("--asterix FILE", "also write ASTERIX CAT020 and CAT019 to this file"),
         *_EXPORT,
@@ -258,13 +258,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _failed(141)  # Quietly, and with the status of a command that SIGPIPE has ended.
     except Exception as error:
         if _is_out_of_memory(error):
-            smooth = "--smooth" in (sys.argv if arguments is None else arguments)
-            remedy = (
-                "split the recording, or leave out --smooth"
-                if smooth
-                else "close other programs, or raise the limit"
-            )
-            return _failed(1, f"error: out of memory; {remedy}")
+            return _failed(1, "error: out of memory; close other programs, or raise the limit")
         if isinstance(error, OSError) and error.errno == errno.ENOSPC:
             return _failed(1, f"error: cannot write: {error.strerror}")
         raise
