@@ -17,8 +17,9 @@ from mlat_ros import (
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import by_address
 from mlat_ros.evaluation.statistics import rms
+from mlat_ros.pipeline import Pipeline
+from mlat_ros.receivers.correlator import NO_OBSERVATIONS
 from mlat_ros.tracking.passes import FirstPass
-from mlat_ros.tracking.smoother import smoothed
 
 FOLDER = Path(os.environ.get("MLAT_RECORDINGS", Path(__file__).parents[2] / "shared/data"))
 BASELINES = {
@@ -102,8 +103,9 @@ def score_flying(altitudes=True):
 
 def score_smoothed(name):
     site, batch, truth = load(name)
-    first = FirstPass(site, TrackerSettings())
-    found = evaluate(smoothed(first, batch), truth, site)
+    pipeline = Pipeline(FirstPass(site, TrackerSettings()), lambda *_: None)
+    [reports] = pipeline.smooth([NO_OBSERVATIONS._replace(transmissions=batch)], None)
+    found = evaluate(reports, truth, site)
     return {
         "smoothed": found.metrics["settled"]["rmse"],
         "smoothed in_ellipse": found.metrics["settled"]["ellipse_coverage"],

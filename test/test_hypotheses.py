@@ -244,6 +244,56 @@ def test_arrivals_that_all_disagree_neither_move_nor_start_a_track(seed):
     assert errors(site, batch, truth)["horizontal"][10:].max() < 150
 
 
+@pytest.mark.parametrize("other", [(-3000, 300, 600), (-900, 400, 4)])
+@seeds
+def test_a_newcomer_does_not_take_the_track_of_an_aircraft_that_has_parked(seed, other):
+    parked = straight([*SECONDS[:40], *(19.5 + 5 * np.arange(1, 5))], velocity=(0, 0, 0))
+    moving = straight(SECONDS[:40] + 20.2, other, (other[2] / 10 + 5, 0, 0))
+    reports = track(RING, merged(hear(RING, parked, seed=seed), hear(RING, moving, seed=seed + 9)))
+    first, second = (reports[reports["track_id"] == number] for number in (1, 2))
+    assert np.array_equal(first["time_ns"], parked["time_ns"])
+    assert confirmed(second)["time_ns"][0] - moving["time_ns"][0] < 3e9
+
+
+@seeds
+def test_a_newcomer_does_not_take_the_track_of_an_airliner_that_is_unheard_for_a_while(seed):
+    site, [(truth, first), (_, second)] = airliners(seed, 2)
+    first = first.take(np.abs(first.time_ns - EPOCH - 22e9) > 3e9)
+    reports = track(site, merged(first, second.take(second.time_ns > EPOCH + 20e9)))
+    assert (
+        confirmed(match(reports[reports["track_id"] == 1], truth, site))["horizontal"].max() < 300
+    )
+
+
+def test_after_a_change_of_the_delays_each_track_coasts_and_restarts_at_its_own_place():
+    truths = [straight(SECONDS[:40] + n / 5, (900 * n - 900, 50, 4)) for n in range(2)]
+    batch, tracker = merged(*(hear(RING, own) for own in truths)), Tracker(RING)
+    tracker.update(batch.between(0, 41))
+    tracker._core.calibration.common["epoch"] += 1
+    pair = np.where(np.arange(8) < 2, 0, np.nan)
+    assert not len(tracker.update(hear(RING, straight([10.1], (-900, 50, 4)), pair)).reports)
+    tracker.update(hear(RING, straight([10.15], (0, 900, 4), address=7)))
+    for reports in (tracker.current(EPOCH + 10**10), tracker.update(batch.between(41, 80)).reports):
+        for number, truth in enumerate(truths):
+            own = reports[reports["track_id"] == number + 1]
+            assert match(own, truth, RING)["horizontal"].max() < 20
+
+
+def test_a_late_transmission_is_counted_after_its_address_has_lost_its_oldest_track():
+    tracker, second = Tracker(RING), straight(SECONDS[4:52] + 0.2, (-900, -400, 4))
+    tracker.update(merged(hear(RING, straight(SECONDS[:20])), hear(RING, second)))
+    tracker.advance(EPOCH + int(26.1e9))
+    assert not len(tracker.update(hear(RING, second[20:21])).reports)
+    assert tracker.problems()["late"] == 1
+
+
+def test_a_pair_with_a_station_that_is_set_aside_is_counted():
+    tracker = Tracker(RING)
+    tracker._core.calibration.health["set_aside"][0] = 1
+    tracker.update(hear(RING, straight([0.0]), np.where(np.arange(8) < 2, 0, np.nan)))
+    assert tracker.problems() == {"malformed": 1}
+
+
 def test_three_aircraft_that_start_on_one_address_each_get_a_track():
     truths = [straight(SECONDS[:20] + n / 7, (500 * n - 500, 50, 4)) for n in range(3)]
     reports = track(RING, merged(*(hear(RING, own, seed=n) for n, own in enumerate(truths))))
@@ -275,17 +325,22 @@ def test_every_transmission_is_reported_or_counted(seed):
 
 
 @pytest.mark.parametrize("max_tracks", [3, 50])
-def test_the_pool_loses_no_hypothesis_and_holds_none_twice(max_tracks):
+@pytest.mark.parametrize("short", [False, True])
+def test_the_pool_loses_no_hypothesis_and_holds_none_twice(max_tracks, short):
     batch = simulated(aircraft=30, duration=60, blocked_share=0.5, flight=True).transmissions
     shuffled = batch.address + np.random.default_rng(0).choice([0, 0, 0, 1, 500], batch.size)
     tracker = Tracker(AIRPORT, TrackerSettings(max_tracks=max_tracks, track_timeout=3))
-    tracker.update(batch._replace(address=shuffled))
     memory, held = tracker._memory, []
+    free, unused = memory.pool.free, memory.pool.unused
+    if short:  # The rows at the top of the stack are out of use, so few can be spared.
+        held, free["count"] = unused[free["kept_back"] + 8 :].tolist(), free["kept_back"] + 8
+    for start in range(0, batch.size, 10):
+        tracker.update(batch._replace(address=shuffled).between(start, start + 10))
+        assert free["count"] > 0
     for belief in (*memory.beliefs, *memory.newcomers, *memory.trials):
         assert belief["count"] <= MAX_HYPOTHESES
         held += belief["rows"][: belief["count"]].tolist()
-    unused = memory.pool.unused
-    assert sorted(held + unused[: memory.pool.free["count"]].tolist()) == list(range(len(unused)))
+    assert sorted(held + unused[: free["count"]].tolist()) == list(range(len(unused)))
 
 
 def test_a_settled_track_has_one_hypothesis():

@@ -18,7 +18,6 @@ from mlat_ros.simulation.receivers import SimulatedReceivers
 from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.problems import PROBLEMS
 from mlat_ros.tracking.reorder import ReorderBuffer
-from mlat_ros.tracking.smoother import smoothed
 from receiver_helpers import on_free_ports, region, saved, traffic
 
 SITE = ring()
@@ -121,7 +120,8 @@ def test_smoothing_in_pieces_gives_each_its_own_reports_and_weights():
         Observations(GOOD.between(n, n + 7), NO_OBSERVATIONS.replies) for n in range(0, 40, 7)
     ]
     reports = np.concatenate(list(pipeline.smooth(pieces, None)))
-    assert np.array_equal(reports["position"], smoothed(first, GOOD)["position"])
+    [whole] = Pipeline(first, lambda *_: None).smooth([Observations(GOOD, pieces[0].replies)], None)
+    assert np.array_equal(reports["position"], whole["position"])
     assert len(sent) == len(pieces)
     for rows, batch, weights in sent:
         assert np.array_equal(rows["time_ns"], batch.time_ns[rows["transmission"]])

@@ -1,5 +1,7 @@
 """`mlat track --smooth`."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -7,12 +9,19 @@ from helpers import AIRPORT, dense_airport, hear, merged, ring, rmse, simulated,
 from mlat_ros import TrackerSettings, read_tracks
 from mlat_ros.evaluation.errors import match
 from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.pipeline import Pipeline
+from mlat_ros.receivers.correlator import NO_OBSERVATIONS
 from mlat_ros.tracking import smoother
 from mlat_ros.tracking.passes import FirstPass
 
 
 def smoothed(site, batch):
-    return smoother.smoothed(FirstPass(site, TrackerSettings()), batch)
+    starts, pipeline = (
+        range(0, batch.size, 2000),
+        Pipeline(FirstPass(site, TrackerSettings()), lambda *_: None),
+    )
+    pieces = (NO_OBSERVATIONS._replace(transmissions=batch.between(n, n + 2000)) for n in starts)
+    return np.concatenate(list(pipeline.smooth(pieces, None)))
 
 
 @pytest.mark.parametrize("flight", [False, True])
@@ -27,6 +36,13 @@ def test_the_same_rows_come_out_better_and_with_honest_ellipses(seed, flight):
     assert rmse(rows) < (0.8 if flight else 0.6) * rmse(before)
     assert 0.9 < rows["in_ellipse"].mean() < 0.995
     assert np.linalg.eigvalsh(better["position_covariance"]).min() > 0
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_with_stations_in_a_line_the_ellipse_still_covers_the_mirror_image(seed):
+    site = dataclasses.replace(AIRPORT, station_positions=AIRPORT.station_positions * (1, 0, 1))
+    run = simulated(site, seed=seed, building_shadows=False, parked=0, duration=60)
+    assert match(smoothed(site, run.transmissions), run.truth, site)["in_ellipse"].mean() > 0.9
 
 
 def test_a_wrong_start_is_mended_from_what_came_later():

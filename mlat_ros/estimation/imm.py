@@ -48,13 +48,14 @@ LEAST_PROBABILITY = 1e-30
 
 FLYING_PROBABILITIES = (0.01, 0.94, 0.05)
 """Of the modes, for an aircraft that is first heard in flight."""
+CLIMB = 6.0
+"""m/s: half of a brisk climb-out, and twice the sink on a glide path."""
 
 _CALM_IN_FLIGHT = 0.1  # Of the steady mode's noise and changes: aircraft mostly fly straight.
 _CRUISING = 3500.0  # Metres above the lowest land, where nothing hovers.
 _BRAKING = 2.0  # Typical accelerations, for a second and the gap: what speed can be lost at once.
 _STOPPING = 2.0  # Times the mean rate of stopping, for a target that is that slow.
 _FLIGHT_SPEED = 120.0  # m/s, along each axis: from a helicopter to an airliner overhead.
-_CLIMB = 6.0  # m/s: half of a brisk climb-out, and twice the sink on a glide path.
 
 
 class Imm(Kinematics):
@@ -184,7 +185,7 @@ def start(track: Imm, model: Model, position: Vector, covariance: Symmetric, axe
         store_vector(track.state[mode, X::3], position)
         store_symmetric(track.covariance[mode, X::3, X::3], covariance)
         for row in range(X, X + 3 * track.axes, 3):
-            own = _CLIMB**2 if flying and row == Z else speeds
+            own = CLIMB**2 if flying and row == Z else speeds
             track.covariance[mode, row + 1, row + 1] = own * (mode != HOLDING)
             track.covariance[mode, row + 2, row + 2] = model.acceleration**2
     if cruising:

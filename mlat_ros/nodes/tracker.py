@@ -115,7 +115,7 @@ class TrackerNode(SiteNode):
         self._is_new_pass, self._missed_replies = True, 0
         if repeats and self._is_paced:
             self._pipeline.reset("the source repeats its data")
-            self._pipeline.labeller, self._tracked_ns = Labeller(), None
+            self._pipeline.labeller = Labeller()
             self._replies.labellers = [self._pipeline.labeller]
 
     def _is_ready(self, _sent: SourceDetails) -> bool:
@@ -165,6 +165,7 @@ class TrackerNode(SiteNode):
         self._pipeline.reset("the stamps jumped back")
 
     def _on_reset(self, cause: str) -> None:
+        self._tracked_ns = None
         self._monitor.reset()
         self.get_logger().info(f"reset: {cause}")
 

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 
-ALTITUDE_NS = 15 * NANOSECONDS
-"""How long an altitude is carried on to frames that have none, or compared with later ones."""
-
+_ALTITUDE_NS = 15 * NANOSECONDS  # How long one is carried on, or compared with later ones.
 _CLIMB_NS, _STEEPEST = 8 * NANOSECONDS, 40.0  # The least time to measure a climb over, and m/s.
 _JUMP, _JUMP_RATE = 70.0, 60.0  # Two steps of Gillham code in metres, and m/s beyond any airliner.
 _MOST_LEVELS = 8
@@ -25,7 +23,7 @@ class _Level:
     def reaches(self, time_ns: int, altitude: float) -> bool:
         age_ns = abs(time_ns - self.time_ns)
         reach = _JUMP + _JUMP_RATE * age_ns * 1e-9
-        return age_ns < ALTITUDE_NS and abs(altitude - self.altitude) < reach
+        return age_ns < _ALTITUDE_NS and abs(altitude - self.altitude) < reach
 
 
 class AltitudeJumps:
@@ -39,17 +37,17 @@ class AltitudeJumps:
         self._shared_ns = NEVER_NS
 
     def is_shared(self, time_ns: int) -> bool:
-        return abs(time_ns - self._shared_ns) < ALTITUDE_NS
+        return abs(time_ns - self._shared_ns) < _ALTITUDE_NS
 
     def note(self, time_ns: int, altitude: float) -> bool:
         """Take an altitude, and tell whether it is a jump from the one before."""
         if self._levels and (last := self._levels[-1]).reaches(time_ns, altitude):
             last.time_ns, last.altitude = time_ns, altitude
             return False
-        recent = [own for own in self._levels if abs(time_ns - own.time_ns) < ALTITUDE_NS]
+        recent = [own for own in self._levels if abs(time_ns - own.time_ns) < _ALTITUDE_NS]
         others = [own for own in recent if not own.reaches(time_ns, altitude)]
         resumes = len(others) < len(recent)
-        if resumes and any(abs(time_ns - own.resumed_ns) < ALTITUDE_NS for own in others):
+        if resumes and any(abs(time_ns - own.resumed_ns) < _ALTITUDE_NS for own in others):
             self._shared_ns = time_ns
         level = _Level(time_ns, altitude, time_ns if resumes else NEVER_NS)
         self._levels = [*others, level][-_MOST_LEVELS:]
@@ -84,6 +82,6 @@ class CarriedAltitude:
     def at(self, time_ns: int, on_ground: bool) -> float:
         """Return metres or NaN. An altitude from the air is not for a frame from the ground."""
         since_ns = time_ns - self._last[0]
-        if not 0 <= since_ns < ALTITUDE_NS or (on_ground and self._airborne):
+        if not 0 <= since_ns < _ALTITUDE_NS or (on_ground and self._airborne):
             return math.nan
         return self._last[1] + self._climb * since_ns * 1e-9

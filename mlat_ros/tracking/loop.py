@@ -109,7 +109,9 @@ def _receive(core: Core, batch: Batch, header: MeasurementHeader) -> tuple[int, 
     online.note_joined(
         stations.common, stations.health, core.model, arrivals, count, address, time_ns
     )
-    return validation.put_faulty_last(core.buffer.arrivals, count, stations.health), count
+    usable = validation.put_faulty_last(core.buffer.arrivals, count, stations.health)
+    counts.malformed += usable < 2
+    return usable, count
 
 
 @step

@@ -34,7 +34,6 @@ _AGREEING, _SAME_PLACE, _JUMP = 3.0, 9.0, 25.0
 _ELSEWHERE = 24.0  # Timing sigmas: 50 m at an airport.
 _PROOF_SECONDS = 8.0  # Further from when it is trusted, a track may be elsewhere.
 _CLOSER = 0.25  # Of the forward pass's variance, below which the backward pass is preferred.
-_PIECE = 2000
 
 
 class Smoother:
@@ -74,15 +73,6 @@ class Smoother:
             reports[name][own[~disputed]] = better[name][~disputed]
         reports[Explained.state][own[disputed]] = TrackState.COASTING
         return reports
-
-
-def smoothed(first: FirstPass, batch: Transmissions) -> Rows:
-    """Return the smoothed reports of a recording that is in memory."""
-    reports, batches = first.update(batch).reports, Tape[Transmissions]()
-    for start in range(0, batch.size, _PIECE):
-        batches.append(batch.between(start, start + _PIECE))
-    caused = reports[reports[Explained.transmission] >= 0]
-    return Smoother(first, batches).improve(caused, batch.size)
 
 
 def _forward(
@@ -208,6 +198,9 @@ def _smoothed_stretch(
     widening = rows[Explained.repeats][:, None, None] * found.position_covariance
     lasting = rows[Explained.lasting][:, :axes, :axes] * usable[:, None, None]
     lasting += np.eye(axes) * estimate.unseen_variance(model)
+    across = model.across_line[:axes]
+    mirrored = 2 * (found.position @ across - model.line_offset) ** 2  # As in `estimate.py`.
+    lasting += mirrored[:, None, None] * np.outer(across, across)
     better[Explained.position][:, :axes], better[Explained.velocity][:, :axes] = found[:2]
     better[Explained.position_covariance][:, :axes, :axes] = widening + lasting
     better[Explained.velocity_covariance][:, :axes, :axes] = found.velocity_covariance

@@ -25,7 +25,7 @@ CAUSES = PROBLEMS | {
     "late_replies": "altitudes and air/ground states that came too late for the tracker",
 }
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
-_ROUTINE = ("impossible", "no_fix", "no_clocks")  # A healthy feed has a few of these.
+_ROUTINE = ("impossible", "no_fix", "contested", "no_clocks")  # A healthy feed has a few of these.
 
 
 class Counts(NamedTuple):

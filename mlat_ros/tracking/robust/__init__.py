@@ -1,1 +1,1 @@
-"""The default filter, `m_ekf`. Start at `update.py`; `trust.py` makes every decision."""
+"""The default filter, `m_ekf`. Start at `update.py`."""

@@ -36,7 +36,6 @@ _SURE = 2.5  # Sigmas by which a speed, a height or an altitude must pass its li
 _OFF_AIRFIELD = 1.3  # Airfield radii, beyond which a target that never taxied is taken to fly,
 _GLIDE_SLOPE = 0.05  # at up to this share of its distance.
 _SETTLING_NS = 5_000_000_000  # After lifting, before a slow target must have shown its height.
-_CLIMB = 6.0  # m/s, and as uncertain: half of a brisk climb-out.
 _GLIDE_SINK, _LEAST_SINK = 3.5, 1.0  # m/s, on the glide path and in the flare.
 _TAKE_OFF_ACCELERATION = 0.5  # m/s^2: a third of an airliner's.
 _RISING = 1.0  # Sigmas by which an altitude exceeds its prediction, for a hint of flight.
@@ -226,7 +225,7 @@ def _switched(
         aloft, index = height > _CLEAR_HEIGHT, bias_states.find(track, PRESSURE)
         if aloft and index != NONE:  # The altimeter's bias has been taking up the height.
             bias_states.remove(track, index)
-        climb = _CLIMB * _is_fast(before), _CLIMB**2
+        climb = imm.CLIMB * _is_fast(before), imm.CLIMB**2
         if aloft and imm.speeding_up(before) < _TAKE_OFF_ACCELERATION:
             climb = -_GLIDE_SINK * _is_fast(before), _GLIDE_SINK**2
         flight.lift(track, model, (model.antenna_height + height, sigma**2), climb)

@@ -29,6 +29,12 @@ def belief_of(memory: RobustState, first: int, slot: int) -> Belief:
 
 
 @step
+def is_placed(belief: Belief, header: MeasurementHeader) -> bool:
+    """After the stations' delays have changed, a track's hypotheses serve only to coast."""
+    return belief.count > 0 and belief.epoch == header.epoch
+
+
+@step
 def temper(model: Model, belief: Belief) -> float:
     return (_TEMPER_OVER_WIDE_AREA if model.wide_area else _TEMPER) / belief.repeats
 
@@ -50,7 +56,7 @@ def begin(memory: RobustState, table: TrackTable, first: int, header: Measuremen
             hypotheses.clear(pool, memory.newcomers[swept])
     slot = first
     while slot != NO_TRACK:
-        if not (table.tracks[slot].started and memory.beliefs[slot].epoch == header.epoch):
+        if not table.tracks[slot].started:
             hypotheses.clear(pool, memory.beliefs[slot])
         slot = next_track(table.tracks, slot)
     if memory.newcomers[first].count and newcomers.is_gone(memory, table, first, header):
@@ -112,7 +118,7 @@ def likeliest(
     alone = alone and memory.beliefs[first].count == 1
     while True:
         belief = belief_of(memory, first, slot)
-        if belief.count:
+        if is_placed(belief, header):
             score = _score(memory, model, belief, other, arrivals, header, alone)
             score -= SHARED_ADDRESS_COST * (slot == NO_TRACK)
             if score > best:

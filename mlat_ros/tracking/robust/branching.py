@@ -33,6 +33,8 @@ from mlat_ros.tracking.robust.state import Branch, RobustState, model_for
 NO_PARENT = -1
 PARKED_SECONDS = 2.0
 """A transponder slows from 2 Hz to 0.2 Hz when the aircraft stops."""
+PARKED_PROBABILITY = 0.2
+"""Of the holding model, from which a target may well have stopped."""
 
 _LOOSE = 4.0  # Timing sigmas by which a prediction may blur the arrivals: half the least delay.
 _LOWEST_CEILING = 100.0  # Metres, for a target that is first heard low over an airport.

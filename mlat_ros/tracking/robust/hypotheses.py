@@ -262,7 +262,6 @@ def sort(pool: Pool, mixture: Mixture) -> None:
 def prune(pool: Pool, mixture: Mixture) -> None:
     """Give the likeliest a log-weight of 0, and drop those that are too far behind it."""
     best = pool.hypotheses[member(mixture, 0)].log_weight
-    mixture.left_out -= best
     for index in range(mixture.count - 1, -1, -1):
         own = pool.hypotheses[member(mixture, index)]
         own.log_weight -= best

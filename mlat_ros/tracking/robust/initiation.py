@@ -29,7 +29,7 @@ from mlat_ros.tracking.robust import (
     path_states,
     search,
 )
-from mlat_ros.tracking.robust.branching import NO_PARENT
+from mlat_ros.tracking.robust.branching import NO_PARENT, PARKED_PROBABILITY
 from mlat_ros.tracking.robust.hypotheses import SAME_PLACE, Belief, Mixture, Pool
 from mlat_ros.tracking.robust.state import RobustState, model_for
 
@@ -42,7 +42,6 @@ _FAR = 4.0  # Delay scales: most arrivals of another aircraft are further off th
 # to hold one transmission back costs less than to take it into the wrong track.
 _NEARBY_GAIN, _MANY_MORE = 8.0, 3
 _AWAY, _AWAY_COST = 2.0, 3.0  # Delay scales, and log-odds for each e-fold of their square.
-_PARKED_PROBABILITY = 0.2  # Of the holding model, from which its place is worth a try.
 
 
 @step
@@ -83,28 +82,33 @@ def add_hypotheses(
         stranger = _stranger_score(memory, model, fixes[0], needed)
         if stranger > max(score, _add_moved(memory, model, belief, trial, fixes, arrivals, header)):
             hypotheses.clear(memory.pool, trial)
-            slot = _without_position(memory, table, first)
-            if slot == NO_TRACK and not newcomers.has_room(memory, first, time_ns):
-                return NO_TRACK
-            belief = association.belief_of(memory, first, slot)
     if not trial.count:
+        slot = _nearest_unplaced(memory, table, first, fixes[0], header)
+        if slot == NO_TRACK and not newcomers.has_room(memory, first, time_ns):
+            return NO_TRACK
+        belief = association.belief_of(memory, first, slot)
         belief.track_id, belief.epoch = table.tracks[slot or first].track_id, header.epoch
-        hypotheses.clear(memory.pool, belief)
         belief.born_ns = belief.heard_ns = belief.settled_ns = time_ns
         belief.hits, belief.precise, belief.repeats = 0, 0, 1.0
         for fix in fixes:
-            _start(memory, model, trial, belief, fix, joined, header, fix.log_mass)
+            _start(memory, model, trial, memory.trials[1], fix, joined, header, fix.log_mass)
         return slot
     _add_all_along(memory, model, belief, trial, fixes, joined, header)
     return slot
 
 
 @step
-def _without_position(memory: RobustState, table: TrackTable, slot: int) -> int:
-    """Return the first track from here on that has no hypothesis, or `NO_TRACK`."""
-    while slot != NO_TRACK and memory.beliefs[slot].count:
+def _nearest_unplaced(
+    memory: RobustState, table: TrackTable, slot: int, fix: Fix, header: MeasurementHeader
+) -> int:
+    """Return the track from `slot` on that needs a place and was nearest, or `NO_TRACK`."""
+    nearest, least = NO_TRACK, np.inf
+    while slot != NO_TRACK:
+        way = distance(vector(table.tracks[slot].position), vector(fix.position))
+        if way < least and not association.is_placed(memory.beliefs[slot], header):
+            nearest, least = slot, way
         slot = next_track(table.tracks, slot)
-    return slot
+    return nearest
 
 
 @step
@@ -186,7 +190,7 @@ def _add_moved(
     pool, parent, time_ns = memory.pool, hypotheses.member(belief, 0), header.time_ns
     before, score = pool.motions[parent], -np.inf
     parked = (time_ns - before.time_ns) * 1e-9 > branching.PARKED_SECONDS
-    for index in range(len(fixes) + (parked and before.probability[HOLDING] > _PARKED_PROBABILITY)):
+    for index in range(len(fixes) + (parked and before.probability[HOLDING] > PARKED_PROBABILITY)):
         fix, is_fix = memory.fixes[index], index < len(fixes)
         if is_fix and (
             fix.axes != before.axes or _is_held(memory.pool, trial, fixes, fix, time_ns, 0)

@@ -2,10 +2,11 @@
 
 Transmissions that fit none of an address's tracks are followed as a newcomer, which is not
 reported. If a track goes on being heard between them, the newcomer gets a track of its own. If the
-oldest has fallen silent instead, it was at the wrong place, and the newcomer takes it over.
+oldest has fallen silent with no reason, it was at the wrong place, and the newcomer takes it over.
 """
 
-from mlat_ros.calibration.feedback import Feedback
+from mlat_ros.estimation.motion_models import HOLDING
+from mlat_ros.estimation.records import Model
 from mlat_ros.jit import step
 from mlat_ros.tracking.common.interface import MeasurementHeader
 from mlat_ros.tracking.common.track_table import (
@@ -18,6 +19,7 @@ from mlat_ros.tracking.common.track_table import (
     open_track,
 )
 from mlat_ros.tracking.robust import hypotheses, path_states
+from mlat_ros.tracking.robust.branching import PARKED_PROBABILITY
 from mlat_ros.tracking.robust.hypotheses import Belief
 from mlat_ros.tracking.robust.state import MAX_PER_ADDRESS, RobustState
 
@@ -54,10 +56,32 @@ def _fits(memory: RobustState, newcomer: Belief) -> bool:
 
 
 @step
-def promote(memory: RobustState, table: TrackTable, first: int, header: MeasurementHeader) -> int:
+def _may_be_quiet(memory: RobustState, model: Model, belief: Belief, newcomer: Belief) -> bool:
+    """Tell whether a track that has fallen silent is probably right all the same.
+
+    A transponder slows down when it stops, and over a wide area any may go unheard.
+    """
+    if not belief.count:
+        return False
+    pool, row = memory.pool, hypotheses.member(belief, 0)
+    motion, other = pool.motions[row], pool.motions[hypotheses.member(newcomer, 0)]
+    stands = motion.probability[HOLDING] > PARKED_PROBABILITY
+    return pool.hypotheses[row].lead > 0 and (
+        model.wide_area != 0 or stands or motion.axes != other.axes
+    )
+
+
+@step
+def promote(
+    memory: RobustState, table: TrackTable, model: Model, first: int, header: MeasurementHeader
+) -> int:
     """Give the newcomer a track, if that is due. Return its slot or `NO_TRACK`."""
     newcomer, oldest = memory.newcomers[first], table.tracks[first]
-    alongside, proven = oldest.heard_ns > newcomer.born_ns, newcomer.hits >= _HITS
+    quiet, proven = (
+        _may_be_quiet(memory, model, memory.beliefs[first], newcomer),
+        newcomer.hits >= _HITS,
+    )
+    alongside = quiet or oldest.heard_ns > newcomer.born_ns
     silence = (header.time_ns - oldest.heard_ns) * 1e-9
     overdue = silence > OVERDUE_INTERVALS * max(memory.beliefs[first].interval, USUAL_INTERVAL)
     as_good = newcomer.hits >= memory.beliefs[first].hits or not oldest.confirmed
@@ -74,18 +98,3 @@ def promote(memory: RobustState, table: TrackTable, first: int, header: Measurem
     memory.beliefs[slot] = newcomer
     newcomer.count = 0
     return slot
-
-
-@step
-def as_restart(f: Feedback) -> Feedback:
-    return Feedback(
-        True,
-        f.trusted,
-        True,
-        f.fit,
-        f.lasting,
-        f.repeats,
-        f.pressure_height,
-        f.height_variance,
-        f.axes,
-    )

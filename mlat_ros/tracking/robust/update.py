@@ -28,7 +28,7 @@ from mlat_ros.tracking.robust import (
     search,
 )
 from mlat_ros.tracking.robust.branching import NO_PARENT
-from mlat_ros.tracking.robust.hypotheses import SAME_PLACE, Belief, Mixture
+from mlat_ros.tracking.robust.hypotheses import SAME_PLACE, Belief
 from mlat_ros.tracking.robust.state import RobustState
 
 # After such a gap in a rapid stream, its first samples are linearised far from the truth.
@@ -57,15 +57,15 @@ def update(
             memory, table, model, (first, slot), score, arrivals, header
         )
     if not trial.count:
-        return FilterResult(slot, False, _NOWHERE, False, False, False, NO_FEEDBACK)
+        return _unlocated(slot)
 
     belief = association.belief_of(memory, first, slot)
-    feedback, guess_variance = _adopt(memory, model, belief, trial, arrivals, header)
+    feedback, guess_variance = _adopt(memory, model, belief, slot == NO_TRACK, arrivals, header)
     if slot == NO_TRACK:
-        slot = newcomers.promote(memory, table, first, header)
+        slot = newcomers.promote(memory, table, model, first, header)
         if slot == NO_TRACK:
-            return FilterResult(slot, False, _NOWHERE, False, False, False, NO_FEEDBACK)
-        belief, feedback = memory.beliefs[slot], newcomers.as_restart(feedback)
+            return _unlocated(slot)
+        belief = memory.beliefs[slot]
 
     best = hypotheses.member(belief, 0)
     belief.repeats = estimate.repeats(model, table.tracks[slot].interval)
@@ -76,6 +76,11 @@ def update(
         confirmation.let_lead_fade(pool.hypotheses[best], belief)
     on_ground = air_ground.is_on_ground(pool.motions[best], pool.hypotheses[best], model)
     return FilterResult(slot, True, found, on_ground, feedback.trusted, reliable, feedback)
+
+
+@step
+def _unlocated(slot: int) -> FilterResult:
+    return FilterResult(slot, False, _NOWHERE, False, False, False, NO_FEEDBACK)
 
 
 @step
@@ -92,12 +97,13 @@ def _adopt(
     memory: RobustState,
     model: Model,
     belief: Belief,
-    trial: Mixture,
+    is_newcomer: bool,
     arrivals: Arrivals,
     header: MeasurementHeader,
 ) -> tuple[Feedback, float]:
     """Make the trial's hypotheses the track's. Also return the variance of a mere guess."""
-    pool, row = memory.pool, hypotheses.member(trial, 0)
+    pool, trial = memory.pool, memory.trials[0]
+    row = hypotheses.member(trial, 0)
     own, motion = pool.hypotheses[row], pool.motions[row]
     branch = memory.branches[own.branch]
     solved, fit = memory.solved[own.branch][: branch.arrivals], branching.fit_of(branch)
@@ -127,7 +133,7 @@ def _adopt(
     feedback = Feedback(
         True,
         verified,
-        _has_moved(memory, belief, branch.parent),
+        is_newcomer or _has_moved(memory, belief, branch.parent),
         fit,
         symmetric(belief.systematic),
         belief.repeats,
