@@ -222,6 +222,15 @@ def _observe(
 
 
 @inline_step
+def _has_surplus(calibration: Calibration, arrivals: Arrivals) -> bool:
+    """Three direct paths fit some position whatever their delays, and so say nothing of them."""
+    direct = 0
+    for arrival in arrivals:
+        direct += arrival.weight > 0.5
+    return (len(calibration.places) if len(arrivals) == 2 else direct) > 3
+
+
+@inline_step
 def learn(
     calibration: Calibration,
     model: Model,
@@ -268,7 +277,7 @@ def learn(
         telling = target.axes == 2 and target.moving and common.gathered < _MOST_GATHERED
         if model.dimensions == 3:  # An airliner moves too far between pairs for them to be joined.
             telling = usable > 3 or not model.wide_area
-        if lone or (followed and telling):
+        if lone or (followed and telling and _has_surplus(calibration, arrivals)):
             common.gathered += 1
             delays.gather(
                 calibration.delays, model, slot, arrivals, feedback.fit.likelihood, target.time_ns
