@@ -25,13 +25,14 @@ from mlat_ros.tracking.robust import altitude, hypotheses
 from mlat_ros.tracking.robust.hypotheses import Hypothesis, Mixture, Pool
 
 _AIRBORNE, _ON_GROUND = int(AirGround.AIRBORNE), int(AirGround.ON_GROUND)
-_WRONG_WORD = -4.0  # Log-likelihood: transponders are set wrongly, or switch a little late.
+_WRONG_WORD = -6.0  # Log-likelihood: transponders are set wrongly, or switch a little late.
 _OUTRANKS_NS = (
     10_000_000_000  # How long the kind of an ADS-B position outranks other frames' flags.
 )
 
 _CLEAR_HEIGHT = 10.0  # Metres above the usual antenna: more than the tallest aircraft's.
 _FLYING_SPEED, _TAXIING_SPEED = 45.0, 38.0  # m/s: an aeroplane may be flying, and cannot be.
+_BRISK = 30.0  # m/s: faster than any taxiing.
 _SURE = 2.5  # Sigmas by which a speed, a height or an altitude must pass its limit.
 _OFF_AIRFIELD = 1.3  # Airfield radii, beyond which a target that never taxied is taken to fly,
 _GLIDE_SLOPE = 0.05  # at up to this share of its distance.
@@ -95,9 +96,9 @@ def _is_fast(track: Imm) -> bool:
 
 
 @step
-def is_slow(track: Imm) -> bool:
+def is_slow(track: Imm, limit: float = _TAXIING_SPEED) -> bool:
     margin = _SURE * np.sqrt(horizontal_variances(symmetric(track.velocity_covariance))[1])
-    return np.sqrt(track.velocity[0] ** 2 + track.velocity[1] ** 2) + margin < _TAXIING_SPEED
+    return np.sqrt(track.velocity[0] ** 2 + track.velocity[1] ** 2) + margin < limit
 
 
 @step
@@ -154,13 +155,15 @@ def _take_off(
         above -= height_and_up(model, (position[0], position[1], ground))[0]
         refuted = (above - _SURE * np.sqrt(variance)) ** 2 > 4 * (abs(square) + _REFUTING * sigma)
         if is_clear_of_ground(above, variance + relief) and not refuted:
-            return _CERTAIN, above, np.sqrt(variance + relief)
+            doubted = state.taxied and altitude.was_refused(state, header)  # The next will tell.
+            return _HINTED if doubted else _CERTAIN, above, np.sqrt(variance + relief)
     seen = square > max(_LIFT_SIGMAS[0 if fast else 1] * sigma, _LEAST_SEEN**2)
     if seen and (state.lead > 0 or fast) and applies(model, Rule.SQUARED_HEIGHT):
         height = np.sqrt(square)
         return _SHOWN, model.station_level + height - model.antenna_height, height / 3
     radii = airfield_radii(model, position)
-    if not state.taxied and (fast or state.word == _AIRBORNE or radii > _OFF_AIRFIELD):
+    brisk = track.velocity[0] ** 2 + track.velocity[1] ** 2 > _BRISK**2
+    if not state.taxied and (brisk or state.word == _AIRBORNE or radii > _OFF_AIRFIELD):
         # It may have been flying all along. Over the airfield, only its first seconds ask that.
         state.taxied = radii <= _OFF_AIRFIELD and header.time_ns - state.lifted_ns > _SETTLING_NS
         height = _GLIDE_SLOPE * max(radii, 1.0) * model.airfield_radius / 2
@@ -208,7 +211,7 @@ def _switched(
     """Return a new row that has taken some of a hypothesis's weight, or `_NO_ROW`."""
     before, own = pool.motions[parent], pool.hypotheses[parent]
     if before.axes == 2:
-        own.taxied = own.taxied or (is_slow(before) and own.word != _AIRBORNE)
+        own.taxied = own.taxied or (is_slow(before, _BRISK) and own.word != _AIRBORNE)
         rate, height, sigma = _take_off(before, own, model, header)
     else:
         _mirror_if_underground(before, own, model, header.time_ns)
