@@ -56,7 +56,7 @@ def log_likelihood_at_point(
 
     The solver has put a Gaussian in the place of each arrival's mixture of causes. As in
     expectation propagation, each Gaussian is scaled to give the same leave-one-out density.
-    `position` is the corrected one.
+    `position` is the solver's, from the arrivals that the likelihood holds.
     """
     centre, shift = centre_of(arrivals), minus(position, likelihood.point)
     total = quadratic(likelihood.information, shift) / 2 - dot(likelihood.info_vector, shift)

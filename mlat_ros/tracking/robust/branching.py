@@ -16,6 +16,7 @@ from mlat_ros.estimation.robust import Prior, solve_near
 from mlat_ros.estimation.vectors import (
     Vector,
     added,
+    along,
     diagonal,
     inverse,
     minus,
@@ -23,6 +24,7 @@ from mlat_ros.estimation.vectors import (
     store_symmetric,
     store_vector,
     symmetric,
+    times,
     vector,
 )
 from mlat_ros.jit import step
@@ -95,6 +97,14 @@ def _store_fit(branch: Branch, fit: Fit) -> None:
 
 
 @step
+def _posterior_mean(prior: Prior, likelihood: Likelihood) -> Vector:
+    """As the solver sees it, with one Gaussian prior. The IMM's own may be many sigmas from it."""
+    point, information, info_vector = likelihood
+    pull = along(info_vector, times(prior.information, minus(prior.position, point)), 1.0)
+    return along(point, times(inverse(added(information, prior.information, 1.0)), pull), 1.0)
+
+
+@step
 def update(
     memory: RobustState,
     model: Model,
@@ -137,7 +147,8 @@ def update(
     branch.loose = covariance[0] + covariance[3] > (_LOOSE * model.sigma) ** 2 / 2
     branch.shift = quadratic(prior.information, minus(fit.position, position))
     gaussian = imm.correct(motion, model, fit.likelihood, workspace)
-    store_vector(branch.corrected, vector(motion.position))
+    direct = _posterior_mean(prior, fit.likelihood) if motion.biases else fit.position
+    store_vector(branch.corrected, direct)
     if len(arrivals) > 2:
         if not np.isnan(geometric):  # The solver has taken it in with the arrivals.
             miss = geometric - height_and_up(model, fit.likelihood.point)[0]
