@@ -147,7 +147,8 @@ def _start(
         best = hypotheses.member(before, 0)
         other = pool.motions[best]
         near = distance(position, vector(other.position)) < _NEAR * model.delay_scale
-        if near and other.axes == fix.axes:
+        # Aloft, a hypothesis is mostly off because its velocity is.
+        if near and other.axes == fix.axes and not model.wide_area:
             imm.adopt_motion(pool.motions[row], other, (_SPEED_DOUBT * model.acceleration) ** 2)
             pool.hypotheses[row].taxied = pool.hypotheses[best].taxied
     branching.update(memory, model, row, NO_PARENT, arrivals, header, position, fix.emission)

@@ -18,6 +18,7 @@ FRESH_NS = 1_500_000_000
 # Seconds after which half is left of a path's support: against another place, which is about as
 # far from the track as it was, and against chance, for which the track may have strayed.
 _SUPPORT_SECONDS, _FITTING_SECONDS = 100.0, 25.0
+_STRAYING_SECONDS = 8.0  # Aloft no path stays blocked: if one ceases to fit, the track has strayed.
 _MOST_RUN, _MOST_SUPPORT = 10.0, 40.0  # Log-odds, for one path's time and in all.
 _EARLY_COUNT = 2  # Further late paths that an early one is as bad as, once it has come again.
 _LONGEST_RUN = 30_000  # Fits its field.
@@ -166,5 +167,6 @@ def support(
             if path.direct_ns != time_ns:
                 direct = nlos.explanations(model, blocked, model.sigma, model.sigma)[0]
                 ratio += np.log(direct / nlos.explanations(model, blocked, delay, model.sigma)[1])
-            total += ratio / (1 + ((time_ns - path.direct_ns) * 1e-9 / _SUPPORT_SECONDS) ** 2)
+            lasts = _STRAYING_SECONDS if model.wide_area and not fits(path) else _SUPPORT_SECONDS
+            total += ratio / (1 + ((time_ns - path.direct_ns) * 1e-9 / lasts) ** 2)
     return min(total, _MOST_SUPPORT) * applies(model, Rule.PATH_SUPPORT)
