@@ -45,6 +45,17 @@ def test_with_stations_in_a_line_the_ellipse_still_covers_the_mirror_image(seed)
     assert match(smoothed(site, run.transmissions), run.truth, site)["in_ellipse"].mean() > 0.9
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_swerve_that_was_followed_in_a_shadow_is_not_interpolated_away(seed):
+    seconds, site = np.arange(200) / 2, ring()
+    truth, since = straight(seconds), np.abs(seconds - 45)
+    truth["position"][:, 1] += 20 * np.cos(since * np.pi / 30) ** 2 * (since < 15)
+    delays = np.outer(since < 18, (0, 200, 120, 0, 280, 160, 360, 60))
+    batch = hear(site, truth, delays, seed=seed)
+    live, better = (match(run(site, batch), truth, site) for run in (track, smoothed))
+    assert rmse(better) <= rmse(live)
+
+
 def test_a_wrong_start_is_mended_from_what_came_later():
     truth, delays = straight(np.arange(60) / 2), np.zeros((60, 8))
     delays[:8] = (0, 60, 150, 90, 0, 40, 180, 110)

@@ -31,7 +31,7 @@ _MARGIN_NS = 40 * NANOSECONDS  # Data that is further off changes no estimate.
 # Times the sum of their variances: the squared distance up to which two estimates agree, and those
 # beyond which they contradict each other, and beyond which successive ones are a jump.
 _AGREEING, _SAME_PLACE, _JUMP = 3.0, 9.0, 25.0
-_ELSEWHERE = 24.0  # Timing sigmas: 50 m at an airport.
+_ELSEWHERE, _NEARBY = 24.0, 6.0  # Timing sigmas: 50 m and 13 m at an airport.
 _PROOF_SECONDS = 8.0  # Further from when it is trusted, a track may be elsewhere.
 _CLOSER = 0.25  # Of the forward pass's variance, below which the backward pass is preferred.
 
@@ -136,7 +136,7 @@ def _squared_gap(one: Rows, other: Rows) -> Floats:
 
 
 def _surer(
-    forward: Records[Explained], backward: Records[Explained]
+    forward: Records[Explained], backward: Records[Explained], model: Model
 ) -> tuple[Records[Explained], Booleans]:
     """Return each row from the surer pass, under the forward pass's id, and which are usable."""
     forward = forward[np.argsort(forward[Explained.transmission])]
@@ -146,7 +146,9 @@ def _surer(
     rows, ahead, behind = forward.copy(), forward[own], backward[other]
     (since, until), (since_behind, until_behind) = map(_trusted_within, (forward, backward))
     usable, guessed = until < _PROOF_SECONDS, np.isinf(since[own])
-    agree = _squared_gap(ahead, behind) <= _AGREEING * (_spread(ahead) + _spread(behind))
+    # A track that was once trusted is mostly still right in a shadow, however wide its ellipse.
+    leeway = np.minimum(_spread(ahead), np.where(guessed, np.inf, (_NEARBY * model.sigma) ** 2))
+    agree = _squared_gap(ahead, behind) <= _AGREEING * (leeway + _spread(behind))
     # A pass that has just started is linearised far from the truth.
     closer = _spread(behind) < _CLOSER * _spread(ahead)
     closer &= ahead[Explained.axes] == behind[Explained.axes]
@@ -163,7 +165,7 @@ def _smoothed(
     forward: Records[Explained], backward: Records[Explained], model: Model
 ) -> Records[Explained]:
     """Return the rows that can be improved. Where no pass is sure, the live run's stand."""
-    rows, usable = _surer(forward, backward)
+    rows, usable = _surer(forward, backward, model)
     order, parts = np.lexsort((rows[Explained.transmission], rows[Explained.track_id])), [rows[:0]]
     for track in np.split(order, np.flatnonzero(np.diff(rows[Explained.track_id][order])) + 1):
         for stretch in _stretches(rows[track], usable[track], model) if usable[track].any() else ():
@@ -205,6 +207,8 @@ def _smoothed_stretch(
     better[Explained.position_covariance][:, :axes, :axes] = widening + lasting
     better[Explained.velocity_covariance][:, :axes, :axes] = found.velocity_covariance
     surer = _spread(better) <= _spread(rows)
+    # Across a gap it only interpolates, which beats what a pass measured only if it refutes that.
+    surer &= usable | (_squared_gap(better, rows) > _AGREEING * _spread(better))
     # Errors that many transmissions share do not average out, whichever way time runs.
     shared = rows[Explained.repeats] > 1
     better[Explained.position_covariance][shared] = rows[Explained.position_covariance][shared]
