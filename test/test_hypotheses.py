@@ -106,6 +106,40 @@ def test_three_stations_at_an_airport_seldom_confirm_a_mirror_image(seed):
     assert (confirmed(rows)["horizontal"] > 50).sum() < 6
 
 
+@seeds
+def test_three_stations_learn_no_delays(seed):
+    site, random = ring(3), np.random.default_rng(seed)
+    starts, velocities = random.uniform(-500, 500, (6, 2)), random.uniform(-8, 8, (6, 2))
+    paths = [
+        straight(SECONDS, (*starts[n], 4), (*velocities[n], 0), 0x111111 * (n + 1))
+        for n in range(6)
+    ]
+    tracker = Tracker(site)
+    tracker.update(merged(*(hear(site, own, seed=seed + n) for n, own in enumerate(paths))))
+    assert not tracker._core.calibration.delays.stations["delay"].any()
+
+
+@seeds
+def test_a_second_fix_does_not_favour_a_mirror_image_for_standing_nearly_still(seed):
+    for bearing, course in np.random.default_rng(seed).uniform(0, 2 * np.pi, (40, 2)):
+        start = 5e4 * np.cos(bearing), 5e4 * np.sin(bearing), 3e3
+        truth = straight([0, 5], start, (120 * np.cos(course), 120 * np.sin(course), 0))
+        tracker = Tracker(TRIANGLE, TrackerSettings(max_tracks=1))
+        tracker.update(hear(TRIANGLE, truth, seed=seed)._replace(altitude=truth["position"][:, 2]))
+        belief, pool = tracker._memory.beliefs[1], tracker._memory.pool
+        rows = belief["rows"][: belief["count"]]
+        ways = np.linalg.norm(pool.motions["position"][rows] - truth["position"][1], axis=1)
+        assert pool.hypotheses["log_weight"][rows][ways < ways.min() + 5e3].max() > -7
+
+
+@seeds
+def test_an_airliner_that_is_lost_in_a_sharp_turn_is_soon_found_again(seed):
+    truth = straight(np.arange(24) * 5.0, (-12e3, -4e3, 6e3), (200, 0, 0))
+    truth["position"][12:] = straight(np.arange(12) * 5.0, (0, -4e3, 6e3), (0, 200, 0))["position"]
+    batch = hear(TRIANGLE, truth, seed=seed)._replace(altitude=truth["position"][:, 2])
+    assert errors(TRIANGLE, batch, truth)["horizontal"][18:].max() < 1000
+
+
 def test_stations_in_a_line_confirm_no_traffic_at_its_mirror_image():
     site = dataclasses.replace(AIRPORT, station_positions=AIRPORT.station_positions * (1, 0, 1))
     runs = (simulated(site, seed=seed, building_shadows=False, parked=0) for seed in range(4))
@@ -386,6 +420,20 @@ def test_a_climb_that_is_followed_at_its_mirror_image_underground_comes_back_up(
     motions["covariance"][:, :, :, Z:] *= -1
     heights = tracker.update(batch.between(30, 80)).reports["position"][-30:, 2]
     assert heights == pytest.approx(truth["position"][-30:, 2], rel=0.2)
+
+
+@seeds
+def test_a_light_aircraft_that_is_first_heard_overhead_is_not_kept_on_the_ground(seed):
+    truth = straight(SECONDS[:30], (-1500, -500, 300), (40, 0, 0))
+    assert not track(RING, hear(RING, truth, seed=seed))["on_ground"][6:].any()
+
+
+@seeds
+def test_one_wild_altitude_lifts_no_taxiing_aircraft(seed):
+    altitudes = np.where(np.arange(120) % 10 == 9, 130.0, 4.0)
+    site = ring(5, timing_sigma_ns=20.0)
+    batch = hear(site, straight(SECONDS), seed=seed)._replace(pressure_altitude=altitudes * 3)
+    assert track(site, batch)["on_ground"].all()
 
 
 def test_the_stations_overrule_a_transponder_that_says_ground_overhead():

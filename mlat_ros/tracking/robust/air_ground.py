@@ -96,9 +96,16 @@ def _is_fast(track: Imm) -> bool:
 
 
 @step
-def is_slow(track: Imm, limit: float = _TAXIING_SPEED) -> bool:
+def _speeds(track: Imm) -> tuple[float, float]:
+    """Return the least and the greatest speed that a target may have."""
     margin = _SURE * np.sqrt(horizontal_variances(symmetric(track.velocity_covariance))[1])
-    return np.sqrt(track.velocity[0] ** 2 + track.velocity[1] ** 2) + margin < limit
+    speed = np.sqrt(track.velocity[0] ** 2 + track.velocity[1] ** 2)
+    return speed - margin, speed + margin
+
+
+@step
+def is_slow(track: Imm) -> bool:
+    return _speeds(track)[1] < _TAXIING_SPEED
 
 
 @step
@@ -162,7 +169,7 @@ def _take_off(
         height = np.sqrt(square)
         return _SHOWN, model.station_level + height - model.antenna_height, height / 3
     radii = airfield_radii(model, position)
-    brisk = track.velocity[0] ** 2 + track.velocity[1] ** 2 > _BRISK**2
+    brisk = fast or _speeds(track)[0] > _BRISK
     if not state.taxied and (brisk or state.word == _AIRBORNE or radii > _OFF_AIRFIELD):
         # It may have been flying all along. Over the airfield, only its first seconds ask that.
         state.taxied = radii <= _OFF_AIRFIELD and header.time_ns - state.lifted_ns > _SETTLING_NS
@@ -211,7 +218,7 @@ def _switched(
     """Return a new row that has taken some of a hypothesis's weight, or `_NO_ROW`."""
     before, own = pool.motions[parent], pool.hypotheses[parent]
     if before.axes == 2:
-        own.taxied = own.taxied or (is_slow(before, _BRISK) and own.word != _AIRBORNE)
+        own.taxied = own.taxied or (_speeds(before)[1] < _BRISK and own.word != _AIRBORNE)
         rate, height, sigma = _take_off(before, own, model, header)
     else:
         _mirror_if_underground(before, own, model, header.time_ns)
