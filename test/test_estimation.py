@@ -226,7 +226,7 @@ def test_the_interacting_models_equal_the_textbook_steps(seed):
     joint = probabilities[:, None] * (switches + np.diag(1 - switches.sum(axis=1)))
     measured, noise, matrix = random.normal(size=3), positive_definite(random, 3), np.eye(9)[::3]
     information = np.linalg.inv(noise)
-    imm.predict(state, model, t, workspace)
+    imm.predict(state, state, model, t, workspace)
     likelihood = Likelihood((0, 0, 0), vectors.symmetric(information), information @ measured)
     imm.correct(state, model, likelihood, workspace)
     likelihoods = []

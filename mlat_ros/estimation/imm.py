@@ -121,29 +121,28 @@ def summarise(track: Imm) -> None:
     store_symmetric(track.velocity_covariance, covariance)
 
 
-@inline_step
-def _copy_covariance(source: Imm, track: Imm, first: int, end: int) -> None:
+@step
+def _copy_layout(source: Imm, track: Imm) -> None:
+    track.time_ns, track.axes, track.biases = source.time_ns, source.axes, source.biases
+    for index in range(span(source)[0], X):
+        track.bias_sources[index] = source.bias_sources[index]
     for mode in range(MODES):
-        for row in range(first, end):
-            for column in range(first, end):
-                track.covariance[mode, row, column] = source.covariance[mode, row, column]
+        for row in range(Z, SIZE):  # In 2-D too, where z is fixed.
+            track.state[mode, row] = source.state[mode, row]
 
 
 @step
 def copy(source: Imm, track: Imm) -> None:
     """Copy the part of a filter that is in use."""
     first, end = span(source)
-    track.time_ns, track.axes, track.biases = source.time_ns, source.axes, source.biases
-    for index in range(first, X):
-        track.bias_sources[index] = source.bias_sources[index]
+    _copy_layout(source, track)
     for mode in range(MODES):
         track.probability[mode] = source.probability[mode]
-        for row in range(first, SIZE):
+        for row in range(first, end):
             track.state[mode, row] = source.state[mode, row]
-    if (first, end) == (X, Z):  # As in `predict`.
-        _copy_covariance(source, track, X, Z)
-    else:
-        _copy_covariance(source, track, first, end)
+            for column in range(first, end):
+                track.covariance[mode, row, column] = source.covariance[mode, row, column]
+    summarise(track)
 
 
 @step
@@ -296,22 +295,23 @@ def _move_mode(
 
 
 @step
-def predict(track: Imm, model: Model, elapsed: float, workspace: Workspace) -> None:
-    """Mix the modes and move each on."""
-    flying = track.axes > model.dimensions or _is_cruising(model, _mode_mean(track, STEADY, 0))
+def predict(source: Imm, track: Imm, model: Model, elapsed: float, workspace: Workspace) -> None:
+    """Mix the source's modes and move each on, into `track`. The two may be one."""
+    flying = source.axes > model.dimensions or _is_cruising(model, _mode_mean(source, STEADY, 0))
     calm = _CALM_IN_FLIGHT if flying else 1.0
     rates = (
-        _switch_rates(track, model, HOLDING, elapsed, calm),
-        _switch_rates(track, model, STEADY, elapsed, calm),
-        _switch_rates(track, model, MANOEUVRING, elapsed, calm),
+        _switch_rates(source, model, HOLDING, elapsed, calm),
+        _switch_rates(source, model, STEADY, elapsed, calm),
+        _switch_rates(source, model, MANOEUVRING, elapsed, calm),
     )
-    first, end = span(track)
+    first, end = span(source)
+    _copy_layout(source, track)
     if (first, end) == (X, Z):  # The usual case, whose loops the compiler can unroll.
-        _mix(track, rates, elapsed, workspace, X, Z)
+        _mix(source, rates, elapsed, workspace, X, Z)
         for mode in range(MODES):
             _move_mode(track, mode, model, elapsed, calm, workspace, X, Z)
     else:
-        _mix(track, rates, elapsed, workspace, first, end)
+        _mix(source, rates, elapsed, workspace, first, end)
         for mode in range(MODES):
             _move_mode(track, mode, model, elapsed, calm, workspace, first, end)
     store_vector(track.probability, vector(workspace.probability))

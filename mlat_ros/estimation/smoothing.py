@@ -68,7 +68,7 @@ def _filter_along(
         row = rows[index]
         elapsed = abs(row.time_ns - rows[max(index - 1, 0)].time_ns) * 1e-9
         if elapsed:
-            imm.predict(track, model, elapsed, workspace)
+            imm.predict(track, track, model, elapsed, workspace)
         _keep(track, out[index])
         seen = Likelihood(vector(row.point), symmetric(row.information), vector(row.info_vector))
         imm.correct(track, model, seen, workspace)

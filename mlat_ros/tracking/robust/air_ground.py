@@ -229,6 +229,7 @@ def _switched(
     own.log_weight -= np.log1p(odds)
     row = hypotheses.copied(pool, parent)
     track, state = pool.motions[row], pool.hypotheses[row]
+    imm.copy(before, track)
     state.log_weight += np.log(odds)
     forget(state, header.time_ns)
     if before.axes == 2:

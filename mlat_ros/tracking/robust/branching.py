@@ -48,15 +48,16 @@ _VAGUE = 1e4  # Times a fix's covariance: a prior that adds nothing to the arriv
 def predicted(memory: RobustState, model: Model, parent: int, time_ns: int) -> int:
     """Return a new row, with the parent brought to some time."""
     row = hypotheses.copied(memory.pool, parent)
-    motion = memory.pool.motions[row]
-    if time_ns > motion.time_ns:
-        elapsed, motion.time_ns = (time_ns - motion.time_ns) * 1e-9, time_ns
-        imm.predict(motion, model, elapsed, memory.workspace)
+    before, motion = memory.pool.motions[parent], memory.pool.motions[row]
+    if time_ns > before.time_ns:
+        elapsed = (time_ns - before.time_ns) * 1e-9
+        imm.predict(before, motion, model, elapsed, memory.workspace)
+        motion.time_ns = time_ns
         if motion.biases:
             nlos_bias.let_wander(motion, memory.bias_noise, model, elapsed)
             altitude.let_wander(motion, elapsed)
     else:
-        imm.summarise(motion)
+        imm.copy(before, motion)
     return row
 
 

@@ -21,7 +21,6 @@ from mlat_ros.base.records import (
     real,
     reals,
 )
-from mlat_ros.estimation import imm
 from mlat_ros.estimation.imm import Imm
 from mlat_ros.estimation.vectors import Symmetric, Vector, added, distance, symmetric, vector
 from mlat_ros.jit import step
@@ -126,10 +125,9 @@ def has_spare(pool: Pool) -> bool:
 
 @step
 def copied(pool: Pool, parent: int) -> int:
-    """Return a new row with the same hypothesis. Its filter has yet to be summarised."""
+    """Return a new row with the same hypothesis. The caller fills in its filter."""
     row = take(pool)
     pool.hypotheses[row] = pool.hypotheses[parent]
-    imm.copy(pool.motions[parent], pool.motions[row])
     paths, before = pool.paths[row], pool.paths[parent]
     for station in range(len(paths)):
         paths[station] = before[station]
