@@ -168,14 +168,13 @@ def worst_error_in_a_turn_with_two_direct_paths(run):
     ].max()
 
 
-@shows(Rule.SOFT_GAIN, 9.5)
-def pull_of_a_doubtful_arrival_on_a_loose_prediction(run):
-    truth, random = straight(np.arange(600) * 5.0, velocity=(0.3, 0.1, 0)), run.random(0)
-    spoilt = np.arange(600) % 4 == 3
-    delays = (
-        np.eye(4)[random.integers(4, size=600)] * (spoilt * random.uniform(15, 30, 600))[:, None]
-    )
-    rows = run(ring(4), truth, delays)
+@shows(Rule.SOFT_GAIN, 3.7)
+def pull_of_a_doubtful_arrival_that_no_other_station_can_check(run):
+    truth = straight(np.arange(1200) * 2.0, (-350, 0, 4), (0.3, 0, 0))
+    random, spoilt = run.random(0), np.arange(1200) % 8 == 7
+    delays = np.zeros((1200, 3))
+    delays[spoilt, random.integers(3, size=150)] = random.uniform(10, 20, 150)
+    rows = run(ring(3), truth, delays)
     return rows["horizontal"][np.isin(rows["time_ns"], truth["time_ns"][spoilt])].mean()
 
 
