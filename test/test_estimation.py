@@ -20,7 +20,7 @@ from mlat_ros.estimation import (
     robust,
     vectors,
 )
-from mlat_ros.estimation.closed_form import minimal_fix
+from mlat_ros.estimation.closed_form import minimal_fixes
 from mlat_ros.estimation.geometry import linearise
 from mlat_ros.estimation.records import Arrival, Likelihood
 from mlat_ros.tracking.model import new_model
@@ -170,7 +170,7 @@ def test_one_root_of_the_closed_form_is_the_target(site, seed):
     random = np.random.default_rng(seed)
     position = site.at_nominal_height(random.uniform(-0.3, 0.3, (1, 2)) * site.extent)[0]
     model, arrivals = received(site, position, random, noise=0)
-    roots = [minimal_fix(arrivals, (0, 3, 5, 6), model, np.nan, root)[0] for root in (1, -1)]
+    roots = [root for root, _ in minimal_fixes(arrivals, (0, 3, 5, 6), model, np.nan)]
     assert np.linalg.norm(roots - position, axis=1).min() < 1e-5
 
 

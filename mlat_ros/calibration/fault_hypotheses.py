@@ -40,11 +40,14 @@ def _slopes(residual: Residual) -> Vector:
 
 
 @step
-def _misfit(residuals: Records[Residual], size: Vector, tolerance: float) -> float:
+def _misfit(residuals: Records[Residual], size: Vector, tolerance: float, most: float) -> float:
+    """Return the cost of what a fault leaves unexplained. Counting stops beyond `most`."""
     cost, scale = 0.0, 1 / tolerance
     for residual in residuals:
         error = (residual.error - dot(_slopes(residual), size)) * scale
         cost += min(error * error, _LATE_COST if error > 0 else _EARLY_COST)
+        if cost > most:
+            break
     return cost
 
 
@@ -77,13 +80,13 @@ def _refined(
 @step
 def explain(residuals: Records[Residual], tolerance: float, needed: float) -> tuple[int, Vector]:
     """Return the hypothesis that beats NLOS by `needed`, and its delay, east and north."""
-    hypothesis, size, best = HEALTHY, ZERO, _misfit(residuals, ZERO, tolerance) - needed
+    hypothesis, size, best = HEALTHY, ZERO, _misfit(residuals, ZERO, tolerance, np.inf) - needed
     prior = _DELAY_ONLY
     for index in range(len(residuals) if best > _OFFSET_COST else 0):
         error = residuals[index].error
         if abs(error) < 2 * tolerance:
             continue
-        cost = _misfit(residuals, (error, 0.0, 0.0), tolerance) + _OFFSET_COST
+        cost = _misfit(residuals, (error, 0.0, 0.0), tolerance, best) + _OFFSET_COST
         if cost < best:
             hypothesis, size, best, prior = OFFSET, (error, 0.0, 0.0), cost, _DELAY_ONLY
         for stride in range(1, min(len(residuals), _PARTNERS + 1)):
@@ -93,7 +96,7 @@ def explain(residuals: Records[Residual], tolerance: float, needed: float) -> tu
             ):
                 tried = _through(residuals, index, stride, count, own) if price < best else ZERO
                 if np.sqrt(tried[1] ** 2 + tried[2] ** 2) > 2 * tolerance:
-                    cost = _misfit(residuals, tried, tolerance) + price
+                    cost = _misfit(residuals, tried, tolerance, best - price) + price
                     if cost < best:
                         hypothesis, size, best, prior = SURVEY, tried, cost, own
     return hypothesis, size if hypothesis == HEALTHY else _refined(

@@ -20,6 +20,8 @@ from mlat_ros.jit import step
 
 Equation = tuple[Vector, float, float]
 """(a, b, c) in a.q + b d = c, where q runs from the first station to the target and d = |q|."""
+Root = tuple[Vector, float]
+"""A position, and its distance from the first station: negative or NaN if it is no solution."""
 
 
 @step
@@ -41,10 +43,10 @@ def height_equation(first: Arrival, model: Model, altitude: float, reach: float)
 
 
 @step
-def intersect(one: Equation, two: Equation, three: Equation, root: float) -> tuple[Vector, float]:
-    """Return q and d. The equations leave a line in (q, d), which meets |q| = d twice.
+def intersect(first: Vector, one: Equation, two: Equation, three: Equation) -> tuple[Root, Root]:
+    """Return both solutions. The equations leave a line in (q, d), which meets |q| = d twice.
 
-    `root` is 1 or -1. Where noise makes the line miss, its nearest approach is returned.
+    Where noise makes the line miss, its nearest approach is returned.
     """
     (a1, b1, c1), (a2, b2, c2), (a3, b3, c3) = one, two, three
     gram = (
@@ -62,29 +64,27 @@ def intersect(one: Equation, two: Equation, three: Equation, root: float) -> tup
     square = dot(q_step, q_step) - d_step * d_step
     linear = dot(q, q_step) - d * d_step
     discriminant = linear * linear - square * (dot(q, q) - d * d)
-    length = (root * np.sqrt(max(discriminant, 0.0)) - linear) / square
-    return along(q, q_step, length), d + length * d_step
+    half, position = np.sqrt(max(discriminant, 0.0)), along(first, q, 1.0)
+    ahead, behind = (half - linear) / square, (-half - linear) / square
+    return (
+        (along(position, q_step, ahead), d + ahead * d_step),
+        (along(position, q_step, behind), d + behind * d_step),
+    )
 
 
 @step
-def minimal_fix(
-    arrivals: Arrivals,
-    subset: Integers | tuple[int, ...],
-    model: Model,
-    altitude: float,
-    root: float,
-) -> tuple[Vector, float]:
-    """Return a position from three or four receptions, and its distance from the first.
-
-    The distance is negative or NaN if this root is no solution.
-    """
+def minimal_fixes(
+    arrivals: Arrivals, subset: Integers | tuple[int, ...], model: Model, altitude: float
+) -> tuple[Root, Root]:
+    """Return the two positions that three or four receptions allow."""
     first = arrivals[subset[0]]
+    place = vector(first.receiver)
     one = difference_equation(first, arrivals[subset[1]])
     two = difference_equation(first, arrivals[subset[2]])
     if model.dimensions == 3 and np.isnan(altitude):
-        q, reach = intersect(one, two, difference_equation(first, arrivals[subset[3]]), root)
-    else:
-        q, reach = (0.0, 0.0, 0.0), 0.0
-        for _ in range(3 if model.dimensions == 3 and model.curved else 1):
-            q, reach = intersect(one, two, height_equation(first, model, altitude, reach), root)
-    return along(vector(first.receiver), q, 1.0), reach
+        return intersect(place, one, two, difference_equation(first, arrivals[subset[3]]))
+    root, other = intersect(place, one, two, height_equation(first, model, altitude, 0.0))
+    for _ in range(2 if model.dimensions == 3 and model.curved else 0):
+        root = intersect(place, one, two, height_equation(first, model, altitude, root[1]))[0]
+        other = intersect(place, one, two, height_equation(first, model, altitude, other[1]))[1]
+    return root, other

@@ -11,7 +11,7 @@ import numpy as np
 
 from mlat_ros.base.data import Integers
 from mlat_ros.base.records import Record, Records, integer, integers, real, reals
-from mlat_ros.estimation.closed_form import minimal_fix
+from mlat_ros.estimation.closed_form import minimal_fixes
 from mlat_ros.estimation.geometry import linearise, stations_needed
 from mlat_ros.estimation.likelihood import log_mass
 from mlat_ros.estimation.priors import place_cost
@@ -41,7 +41,7 @@ MAX_REFINED = 8
 """Distinct places that are solved in full. More are never close to the best."""
 
 _CONTENDERS = 12.0  # Log-likelihood: candidates further behind the best are not refined.
-_FIRST_SUBSETS = 40  # After these the search may stop, if its answer is clear.
+_ROUND = 16  # Subsets. After each round the search may stop, if its answer is clear.
 _STRIDE = 7919  # A prime, so that stepping by it visits no subset twice.
 _CHOOSE = np.array([[math.comb(n, k) for n in range(MAX_ARRIVALS + 1)] for k in range(5)])
 _TIE = 1e-6  # Metres or log-likelihood: keeps rounding from choosing between equals.
@@ -115,11 +115,10 @@ def _propose(arrivals: Arrivals, model: Model, prior: Prior, workspace: SearchWo
     subsets, count, least = _CHOOSE[size, len(arrivals)], 0, np.inf
     _sort_by_arrival(arrivals, workspace.order)
     for number in range(min(subsets, MAX_SUBSETS)):
-        if number == _FIRST_SUBSETS and least < len(arrivals):
+        if number % _ROUND == 0 and least < len(arrivals):
             break  # About three quarters of the stations agree, which chance does not bring about.
         _pick_subset(workspace, len(arrivals), size, number * _STRIDE % subsets)
-        for root in (1.0, -1.0):
-            position, reach = minimal_fix(arrivals, workspace.subset, model, prior.altitude, root)
+        for position, reach in minimal_fixes(arrivals, workspace.subset, model, prior.altitude):
             if not -_ROUGH_VARIANCE * model.sigma < reach < _FURTHEST * model.extent:
                 continue
             first: Arrival = arrivals[workspace.subset[0]]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlat_ros.base.data import Floats
-from mlat_ros.estimation.closed_form import difference_equation, height_equation, minimal_fix
+from mlat_ros.estimation.closed_form import difference_equation, height_equation, minimal_fixes
 from mlat_ros.estimation.dense import least_squares, product, whitener
 from mlat_ros.estimation.differences import differences
 from mlat_ros.estimation.geometry import stations_needed
@@ -89,8 +89,7 @@ def _two_steps(arrivals: Arrivals, model: Model, altitude: float) -> Vector:
 @array_step
 def _only_root(arrivals: Arrivals, model: Model, altitude: float) -> Vector:
     """With no station to spare, return the solution if there is just one."""
-    one, reach = minimal_fix(arrivals, (0, 1, 2, 3), model, altitude, 1.0)
-    other, other_reach = minimal_fix(arrivals, (0, 1, 2, 3), model, altitude, -1.0)
+    (one, reach), (other, other_reach) = minimal_fixes(arrivals, (0, 1, 2, 3), model, altitude)
     if (reach >= 0) == (other_reach >= 0):
         return np.nan, np.nan, np.nan
     return one if reach >= 0 else other

@@ -241,8 +241,8 @@ def _mix(
             u, v = state[other, row] - state[mode, row], state[third, row] - state[mode, row]
             shift = b * u + c * v
             mixed.state[mode, row] = state[mode, row] + shift
-            for column in range(first, end):
-                mixed.covariance[mode, row, column] = (
+            for column in range(first, row + 1):
+                mixed.covariance[mode, row, column] = mixed.covariance[mode, column, row] = (
                     a * covariance[mode, row, column]
                     + b * covariance[other, row, column]
                     + c * covariance[third, row, column]

@@ -119,7 +119,8 @@ def _adopt(
     )
     if verified and branch.parent != NO_PARENT:
         before = pool.paths[branch.parent]
-        nlos_bias.learn(memory.bias_noise, model, solved, before, pool.paths[row])
+        if pool.motions[branch.parent].biases:
+            nlos_bias.learn(memory.bias_noise, model, solved, before, pool.paths[row])
         if applies(model, Rule.LEARN_BLOCKING):
             path_states.learn_blocking(before, memory.blocking, solved, header.time_ns)
     adopt_weights(arrivals, solved)
