@@ -29,7 +29,7 @@ from mlat_ros.estimation.vectors import (
     times,
     vector,
 )
-from mlat_ros.jit import step
+from mlat_ros.jit import inline_step, step
 
 MAX_PASSES = 16
 """Most transmissions settle in two or three."""
@@ -75,7 +75,7 @@ def centre_of(arrivals: Arrivals) -> Centre:
     return Centre(total, scaled(direction, 1 / total), residual / total)
 
 
-@step
+@inline_step
 def regress(arrivals: Arrivals, model: Model, prior: Prior, point: Vector) -> tuple[Fit, Centre]:
     """Solve the weighted least squares with the present weights."""
     centre = centre_of(arrivals)
@@ -188,7 +188,7 @@ def _reject_wildest(arrivals: Arrivals, fit: Fit) -> bool:
     return most > _WILD**2
 
 
-@step
+@inline_step
 def solve(arrivals: Arrivals, model: Model, prior: Prior, point: Vector, nearest: float) -> Fit:
     """Alternate solving and reweighting, from receptions linearised and weighted at `point`."""
     reweighed, change = 0, 1.0
