@@ -21,7 +21,7 @@ _SHORTEST_GAP, _LONGEST_GAP, _GAP_SHARE = 1.0, 15.0, 0.4  # Seconds, and of the 
 _LEAST_AT_AIRPORTS, _LEAST_ELSEWHERE = 0.05, 0.5
 _SIZES = 1.5 ** np.arange(14)  # Multiples of that, among which the evidence chooses.
 _REPEATS = 3.0  # Successive arrivals that share their errors, and so count as one.
-_RIDGE = 0.012  # In 3-D, errors that vary with the place never average out: some doubt stays.
+_RIDGE = 0.018  # In 3-D, errors that vary with the place never average out: some doubt stays.
 # Evidence fades once it is older than both of these. In 3-D a target takes longer to show it all.
 _MEMORY_SECONDS, _MEMORY_COUNT = {2: 150.0, 3: 900.0}, 1000.0
 
@@ -31,7 +31,7 @@ _REJECTED_SHARE, _LEAST_OFFERED = 0.7, 8  # Of one unproven station's arrivals, 
 _NOISE_FACTOR = 3.0
 _FIRST_WAIT, _LONGEST_WAIT = 1.0, 120.0  # Seconds before the next search, tripling as they fail.
 _RECENT_NS, _MOST_ROWS = 60 * 10**9, 80  # The sample to search in.
-_LEAST_TARGETS, _LEAST_ROWS = 3, 8  # One aircraft's shadows would pass for the stations' delays.
+_LEAST_TARGETS, _LEAST_ROWS = 3, 6  # One aircraft's shadows would pass for the stations' delays.
 _GAIN_EACH_STATION, _GAIN_EACH_ROW = 4.0, 1.0  # Log-likelihood that new delays must gain.
 _DIRECT_SHARE = 0.45  # Of a station's arrivals, which its new delay must explain.
 _EXPLAINED_SHARE = 0.7  # Of the stations, for which that must hold.
@@ -46,13 +46,16 @@ def solve_delays(calibration: Calibration, model: Model) -> None:
     seconds = min(max((common.latest_ns - common.fitted_ns) * 1e-9, 0.0), _MEMORY_SECONDS[3])
     waited = abs(common.latest_ns - common.searched_ns) * 1e-9 >= common.search_wait
     wanted = waited and _seems_uncalibrated(calibration) and applies(model, Rule.DELAY_SEARCH)
+    almost = False
     if wanted:
-        _search(calibration, model)
+        sample, targets = recent_sample(calibration, int(common.latest_ns) - _RECENT_NS, _MOST_ROWS)
+        if targets >= _LEAST_TARGETS and len(sample.positions) >= _LEAST_ROWS:
+            _search(calibration, sample)
+        else:
+            almost = targets > 1  # A lone target may stay alone, as a drone in a room does.
     _solve(calibration, model, seconds)
     settled = (common.latest_ns - max(common.changed_ns, common.first_ns)) * 1e-9
-    gap = min(max(_GAP_SHARE * settled, _SHORTEST_GAP), _LONGEST_GAP)
-    if wanted and common.searched_ns != common.latest_ns:  # It waits for more traffic.
-        gap = _SHORTEST_GAP
+    gap = _SHORTEST_GAP if almost else min(max(_GAP_SHARE * settled, _SHORTEST_GAP), _LONGEST_GAP)
     common.fitted_ns = common.latest_ns
     common.fit_gap_ns = round(gap * 1e9)
     common.due = 0
@@ -137,12 +140,9 @@ def _is_explained(found: Adjustment, counts: Floats) -> Booleans:
     return found.weights.sum(axis=0) > _DIRECT_SHARE * counts
 
 
-def _search(calibration: Calibration, model: Model) -> None:
+def _search(calibration: Calibration, sample: Sample) -> None:
     """Adopt the delays that explain the recent transmissions far better, if there are any."""
     common, stations = calibration.common, calibration.delays.stations
-    sample, targets = recent_sample(calibration, int(common.latest_ns) - _RECENT_NS, _MOST_ROWS)
-    if targets < _LEAST_TARGETS or len(sample.positions) < _LEAST_ROWS:
-        return
     common.searched_ns = common.latest_ns
     common.search_wait = min(max(3 * common.search_wait, _FIRST_WAIT), _LONGEST_WAIT)
     counts, sigmas = (
