@@ -51,6 +51,7 @@ def oracle_rmse(scene, direct, lowest=-np.inf, cold=False):
     """Return its horizontal RMSE where the truth is at least `lowest` high.
 
     It estimates the height only if that is given, and is then told the barometric bias.
+    With a `cold` start it is told neither the first position nor the velocity.
     """
     batch, paths, found = scene.batch.keep_receptions(direct), dict(by_address(scene.truth)), []
     noise = np.random.default_rng(0).normal(0, ALTITUDE_SIGMA, batch.size)

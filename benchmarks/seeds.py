@@ -21,7 +21,7 @@ from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.osm_layout import build_layout
 from mlat_ros.site.placement import free_ground, with_stations
 
-FIRST_SEED = 5000
+FIRST_SEED = 7000
 """Not those on which any number was tuned."""
 MAPS = {"LSZH": Origin(47.45703, 8.55571), "LFBO": Origin(43.62753, 1.36336)}
 IN_THE_AIR = 9.0
@@ -81,14 +81,17 @@ def varied(kind, seed):
 def main():
     for kind, (seeds, *_) in KINDS.items():
         lowest = IN_THE_AIR if kind == "flight" else -np.inf
-        ratios, parts, grounded = [], [], []
+        ratios, parts, grounded, floors = [], [], [], []
         for seed in range(FIRST_SEED, FIRST_SEED + seeds):
             scene, direct = varied(kind, seed)
             reports = Tracker(scene.site).update(scene.batch).reports
             reports = reports[reports["transmission"] >= 0]
             parts.append(rows := match(reports, scene.truth, scene.site))
             scored = rows[(rows["age"] >= SETTLING_SECONDS) & (rows["truth"][:, 2] >= lowest)]
-            ratios.append(rms(scored["horizontal"]) / oracle_rmse(scene, direct, lowest))
+            oracle = oracle_rmse(scene, direct, lowest)
+            ratios.append(rms(scored["horizontal"]) / oracle)
+            if kind == "flight":
+                floors.append(oracle_rmse(scene, direct, lowest, cold=True) / oracle)
             high = (rows["truth"][:, 2] > 30) & (rows["state"] == TrackState.CONFIRMED)
             grounded += reports["on_ground"][high].tolist()
         rows = np.concatenate(parts)
@@ -99,6 +102,7 @@ def main():
             f"{recordings.confidently_wrong(rows)} of {confirmed:,} | {rows['in_ellipse'].mean():.1%} |",
         )
     print(f"{sum(grounded)} of {len(grounded):,} confirmed reports above 30 m say ground")
+    print(f"In flight, the oracle with a cold start has a mean ratio of {np.mean(floors):.2f}")
 
 
 if __name__ == "__main__":

@@ -23,11 +23,13 @@ from helpers import (
 )
 from mlat_ros import Tracker, TrackerSettings, TrackState
 from mlat_ros.base.data import AirGround
+from mlat_ros.base.records import blank
 from mlat_ros.estimation import nlos
 from mlat_ros.estimation.first_fix import Fix
 from mlat_ros.estimation.imm import Z
 from mlat_ros.estimation.priors import place_cost, reach
 from mlat_ros.evaluation.errors import match
+from mlat_ros.tracking.robust import hypotheses
 from mlat_ros.tracking.robust.hypotheses import MAX_HYPOTHESES
 
 seeds = pytest.mark.parametrize("seed", range(4))
@@ -375,6 +377,18 @@ def test_the_pool_loses_no_hypothesis_and_holds_none_twice(max_tracks, short):
         assert belief["count"] <= MAX_HYPOTHESES
         held += belief["rows"][: belief["count"]].tolist()
     assert sorted(held + unused[: free["count"]].tolist()) == list(range(len(unused)))
+
+
+@pytest.mark.parametrize("vague_log_weight", [-1.0, 1.0])
+@pytest.mark.parametrize(("way", "kept"), [(1000.0, 2), (30.0, 1)])
+def test_two_hypotheses_merge_only_if_each_is_in_the_others_ellipse(vague_log_weight, way, kept):
+    pool, mixture = hypotheses.new_pool(3, 1), blank(hypotheses.Mixture)
+    for x, sigma, log_weight in ((0.0, 25.0, 0.0), (way, 800.0, vague_log_weight)):
+        row = hypotheses.take(pool)
+        pool.motions[row].position[0], pool.hypotheses[row].log_weight = x, log_weight
+        pool.motions[row].position_covariance[:] = sigma**2 * np.eye(3)
+        hypotheses.insert(pool, mixture, row)
+    assert mixture.count == kept
 
 
 def test_a_settled_track_has_one_hypothesis():

@@ -179,13 +179,12 @@ def _drop(pool: Pool, mixture: Mixture, index: int) -> None:
 
 @step
 def _are_alike(pool: Pool, row: int, twin: int) -> bool:
-    """The lighter must be in the heavier's ellipse, or a vague mirror image would be swallowed."""
-    if pool.hypotheses[twin].log_weight > pool.hypotheses[row].log_weight:
-        row, twin = twin, row
+    """Each must be in the other's ellipse: a vague mirror image is not the place that it covers."""
     one, other = pool.motions[row], pool.motions[twin]
-    spread = symmetric(one.position_covariance)
-    if one.axes != other.axes or separation(one, vector(other.position), spread) >= SAME_PLACE:
-        return False
+    for own, far in ((one, other), (other, one)):
+        spread = symmetric(own.position_covariance)
+        if own.axes != far.axes or separation(own, vector(far.position), spread) >= SAME_PLACE:
+            return False
     speeds = added(symmetric(one.velocity_covariance), symmetric(other.velocity_covariance), 1.0)
     gap = distance(vector(one.velocity), vector(other.velocity))
     return gap**2 < SAME_PLACE * (speeds[0] + speeds[3] + speeds[5] + 1)
