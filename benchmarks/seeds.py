@@ -21,7 +21,7 @@ from mlat_ros.site.geodesy import Origin
 from mlat_ros.site.osm_layout import build_layout
 from mlat_ros.site.placement import free_ground, with_stations
 
-FIRST_SEED = 7000
+FIRST_SEED = 9000
 """Not those on which any number was tuned."""
 MAPS = {"LSZH": Origin(47.45703, 8.55571), "LFBO": Origin(43.62753, 1.36336)}
 IN_THE_AIR = 9.0
