@@ -315,12 +315,26 @@ def test_after_a_change_of_the_delays_each_track_coasts_and_restarts_at_its_own_
             assert match(own, truth, RING)["horizontal"].max() < 20
 
 
-def test_a_late_transmission_is_counted_after_its_address_has_lost_its_oldest_track():
-    tracker, second = Tracker(RING), straight(SECONDS[4:52] + 0.2, (-900, -400, 4))
-    tracker.update(merged(hear(RING, straight(SECONDS[:20])), hear(RING, second)))
+def test_late_and_repeated_input_is_counted_after_its_address_has_lost_its_oldest_track():
+    second = hear(RING, straight(SECONDS[4:40] + 0.2, (-900, -400, 4)))
+    third, tracker = hear(RING, straight(SECONDS[10:52] + 0.3, (900, -500, 4))), Tracker(RING)
+    tracker.update(merged(hear(RING, straight(SECONDS[:20])), second, third))
     tracker.advance(EPOCH + int(26.1e9))
-    assert not len(tracker.update(hear(RING, second[20:21])).reports)
-    assert tracker.problems()["late"] == 1
+    assert not len(tracker.update(third.between(40, 42)).reports)
+    assert (tracker.problems()["late"], tracker.problems()["repeated"]) == (1, 1)
+
+
+@pytest.mark.parametrize("stations", range(10, 17))
+def test_the_search_finds_a_place_in_space_whatever_the_number_of_stations(stations):
+    random = np.random.default_rng(stations)
+    places = random.uniform((-5, -5, 0), (5, 5, 1), (stations, 3))
+    places[::2, 2] += 3
+    site, truth = site_of(places, timing_sigma_ns=0.1), straight(np.arange(100.0))
+    truth["address"] = 4099 * np.arange(1, 101)
+    truth["position"] = random.uniform((-3, -3, 0.5), (3, 3, 2.5), (100, 3))
+    delays = random.permuted(np.tile(np.arange(stations) < 3, (100, 1)), axis=1)
+    rows = heard(site, truth, delays * random.uniform(1, 5, delays.shape))
+    assert np.sum(np.linalg.norm(rows["error"], axis=1) < 1) >= 97
 
 
 def test_a_pair_with_a_station_that_is_set_aside_is_counted():

@@ -5,6 +5,7 @@ arrivals, and the best few are refined. That visits the false minima too, such a
 and each comes with its probability.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -42,7 +43,7 @@ MAX_REFINED = 8
 
 _CONTENDERS = 12.0  # Log-likelihood: candidates further behind the best are not refined.
 _ROUND = 16  # Subsets. After each round the search may stop, if its answer is clear.
-_STRIDE = 7919  # A prime, so that stepping by it visits no subset twice.
+_GOLDEN = 0.618034  # Steps of this share of all subsets spread evenly, however few are taken.
 _CHOOSE = np.array([[math.comb(n, k) for n in range(MAX_ARRIVALS + 1)] for k in range(5)])
 _TIE = 1e-6  # Metres or log-likelihood: keeps rounding from choosing between equals.
 # A closed form from a few stations is rough, so its errors are judged leniently.
@@ -69,6 +70,14 @@ class Fix(Record):
     axes = direct = integer()  # How many it estimated, and how many arrivals fit it.
     held = integer()  # For the caller: a track has this place already.
     log_mass = real()  # See `likelihood.log_mass`.
+
+
+def _stride(subsets: int) -> int:
+    """Return a step that visits no subset twice."""
+    return next(n for n in itertools.count(round(_GOLDEN * subsets)) if math.gcd(n, subsets) == 1)
+
+
+_STRIDES = np.vectorize(_stride)(_CHOOSE)
 
 
 @step
@@ -117,7 +126,8 @@ def _propose(arrivals: Arrivals, model: Model, prior: Prior, workspace: SearchWo
     for number in range(min(subsets, MAX_SUBSETS)):
         if number % _ROUND == 0 and least < len(arrivals):
             break  # About three quarters of the stations agree, which chance does not bring about.
-        _pick_subset(workspace, len(arrivals), size, number * _STRIDE % subsets)
+        rank = number * _STRIDES[size, len(arrivals)] % subsets
+        _pick_subset(workspace, len(arrivals), size, rank)
         for position, reach in minimal_fixes(arrivals, workspace.subset, model, prior.altitude):
             if not -_ROUGH_VARIANCE * model.sigma < reach < _FURTHEST * model.extent:
                 continue
