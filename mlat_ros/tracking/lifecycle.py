@@ -95,7 +95,7 @@ def _is_sane(estimate: Estimate, model: Model, station: Vector) -> bool:
 @step
 def _note_heard(track: Track, time_ns: int, receptions: int) -> None:
     gap = (time_ns - track.heard_ns) * 1e-9
-    track.heard_ns = track.offered_ns = time_ns  # It may outlive its address's oldest track.
+    track.heard_ns = time_ns
     track.interval += (gap - track.interval) * (
         1.0 if gap > _RAPID or not track.interval else _MEAN_RATE
     )

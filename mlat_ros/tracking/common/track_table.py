@@ -25,7 +25,7 @@ class Track(Kinematics):
 
     live = address = track_id = next = integer()
     born_ns = heard_ns = hits = integer()
-    offered_ns = integer()  # When its address was last heard, for this track or another.
+    offered_ns = integer()  # When its address was last heard. Only the oldest track keeps it up.
     started = confirmed = reported = integer()  # It has a position; was confirmed; was reported.
     verified = integer()  # Its last transmission counted as a hit.
     on_ground = integer()
@@ -134,6 +134,10 @@ def open_track(table: TrackTable, address: int, time_ns: int) -> int:
 @step
 def close_track(table: TrackTable, slot: int) -> None:
     meta, tracks, bucket = table.meta, table.tracks, _bucket(table.tracks[slot].address)
+    heir = next_track(tracks, slot)
+    if heir != NO_TRACK and tracks[slot].offered_ns >= tracks[heir].offered_ns:
+        tracks[heir].offered_ns = tracks[slot].offered_ns
+        tracks[heir].fingerprint = tracks[slot].fingerprint
     before: int = table.buckets[bucket]
     if before == slot:
         table.buckets[bucket] = tracks[slot].next
