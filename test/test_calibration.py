@@ -83,6 +83,14 @@ def test_cable_delays_are_learned_with_no_alarm_and_no_false_confidence(site, si
     assert centred(learned) == pytest.approx(centred(true.delays_ns()), abs=4)
 
 
+def test_shadows_on_half_of_all_paths_do_not_pass_for_delays():
+    scene = {"blocked_share": 0.5, "building_shadows": False, "parked": 0, "duration": 10}
+    for seed in range(30):
+        tracker = Tracker(AIRPORT)
+        tracker.update(simulated(seed=seed, **scene).transmissions)
+        assert not tracker._core.calibration.common.epoch, seed
+
+
 def test_a_delay_that_changes_slowly_is_followed():
     run = simulated(SITE, duration=900, clock_drift_ns=0.03)
     rows = errors(SITE, run.transmissions, run.truth)

@@ -33,6 +33,7 @@ _FIRST_WAIT, _LONGEST_WAIT = 1.0, 120.0  # Seconds before the next search, tripl
 _RECENT_NS, _MOST_ROWS = 60 * 10**9, 80  # The sample to search in.
 _LEAST_TARGETS, _LEAST_ROWS = 3, 6  # One aircraft's shadows would pass for the stations' delays.
 _GAIN_EACH_STATION, _GAIN_EACH_ROW = 4.0, 1.0  # Log-likelihood that new delays must gain.
+_MOST_REPEATS = 2.0  # Rows of one target that show the same shadows, and so gain as much again.
 _DIRECT_SHARE = 0.45  # Of a station's arrivals, which its new delay must explain.
 _EXPLAINED_SHARE = 0.7  # Of the stations, for which that must hold.
 _MOST_NOISE = 1.5  # Stated sigmas. Until the delays are known, they pass for noise.
@@ -50,7 +51,7 @@ def solve_delays(calibration: Calibration, model: Model) -> None:
     if wanted:
         sample, targets = recent_sample(calibration, int(common.latest_ns) - _RECENT_NS, _MOST_ROWS)
         if targets >= _LEAST_TARGETS and len(sample.positions) >= _LEAST_ROWS:
-            _search(calibration, sample)
+            _search(calibration, sample, targets)
         else:
             almost = targets > 1  # A lone target may stay alone, as a drone in a room does.
     _solve(calibration, model, seconds)
@@ -140,7 +141,7 @@ def _is_explained(found: Adjustment, counts: Floats) -> Booleans:
     return found.weights.sum(axis=0) > _DIRECT_SHARE * counts
 
 
-def _search(calibration: Calibration, sample: Sample) -> None:
+def _search(calibration: Calibration, sample: Sample, targets: int) -> None:
     """Adopt the delays that explain the recent transmissions far better, if there are any."""
     common, stations = calibration.common, calibration.delays.stations
     common.searched_ns = common.latest_ns
@@ -165,7 +166,8 @@ def _search(calibration: Calibration, sample: Sample) -> None:
     again = adjust(placed, calibration.places, sigmas, before, fixed)
     if not explained[free].all():
         new = adjust(placed, calibration.places, sigmas, before + change, fixed)
-    needed = _GAIN_EACH_STATION * free.sum() + _GAIN_EACH_ROW * len(new.costs)
+    repeats = min(len(new.costs) / targets, _MOST_REPEATS)
+    needed = _GAIN_EACH_STATION * free.sum() * repeats + _GAIN_EACH_ROW * len(new.costs)
     if (np.minimum(old.costs, again.costs) - new.costs).sum() > needed:
         _adopt(calibration, before, change)
 
