@@ -24,9 +24,11 @@ def recovery_times(scene):
     """Return, for each aircraft that is there when the truth begins, how soon it is right."""
     rows = tracked(scene)
     right = (rows["horizontal"] < 10) & (rows["state"] == TrackState.CONFIRMED)
-    present = rows["address"][rows["time_ns"] < scene.truth["time_ns"][0] + 2 * 10**9]
-    own = (rows["address"] == address for address in np.unique(present))
-    return [rows["age"][mask & right].min(initial=np.inf) for mask in own if mask.sum() > 6]
+    truth = scene.truth
+    addresses, counts = np.unique(truth["address"], return_counts=True)
+    early = truth["address"][truth["time_ns"] < truth["time_ns"][0] + 2 * 10**9]
+    present = addresses[np.isin(addresses, early) & (counts > 6)]
+    return [rows["age"][(rows["address"] == own) & right].min(initial=np.inf) for own in present]
 
 
 def alarms(seed, faults):
