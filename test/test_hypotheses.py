@@ -210,7 +210,7 @@ def test_a_track_mostly_stays_while_half_the_arrivals_agree_on_a_false_place():
     assert sum(heard(site, truth, delays, seed)["horizontal"].max() < 40 for seed in range(10)) >= 7
 
 
-@seeds
+@pytest.mark.parametrize("seed", range(30))
 def test_a_spoilt_first_transmission_is_tentative_and_the_third_is_right(seed):
     delays = np.zeros((120, 8))
     delays[0] = late(7, seed)

@@ -22,7 +22,7 @@ from mlat_ros.base.records import (
     reals,
 )
 from mlat_ros.estimation.imm import Imm
-from mlat_ros.estimation.vectors import Symmetric, Vector, added, distance, symmetric, vector
+from mlat_ros.estimation.vectors import Symmetric, Vector, distance, symmetric, vector
 from mlat_ros.jit import step
 from mlat_ros.tracking.robust.path_states import PathState
 
@@ -179,15 +179,16 @@ def _drop(pool: Pool, mixture: Mixture, index: int) -> None:
 
 @step
 def _are_alike(pool: Pool, row: int, twin: int) -> bool:
-    """Each must be in the other's ellipse: a vague mirror image is not the place that it covers."""
+    """Each must be in the other's ellipses, or a vague one would swallow a precise one, or be lost."""
     one, other = pool.motions[row], pool.motions[twin]
+    gap = distance(vector(one.velocity), vector(other.velocity))
     for own, far in ((one, other), (other, one)):
-        spread = symmetric(own.position_covariance)
+        spread, speeds = symmetric(own.position_covariance), symmetric(own.velocity_covariance)
         if own.axes != far.axes or separation(own, vector(far.position), spread) >= SAME_PLACE:
             return False
-    speeds = added(symmetric(one.velocity_covariance), symmetric(other.velocity_covariance), 1.0)
-    gap = distance(vector(one.velocity), vector(other.velocity))
-    return gap**2 < SAME_PLACE * (speeds[0] + speeds[3] + speeds[5] + 1)
+        if gap**2 >= SAME_PLACE * (2 * (speeds[0] + speeds[3] + speeds[5]) + 1):
+            return False
+    return True
 
 
 @step

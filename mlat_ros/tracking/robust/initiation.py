@@ -72,8 +72,10 @@ def add_hypotheses(
     if not len(fixes):
         return slot
     belief, memory.counters.searched = association.belief_of(memory, first, slot), 1
-    for fix in fixes:  # Before `_add_moved`, which gives a place a velocity that may be false.
+    # A hypothesis that has come from a false place has a false velocity, and must hold no fix.
+    for fix in fixes:  # So this comes before `_add_moved`.
         fix.held = _is_held(memory.pool, trial, fixes, fix, time_ns - path_states.FRESH_NS, 1)
+        fix.held &= not (trial.count and _began_spoilt(memory.pool, model, belief, fix))
     if trial.count and whole:
         if np.isnan(score):
             only = hypotheses.member(trial, 0)
@@ -154,6 +156,15 @@ def _start(
     branching.update(memory, model, row, NO_PARENT, arrivals, header, position, fix.emission)
     pool.hypotheses[row].log_weight = log_weight
     hypotheses.insert(pool, mixture, row)
+
+
+@step
+def _began_spoilt(pool: Pool, model: Model, belief: Belief, fix: Fix) -> bool:
+    """Tell whether a track's only past is a guess that fitted far fewer stations than this fix."""
+    if belief.hits > 1 or belief.count == 1 or model.wide_area:
+        return False
+    paths = pool.paths[hypotheses.member(belief, 0)]
+    return path_states.count_heard(paths, belief.heard_ns)[0] + 1 < fix.direct
 
 
 @step
