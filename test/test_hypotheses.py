@@ -21,7 +21,7 @@ from helpers import (
     straight,
     track,
 )
-from mlat_ros import Tracker, TrackerSettings, TrackState
+from mlat_ros import SimulatorSettings, Tracker, TrackerSettings, TrackState, evaluate, simulate
 from mlat_ros.base.data import AirGround
 from mlat_ros.base.records import blank
 from mlat_ros.estimation import nlos
@@ -462,6 +462,23 @@ def test_one_wild_altitude_lifts_no_taxiing_aircraft(seed):
     site = ring(5, timing_sigma_ns=20.0)
     batch = hear(site, straight(SECONDS), seed=seed)._replace(pressure_altitude=altitudes * 3)
     assert track(site, batch)["on_ground"].all()
+
+
+@pytest.mark.parametrize("height", [900, 3000, 10_500])
+@pytest.mark.parametrize("seed", range(8))
+def test_a_distant_aircraft_that_starts_on_the_ground_is_found_by_its_altitudes(height, seed):
+    truth = straight(SECONDS[:40], (7000, 6000, height), (-100, -60, 0))
+    batch = hear(RING, truth, late(2, seed), seed=seed)
+    batch = batch._replace(pressure_altitude=np.where(np.arange(40) % 2, height - 60.0, np.nan))
+    assert errors(RING, batch, truth)["horizontal"][10:].max() < 600
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_demo_loses_no_aircraft(seed):
+    run = simulate(AIRPORT, SimulatorSettings(seed=seed))
+    metrics = evaluate(track(AIRPORT, run.transmissions), run.truth, AIRPORT).metrics
+    assert metrics["in_the_air"]["rmse"] < 100
+    assert metrics["on_ground"]["rmse"] < 5
 
 
 def test_the_stations_overrule_a_transponder_that_says_ground_overhead():

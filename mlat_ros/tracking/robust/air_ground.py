@@ -22,7 +22,7 @@ from mlat_ros.jit import step
 from mlat_ros.tracking.common.interface import MeasurementHeader
 from mlat_ros.tracking.common.track_table import USUAL_INTERVAL
 from mlat_ros.tracking.robust import altitude, hypotheses
-from mlat_ros.tracking.robust.hypotheses import Hypothesis, Mixture, Pool
+from mlat_ros.tracking.robust.hypotheses import Belief, Hypothesis, Mixture, Pool
 
 _AIRBORNE, _ON_GROUND = int(AirGround.AIRBORNE), int(AirGround.ON_GROUND)
 _WRONG_WORD = -6.0  # Log-likelihood: transponders are set wrongly, or switch a little late.
@@ -37,6 +37,7 @@ _SURE = 2.5  # Sigmas by which a speed, a height or an altitude must pass its li
 _OFF_AIRFIELD = 1.3  # Airfield radii, beyond which a target that never taxied is taken to fly,
 _GLIDE_SLOPE = 0.05  # at up to this share of its distance.
 _SETTLING_NS = 5_000_000_000  # After lifting, before a slow target must have shown its height.
+_ALTITUDE_GAP_NS = 4_000_000_000  # After this, no more altitudes are expected.
 _GLIDE_SINK, _LEAST_SINK = 3.5, 1.0  # m/s, on the glide path and in the flare.
 _TAKE_OFF_ACCELERATION = 0.5  # m/s^2: a third of an airliner's.
 _RISING = 1.0  # Sigmas by which an altitude exceeds its prediction, for a hint of flight.
@@ -81,6 +82,13 @@ def is_on_ground(track: Imm, state: Hypothesis, model: Model) -> bool:
 @step
 def is_clear_of_ground(above: float, variance: float) -> bool:
     return above > _CLEAR_HEIGHT + _SURE * np.sqrt(variance)
+
+
+@step
+def awaits_altitude(track: Imm, belief: Belief, model: Model, header: MeasurementHeader) -> bool:
+    """Tell whether an aircraft reports altitudes, but not now. Its fixes then know too little."""
+    recent = header.time_ns - belief.altitude_ns < _ALTITUDE_GAP_NS
+    return track.axes > model.dimensions and recent and not altitude.is_reported(header)
 
 
 @step

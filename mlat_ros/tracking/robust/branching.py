@@ -33,6 +33,7 @@ from mlat_ros.tracking.robust import air_ground, altitude, hypotheses, nlos_bias
 from mlat_ros.tracking.robust.state import Branch, RobustState, model_for
 
 NO_PARENT = -1
+LONG_AGO_NS = 10**12
 PARKED_SECONDS = 2.0
 """A transponder slows from 2 Hz to 0.2 Hz when the aircraft stops."""
 PARKED_PROBABILITY = 0.2
@@ -40,7 +41,6 @@ PARKED_PROBABILITY = 0.2
 
 _LOOSE = 4.0  # Timing sigmas by which a prediction may blur the arrivals: half the least delay.
 _LOWEST_CEILING = 100.0  # Metres, for a target that is first heard low over an airport.
-_LONG_AGO_NS = 10**12
 _VAGUE = 1e4  # Times a fix's covariance: a prior that adds nothing to the arrivals behind it.
 
 
@@ -73,7 +73,7 @@ def started(memory: RobustState, model: Model, fix: Fix, time_ns: int) -> int:
     if fix.axes > model.dimensions:
         flight.expect_approach(motion, model)
     motion.time_ns, own.prior_cost, own.lead, own.taxied, own.word = time_ns, 0.0, 0.0, 0, 0
-    own.altitude_ns = own.word_ns = time_ns - _LONG_AGO_NS
+    own.altitude_ns = own.word_ns = time_ns - LONG_AGO_NS
     air_ground.forget(own, time_ns)
     path_states.forget(memory.pool.paths[row])
     return row

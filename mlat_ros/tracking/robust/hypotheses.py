@@ -74,6 +74,7 @@ class Belief(Mixture):
     interval = real()  # or between the two before if that is less, since the last may be a gap.
     settled_ns = integer()  # Before this it is not verified.
     measured_ns = integer()  # When enough stations last fitted to give a position.
+    altitude_ns = integer()  # When it last reported one.
     precise = integer()  # Its last ellipse was small enough to confirm.
     shift = reals(3)  # What the lesser hypotheses add to the position,
     spread = reals(3, 3)  # and to its covariance.
@@ -179,7 +180,7 @@ def _drop(pool: Pool, mixture: Mixture, index: int) -> None:
 
 @step
 def _are_alike(pool: Pool, row: int, twin: int) -> bool:
-    """Each must be in the other's ellipses, or a vague one would swallow a precise one, or be lost."""
+    """Each must be in the other's ellipses: a vague one says less than a precise one in it."""
     one, other = pool.motions[row], pool.motions[twin]
     gap = distance(vector(one.velocity), vector(other.velocity))
     for own, far in ((one, other), (other, one)):

@@ -91,6 +91,7 @@ def add_hypotheses(
         belief = association.belief_of(memory, first, slot)
         belief.track_id, belief.epoch = table.tracks[slot or first].track_id, header.epoch
         belief.born_ns = belief.heard_ns = belief.settled_ns = time_ns
+        belief.altitude_ns = time_ns - branching.LONG_AGO_NS
         belief.hits, belief.precise, belief.repeats = 0, 0, 1.0
         for fix in fixes:
             _start(memory, model, trial, memory.trials[1], fix, joined, header, fix.log_mass)
@@ -247,24 +248,25 @@ def _add_all_along(
         pool.paths[row],
         vector(pool.motions[row].position),
     )
-    if altitude.was_refused(best, header):
+    if best.lead and altitude.was_refused(best, header):
         return  # The fixes have believed it.
+    if air_ground.awaits_altitude(pool.motions[row], belief, model, header):
+        return
     height, variance = altitude.reported(header, model)
     local = model_for(memory.views, model, model.dimensions, variance, 0.0)
     here = position, path_states.emission_at(paths, local, arrivals, position)
     mass = log_mass(arrivals, local, position, here[1], height, nlos.usual_blocked(memory.blocking))
     if model.dimensions == 2:
         mass += air_ground.word_log_likelihood(header.air_ground, pool.motions[row].axes)
-    top = best.log_weight + best.prior_cost
+    top, taxiing = best.log_weight + best.prior_cost, best.lead > 0 and pool.motions[row].axes == 2
     for fix in fixes:  # First all the odds, since a new hypothesis may displace it.
         there = vector(fix.position), fix.emission
         support = path_states.support(
             paths, memory.blocking, model, memory.pairs.places, here, there, time_ns
         )
         fix.log_mass -= mass + max(support, best.lead)
-        if fix.direct < len(
-            arrivals
-        ):  # Blocked paths mislead by about as much as they are delayed.
+        # Blocked paths mislead by about as much as they are delayed, but an aircraft by far more.
+        if fix.direct < len(arrivals) and (fix.axes == model.dimensions or taxiing):
             away = distance(position, there[0]) / (_AWAY * model.delay_scale)
             fix.log_mass -= _AWAY_COST * np.log1p(away * away)
     for fix in fixes:

@@ -16,6 +16,7 @@ from mlat_ros.tracking.common.pairs import adopt_weights
 from mlat_ros.tracking.common.track_table import NO_TRACK, TrackTable
 from mlat_ros.tracking.robust import (
     air_ground,
+    altitude,
     association,
     branching,
     confirmation,
@@ -113,6 +114,8 @@ def _adopt(
     if belief.repeats > 1 and elapsed > _GAP_SECONDS:
         belief.settled_ns = header.time_ns + _SETTLING_NS
     belief.hits, belief.heard_ns = belief.hits + 1, header.time_ns
+    if altitude.is_reported(header):
+        belief.altitude_ns = header.time_ns
 
     verified, guess_variance = confirmation.judge(
         pool, belief, trial, model, solved, fit, header.time_ns, memory.counters.searched != 0
