@@ -464,6 +464,13 @@ def test_one_wild_altitude_lifts_no_taxiing_aircraft(seed):
     assert track(site, batch)["on_ground"].all()
 
 
+@seeds
+def test_an_aircraft_that_is_first_heard_on_its_landing_run_is_on_the_ground(seed):
+    truth = straight(SECONDS[:40], (-1000, 300, 4), (68, 0, 0))
+    truth["position"][:, 0] -= 0.8 * np.maximum(SECONDS[:40] - 5, 0) ** 2
+    assert track(RING, hear(RING, truth, seed=seed))["on_ground"].mean() > 0.9
+
+
 @pytest.mark.parametrize("height", [900, 3000, 10_500])
 @pytest.mark.parametrize("seed", range(8))
 def test_a_distant_aircraft_that_starts_on_the_ground_is_found_by_its_altitudes(height, seed):

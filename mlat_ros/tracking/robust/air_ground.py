@@ -182,7 +182,11 @@ def _take_off(
         # It may have been flying all along. Over the airfield, only its first seconds ask that.
         state.taxied = radii <= _OFF_AIRFIELD and header.time_ns - state.lifted_ns > _SETTLING_NS
         height = _GLIDE_SLOPE * max(radii, 1.0) * model.airfield_radius / 2
-        return _CERTAIN, height, height
+        # Within the airfield, one with no altitude is mostly on its landing run. But one that is
+        # slower and fits the ground poorly may be a light aircraft overhead.
+        says_so = state.word == _AIRBORNE or header.time_ns - state.altitude_ns < _SETTLING_NS
+        rolling = radii <= 1 and not says_so and (fast or state.lead > 0)
+        return _ROLLING if rolling else _CERTAIN, height, height
     if fast and imm.speeding_up(track) > _TAKE_OFF_ACCELERATION:
         return _ROLLING, _LIFT_OFF[0], _LIFT_OFF[1]
     hinted = state.word == _AIRBORNE or state.excess > _RISING
