@@ -248,8 +248,9 @@ def _add_all_along(
         pool.paths[row],
         vector(pool.motions[row].position),
     )
-    if best.lead and altitude.was_refused(best, header):
-        return  # The fixes have believed it.
+    # The fixes have believed the altitude. Only a guess at an airport is less credible than that.
+    if altitude.was_refused(best, header) and (best.lead or model.dimensions == 3):
+        return
     if air_ground.awaits_altitude(pool.motions[row], belief, model, header):
         return
     height, variance = altitude.reported(header, model)

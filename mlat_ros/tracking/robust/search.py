@@ -24,6 +24,7 @@ _WAS_CLEAR = 0.15  # The prior probability of a delay, below which one is a surp
 _AIR_COST, _LIKELY_AIR_COST = 10.0, 3.0
 _OFF_AIRFIELD_COST = 16.0  # On the ground, for each e-fold of the squared distance off it.
 _FAR_OUT = 1.1  # Airfield radii, beyond which most targets fly.
+_NONE_NEAR = 2.0  # Airfield radii, beyond which no station is much nearer than the others.
 _PLENTY = 6  # Stations beyond which the surplus spares a fix on the ground the search in the air.
 _INSIDE = 0.8  # Airfield radii. Further out, a height looks much like a greater distance.
 _HIGH = 100.0  # Metres. So much moves a fix out there, even if the height is not significant.
@@ -75,8 +76,8 @@ def _airport_cost(model: Model, fix: Fix, count: int, height: float, surely_flyi
         radii > _INSIDE and above > _HIGH
     )
     # A height also explains late arrivals at near stations, so it must be beyond chance.
-    sound = fix.direct >= _AIR_STATIONS and confirmation.is_conclusive(
-        fix.direct - 5, count - fix.direct
+    sound = fix.direct >= _AIR_STATIONS and (
+        radii > _NONE_NEAR or confirmation.is_conclusive(fix.direct - 5, count - fix.direct)
     )
     if not (surely_flying or (clear and (sound or not np.isnan(height)))):
         return np.inf  # Low flight is a hypothesis that `air_ground.py` starts from the ground.
