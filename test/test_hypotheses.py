@@ -480,6 +480,12 @@ def test_a_distant_aircraft_that_starts_on_the_ground_is_found_by_its_altitudes(
     assert errors(RING, batch, truth)["horizontal"][10:].max() < 600
 
 
+def test_distant_aircraft_with_no_altitude_and_two_late_paths_are_mostly_found():
+    truth = straight(SECONDS[:40], (7000, 6000, 3000), (-100, -60, 0))
+    last = [heard(RING, truth, late(2, seed), seed)["horizontal"][-1] for seed in range(20)]
+    assert np.sum(np.array(last) < 600) >= 15, last
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_the_demo_loses_no_aircraft(seed):
     run = simulate(AIRPORT, SimulatorSettings(seed=seed))

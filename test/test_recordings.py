@@ -99,6 +99,14 @@ def test_streams_of_receivers_are_tracked(name, figure, limit, covered, flagged)
     assert found["p95"] < 298
 
 
+def test_real_messages_at_three_receivers_confirm_no_mirror_image(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    real = runpy.run_path(str(ROOT / "benchmarks/mirrors.py"))["real"]
+    errors, confirmed = real("szczecin", "arrivals.csv.gz")
+    assert errors[confirmed].max() < 5000
+    assert confirmed.mean() >= 0.7
+
+
 @pytest.mark.parametrize(("name", "count"), [("ulss7", 11), ("traffic_dump1090", 3)])
 def test_real_captures_hold_no_invented_aircraft(name, count):
     data = (script["FOLDER"] / f"receivers/single/{name}.beast").read_bytes()
