@@ -90,6 +90,21 @@ def test_in_deep_shadow_it_is_never_worse_than_the_live_run(seed):
     assert rmse(rows) < rmse(before)
 
 
+def test_a_place_that_only_the_backward_pass_believes_is_not_taken():
+    """The recording ends with two direct paths, so that pass starts with nothing to go by."""
+    seconds, ratios, inside = np.arange(180) / 2, [], []
+    truth = straight(seconds)
+    for seed in range(40):
+        random = np.random.default_rng(seed)
+        delays = np.outer(seconds > 30, random.permutation([0, 0, *random.uniform(15, 200, 6)]))
+        batch = hear(AIRPORT, truth, delays, seed=seed)
+        live, better = (match(run(AIRPORT, batch), truth, AIRPORT) for run in (track, smoothed))
+        ratios.append(rmse(better) / rmse(live))
+        inside.append(better["in_ellipse"].mean())
+    assert max(ratios) < 1.1
+    assert np.mean(inside) > 0.9
+
+
 def test_a_long_recording_is_smoothed_a_window_at_a_time_with_no_seams(monkeypatch):
     batch, sizes = hear(ring(), straight(np.arange(1800) / 2, velocity=(1, 0.5, 0))), []
     windowed, whole = smoother._smoothed, smoothed(ring(), batch)

@@ -31,7 +31,7 @@ _MARGIN_NS = 40 * NANOSECONDS  # Data that is further off changes no estimate.
 # Times the sum of their variances: the squared distance up to which two estimates agree, and those
 # beyond which they contradict each other, and beyond which successive ones are a jump.
 _AGREEING, _SAME_PLACE, _JUMP = 3.0, 9.0, 25.0
-_ELSEWHERE, _NEARBY = 24.0, 6.0  # Timing sigmas: 50 m and 13 m at an airport.
+_ELSEWHERE, _NEARBY = 24.0, 2.0  # Timing sigmas: 50 m and 4 m at an airport.
 _PROOF_SECONDS = 8.0  # Further from when it is trusted, a track may be elsewhere.
 _CLOSER = 0.25  # Of the forward pass's variance, below which the backward pass is preferred.
 
@@ -114,14 +114,17 @@ def _spread(rows: Rows) -> Floats:
     return covariance[:, 0, 0] + covariance[:, 1, 1]
 
 
-def _trusted_within(rows: Records[Explained]) -> tuple[Floats, Floats]:
-    """Return the seconds since each row's track was last trusted, and until it next is.
-
-    Neither reaches across a restart. The rows are one pass's, in the order in which it made them.
-    """
+def _runs(rows: Records[Explained]) -> Integers:
+    """Number the runs of each track between its restarts. The rows are one pass's, in its order."""
     order = np.argsort(rows[Explained.track_id], kind="stable")
-    own, number = rows[order], np.arange(len(rows))
-    place = np.cumsum((own[Explained.restarted] > 0) | run_starts(own[Explained.track_id]))
+    starts = (rows[Explained.restarted][order] > 0) | run_starts(rows[Explained.track_id][order])
+    return np.cumsum(starts)[np.argsort(order)]
+
+
+def _trusted_within(rows: Records[Explained]) -> tuple[Floats, Floats]:
+    """Return the seconds since each row's run was last trusted, and until it next is."""
+    order = np.argsort(runs := _runs(rows), kind="stable")
+    own, place, number = rows[order], runs[order], np.arange(len(rows))
     trusted, times_ns, waits = own[Explained.trusted] > 0, own[Explained.time_ns], []
     last = np.maximum.accumulate(np.where(trusted, number, 0))
     following = np.minimum.accumulate(np.where(trusted, number, len(rows) - 1)[::-1])[::-1]
@@ -146,16 +149,18 @@ def _surer(
     rows, ahead, behind = forward.copy(), forward[own], backward[other]
     (since, until), (since_behind, until_behind) = map(_trusted_within, (forward, backward))
     usable, guessed = until < _PROOF_SECONDS, np.isinf(since[own])
-    # A track that was once trusted is mostly still right in a shadow, however wide its ellipse.
-    leeway = np.minimum(_spread(ahead), np.where(guessed, np.inf, (_NEARBY * model.sigma) ** 2))
-    agree = _squared_gap(ahead, behind) <= _AGREEING * (leeway + _spread(behind))
+    # A wide ellipse mostly stands for other places, so it does not make two estimates agree.
+    spreads = np.minimum([_spread(ahead), _spread(behind)], (_NEARBY * model.sigma) ** 2)
+    agree = _squared_gap(ahead, behind) <= _AGREEING * spreads.sum(axis=0)
+    # Late arrivals can fool one pass, so it overrules the other only if that comes round to it.
+    runs = _runs(backward)[other]
+    met = np.isin(runs, runs[agree & (ahead[Explained.trusted] > 0)])
+    overrules = guessed & met & (np.minimum(since_behind, until_behind)[other] < _PROOF_SECONDS)
     # A pass that has just started is linearised far from the truth.
     closer = _spread(behind) < _CLOSER * _spread(ahead)
     closer &= ahead[Explained.axes] == behind[Explained.axes]
-    surer = (until_behind[other] < _PROOF_SECONDS) & agree & (closer | ~usable[own])
-    surer |= (
-        guessed & ~usable[own] & (np.minimum(since_behind, until_behind)[other] < _PROOF_SECONDS)
-    )
+    surer = agree & (until_behind[other] < _PROOF_SECONDS) & (closer | ~usable[own])
+    surer |= overrules & (closer & (behind[Explained.trusted] > 0) | ~usable[own])
     rows[own[surer]], usable[own[surer]] = behind[surer], True
     rows[Explained.track_id] = forward[Explained.track_id]
     return rows, usable
