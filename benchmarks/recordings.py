@@ -101,11 +101,15 @@ def score_flying(altitudes=True):
     }
 
 
-def score_smoothed(name):
-    site, batch, truth = load(name)
+def smoothed(site, batch):
     pipeline = Pipeline(FirstPass(site, TrackerSettings()), lambda *_: None)
     [reports] = pipeline.smooth([NO_OBSERVATIONS._replace(transmissions=batch)], None)
-    found = evaluate(reports, truth, site)
+    return reports
+
+
+def score_smoothed(name):
+    site, batch, truth = load(name)
+    found = evaluate(smoothed(site, batch), truth, site)
     return {
         "smoothed": found.metrics["settled"]["rmse"],
         "smoothed in_ellipse": found.metrics["settled"]["ellipse_coverage"],

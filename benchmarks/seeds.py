@@ -78,18 +78,25 @@ def varied(kind, seed):
     return Scene(site, run.transmissions, run.truth), run.direct
 
 
+def settled_rmse(reports, scene, lowest):
+    rows = match(reports[reports["transmission"] >= 0], scene.truth, scene.site)
+    scored = (rows["age"] >= SETTLING_SECONDS) & (rows["truth"][:, 2] >= lowest)
+    return rms(rows["horizontal"][scored])
+
+
 def main():
     for kind, (seeds, *_) in KINDS.items():
         lowest = IN_THE_AIR if kind == "flight" else -np.inf
-        ratios, parts, grounded, floors = [], [], [], []
+        ratios, parts, grounded, floors, gains = [], [], [], [], []
         for seed in range(FIRST_SEED, FIRST_SEED + seeds):
             scene, direct = varied(kind, seed)
             reports = Tracker(scene.site).update(scene.batch).reports
             reports = reports[reports["transmission"] >= 0]
             parts.append(rows := match(reports, scene.truth, scene.site))
-            scored = rows[(rows["age"] >= SETTLING_SECONDS) & (rows["truth"][:, 2] >= lowest)]
-            oracle = oracle_rmse(scene, direct, lowest)
-            ratios.append(rms(scored["horizontal"]) / oracle)
+            live, oracle = settled_rmse(reports, scene, lowest), oracle_rmse(scene, direct, lowest)
+            ratios.append(live / oracle)
+            smoothed = recordings.smoothed(scene.site, scene.batch)
+            gains.append(settled_rmse(smoothed, scene, lowest) / live)
             if kind == "flight":
                 floors.append(oracle_rmse(scene, direct, lowest, cold=True) / oracle)
             high = (rows["truth"][:, 2] > 30) & (rows["state"] == TrackState.CONFIRMED)
@@ -100,6 +107,7 @@ def main():
             f"| {kind} | {seeds} | {np.mean(ratios):.2f} | {np.median(ratios):.2f} | {max(ratios):.2f} |",
             f"{np.mean(np.array(ratios) <= 1.15):.0%} | {confirmed / len(rows):.1%} |",
             f"{recordings.confidently_wrong(rows)} of {confirmed:,} | {rows['in_ellipse'].mean():.1%} |",
+            f"{np.mean(gains):.2f}, {max(gains):.2f} |",
         )
     print(f"{sum(grounded)} of {len(grounded):,} confirmed reports above 30 m say ground")
     print(f"In flight, the oracle with a cold start has a mean ratio of {np.mean(floors):.2f}")
