@@ -27,7 +27,7 @@ from mlat_ros.tracking.passes import Explained, FirstPass, LaterPass
 from mlat_ros.tracking.robust import estimate
 
 _WINDOW_NS = 240 * NANOSECONDS
-_MARGIN_NS = 40 * NANOSECONDS  # Data that is further off changes no estimate.
+_MARGIN_NS = 40 * NANOSECONDS  # Data that is further off is too old to improve an estimate.
 # Times the sum of their variances: the squared distance up to which two estimates agree, and those
 # beyond which they contradict each other, and beyond which successive ones are a jump.
 _AGREEING, _SAME_PLACE, _JUMP = 3.0, 9.0, 25.0
@@ -118,7 +118,7 @@ def _runs(rows: Records[Explained]) -> Integers:
     """Number the runs of each track between its restarts. The rows are one pass's, in its order."""
     order = np.argsort(rows[Explained.track_id], kind="stable")
     starts = (rows[Explained.restarted][order] > 0) | run_starts(rows[Explained.track_id][order])
-    return np.cumsum(starts)[np.argsort(order)]
+    return np.cumsum(starts, dtype=np.int64)[np.argsort(order)]
 
 
 def _trusted_within(rows: Records[Explained]) -> tuple[Floats, Floats]:
@@ -152,7 +152,7 @@ def _surer(
     # A wide ellipse mostly stands for other places, so it does not make two estimates agree.
     spreads = np.minimum([_spread(ahead), _spread(behind)], (_NEARBY * model.sigma) ** 2)
     agree = _squared_gap(ahead, behind) <= _AGREEING * spreads.sum(axis=0)
-    # Late arrivals can fool one pass, so it overrules the other only if that comes round to it.
+    # Late arrivals can fool one pass, so it overrules the other only if the two ever agree.
     runs = _runs(backward)[other]
     met = np.isin(runs, runs[agree & (ahead[Explained.trusted] > 0)])
     overrules = guessed & met & (np.minimum(since_behind, until_behind)[other] < _PROOF_SECONDS)
@@ -160,7 +160,7 @@ def _surer(
     closer = _spread(behind) < _CLOSER * _spread(ahead)
     closer &= ahead[Explained.axes] == behind[Explained.axes]
     surer = agree & (until_behind[other] < _PROOF_SECONDS) & (closer | ~usable[own])
-    surer |= overrules & (closer & (behind[Explained.trusted] > 0) | ~usable[own])
+    surer |= overrules & ((closer & (behind[Explained.trusted] > 0)) | ~usable[own])
     rows[own[surer]], usable[own[surer]] = behind[surer], True
     rows[Explained.track_id] = forward[Explained.track_id]
     return rows, usable
