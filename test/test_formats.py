@@ -29,8 +29,9 @@ from mlat_ros.files.stations import read_station_list
 from mlat_ros.formats import polylines
 from mlat_ros.site.geodesy import Origin
 from mlat_ros.storage import spool
+from mlat_ros.storage.growing import Losses, appending
 from mlat_ros.storage.optional import import_optional
-from mlat_ros.storage.output import appending, check_outputs, write_file
+from mlat_ros.storage.output import check_outputs, write_file
 from mlat_ros.tables import parquet
 
 SITE = ring(4)
@@ -261,7 +262,7 @@ def test_parquet_has_the_columns_of_the_csv_with_their_types(tmp_path, count):
 
 @pytest.mark.parametrize(("suffix", "module"), [("gz", gzip), ("bz2", bz2), ("xz", lzma)])
 def test_growing_and_binary_files_are_compressed_too(tmp_path, suffix, module):
-    with appending(path := tmp_path / f"live.{suffix}") as write:
+    with appending(path := tmp_path / f"live.{suffix}", "bytes", Losses()) as write:
         for piece in (b"one", b"", b"two"):
             write(piece)
         assert module.decompress(path.read_bytes()) == b"onetwo"

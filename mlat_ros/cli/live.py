@@ -6,7 +6,7 @@ import math
 import sys
 import time
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
@@ -14,6 +14,7 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.base.signals import noting_stops
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.cli.common import configure
+from mlat_ros.cli.live_log import guarding
 from mlat_ros.cli.live_table import show, table
 from mlat_ros.config.parameters import Configuration
 from mlat_ros.export.exporter import Exporter
@@ -25,7 +26,10 @@ from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.live import PERIOD, LiveReceivers, check_live
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.receivers.status import log_skipped
-from mlat_ros.storage.output import appending, check_outputs
+from mlat_ros.storage.growing import STANDARD_NAMES, Losses, appending
+from mlat_ros.storage.input import STANDARD_STREAM
+from mlat_ros.storage.output import check_outputs
+from mlat_ros.storage.rotation import rotating
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.tracker import Tracker
 
@@ -61,7 +65,8 @@ def _follow(
                 tracks = pipeline.labeller.peek(pipeline.tracker.current(pipeline.time_ns))
                 shown_at, (_, tracks["on_ground"]) = now, transponders.update(tracks)
                 site, health = pipeline.tracker.site, pipeline.health.latest
-                show(table(site, source.statuses(), health, tracks))
+                lost = [("", sentence) for sentence in source.losses.sentences()]
+                show([*lost, *table(site, source.statuses(), health, tracks)])
             time.sleep(max(now + PERIOD - time.monotonic(), 0.0))
 
 
@@ -71,13 +76,14 @@ def live(options: Namespace) -> None:
         return configure(node, options.params, **flags)
 
     site = read_site(options.site)
-    receiving = configured("receivers", "record").get(ReceiverSettings)
+    receiving = configured("receivers", "record", "rotate").get(ReceiverSettings)
     sending = configured("exporter", *ExportSettings.specs()).get(ExportSettings)
     if not 0 <= options.duration < math.inf:
         raise InputError(f"--duration: {options.duration:g} is not a number of seconds")
     outputs = [Path(path) for path in (options.output, sending.asterix) if path]
-    check_outputs(outputs, [options.site, options.params])
-    if options.output and options.output.is_file():
+    check_outputs(outputs, [options.site, options.params], may_be_full=True)
+    part = options.output and rotating(options.output, receiving.rotate)
+    if options.output and options.output.is_file() and not part:
         raise InputError(f"{options.output}: it exists already; give a new file")
     check_live(site, receiving)
     tracker = Tracker(site, configured("tracker").get(TrackerSettings))
@@ -88,15 +94,30 @@ def live(options: Namespace) -> None:
         transponders.update(reports, batch)
         exporter.take(reports, batch, weights)
 
-    with Exporter(site, sending) as exporter, LiveReceivers(site, receiving) as source:
-        pipeline = Pipeline(tracker, send, exporter.note_stations)
-        end = time.monotonic() + (options.duration or math.inf)
-        with appending(options.output) if options.output else contextlib.nullcontext(len) as write:
-            for text in track_text(_follow(source, pipeline, exporter, transponders, end), site):
+    losses = Losses()
+    with guarding("stderr", losses):
+        with contextlib.ExitStack() as stack:
+            stack.enter_context(guarding("stdout", losses))
+            exporter = stack.enter_context(Exporter(site, sending, losses=losses))
+            source = stack.enter_context(LiveReceivers(site, receiving, losses))
+            pipeline = Pipeline(tracker, send, exporter.note_stations)
+            end = time.monotonic() + (options.duration or math.inf)
+            texts = track_text(_follow(source, pipeline, exporter, transponders, end), site)
+            write: Callable[[bytes], object] = len
+            if options.output:
+                tracks = appending(options.output, "lines", losses, next(texts), part)
+                write = stack.enter_context(tracks)
+            feeds_more = exporter.is_on or receiving.record or {*outputs} - {STANDARD_STREAM}
+            for text in texts:
                 write(text)
+                if STANDARD_NAMES[1] in losses.closed and not feeds_more:
+                    raise BrokenPipeError  # As under `head`: nobody is left to work for.
         log_skipped(source.correlator, source.statuses())
-    pipeline.log_problems()
-    for name, count in exporter.problems.items():
-        _log.warning("could not send %d %s", count, name)
+        pipeline.log_problems()
+        for name, count in exporter.problems.items():
+            _log.warning("could not send %d %s", count, name)
+    failures = losses.sentences()
     if TrackState.CONFIRMED not in reported_states:
-        raise InputError("no track was confirmed; the stations' states above say why")
+        failures.append("no track was confirmed; the stations' states above say why")
+    if failures:
+        raise InputError("; ".join(failures))

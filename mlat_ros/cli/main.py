@@ -17,6 +17,7 @@ from typing import Any
 from mlat_ros import __version__
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.signals import stop_signals
+from mlat_ros.storage.rotation import ROTATIONS
 from mlat_ros.tracking.settings import FILTERS
 
 Argument = tuple[str, dict[str, Any]]
@@ -94,6 +95,12 @@ _COMMANDS: dict[tuple[str, str, str], list[Argument]] = {
         _path("--output TRACKS", "new CSV file to write the tracks to, or - for stdout"),
         _number("--duration S", "seconds to run (default: until Ctrl-C)", default=0.0),
         _argument("--record DIR", "new folder in which to save each receiver's raw stream"),
+        _argument(
+            "--rotate",
+            "begin the recording, the tracks and the ASTERIX file anew at each start and each "
+            "hour or day, with the time in their names (default: never)",
+            choices=ROTATIONS,
+        ),
         _argument("--asterix FILE", "append ASTERIX CAT020 and CAT019 to this file"),
         _argument("--asterix-udp HOST:PORT", "send ASTERIX CAT020 and CAT019 to this UDP address"),
         _argument("--basestation HOST:PORT", "send BaseStation lines to this TCP server"),

@@ -19,7 +19,8 @@ from mlat_ros.export.settings import ExportSettings
 from mlat_ros.export.target_reports import TargetReports
 from mlat_ros.formats import asterix, basestation
 from mlat_ros.site.model import Site
-from mlat_ros.storage.output import appending
+from mlat_ros.storage.growing import Losses, appending
+from mlat_ros.storage.rotation import rotating
 
 _TRACK_NUMBERS = 4096  # All that ASTERIX has.
 _STATUS_NS = 10 * NANOSECONDS  # Between status messages, while nothing changes.
@@ -28,8 +29,16 @@ _STATUS_NS = 10 * NANOSECONDS  # Between status messages, while nothing changes.
 class Exporter(contextlib.ExitStack):
     """Closing it sends what is left. A `file` takes the place of the one in the settings."""
 
-    def __init__(self, site: Site, settings: ExportSettings, file: IO[bytes] | None = None) -> None:
+    def __init__(
+        self,
+        site: Site,
+        settings: ExportSettings,
+        file: IO[bytes] | None = None,
+        losses: Losses | None = None,
+    ) -> None:
         super().__init__()
+        self.losses = losses or Losses()
+        """What the file in the settings could not take."""
         self.problems: Counter[str] = Counter()
         """What could not be sent, by its description."""
         self._origin, self._period_ns = site.origin, round(settings.export_period * NANOSECONDS)
@@ -58,7 +67,9 @@ class Exporter(contextlib.ExitStack):
         if file:
             self._blocks_to.append(file.write)
         elif settings.asterix:
-            self._blocks_to.append(self.enter_context(appending(Path(settings.asterix))))
+            part = rotating(path := Path(settings.asterix), settings.rotate)
+            growing = appending(path, "blocks", self.losses, part=part)
+            self._blocks_to.append(self.enter_context(growing))
         self.callback(lambda: self.advance((self._cycle + 1) * self._period_ns))
 
     @property

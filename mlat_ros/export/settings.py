@@ -5,11 +5,15 @@ from dataclasses import dataclass
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.settings import Settings, setting
 from mlat_ros.base.values import parse_endpoint
+from mlat_ros.storage.rotation import NEVER, ROTATIONS
 
 
 @dataclass(frozen=True, kw_only=True)
 class ExportSettings(Settings):
     asterix: str = setting("", "A file for ASTERIX CAT020 and CAT019.")
+    rotate: str = setting(
+        NEVER, "Begin a dated ASTERIX file at each start, and each hour or day.", choices=ROTATIONS
+    )
     asterix_udp: str = setting("", "The host:port to send ASTERIX to.")
     basestation: str = setting("", "The host:port to send BaseStation lines to, over TCP.")
     basestation_listen: str = setting("", "The host:port at which to serve BaseStation lines.")

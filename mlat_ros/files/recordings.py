@@ -1,4 +1,4 @@
-"""Any recording, a piece at a time: tables, bags or a folder of streams. None is held whole."""
+"""Any recording, a piece at a time: tables, bags or folders of streams. None is held whole."""
 
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice
@@ -15,6 +15,7 @@ from mlat_ros.files.grouping import ALTITUDES, ArrivalRows, DifferenceRows
 from mlat_ros.files.tracks import address_cell, parse_air_ground
 from mlat_ros.receivers.captures import capture_files, is_capture, parse_date, read_capture
 from mlat_ros.receivers.correlator import Correlator, Observations
+from mlat_ros.receivers.parts import parts_in, read_parts
 from mlat_ros.site.model import Site
 from mlat_ros.tables import columns, digits
 from mlat_ros.tables.header import ColumnNames, parse_renames
@@ -41,7 +42,7 @@ def _kinds(site: Site) -> Kinds:
 
 
 class Recording:
-    """Several tables or bags are read as one, whatever their order."""
+    """Several tables, bags or rotated folders are read as one, whatever their order."""
 
     def __init__(
         self, paths: Paths, site: Site, topic: str = "", date: str = "", names: ColumnNames = ""
@@ -50,17 +51,26 @@ class Recording:
         parse_renames(names)  # Bad ones fail at once.
         self._names, self._day_ns = names, parse_date(date)
         folders = [path for path in self.paths if is_capture(path)]
-        if folders and len(self.paths) > 1:
+        self._parts = parts_in(self.paths)
+        if folders and len(self.paths) > 1 and not self._parts:
             raise InputError(f"{folders[0]}: a folder of streams must be given by itself")
-        self.correlator = Correlator(site, self._day_ns) if folders else None
+        self.correlator: Correlator | None = (
+            self._fresh_correlator() if folders or self._parts else None
+        )
         """The receivers, if it is a recording of those."""
         self.rows: ArrivalRows | DifferenceRows | BagRows | None = None
         """Otherwise its rows, once they are loaded."""
 
     def files(self) -> list[Path]:
         if self.correlator:
-            return list(capture_files(self.paths[0], self._site).values())
+            folders, is_part = self._parts or self.paths, bool(self._parts)
+            found = (capture_files(folder, self._site, is_part) for folder in folders)
+            return [path for files in found for path in files.values()]
         return self.paths
+
+    def _fresh_correlator(self) -> Correlator:
+        self.correlator = Correlator(self._site, self._day_ns)
+        return self.correlator
 
     def _store(self, kind: type[R], path: Path) -> R:
         self.rows = self.rows or kind(self._site)
@@ -99,8 +109,12 @@ class Recording:
             self.rows.finish()
 
     def _streams(self, progress: Progress) -> Iterator[Observations]:
-        self.correlator, waiting = Correlator(self._site, self._day_ns), NO_REPLIES
-        for batch, replies in read_capture(self.paths[0], self.correlator, progress):
+        if self._parts:
+            pieces = read_parts(self._parts, self._day_ns, self._fresh_correlator, progress)
+        else:
+            pieces = read_capture(self.paths[0], self._fresh_correlator(), progress)
+        waiting = NO_REPLIES
+        for batch, replies in pieces:
             waiting = np.concatenate([waiting[-_MOST_WAITING:], replies])
             if batch.size:
                 yield Observations(batch, waiting)

@@ -111,6 +111,11 @@ class Unframer:
         examples = np.zeros(0, np.uint8), self._body, np.zeros((0, 5), np.int64)
         self._unframe = kernel(_unframe, examples)
 
+    @property
+    def unfinished(self) -> int:
+        """How many of the last bytes are not yet a whole frame."""
+        return len(self._rest)
+
     def restart(self) -> None:
         """Forget half a frame, after a break in the stream."""
         self._rest = b""

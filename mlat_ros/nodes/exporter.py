@@ -36,7 +36,7 @@ class ExporterNode(SiteNode):
         super().__init__("exporter", arguments, **options)
         settings = self.configuration.get(ExportSettings)
         if settings.asterix:
-            check_outputs([Path(settings.asterix)], self.configuration.inputs)
+            check_outputs([Path(settings.asterix)], self.configuration.inputs, may_be_full=True)
         self._exporter, self._lost = Exporter(self.site, settings), 0
         self._buffer, self._labels = ReplyBuffer(), TrackLabels(MOST_WAITING)
         if self._exporter.is_on:
@@ -86,7 +86,7 @@ class ExporterNode(SiteNode):
                 self._exporter.note_stations(list(map(station_status, message.stations)))
 
     def _publish_health(self) -> None:
-        problems = self._exporter.problems
+        problems = self._exporter.problems + self._exporter.losses.counts.copy()
         self._diagnostics.publish(export_diagnosis(problems, problems.total() > self._lost))
         self._lost = problems.total()
 
@@ -96,6 +96,7 @@ class ExporterNode(SiteNode):
         self._exporter.close()
         for name, count in self._exporter.problems.items():
             self.get_logger().warning(f"could not send {count} {name}")
+        self._exporter.losses.check()
 
 
 def main() -> int:

@@ -1,5 +1,7 @@
 """The `receivers` node."""
 
+from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
+
 from mlat_ros.nodes.support.process import run
 from mlat_ros.nodes.support.site_node import DiagnosticsPublisher, SiteNode
 from mlat_ros.nodes.support.starting import start_with
@@ -19,6 +21,7 @@ class ReceiversNode(SiteNode):
         self._live = start_with(self, lambda: LiveReceivers(self.site, settings))  # It may compile.
         self._output, self._diagnostics = TransmissionPublisher(self), DiagnosticsPublisher(self)
         self._causes: dict[str, str] = {}
+        self._records, self._lost = bool(settings.record), 0
         self.every(PERIOD, lambda: self._output.publish(*self._live.poll()))
         self.every(1.0, self._publish_health)
 
@@ -28,11 +31,22 @@ class ReceiversNode(SiteNode):
             if self._causes.get(own.id) != own.cause:
                 self._causes[own.id] = own.cause
                 self.get_logger().info(f"receiver {own.id}: {own.cause or 'good'}")
-        self._diagnostics.publish(*map(receiver_diagnosis, statuses))
+        recording = [self._recording_diagnosis()] if self._records else []
+        self._diagnostics.publish(*map(receiver_diagnosis, statuses), *recording)
+
+    def _recording_diagnosis(self) -> DiagnosticStatus:
+        counts = self._live.losses.counts.copy()
+        status = DiagnosticStatus(name="recording", message="recording")
+        status.values = [KeyValue(key=what, value=str(count)) for what, count in counts.items()]
+        if counts.total() > self._lost:
+            status.level, status.message = status.WARN, f"could not write {', '.join(counts)}"
+        self._lost = counts.total()
+        return status
 
     def close(self) -> None:
         log_skipped(self._live.correlator, self._live.statuses())
         self._live.close()
+        self._live.losses.check()
 
 
 def main() -> int:

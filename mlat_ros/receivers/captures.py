@@ -13,7 +13,7 @@ from urllib.parse import quote
 from mlat_ros.base.errors import InputError, quoted, suggestion
 from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.values import NANOSECONDS
-from mlat_ros.receivers.correlator import Correlator, Observations
+from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Correlator, Observations
 from mlat_ros.receivers.status import receiver_statuses
 from mlat_ros.site.model import Site
 
@@ -46,7 +46,7 @@ def parse_date(text: str) -> int:
     return (day - datetime.date(1970, 1, 1)).days * 86_400 * NANOSECONDS
 
 
-def capture_files(folder: Path, site: Site) -> dict[int, Path]:
+def capture_files(folder: Path, site: Site, is_part: bool = False) -> dict[int, Path]:
     names = {file_name(name).casefold(): index for index, name in enumerate(site.station_ids)}
     files: dict[int, Path] = {}
     for path in sorted(folder.iterdir()):
@@ -58,7 +58,7 @@ def capture_files(folder: Path, site: Site) -> dict[int, Path]:
                 _log.warning("%s: left out, since no station has that id%s", path, hint)
             elif files.setdefault(index, path) != path:
                 raise InputError(f"{path}: {files[index].name} is for the same station; keep one")
-    if len(files) < 2:
+    if len(files) < 2 and not is_part:
         raise InputError(
             f"{folder}: {len(files)} of its streams are named after a station of the site, "
             f"as in {file_name(site.station_ids[0])}; it takes at least 2"
@@ -79,18 +79,29 @@ def chunks(path: Path, raw: IO[bytes]) -> Iterator[bytes]:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
 
 
-def _why_empty(correlator: Correlator, files: dict[int, Path]) -> str:
+def front_ns(correlator: Correlator) -> int | None:
+    """Return the time that two receivers have reached, which no single wild clock moves."""
+    times = map(correlator.reached, range(len(correlator.receivers)))
+    reached = sorted(time_ns for time_ns in times if time_ns is not None)
+    return reached[-2:][0] if reached else None
+
+
+def why_empty(correlator: Correlator, files: dict[int, Path]) -> str:
     statuses = receiver_statuses(correlator)
     causes = "".join(f"; {path.name}: {statuses[index].cause}" for index, path in files.items())
     return f"no stream holds a timed Mode S frame that can be used{causes}"
 
 
 def read_capture(
-    folder: Path, correlator: Correlator, progress: Progress = no_progress
+    folder: Path, correlator: Correlator, progress: Progress = no_progress, is_part: bool = False
 ) -> Iterator[Observations]:
-    """Yield a folder's transmissions, a few seconds at a time."""
+    """Yield a folder's transmissions, a few seconds at a time.
+
+    A part's streams may go on in the next, so its last frames stay in the correlator. Its first
+    piece is empty, and comes as soon as the correlator has started.
+    """
     with contextlib.ExitStack() as stack:
-        files = capture_files(folder, correlator.site)
+        files = capture_files(folder, correlator.site, is_part)
         try:
             raws = {index: stack.enter_context(path.open("rb")) for index, path in files.items()}
         except OSError as error:
@@ -100,7 +111,7 @@ def read_capture(
 
         def read_on(index: int) -> None:
             chunk = next(streams[index], b"")
-            correlator.feed(index, chunk, last=not chunk)
+            correlator.feed(index, chunk, last=not (chunk or is_part))
             if not chunk:
                 del streams[index]
 
@@ -109,10 +120,14 @@ def read_capture(
                 if index in streams and not len(correlator.receivers[index].pending):
                     read_on(index)
         while not correlator.start():
+            if is_part and not streams:
+                return
             if not streams:
-                raise InputError(f"{folder}: {_why_empty(correlator, files)}")
+                raise InputError(f"{folder}: {why_empty(correlator, files)}")
             for index in list(streams):
                 read_on(index)
+        if is_part:
+            yield NO_OBSERVATIONS
         while streams or correlator.next_time() is not None:
             for index in files:
                 while index in streams and not len(correlator.receivers[index].pending):
@@ -125,5 +140,7 @@ def read_capture(
                 if index in streams and correlator.is_full(index):  # It shortens the step.
                     read_ns = (correlator.reached(index) or 0) - _PAST_NS
                     until_ns = min(until_ns, max(read_ns, first_ns + _PAST_NS))
+            if is_part and not streams:
+                return
             yield correlator.release(until_ns)
             progress(sum(raw.tell() for raw in raws.values()), size)

@@ -3,20 +3,20 @@
 import contextlib
 import time
 from collections import deque
-from pathlib import Path
 
 import numpy as np
 
 from mlat_ros.base.data import Transmissions
 from mlat_ros.base.errors import InputError
-from mlat_ros.receivers.captures import file_name, is_capture
+from mlat_ros.receivers.captures import front_ns
 from mlat_ros.receivers.connection import Connection
 from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Correlator, Observations
+from mlat_ros.receivers.recorder import Recorder, check_recording
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.receivers.status import ReceiverStatus, receiver_statuses
-from mlat_ros.receivers.stream import whole_days
+from mlat_ros.receivers.utc import shift_to_utc, shifted
 from mlat_ros.site.model import Site
-from mlat_ros.storage.output import appending, check_outputs
+from mlat_ros.storage.growing import Losses
 
 PERIOD = 0.2
 """Seconds between polls. Each has a cost of its own, however few frames it finds."""
@@ -32,24 +32,25 @@ def check_live(site: Site, settings: ReceiverSettings) -> None:
             "give each receiver one, as in beast: 127.0.0.1:30005"
         )
     if settings.record:
-        if is_capture(folder := Path(settings.record)):
-            raise InputError(f"{folder}: it holds a recording already; give a new folder")
-        check_outputs(folder / file_name(name) for name in site.station_feeds)
+        check_recording(site, settings)
 
 
 class LiveReceivers(contextlib.ExitStack):
     """Its times are UTC: exactly with GPS, and otherwise as this computer's clock began."""
 
-    def __init__(self, site: Site, settings: ReceiverSettings) -> None:
+    def __init__(
+        self, site: Site, settings: ReceiverSettings, losses: Losses | None = None
+    ) -> None:
         super().__init__()
         check_live(site, settings)
         self.correlator, self._delay, self._shift_ns = Correlator(site), settings.receiver_delay, 0
-        self._recorders, self._connections = {}, {}
+        self.losses = losses or Losses()
+        """What the recording could not take."""
+        self._recorder, self._connections = None, {}
+        if settings.record:
+            self._recorder = self.enter_context(Recorder(site, settings, self.losses))
         for name, address in site.station_feeds.items():
             index = site.station_index[name]
-            if settings.record:
-                path = Path(settings.record) / file_name(name)
-                self._recorders[index] = self.enter_context(appending(path))
             self._connections[index] = Connection(address, settings.receiver_timeout)
             self.callback(self._connections[index].close)
         self._first_heard = np.inf
@@ -61,19 +62,18 @@ class LiveReceivers(contextlib.ExitStack):
         correlator, now = self.correlator, time.monotonic()
         for index, connection in self._connections.items():
             chunk, broken = connection.take()
+            unframer = correlator.receivers[index].stream.unframer
             if chunk:
                 correlator.feed(index, chunk)
-                if self._recorders:
-                    self._recorders[index](chunk)
+            if self._recorder:
+                self._recorder.write(index, chunk, unframer.unfinished)
             if broken:
-                correlator.receivers[index].stream.unframer.restart()
+                unframer.restart()
         self._counts.append((now, [own.stream.frames for own in correlator.receivers]))
         if not (correlator.timing.started or self._start(now)):
             return NO_OBSERVATIONS
-        # A transmission takes two receivers, so one whose clock runs off hurries no other.
-        times = map(correlator.reached, self._connections)
-        if reached := sorted(time_ns for time_ns in times if time_ns is not None):
-            self._fronts.append((now, reached[-2:][0] + 1))
+        if (reached_ns := front_ns(correlator)) is not None:
+            self._fronts.append((now, reached_ns + 1))
         until_ns = correlator.time_ns
         while self._fronts and (everything or now - self._fronts[0][0] >= self._delay):
             until_ns = self._fronts.popleft()[1]
@@ -83,8 +83,7 @@ class LiveReceivers(contextlib.ExitStack):
             pieces.append(correlator.release(min(first_ns + correlator.step_ns, until_ns)))
         batch = Transmissions.join([piece.transmissions for piece in pieces])
         replies = np.concatenate([piece.replies for piece in pieces])
-        replies["time_ns"] += self._shift_ns
-        return Observations(batch._replace(time_ns=batch.time_ns + self._shift_ns), replies)
+        return shifted(Observations(batch, replies), self._shift_ns)
 
     def _start(self, now: float) -> bool:
         ready = [len(self.correlator.receivers[index].pending) > 0 for index in self._connections]
@@ -93,9 +92,7 @@ class LiveReceivers(contextlib.ExitStack):
         if not ((all(ready) or now - self._first_heard > _GATHERING) and self.correlator.start()):
             return False
         waited_ns = round((now - self._first_heard) * 1e9)
-        self._shift_ns = time.time_ns() - waited_ns - self.correlator.time_ns
-        if self.correlator.timing.by_gps:
-            self._shift_ns = whole_days(self._shift_ns)
+        self._shift_ns = shift_to_utc(self.correlator, time.time_ns() - waited_ns)
         return True
 
     def statuses(self) -> list[ReceiverStatus]:

@@ -3,11 +3,15 @@
 from dataclasses import dataclass
 
 from mlat_ros.base.settings import Settings, setting
+from mlat_ros.storage.rotation import NEVER, ROTATIONS
 
 
 @dataclass(frozen=True, kw_only=True)
 class ReceiverSettings(Settings):
     record: str = setting("", "A new folder in which to keep each receiver's raw stream.")
+    rotate: str = setting(
+        NEVER, "Begin a dated folder in it at each start, and each hour or day.", choices=ROTATIONS
+    )
     receiver_delay: float = setting(
         0.6, "How long frames wait for slower receivers. It adds latency.", "s", limits=(0.0, 10.0)
     )

@@ -1,11 +1,12 @@
 """Writes files whole or not at all, and never over an input."""
 
 import contextlib
+import errno
 import io
 import os
 import secrets
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
@@ -13,8 +14,12 @@ from mlat_ros.base.errors import InputError
 from mlat_ros.storage.compression import ZIP, compressing
 from mlat_ros.storage.input import STANDARD_STREAM
 
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
-def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str | None] = ()) -> None:
+
+def check_outputs(
+    outputs: Iterable[Path], inputs: Iterable[Path | str | None] = (), may_be_full: bool = False
+) -> None:
     """Make the outputs' folders, and refuse outputs that cannot or must not be written."""
     given = [Path(path) for path in inputs if path]
     # Standard input may be redirected from a file.
@@ -27,7 +32,7 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str | None] =
             continue
         if output.parent == STANDARD_STREAM:
             raise InputError("-: several files cannot go to standard output; give a folder")
-        _compressed(b"", output)  # Its library may be missing.
+        compressed(b"", output)  # Its library may be missing.
         try:
             for source in sources:
                 same = output.is_file() and output.samefile(source)
@@ -35,24 +40,26 @@ def check_outputs(outputs: Iterable[Path], inputs: Iterable[Path | str | None] =
                     raise InputError(f"{output}: this would overwrite the input {source}")
             if output.is_dir():
                 raise InputError(f"{output}: this is a folder; give a file name")
-            if not _is_stream(output):
+            if not is_stream(output):
                 output.parent.mkdir(parents=True, exist_ok=True)
                 tempfile.TemporaryFile(dir=output.parent).close()
         except OSError as error:
+            if may_be_full and error.errno in NO_ROOM:
+                continue
             cause = "it is a file" if isinstance(error, FileExistsError) else error.strerror
             raise InputError(f"{output.parent}: cannot write to this folder: {cause}") from None
 
 
-def _is_stream(path: Path) -> bool:
+def is_stream(path: Path) -> bool:
     """Tell a pipe or device, such as /dev/stdout, which must be written to and not replaced."""
     return path == STANDARD_STREAM or (path.exists() and not path.is_file())
 
 
-def _opened(path: Path, mode: str) -> IO[bytes]:
-    return open(1, "wb", closefd=False) if path == STANDARD_STREAM else path.open(mode)
+def _opened(path: Path) -> IO[bytes]:
+    return open(1, "wb", closefd=False) if path == STANDARD_STREAM else path.open("wb")
 
 
-def _compressed(content: bytes, path: Path) -> bytes:
+def compressed(content: bytes, path: Path) -> bytes:
     with compressing(whole := io.BytesIO(), path) as file:
         file.write(content)
     return whole.getvalue()
@@ -64,7 +71,7 @@ def _writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as error:
-        if isinstance(error, BrokenPipeError) and (path == STANDARD_STREAM or not _is_stream(path)):
+        if isinstance(error, BrokenPipeError) and (path == STANDARD_STREAM or not is_stream(path)):
             raise
         raise InputError(f"{path}: cannot be written: {error.strerror or error}") from None
 
@@ -75,8 +82,8 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
 
     What is written is compressed if the name says so.
     """
-    if _is_stream(path):
-        with _writing(path), _opened(path, "wb") as stream, compressing(stream, path) as inner:
+    if is_stream(path):
+        with _writing(path), _opened(path) as stream, compressing(stream, path) as inner:
             yield inner
         return
     target = Path(os.path.realpath(path))
@@ -98,25 +105,6 @@ def check_appendable(path: Path) -> None:
     if path.suffix.lower() == ZIP:
         instead = f"{Path(path.stem).suffix}.gz"
         raise InputError(f"{path}: a zip cannot grow as the run goes; end the name in {instead}")
-
-
-@contextlib.contextmanager
-def appending(path: Path) -> Iterator[Callable[[bytes], None]]:
-    """Give a function that adds to a file at once, for a run that may never end cleanly."""
-
-    def write(content: bytes) -> None:
-        with _writing(path):
-            file.write(content and _compressed(content, path))
-            file.flush()
-
-    check_appendable(path)
-    with _writing(path):
-        file = _opened(path, "ab")
-    try:
-        yield write
-    finally:
-        with contextlib.suppress(OSError):  # `write` has already complained of what is left.
-            file.close()
 
 
 def write_file(path: Path, content: str | bytes | Iterable[str | bytes]) -> None:
