@@ -22,8 +22,8 @@ QUICK_UNCOMPILED = (
 NEEDS = {
     "rosbags": ["command"],
     "filterpy": ["estimation"],
-    "asterix": ["export", "live"],
-    "rs1090": ["live", "receivers"],
+    "asterix": ["export", "live", "service"],
+    "rs1090": ["live", "receivers", "service"],
 }
 """Libraries that rosdep does not have, and the files that `colcon test` leaves out without them."""
 MISSING = [library for library in NEEDS if not importlib.util.find_spec(library)]

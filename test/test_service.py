@@ -27,6 +27,7 @@ from mlat_ros.cli import live
 from mlat_ros.cli.main import build_parser, main
 from mlat_ros.files.recordings import Recording
 from mlat_ros.receivers.live import LiveReceivers
+from mlat_ros.receivers.recorder import Recorder
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.simulation.receivers import SimulatedReceivers
 from mlat_ros.storage import growing, rotation
@@ -204,6 +205,21 @@ def test_neither_a_rotation_nor_a_loss_splits_a_frame(tmp_path, clock):
         send(last[5:], 30)
     assert [path.read_bytes() for path in sorted(tmp_path.glob("*/*"))] == [first, last]
     assert source.losses.counts.total() == len(lost)
+
+
+def test_a_long_loss_ends_a_part_since_streams_do_not_tell_the_day(tmp_path, clock):
+    settings = ReceiverSettings(record=str(tmp_path), rotate="day")
+    with Recorder(region(), settings, Losses()) as recorder:
+        for clock.seconds in (0, 50, 100):
+            recorder.write(0, b"a", 0)
+        with room_for(0):
+            for clock.seconds in range(150, 1000, 50):
+                recorder.write(0, b"b", 0)
+        recorder.write(0, b"c", 0)
+    assert {own.name: (own / "S0.beast").read_bytes() for own in tmp_path.iterdir()} == {
+        "2026-06-01T00-00-00Z": b"aaa",
+        "2026-06-01T00-15-50Z": b"c",
+    }
 
 
 def in_parts(folder, site, parts):

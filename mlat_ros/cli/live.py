@@ -112,7 +112,8 @@ def live(options: Namespace) -> None:
                 write(text)
                 if STANDARD_NAMES[1] in losses.closed and not feeds_more:
                     raise BrokenPipeError  # As under `head`: nobody is left to work for.
-        log_skipped(source.correlator, source.statuses())
+            statuses = source.statuses()  # While they are still connected.
+        log_skipped(source.correlator, statuses)
         pipeline.log_problems()
         for name, count in exporter.problems.items():
             _log.warning("could not send %d %s", count, name)

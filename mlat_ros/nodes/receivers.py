@@ -1,5 +1,7 @@
 """The `receivers` node."""
 
+from typing import Any
+
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
 
 from mlat_ros.nodes.support.process import run
@@ -15,8 +17,8 @@ from mlat_ros.receivers.status import log_skipped
 class ReceiversNode(SiteNode):
     """Publishes what the site's Mode S receivers hear."""
 
-    def __init__(self, arguments: list[str]) -> None:
-        super().__init__("receivers", arguments)
+    def __init__(self, arguments: list[str], **options: Any) -> None:
+        super().__init__("receivers", arguments, **options)
         settings = self.configuration.get(ReceiverSettings)
         self._live = start_with(self, lambda: LiveReceivers(self.site, settings))  # It may compile.
         self._output, self._diagnostics = TransmissionPublisher(self), DiagnosticsPublisher(self)

@@ -13,7 +13,8 @@ from mlat_ros.receivers.stream import DAY_NS
 from mlat_ros.receivers.utc import shift_to_utc, shifted
 from mlat_ros.storage.rotation import stamp_ns
 
-_LONGEST_GAP_NS = 60 * NANOSECONDS  # After a longer one, the clocks are synchronised afresh.
+LONGEST_GAP = 60
+"""Seconds. After a longer gap a new part begins, whose name gives the time that streams lack."""
 
 
 def parts_in(paths: Sequence[Path]) -> dict[Path, int]:
@@ -47,7 +48,7 @@ def read_parts(
     correlator, shift_ns, is_empty = fresh(), None, True
     for done, (folder, stamped_ns) in enumerate(parts.items()):
         began_ns, reached_ns = stamped_ns + correction_ns, front_ns(correlator) or 0
-        if shift_ns is not None and began_ns > reached_ns + shift_ns + _LONGEST_GAP_NS:
+        if shift_ns is not None and began_ns > reached_ns + shift_ns + LONGEST_GAP * NANOSECONDS:
             yield from (shifted(piece, shift_ns) for piece in _rest(correlator))
             log_skipped(correlator, receiver_statuses(correlator))
             correlator, shift_ns, is_empty = fresh(), None, False

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.receivers.captures import file_name, is_capture
+from mlat_ros.receivers.parts import LONGEST_GAP
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.site.model import Site
 from mlat_ros.storage.growing import Losses, appending
@@ -24,7 +25,8 @@ class Recorder(contextlib.ExitStack):
 
     def __init__(self, site: Site, settings: ReceiverSettings, losses: Losses) -> None:
         super().__init__()
-        rotation = None if settings.rotate == NEVER else Rotation(settings.rotate)
+        rotation = None if settings.rotate == NEVER else Rotation(settings.rotate, LONGEST_GAP)
+        self._rotation, self._lost = rotation, losses.counts
         self._writers, self._held = {}, dict[int, bytes]()
         for name in site.station_feeds:
             path, index = Path(settings.record) / file_name(name), site.station_index[name]
@@ -37,7 +39,10 @@ class Recorder(contextlib.ExitStack):
         data = self._held.get(index, b"") + chunk
         whole = len(data) - unfinished
         self._held[index] = data[whole:]
+        lost = self._lost.total()
         self._writers[index](data[:whole])
+        if self._rotation and whole and self._lost.total() == lost:
+            self._rotation.note_kept()
 
 
 def _in_part(path: Path, rotation: Rotation) -> Path:

@@ -181,8 +181,12 @@ def appending(
             with io.FileIO(own, "a") as file:
                 output.add(file, piece)
         except OSError:
-            if part and own.is_file() and not own.stat().st_size:  # No reader takes it for a table.
-                own.unlink()
+            with contextlib.suppress(OSError):  # Leave no empty part, which readers would refuse.
+                if part and not own.stat().st_size:
+                    own.unlink()
+            with contextlib.suppress(OSError):
+                if own.parent != path.parent:
+                    own.parent.rmdir()
             raise
 
     def write(piece: bytes) -> None:

@@ -1,6 +1,7 @@
 """Names the parts of an output that begins anew each hour or day, and at each start."""
 
 import calendar
+import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -15,12 +16,19 @@ _STAMP = "%Y-%m-%dT%H-%M-%SZ"  # Without colons, which some file systems refuse.
 
 
 class Rotation:
-    def __init__(self, period: str) -> None:
-        self._seconds, self._began = PERIODS[period], -1.0
+    """A part also ends once nothing has been kept in it for `longest_gap` seconds."""
+
+    def __init__(self, period: str, longest_gap: float = math.inf) -> None:
+        self._seconds, self._longest_gap = PERIODS[period], longest_gap
+        self._began = self._kept_at = -1.0
+
+    def note_kept(self) -> None:
+        self._kept_at = time.time()
 
     def stamp(self) -> str:
-        """Return the time in UTC at which it was first asked in this hour or day."""
-        if (now := time.time()) // self._seconds != self._began // self._seconds:
+        """Return the time in UTC at which the part in use was first asked for."""
+        is_over = (now := time.time()) // self._seconds != self._began // self._seconds
+        if is_over or now - self._kept_at > self._longest_gap:
             self._began = now
         return time.strftime(_STAMP, time.gmtime(self._began))
 
