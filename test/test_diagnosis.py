@@ -6,9 +6,9 @@ import re
 import numpy as np
 import pytest
 
-from helpers import AIRPORT, hear, ring, simulated, straight
+from helpers import AIRPORT, flight_in_a_room, hear, ring, simulated, site_of, straight
 from mlat_ros import write_site
-from mlat_ros.diagnostics.diagnosis import UNKNOWN, likely_cause
+from mlat_ros.diagnostics.diagnosis import TOO_FEW, UNKNOWN, likely_cause
 from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.files.tracks import write_truth
 from mlat_ros.site.geodesy import Origin
@@ -61,6 +61,47 @@ def test_one_of_few_stations_with_x_and_y_swapped_is_named():
     assert "station S1" in likely_cause(
         hear(site, straight(np.arange(30) / 2)), moved(places, site)
     )
+
+
+THREE = site_of(
+    [(-15e3, 6e3, 20), (19e3, 7e3, 40), (-1e3, -8e3, 0)],
+    timing_sigma_ns=50.0,
+    origin=Origin(53.5, 14.6, 0),
+)
+
+
+def heard_by_three(east, north):
+    truth = straight(np.arange(40) / 2, (east, north, 9e3), (200, 50, 0))
+    return hear(THREE, truth)._replace(altitude=THREE.geodetic(truth["position"])[:, 2])
+
+
+@pytest.mark.parametrize("place", [(-60e3, -40e3), (-60e3, 15e3), (-30e3, -40e3)])
+def test_correct_input_that_fits_two_positions_is_blamed_on_no_mistake(place):
+    assert likely_cause(heard_by_three(*place), THREE) == TOO_FEW
+
+
+def test_three_stations_still_show_a_gross_mistake():
+    batch = heard_by_three(-30e3, 15e3)
+    assert "1,000 times too large" in likely_cause(batch._replace(tdoa=batch.tdoa * 1e3), THREE)
+
+
+def test_of_two_corrections_that_fit_alike_neither_is_named():
+    batch = heard_by_three(-30e3, -40e3)
+    assert likely_cause(batch._replace(altitude=batch.altitude / 0.3048), THREE) == UNKNOWN
+
+
+def test_two_units_that_fit_alike_are_both_named():
+    site, truth, delays = flight_in_a_room(0.0, 300)
+    batch = hear(site, truth, delays)
+    cause = likely_cause(batch._replace(tdoa=batch.tdoa * site.signal_speed), site)
+    assert "too large, or the differences are in metres" in cause
+
+
+@pytest.mark.parametrize("seed", [0, 5])
+def test_a_correction_that_confirms_by_rejecting_a_station_is_not_named(seed):
+    site, errors = ring(4), np.random.default_rng(seed).normal(0, 300, (4, 3)) * (1, 1, 0)
+    batch = hear(site, straight(np.arange(40) / 2))
+    assert "survey" in likely_cause(batch, moved(site.station_positions + errors, site))
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlat_ros.base.data import Rows, TrackState, Transmissions
+from mlat_ros.base.data import Booleans, Rows, TrackState, Transmissions
 from mlat_ros.site.model import Site
 
 LITTLE = 0.25
@@ -29,12 +29,17 @@ def mast_height(site: Site) -> float:
     return 0.0 if ground is None else float(np.median(site.station_positions[:, 2]) - ground)
 
 
+def hovers(reports: Rows, site: Site) -> Booleans:
+    """Mark what only seems to hover, because the stations are far too high."""
+    slow = np.hypot(*reports["velocity"][:, :2].T) <= _SLOWEST_FLIGHT
+    return slow & (reports["on_ground"] == 0) & (mast_height(site) > _TALLEST_MAST)
+
+
 def count_confirmed(reports: Rows, site: Site | None = None) -> int:
-    """With a site, leave out what only seems to hover, because the stations are far too high."""
+    """With a site, leave out what `hovers`."""
     confirmed = (reports["state"] == TrackState.CONFIRMED) & (reports["transmission"] >= 0)
     if site and mast_height(site) > _TALLEST_MAST:
-        fast = np.hypot(*reports["velocity"][:, :2].T) > _SLOWEST_FLIGHT
-        confirmed &= fast | (reports["on_ground"] > 0)
+        confirmed &= ~hovers(reports, site)
     return int(confirmed.sum())
 
 
