@@ -23,7 +23,7 @@ NEEDS = {
     "rosbags": ["command"],
     "filterpy": ["estimation"],
     "asterix": ["export", "live", "service"],
-    "rs1090": ["live", "receivers", "service"],
+    "rs1090": ["live", "live_wait", "receivers", "service"],
 }
 """Libraries that rosdep does not have, and the files that `colcon test` leaves out without them."""
 MISSING = [library for library in NEEDS if not importlib.util.find_spec(library)]

@@ -152,6 +152,11 @@ def test_diagnostics_give_confirmed_tracks_latency_and_the_stamps_offset(graph):
         <= time.time()
     )
     assert probe.count("compiled")
+    heard_ns = time.time_ns() - 2 * 10**9
+    probe.send(GOOD._replace(time_ns=GOOD.time_ns - GOOD.time_ns[-1] + heard_ns))
+    graph.until(lambda: probe.count("reports") == 80)
+    oldest_ns = heard_ns - np.ptp(GOOD.time_ns)
+    assert 2000 <= probe.count("latency_ms") <= (time.time_ns() - oldest_ns) / 1e6, "the true age"
 
 
 def test_a_stamp_ahead_of_the_rest_is_all_that_goes(graph):

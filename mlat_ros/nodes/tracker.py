@@ -195,7 +195,7 @@ class TrackerNode(SiteNode):
             reports = self._pipeline.track(batch := self._replies.completed(batch))
             self._tracked_ns = self._pipeline.time_ns
             self._reported += int((reports["transmission"] >= 0).sum())
-            self._feed.note_reported(self._tracked_ns)
+            self._feed.note_reported(batch.time_ns)
             self._monitor.note(batch, reports, time.monotonic())
 
     def _pass_time(self, feed_ns: int) -> None:

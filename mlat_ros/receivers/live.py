@@ -23,6 +23,10 @@ PERIOD = 0.2
 
 _GATHERING = 2.0  # Seconds after the first frame, in which the others may come and lead the clocks.
 _RATE_SECONDS = 5.0
+_MARGIN_NS = 20e6  # Room for a signal to cross the site, and for a clock that is roughly placed.
+_SILENT_NS = 60e9  # A receiver that is this far behind the others is not waited for.
+_FORGETTING = 0.999  # Of a stream's disorder, at each poll. It halves in about two minutes.
+_SLEW = 200e-6  # The fastest correction of a counter's time. Cheap ones are up to 100 ppm off.
 
 
 def check_live(site: Site, settings: ReceiverSettings) -> None:
@@ -36,7 +40,7 @@ def check_live(site: Site, settings: ReceiverSettings) -> None:
 
 
 class LiveReceivers(contextlib.ExitStack):
-    """Its times are UTC: exactly with GPS, and otherwise as this computer's clock began."""
+    """Its times are UTC: exactly with GPS, and otherwise by this computer's clock."""
 
     def __init__(
         self, site: Site, settings: ReceiverSettings, losses: Losses | None = None
@@ -53,12 +57,13 @@ class LiveReceivers(contextlib.ExitStack):
             index = site.station_index[name]
             self._connections[index] = Connection(address, settings.receiver_timeout)
             self.callback(self._connections[index].close)
-        self._first_heard = np.inf
+        self._first_heard, self._front_ns = np.inf, 0
+        self._disorder_ns = dict.fromkeys(self._connections, 0.0)
         self._fronts: deque[tuple[float, int]] = deque()
         self._counts: deque[tuple[float, list[int]]] = deque(maxlen=round(_RATE_SECONDS / PERIOD))
 
     def poll(self, everything: bool = False) -> Observations:
-        """Return what has waited long enough for the slower receivers, or all that has come."""
+        """Return what every receiver has passed or has had its time for, or all that has come."""
         correlator, now = self.correlator, time.monotonic()
         for index, connection in self._connections.items():
             chunk, broken = connection.take()
@@ -72,11 +77,13 @@ class LiveReceivers(contextlib.ExitStack):
         self._counts.append((now, [own.stream.frames for own in correlator.receivers]))
         if not (correlator.timing.started or self._start(now)):
             return NO_OBSERVATIONS
+        until_ns = correlator.time_ns
         if (reached_ns := front_ns(correlator)) is not None:
             self._fronts.append((now, reached_ns + 1))
-        until_ns = correlator.time_ns
+            self._follow_clock(reached_ns)
+            until_ns = self._complete_until(reached_ns)
         while self._fronts and (everything or now - self._fronts[0][0] >= self._delay):
-            until_ns = self._fronts.popleft()[1]
+            until_ns = max(until_ns, self._fronts.popleft()[1])
         pieces = [NO_OBSERVATIONS]
         while correlator.time_ns < until_ns:
             first_ns = max(correlator.next_time() or until_ns, correlator.time_ns)
@@ -84,6 +91,25 @@ class LiveReceivers(contextlib.ExitStack):
         batch = Transmissions.join([piece.transmissions for piece in pieces])
         replies = np.concatenate([piece.replies for piece in pieces])
         return shifted(Observations(batch, replies), self._shift_ns)
+
+    def _complete_until(self, reached_ns: int) -> int:
+        """Return the time before which no stream will bring another frame."""
+        until_ns = reached_ns
+        for index, before_ns in self._disorder_ns.items():
+            times = self.correlator.receivers[index].pending["time_ns"]
+            back_ns = (np.maximum.accumulate(times) - times).max(initial=0)
+            self._disorder_ns[index] = max(float(back_ns), before_ns * _FORGETTING)
+            own_ns = self.correlator.reached(index)
+            if own_ns is not None and reached_ns - own_ns < _SILENT_NS:
+                until_ns = min(until_ns, own_ns - round(self._disorder_ns[index] + _MARGIN_NS))
+        return until_ns
+
+    def _follow_clock(self, reached_ns: int) -> None:
+        """Keep counters' time with the computer's, from which it would drift by seconds a day."""
+        if reached_ns != self._front_ns and not self.correlator.timing.by_gps:
+            error_ns, most_ns = time.time_ns() - reached_ns - self._shift_ns, _SLEW * PERIOD * 1e9
+            self._shift_ns += round(min(max(error_ns, -most_ns), most_ns))
+        self._front_ns = reached_ns
 
     def _start(self, now: float) -> bool:
         ready = [len(self.correlator.receivers[index].pending) > 0 for index in self._connections]

@@ -13,7 +13,7 @@ class ReceiverSettings(Settings):
         NEVER, "Begin a dated folder in it at each start, and each hour or day.", choices=ROTATIONS
     )
     receiver_delay: float = setting(
-        0.6, "How long frames wait for slower receivers. It adds latency.", "s", limits=(0.0, 10.0)
+        0.6, "The longest that frames wait for slower receivers.", "s", limits=(0.0, 10.0)
     )
     receiver_timeout: float = setting(
         90.0, "Reconnect after this silence. Heartbeats come every 60 s.", "s", limits=(0.1, 3600.0)

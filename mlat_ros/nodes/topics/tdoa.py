@@ -9,12 +9,15 @@ from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 from rclpy.serialization import deserialize_message
 
-from mlat_ros.base.data import Transmissions
+from mlat_ros.base.data import Integers, Transmissions
 from mlat_ros.formats.ros_messages import unpack_transmissions
 from mlat_ros.msg import TdoaArray
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode
 
 MOST_IN_ONE_MESSAGE = 100_000
+
+_OLDEST = 15.0  # Seconds. Stamps that are older are of a recording, or of another clock.
+_AVERAGED = 1.0  # Seconds. The first reports of a message are older than its last.
 
 
 def _count_in(data: bytes) -> int:
@@ -35,7 +38,11 @@ class TdoaSubscriber:
         self.offset_ns = 0
         """By how much the clock was ahead of the last transmission taken."""
         self.latency = 0.0
-        """Seconds from the arrival of the last transmission tracked to its report."""
+        """The mean age of the last second's reports, in seconds, if the stamps are of this clock.
+
+        Otherwise it runs from the arrival of the last transmission tracked.
+        """
+        self._ages: deque[tuple[float, float, int]] = deque()  # When, their sum, and how many.
         self.sheds = True
         self.unknown_station = ""
         self._arrivals: deque[tuple[int, float]] = deque(maxlen=500)
@@ -94,9 +101,16 @@ class TdoaSubscriber:
             self.unknown_station = next(name for name in names if name not in known)
         return batch
 
-    def note_reported(self, time_ns: int) -> None:
-        while self._arrivals and self._arrivals[0][0] <= time_ns:
+    def note_reported(self, times_ns: Integers) -> None:
+        while self._arrivals and self._arrivals[0][0] <= times_ns[-1]:
             self.latency = time.time() - self._arrivals.popleft()[1]
+        if self._node.use_sim_time or not 0 <= self.offset_ns * 1e-9 < _OLDEST:
+            return
+        now, ages = time.monotonic(), (self._node.now_ns() - times_ns) * 1e-9
+        self._ages.append((now, float(ages.sum()), len(ages)))
+        while self._ages[0][0] < now - _AVERAGED:
+            self._ages.popleft()
+        self.latency = sum(own[1] for own in self._ages) / sum(own[2] for own in self._ages)
 
     def count_lost_messages(self) -> None:
         """Count gaps in the numbering, which mean something only while there is one publisher."""

@@ -1,0 +1,90 @@
+"""How long live frames wait, over links and a clock that the test drives."""
+
+from collections import deque
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from helpers import SECOND
+from mlat_ros.receivers import live
+from mlat_ros.receivers.settings import ReceiverSettings
+from receiver_helpers import joined, region, split, streams
+
+START_NS = 1000 * SECOND
+
+
+def run(monkeypatch, lags, clocks="gps", seconds=8, pace=1.0):
+    """Return each transmission's age and its receivers, and the count of late frames.
+
+    A lag is a function of a frame's number and time. `pace` is the computer's clock's.
+    """
+    site, links, clock = region(clocks), [], SimpleNamespace(now=0.0)
+    for lag, stream, timed in zip(
+        lags, *(streams(region(kind), seconds=seconds) for kind in (clocks, "gps")), strict=True
+    ):
+        times = [(stamp >> 30) - 1000 + stamp % 2**30 * 1e-9 for _, stamp, _ in split(timed)]
+        due = [
+            (t + lag(n, t), frame)
+            for n, (t, frame) in enumerate(zip(times, split(stream), strict=True))
+        ]
+        links.append(deque(sorted(due, key=lambda own: round(own[0], 6))))
+
+    def connection(*_):
+        link = links.pop(0)
+
+        def take():
+            count = sum(due <= clock.now for due, _ in link)
+            return joined(link.popleft()[1] for _ in range(count)), False
+
+        return SimpleNamespace(take=take, close=lambda: None)
+
+    clock.monotonic, clock.time_ns = (
+        lambda: clock.now,
+        lambda: START_NS + round(clock.now * pace * SECOND),
+    )
+    monkeypatch.setattr(live, "Connection", connection)
+    monkeypatch.setattr(live, "time", clock)
+    ages, sizes = [], []
+    with live.LiveReceivers(site, ReceiverSettings()) as source:
+        for clock.now in np.arange(0.05, seconds, live.PERIOD + 1e-6):
+            batch = source.poll().transmissions
+            ages += list((clock.time_ns() - batch.time_ns) / SECOND)
+            sizes += list(np.diff(batch.bounds))
+    late = sum(own.stream.problems["late"] for own in source.correlator.receivers)
+    return np.array(ages), np.array(sizes), late
+
+
+def prompt(_number, _time):
+    return 0.0
+
+
+@pytest.mark.parametrize(
+    ("lag", "least", "most"),
+    [
+        (prompt, 0.0, 0.2),
+        (lambda _, time: 0.3, 0.3, 0.5),
+        (lambda _, time: max(4.5 - time, 0) * (time > 4), 0.0, 0.25),
+        (lambda number, _: 0.27 * (number % 2), 0.27, 0.65),
+    ],
+    ids=["prompt", "slow", "stalls once", "out of order"],
+)
+def test_frames_wait_only_as_long_as_the_slowest_link_needs(monkeypatch, lag, least, most):
+    ages, sizes, late = run(monkeypatch, [prompt] * 4 + [lag])
+    assert least < ages[20:].mean() < most
+    assert (set(sizes[20:]), len(sizes) > 200) == ({5}, True)
+    assert late <= 2 * (least == 0.27), "disorder shows only once it has happened"
+
+
+def test_a_silent_receiver_costs_the_full_wait_only_for_a_time(monkeypatch):
+    monkeypatch.setattr(live, "_SILENT_NS", 4 * SECOND)
+    ages, _, _ = run(monkeypatch, [prompt] * 4 + [lambda _, time: 99 * (time > 1)])
+    assert 0.6 < ages[50:100].mean() < 0.8
+    assert ages[-30:].mean() < 0.2
+
+
+@pytest.mark.parametrize("pace", [0.95, 1.05])
+def test_counters_keep_to_the_computers_clock(monkeypatch, pace):
+    monkeypatch.setattr(live, "_SLEW", 0.1)
+    ages, _, _ = run(monkeypatch, [prompt] * 5, "12mhz", 12, pace)
+    assert 0 < ages[-50:].mean() < 0.25
