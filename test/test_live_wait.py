@@ -71,9 +71,8 @@ def prompt(_number, _time):
 )
 def test_frames_wait_only_as_long_as_the_slowest_link_needs(monkeypatch, lag, least, most):
     ages, sizes, late = run(monkeypatch, [prompt] * 4 + [lag])
-    assert least < ages[20:].mean() < most
-    assert (set(sizes[20:]), len(sizes) > 200) == ({5}, True)
-    assert late <= 2 * (least == 0.27), "disorder shows only once it has happened"
+    assert least < ages[60:].mean() < most
+    assert (set(sizes), len(sizes) > 200, late) == ({5}, True, 0)
 
 
 def test_a_silent_receiver_costs_the_full_wait_only_for_a_time(monkeypatch):

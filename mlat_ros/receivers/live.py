@@ -81,7 +81,9 @@ class LiveReceivers(contextlib.ExitStack):
         if (reached_ns := front_ns(correlator)) is not None:
             self._fronts.append((now, reached_ns + 1))
             self._follow_clock(reached_ns)
-            until_ns = self._complete_until(reached_ns)
+            complete_ns = self._complete_until(reached_ns)
+            if now - self._first_heard > _GATHERING:  # By then a stream has shown its disorder.
+                until_ns = complete_ns
         while self._fronts and (everything or now - self._fronts[0][0] >= self._delay):
             until_ns = max(until_ns, self._fronts.popleft()[1])
         pieces = [NO_OBSERVATIONS]
