@@ -32,6 +32,8 @@
     trail_duration: 30.0  # s
     # Enlarges or shrinks symbols, lines and labels.
     symbol_scale: 1.0
+    # metric, or aviation for knots, feet and nautical miles.
+    units: metric
     # How many tracks of each tracker are drawn in full.
     max_drawn: 100
     # With more tracks than this, trails are shorter, and only doubtful tracks get ellipses and

@@ -14,6 +14,7 @@ from mlat_ros.display.labels import half_sizes, overlaps
 from mlat_ros.display.picture import LAYERS, Picture
 from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.status import DataAge
+from mlat_ros.display.units import UNITS
 from mlat_ros.display.view import HeightModel, close_view, whole_view
 
 
@@ -67,6 +68,15 @@ def test_a_high_aircraft_climbs_and_still_shows_on_the_map():
         assert (heights.max(), heights.min() < 500) == (pytest.approx(3000, abs=25), True)
     label = drawn(picture, "labels")["tracks labels", 0]
     assert (label.text, label.points[0][2] < 500) == ("SIM1\n100 m/s 3000 m up", True)
+
+
+def test_aviation_units_are_knots_and_feet():
+    picture = showing(reports([(0, 0, 3048)], on_ground=0, velocity=(60, 80, 0), callsign=b"SIM1"))
+    canvas = Canvas(whole_view(AIRPORT), HeightModel(AIRPORT), 1.0, UNITS["aviation"])
+    picture.draw_labels(canvas)
+    airport.draw_names(canvas, AIRPORT, False)
+    assert {"SIM1\n194 kt 10000 ft up", "1000 ft"} <= set(texts(canvas.frame))
+    assert np.ptp(canvas.frame["scale", 0].points[:, 0]) == pytest.approx(304.8)
 
 
 def test_truth_lies_over_its_track_and_neither_hides_under_a_roof():

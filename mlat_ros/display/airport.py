@@ -9,7 +9,7 @@ from mlat_ros.base.data import Floats
 from mlat_ros.display.canvas import BRIGHT, QUIET, Canvas, colour
 from mlat_ros.display.labels import apart, ascii_text, readable, text_boxes
 from mlat_ros.display.triangles import box, fill, ribbon, walls
-from mlat_ros.display.view import CEILING, round_length
+from mlat_ros.display.view import CEILING
 from mlat_ros.site.coverage import BAND_COLOURS, bands, coverage_grid
 from mlat_ros.site.model import Area, Site
 
@@ -78,11 +78,11 @@ def runway_names(canvas: Canvas, site: Site) -> tuple[list[str], Floats]:
 
 
 def _draw_scale_bar(canvas: Canvas) -> None:
-    length, start = round_length(canvas.view.span / 7), canvas.at(-0.95, 0.9)
+    (length, unit), start = canvas.units.round_distance(canvas.view.span / 7), canvas.at(-0.95, 0.9)
     end, tick = start + np.array([length, 0]), np.array([0, 5 * canvas.unit])
     ends = np.array([start, end, start, start + tick, end, end + tick])
     canvas.lines("scale", np.column_stack([ends, [canvas.heights.sky] * 6]), colour(BRIGHT), 0, 1.5)
-    words = f"{length / 1000:g} km" if length >= 1000 else f"{length:g} m"
+    words = f"{length / unit.size:g} {unit.name}"
     canvas.text("scale", 1, words, (start + end) / 2 + 2.2 * tick, colour(BRIGHT), 11)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from mlat_ros.base.data import Floats
 from mlat_ros.display.triangles import quads
+from mlat_ros.display.units import METRIC, Units
 from mlat_ros.display.view import ASPECT, CEILING, HeightModel, View
 
 Colour = tuple[float, float, float, float]
@@ -47,8 +48,10 @@ def colour(code: str, alpha: float = 1.0) -> Colour:
 class Canvas:
     """Sizes are in `unit`, a thousandth of the view. Points are (x, y), or (x, y, height)."""
 
-    def __init__(self, view: View, heights: HeightModel, scale: float) -> None:
-        self.view, self.heights, self.scale = view, heights, scale
+    def __init__(
+        self, view: View, heights: HeightModel, scale: float, units: Units = METRIC
+    ) -> None:
+        self.view, self.heights, self.scale, self.units = view, heights, scale, units
         self.unit = view.span / 1000 * scale
         self.frame: Frame = {}
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from mlat_ros.base.settings import Settings, setting
+from mlat_ros.display.units import UNITS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +16,12 @@ class VisualizerSettings(Settings):
     )
     symbol_scale: float = setting(
         1.0, "Enlarges or shrinks symbols, lines and labels.", limits=(0.01, 100.0), tunable=True
+    )
+    units: str = setting(
+        "metric",
+        "The units of labels and scales. aviation means knots, feet and nautical miles.",
+        choices=tuple(UNITS),
+        tunable=True,
     )
     max_drawn: int = setting(
         100, "Tracks beyond this many are drawn only as dots.", limits=(0, 10_000), tunable=True

@@ -11,6 +11,7 @@ from mlat_ros.display.canvas import DOUBTED, Canvas, colour
 from mlat_ros.display.labels import LabelPlacer, half_sizes, readable
 from mlat_ros.display.targets import TargetSet
 from mlat_ros.display.triangles import DISC
+from mlat_ros.display.units import Units
 from mlat_ros.display.view import CEILING
 from mlat_ros.evaluation.errors import CHI_SQUARE_95
 from mlat_ros.site.model import Site
@@ -81,13 +82,12 @@ def draw_aircraft(canvas: Canvas, targets: TargetSet, reports: Rows, site: Site,
     draw_dots(canvas, targets, 6.0 if targets.is_main else 4.0, len(reports))
 
 
-def _words(report: Any, height: float) -> str:
+def _words(report: Any, height: float, units: Units) -> str:
     address, callsign, squawk, state, duplicate, disagrees, on_ground, (vx, vy, _) = report
     name = callsign.decode() or readable(format_address(address), f"{address:X}")[:24]
     notes = [TrackState(state).name.lower()] * (state != TrackState.CONFIRMED)
     notes += ["duplicate"] * duplicate + ["ADS-B disagrees"] * disagrees
-    speed = (vx * vx + vy * vy) ** 0.5
-    motion = f"{speed:.0f} m/s" + ("" if on_ground else f" {height:.{int(height < 10)}f} m up")
+    motion = units.motion((vx * vx + vy * vy) ** 0.5, None if on_ground else height)
     return "\n".join(filter(None, (f"{name} {squawk.decode()}".strip(), motion, " ".join(notes))))
 
 
@@ -100,7 +100,10 @@ def draw_labels(
     places = canvas.heights.drawn(reports["position"])
     fields = ["address", "callsign", "squawk", "state", "duplicate_address", "adsb_disagrees"]
     rows = reports[[*fields, "on_ground", "velocity"]].tolist()
-    texts, height = list(map(_words, rows, places[:, 2].tolist())), _LABEL_SIZE * canvas.unit
+    # Over a wide area the picture's ground is at the origin's height, which may be a mountain's.
+    ups = (site.geodetic(reports["position"]) if site.wide_area else places)[:, 2].tolist()
+    texts = [_words(row, up, canvas.units) for row, up in zip(rows, ups, strict=True)]
+    height = _LABEL_SIZE * canvas.unit
     halves = half_sizes(texts, height)
     marks = np.column_stack([places[:, :2], np.full((len(places), 2), 0.45 * length)])
     middles = placer.place(reports["track_id"].tolist(), marks, halves, fixed, height)

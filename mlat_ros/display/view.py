@@ -1,6 +1,5 @@
 """What a picture shows of a site, and at which heights it is drawn."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -58,12 +57,6 @@ def close_view(site: Site, focus: str) -> View:
         f"parameter 'focus': {quoted(focus)} is neither X,Y nor a name on the site's map"
         + suggestion(focus, places)
     )
-
-
-def round_length(most: float) -> float:
-    """Return the longest of 1, 2 and 5 times a power of ten that fits."""
-    power = 10.0 ** math.floor(math.log10(most))
-    return max(factor * power for factor in (1, 2, 5) if factor * power <= most)
 
 
 class HeightModel:

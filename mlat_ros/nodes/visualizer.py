@@ -15,6 +15,7 @@ from mlat_ros.display.canvas import Canvas
 from mlat_ros.display.picture import LAYERS, Picture
 from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.targets import TargetSet
+from mlat_ros.display.units import UNITS
 from mlat_ros.display.view import HeightModel, close_view, whole_view
 from mlat_ros.evaluation.summary import PLACES
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray, TrackErrorsArray
@@ -166,8 +167,8 @@ class VisualizerNode(SiteNode):
             if output.wait > 0:
                 continue
             if output.every or output.markers is None:
-                scale = self._picture.settings.symbol_scale
-                canvas = Canvas(self._views[output.close], self._heights, scale)
+                scale, units = self._picture.settings.symbol_scale, self._picture.settings.units
+                canvas = Canvas(self._views[output.close], self._heights, scale, UNITS[units])
                 output.draw(canvas)
                 writer = output.writer if output.every else MarkerWriter(self.frame_id)
                 markers = writer.write(canvas.frame, lifetime * bool(output.every))
