@@ -61,9 +61,23 @@ def test_an_aircraft_has_its_true_size_and_no_heading_until_it_has_one():
     assert extent(heading_variance=np.pi**2 / 3)[0] == pytest.approx([22, 22])
 
 
+@pytest.mark.parametrize("close", [False, True])
+def test_at_an_airport_flying_and_taxiing_have_different_symbols(close):
+    def symbol(group, **fields):
+        frame = drawn(showing(reports([(0, 620, 50)], **fields)), "aircraft", close)
+        assert {name for name, _ in frame} - {"tracks heights"} == {group}
+        return frame[group, 0].points[:, :2] - (0, 620)
+
+    taxiing = symbol("tracks aircraft", heading=np.pi / 2)
+    flying = symbol("tracks flying", heading=np.pi / 2, on_ground=0)
+    hovering = symbol("tracks flying", heading_variance=np.pi**2 / 3, on_ground=0)
+    assert len({len(taxiing), len(flying), len(hovering)}) == 3
+    assert flying[flying[:, 1].argmax()] == pytest.approx([0, 8 * blank(close=close).unit])
+
+
 def test_a_high_aircraft_climbs_and_still_shows_on_the_map():
     picture = showing(reports([(0, 0, 3000)], on_ground=0, velocity=(60, 80, 0), callsign=b"SIM1"))
-    for layer, group in (("aircraft", "tracks aircraft"), ("truth", "truth")):
+    for layer, group in (("aircraft", "tracks flying"), ("truth", "truth")):
         heights = drawn(picture, layer)[group, 0].points[:, 2]
         assert (heights.max(), heights.min() < 500) == (pytest.approx(3000, abs=25), True)
     label = drawn(picture, "labels")["tracks labels", 0]

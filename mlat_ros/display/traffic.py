@@ -10,7 +10,7 @@ from mlat_ros.base.values import format_address
 from mlat_ros.display.canvas import DOUBTED, Canvas, colour
 from mlat_ros.display.labels import LabelPlacer, half_sizes, readable
 from mlat_ros.display.targets import TargetSet
-from mlat_ros.display.triangles import DISC
+from mlat_ros.display.triangles import DISC, box
 from mlat_ros.display.units import Units
 from mlat_ros.display.view import CEILING
 from mlat_ros.evaluation.errors import CHI_SQUARE_95
@@ -20,6 +20,7 @@ AIRCRAFT_LENGTH = 40.0
 """Metres, as of an airliner with one aisle."""
 
 _LABEL_SIZE = 10.0
+_SYMBOL_SIZE = 16.0  # Thousandths of the view, for a symbol that is not to scale: 19 pixels.
 _LEAST_SEEN = 8.0  # Thousandths of the view. A smaller aircraft is marked by a dot.
 _UNKNOWN_HEADING = 1.0  # rad^2.
 _WIDEST_ELLIPSE = 0.15  # Of the view. A wider one would say nothing that "tentative" does not.
@@ -33,13 +34,15 @@ _AIRCRAFT = 0.5 * np.array(
         [(-0.6, 0.0), (-1.0, 0.38), (-1.0, -0.38)],
     ]
 )
+_ARROW = 0.5 * np.array([[(1, 0), (-1, 0.75), (-0.45, 0)], [(1, 0), (-0.45, 0), (-1, -0.75)]])
+_CROSS = box(([-0.5, -0.12], [-0.12, -0.5]), ([0.5, 0.12], [0.12, 0.5]))
 _ROUND = np.exp(2j * np.pi * np.arange(21) / 20)
 
 
 def aircraft_length(canvas: Canvas, site: Site) -> float:
     """True size at an airport. In a room it would be absurd, and over a wide area invisible."""
     at_an_airport = not site.wide_area and np.ptp(site.bounds, axis=0).max() > 10 * AIRCRAFT_LENGTH
-    return AIRCRAFT_LENGTH * canvas.scale if at_an_airport else 16 * canvas.unit
+    return AIRCRAFT_LENGTH * canvas.scale if at_an_airport else _SYMBOL_SIZE * canvas.unit
 
 
 def _stamped(outline: Floats, places: Floats, headings: Any = 0.0) -> Floats:
@@ -62,13 +65,23 @@ def draw_dots(
 
 
 def draw_aircraft(canvas: Canvas, targets: TargetSet, reports: Rows, site: Site, tint: str) -> None:
-    """Targets beyond `reports` are dots. One that has not moved has no heading, and is a disc."""
-    length = aircraft_length(canvas, site) * (1.0 if targets.is_main else 0.8)
+    """Targets beyond `reports` are dots. One that has not moved has no heading, and is a disc.
+
+    What flies over an airport is an arrowhead, or with no heading a cross.
+    """
+    share = 1.0 if targets.is_main else 0.8
+    length, symbol = aircraft_length(canvas, site) * share, _SYMBOL_SIZE * canvas.unit * share
+    flying = (reports["on_ground"] == 0) & site.has_surface
     places = canvas.heights.drawn(reports["position"])
     sure = reports["state"] == TrackState.CONFIRMED
     headings, headed = reports["heading"], reports["heading_variance"] < _UNKNOWN_HEADING
-    for number, (own, alpha) in enumerate(((sure, 1.0), (~sure, 0.5))):
+    for number, (alike, alpha) in enumerate(((sure, 1.0), (~sure, 0.5))):
         group, shade = f"{targets.name} aircraft", colour(tint, alpha)
+        own, up = alike & ~flying, alike & flying
+        if up.any():
+            arrows = _stamped(_ARROW * symbol, places[up & headed], headings[up & headed])
+            both = np.concatenate([arrows, _stamped(_CROSS * symbol, places[up & ~headed])])
+            canvas.triangles(f"{targets.name} flying", both, shade, targets.level, number)
         if length < _LEAST_SEEN * canvas.unit:
             width = _LEAST_SEEN / (2 - targets.is_main)
             canvas.dots(group, places[own], shade, targets.level, width, number)
@@ -105,7 +118,8 @@ def draw_labels(
     texts = [_words(row, up, canvas.units) for row, up in zip(rows, ups, strict=True)]
     height = _LABEL_SIZE * canvas.unit
     halves = half_sizes(texts, height)
-    marks = np.column_stack([places[:, :2], np.full((len(places), 2), 0.45 * length)])
+    sizes = 0.45 * np.where(reports["on_ground"], length, _SYMBOL_SIZE * canvas.unit)
+    marks = np.column_stack([places[:, :2], sizes, sizes])
     middles = placer.place(reports["track_id"].tolist(), marks, halves, fixed, height)
     shown = np.flatnonzero(~np.isnan(middles[:, 0]))
     places[:, 2] = np.maximum(np.minimum(places[:, 2], CEILING), canvas.heights.sky)
