@@ -28,8 +28,8 @@
   ros__parameters:
     # Topics of the trackers to compare. The first is the main one.
     trackers: ["tracks"]
-    # The length of trails.
-    trail_duration: 30.0  # s
+    # The length of trails. If negative: 30 s, or over a wide area 300 s.
+    trail_duration: -1.0  # s
     # Enlarges or shrinks symbols, lines and labels.
     symbol_scale: 1.0
     # metric, or aviation for knots, feet and nautical miles.

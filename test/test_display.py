@@ -5,7 +5,7 @@ import dataclasses
 import numpy as np
 import pytest
 
-from helpers import AIRPORT, EPOCH, SECOND, room
+from helpers import AIRPORT, EPOCH, SECOND, ring, room
 from mlat_ros import InputError, TrackState
 from mlat_ros.base.data import REPORT
 from mlat_ros.display import airport
@@ -16,6 +16,13 @@ from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.status import DataAge
 from mlat_ros.display.units import UNITS
 from mlat_ros.display.view import HeightModel, close_view, whole_view
+from mlat_ros.site.geodesy import Origin
+
+
+def airspace_of(latitude=47.0, longitude=8.0, height=0.0):
+    """Return a wide area whose stations span 140 by 95 km."""
+    site = ring(antenna_height=None, origin=Origin(latitude, longitude, height))
+    return dataclasses.replace(site, station_positions=site.station_positions * (40, 40, 1))
 
 
 def reports(places, **fields):

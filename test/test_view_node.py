@@ -15,10 +15,11 @@ from ros_helpers import msg
 from rcl_interfaces.srv import SetParameters
 from rclpy.parameter import Parameter
 from rclpy.serialization import serialize_message
+from test_display import airspace_of
 from visualization_msgs.msg import Marker, MarkerArray
 
 from mlat_ros import write_site
-from mlat_ros.display.view import ASPECT
+from mlat_ros.display.view import ASPECT, whole_view
 from mlat_ros.jit import NUMBA_PROBLEM
 from mlat_ros.nodes.conversions.markers import label_text
 from mlat_ros.nodes.conversions.messages import TrackPublisher, to_stamp
@@ -161,6 +162,61 @@ def test_the_view_fits_the_site(site, tmp_path):
     pixels = (site.bounds[1] - site.bounds[0]) * manager["Views"]["Current"]["Scale"]
     assert 0.6 < (pixels / (VIEW_WIDTH, VIEW_WIDTH / ASPECT)).max() < 1
     assert manager["Global Options"]["Fixed Frame"] == "elsewhere"
+
+
+@pytest.mark.parametrize(
+    ("choice", "ticked"),
+    [
+        ("view:=map", ["All traffic"]),
+        ("view:=close", ["Site", "Close up"]),
+        ("fit_traffic:=false", ["Site", "Whole site"]),
+    ],
+)
+def test_a_wide_area_opens_on_its_traffic_with_rings_and_a_graticule(choice, ticked, tmp_path):
+    write_site(tmp_path / "site.yaml", airspace_of())
+    view, _ = rviz_setup(["--ros-args", "-p", f"site:={tmp_path}/site.yaml", "-p", choice])
+    shown = [own for own in view["Visualization Manager"]["Displays"] if own["Enabled"]]
+    assert [own["Name"] for own in shown] == ticked
+    layers = {own["Name"] for own in shown[-1]["Displays"] if own["Enabled"]}
+    assert layers >= {"Range rings", "Graticule"}
+
+
+def test_the_fitted_layers_follow_the_traffic_and_the_others_stay_in_metres(graph):
+    write_site(graph.folder / "site.yaml", site := airspace_of())
+    graph.start("visualizer", site="site.yaml", units="aviation")
+    view, _ = rviz_setup(["--ros-args", "-p", f"site:={graph.folder}/site.yaml"])
+    layers = {
+        own["Value"].removeprefix("markers/"): graph.listen(
+            MarkerArray, own["Value"], 1 if own["Durability Policy"] == "Volatile" else LATCHED
+        )
+        for own in shipped_topics(view["Visualization Manager"]["Displays"][2:3])
+    }
+    layers["aircraft"] = graph.listen(MarkerArray, "markers/aircraft", 1)
+
+    def names(layer):
+        return {own.text for own in added(layers[layer])}
+
+    def on_screen(layer):
+        points = [(p.x, p.y) for own in added(layers[layer]) for p in own.points]
+        return set(whole_view(site).holds(np.reshape(points, (-1, 2))).tolist())
+
+    graph.until(lambda: all(layers.values()) and "10 NM" in names("fitted/rings"))
+    tracks = [msg.Track(track_id=number, state=1) for number in range(2)]
+    tracks[0].pose.pose.position.x, tracks[1].pose.pose.position.x = -300e3, 250e3
+    publisher = graph.publisher(msg.TrackArray, "/tracks")
+    graph.until(
+        lambda: (
+            "100 NM" in names("fitted/rings")
+            and (on_screen("fitted/aircraft"), on_screen("aircraft")) == ({True}, {False})
+        ),
+        lambda: publisher.publish(msg.TrackArray(tracks=tracks)),
+    )
+    for arrays in layers.values():
+        assert_rviz_accepts(arrays[-1])
+    before, after = (
+        {(own.ns, own.id) for own in layers["fitted/graticule"][index].markers} for index in (0, -1)
+    )
+    assert before <= after, "a name of the earlier graticule is neither replaced nor deleted"
 
 
 def test_one_argument_opens_the_view_in_three_dimensions():

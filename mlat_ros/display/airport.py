@@ -44,10 +44,11 @@ def _draw_buildings(canvas: Canvas, buildings: Iterable[Area]) -> None:
 def draw_layout(canvas: Canvas, site: Site) -> None:
     """Draw what has a true size, and so looks right from any distance."""
     layout, (low, high), margin = site.layout, site.bounds, canvas.view.span * 0.03
+    if not site.wide_area:  # Airspace has no edge.
+        canvas.triangles("ground", box(low - margin, high + margin), colour("#1b2a25"), -2)
     taxiways = [_filled(layout.pavements)]
     taxiways += [ribbon(way.points, way.width, True) for way in layout.taxiways]
     for name, triangles, tint, layer in (
-        ("ground", box(low - margin, high + margin), "#1b2a25", -2),
         ("aprons", _filled(layout.aprons), "#39424e", 1),
         ("taxiways", _joined(taxiways), "#566270", 2),
         ("runways", _joined(ribbon(way.points, way.width) for way in layout.runways), "#444d59", 3),

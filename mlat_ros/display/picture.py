@@ -9,6 +9,7 @@ from mlat_ros.base.data import TrackState
 from mlat_ros.display import traffic
 from mlat_ros.display.airport import runway_names
 from mlat_ros.display.canvas import QUIET, Canvas
+from mlat_ros.display.fit import TrafficFit
 from mlat_ros.display.labels import LabelPlacer
 from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.stations import Health, draw_stations, station_boxes
@@ -36,6 +37,7 @@ class Picture:
         ]
         self.main = self.trackers[0] if self.trackers else TargetSet("tracks", QUIET, 15)
         self.data_age = DataAge(steady)
+        self.fit = TrafficFit(site, steady)
         self.rmse: dict[str, dict[str, float]] = {}
         """By tracker, and then for the surface, the air and all."""
         self._health: Health = {}
@@ -50,6 +52,15 @@ class Picture:
         self._steady = steady
         for targets in (self.truth, *self.trackers):
             targets.refresh(now_ns, self.settings.max_drawn)
+        if self.site.wide_area:
+            before = self.fit.view
+            self.fit.update(self.main.reports, steady)
+            if self.fit.view != before:
+                self._placers.pop(before, None)
+                self._unlabelled.pop(before, None)
+
+    def _is_whole(self, canvas: Canvas) -> bool:
+        return canvas.view in (whole_view(self.site), self.fit.view)
 
     @property
     def health(self) -> Health:
@@ -78,7 +89,7 @@ class Picture:
 
     def draw_truth(self, canvas: Canvas) -> None:
         """It is lifted, so that a track whose height is a little too great does not hide it."""
-        size = 3.0 if canvas.view == whole_view(self.site) else 5.0
+        size = 3.0 if self._is_whole(canvas) else 5.0
         traffic.draw_dots(canvas, self.truth, size, lift=0.0 if self.site.wide_area else 4.0)
 
     def draw_other_trackers(self, canvas: Canvas) -> None:
@@ -108,14 +119,17 @@ class Picture:
         words = f"{len(states)} track{plural}, {confirmed} confirmed"
         if unlabelled := self._unlabelled.pop(canvas.view, 0):
             words += f", {unlabelled} with no room for a label"
+        whole, on_screen = self._is_whole(canvas), canvas.view.holds(self.main.reports["position"])
+        if whole and self.site.wide_area and not on_screen.all():
+            words += f", {(~on_screen).sum()} off screen"
         words += f"  |  {self.data_age.words(self._steady)}"
         alarm, notice = self.data_age.alarm(self._steady), self.data_age.notice(self._steady)
-        draw_status(canvas, words, alarm, notice, whole_view(self.site))
+        draw_status(canvas, words, alarm, notice, canvas.view if whole else whole_view(self.site))
         for targets in filter(lambda targets: targets.source, (*self.trackers, self.truth)):
             rmse = self.rmse.get(targets.source, self.rmse.get(targets.name))
             figures = f": {rmse_words(rmse, self.site.has_surface)}" if rmse else ""
             entries.append((targets.source + figures, targets.tint))
-        draw_legend(canvas, entries if canvas.view == whole_view(self.site) else [])
+        draw_legend(canvas, entries if whole else [])
 
 
 LAYERS: dict[str, tuple[Callable[[Picture, Canvas], None], int]] = {

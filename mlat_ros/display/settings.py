@@ -4,6 +4,9 @@ from dataclasses import dataclass
 
 from mlat_ros.base.settings import Settings, setting
 from mlat_ros.display.units import UNITS
+from mlat_ros.site.model import Site
+
+_TRAIL, _WIDE_TRAIL = 30.0, 300.0  # Seconds in which a target crosses about a tenth of the view.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -12,7 +15,11 @@ class VisualizerSettings(Settings):
         ("tracks",), "Topics of the trackers to compare. The first is the main one."
     )
     trail_duration: float = setting(
-        30.0, "The length of trails.", "s", limits=(0.0, 3600.0), tunable=True
+        -1.0,
+        f"The length of trails. If negative: {_TRAIL:g}, or over a wide area {_WIDE_TRAIL:g}.",
+        "s",
+        limits=(-1.0, 3600.0),
+        tunable=True,
     )
     symbol_scale: float = setting(
         1.0, "Enlarges or shrinks symbols, lines and labels.", limits=(0.01, 100.0), tunable=True
@@ -38,3 +45,10 @@ class VisualizerSettings(Settings):
         tunable=True,
     )
     view: str = setting("map", "The view that RViz opens with.", choices=("map", "close", "3d"))
+    fit_traffic: bool = setting(
+        True, "Whether RViz opens a wide area fitted to its traffic, and not to its stations."
+    )
+
+    def trail_ns(self, site: Site) -> float:
+        usual = _WIDE_TRAIL if site.wide_area else _TRAIL
+        return 1e9 * (usual if self.trail_duration < 0 else self.trail_duration)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from mlat_ros.base.data import Floats
+from mlat_ros.base.data import Booleans, Floats
 from mlat_ros.base.errors import InputError, quoted, suggestion
 from mlat_ros.site.areas import polygon
 from mlat_ros.site.model import Site
@@ -13,10 +13,12 @@ from mlat_ros.site.model import Site
 CEILING = 400.0
 """Metres. RViz's map view shows nothing above 500, so whatever is higher has a copy below."""
 ASPECT = 1.35
+EARTH_RADIUS = 6_371_000.0
 
 _CLOSE_SPAN = 900.0  # Metres: one apron, with its aircraft 60 pixels long.
 _NEAR_ZERO = 30.0  # Metres of antenna_height, within which the ground is taken to be z = 0.
-_EARTH_RADIUS = 6_371_000.0
+_FRAME = np.array([1.14, 1.14 * 1.13])  # The view over what it frames: room for names and status.
+_WIDE_STEP = 4.0  # Metres between layers, so that all twenty fit between the ceiling and 500.
 
 
 class View(NamedTuple):
@@ -25,11 +27,20 @@ class View(NamedTuple):
     span: float
     """Its width, in metres."""
 
+    def holds(self, places: Floats, framed: bool = False) -> Booleans:
+        """Tell which places are on screen, or with `framed`, clear of the margins too."""
+        half = self.span / 2 / np.array([1, ASPECT]) / (_FRAME if framed else 1)
+        return np.all(np.abs(places[:, :2] - self[:2]) <= half, axis=1)
+
+
+def view_around(box: Floats) -> View:
+    """`box` is the lowest and the highest (x, y)."""
+    x, y = box.mean(axis=0).tolist()
+    return View(x, y, float(((box[1] - box[0]) * _FRAME * (1, ASPECT)).max()))
+
 
 def whole_view(site: Site) -> View:
-    width, height = site.bounds[1] - site.bounds[0]
-    x, y = site.centre.tolist()
-    return View(x, y, 1.14 * float(max(width, ASPECT * 1.13 * height)))
+    return view_around(np.array(site.bounds))
 
 
 def close_view(site: Site, focus: str) -> View:
@@ -64,7 +75,7 @@ class HeightModel:
 
     def __init__(self, site: Site) -> None:
         span, buildings = whole_view(site).span, site.layout.buildings
-        self.step = min(span / 8000, 15.0 if site.wide_area else 0.2)
+        self.step = min(span / 8000, _WIDE_STEP if site.wide_area else 0.2)
         """Between flat layers, so that they do not flicker through each other."""
         self._curved = site.wide_area and site.origin is not None
         self._floor = float(site.station_positions[:, 2].min())
@@ -80,7 +91,7 @@ class HeightModel:
     def drawn(self, positions: Floats, over_roofs: bool = True) -> Floats:
         """Return where to draw things: never under the ground, nor hidden under a roof."""
         x, y, z = np.reshape(positions, (-1, 3)).T
-        z = np.maximum(z - self._floor + self._curved * (x * x + y * y) / (2 * _EARTH_RADIUS), 0.0)
+        z = np.maximum(z - self._floor + self._curved * (x * x + y * y) / (2 * EARTH_RADIUS), 0.0)
         if over_roofs and len(self._roofs) and len(z):
             inside, building = self._outlines.query(shapely.points(x, y), "within")
             np.maximum.at(z, inside, self._roofs[building])

@@ -17,6 +17,7 @@ import yaml
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.signals import handle_stops
 from mlat_ros.config.parameters import Configuration, parameters_for, split_arguments
+from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.view import close_view, whole_view
 from mlat_ros.site.model import Site
 from mlat_ros.storage.resources import shipped
@@ -27,23 +28,44 @@ VIEW_WIDTH = 1200
 _LONGEST_EXIT = 8.0  # Seconds. After 10, `ros2 launch` kills this process, which would orphan RViz.
 
 
-def fitted_view(site: Site, frame_id: str, first: str, focus: str) -> dict[str, Any]:
+def _tick(display: dict[str, Any], shown: bool) -> None:
+    display |= {"Enabled": shown, "Value": shown}
+
+
+def _add_wide_area(displays: list[dict[str, Any]], fitted: bool) -> None:
+    """Tick the rings and the graticule, and add a group with every layer fitted to the traffic."""
+    layout, coverage, whole, close = displays
+    for display in whole["Displays"] + close["Displays"]:
+        _tick(display, True)
+    layers = copy.deepcopy([layout, coverage, *whole["Displays"]])
+    for topic in (layer["Topic"] for layer in layers):
+        topic["Value"] = topic["Value"].replace("markers/", "markers/fitted/")
+    displays.insert(2, whole | {"Name": "All traffic", "Displays": layers})
+    _tick(displays[2], fitted)
+    if fitted:
+        _tick(layout, False)
+        _tick(whole, False)
+
+
+def fitted_view(site: Site, frame_id: str, settings: VisualizerSettings) -> dict[str, Any]:
     config: dict[str, Any] = yaml.safe_load(shipped("mlat.rviz").read_text(encoding="utf-8"))
     manager = config["Visualization Manager"]
     whole = whole_view(site)
-    near = close_view(site, focus)
+    near = close_view(site, settings.focus)
     manager["Global Options"]["Fixed Frame"] = frame_id
     views = dict(zip(("map", "close", "tower", "3d"), manager["Views"]["Saved"], strict=True))
     for flat, tilted, (x, y, span) in (("map", "tower", whole), ("close", "3d", near)):
         views[flat] |= {"Scale": VIEW_WIDTH / span, "X": x, "Y": y}
         views[tilted] |= {"Distance": 1.2 * span, "Near Clip Distance": span / 40}
         views[tilted]["Focal Point"] |= {"X": x, "Y": y}
-    is_close = first != "map"
-    manager["Views"]["Current"] = copy.deepcopy(views[first]) | {"Name": "Current View"}
+    is_close = settings.view != "map"
+    manager["Views"]["Current"] = copy.deepcopy(views[settings.view]) | {"Name": "Current View"}
     for group, shown in zip(manager["Displays"][-2:], (not is_close, is_close), strict=True):
-        group |= {"Enabled": shown, "Value": shown}
-    expanded = "/Close up1" if is_close else "/Whole site1"
-    config["Panels"][0]["Property Tree Widget"]["Expanded"] = [expanded]
+        _tick(group, shown)
+    if site.wide_area:
+        _add_wide_area(manager["Displays"], settings.fit_traffic and not is_close)
+    expanded = [f"/{group['Name']}1" for group in manager["Displays"][2:] if group["Enabled"]]
+    config["Panels"][0]["Property Tree Widget"]["Expanded"] = expanded
     return config
 
 
@@ -56,8 +78,8 @@ def rviz_setup(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     configuration = Configuration("visualizer", name, parameters_for(taken, name))
     words = [word for rule in rules.items() for word in ("-r", ":=".join(rule))]
     words += ["-p", f"use_sim_time:={str(configuration.use_sim_time).lower()}"]
-    more = (configuration.values[name] for name in ("frame_id", "view", "focus"))
-    return fitted_view(configuration.site, *more), words
+    frame_id, settings = configuration.values["frame_id"], configuration.get(VisualizerSettings)
+    return fitted_view(configuration.site, frame_id, settings), words
 
 
 def _supervise(command: Sequence[str]) -> int:

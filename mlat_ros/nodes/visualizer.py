@@ -10,13 +10,13 @@ from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.serialization import serialize_message
 from visualization_msgs.msg import MarkerArray
 
-from mlat_ros.display import airport
+from mlat_ros.display import airport, fit, grid
 from mlat_ros.display.canvas import Canvas
 from mlat_ros.display.picture import LAYERS, Picture
 from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.targets import TargetSet
 from mlat_ros.display.units import UNITS
-from mlat_ros.display.view import HeightModel, close_view, whole_view
+from mlat_ros.display.view import HeightModel, View, close_view, whole_view
 from mlat_ros.evaluation.summary import PLACES
 from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray, TrackErrorsArray
 from mlat_ros.nodes.conversions.details import TrackLabels
@@ -45,12 +45,14 @@ class _Output:
         self, node: SiteNode, name: str, draw: Callable[[Canvas], None], every: int = 0
     ) -> None:
         """A layer that never changes has no `every`."""
-        self.close, self.draw, self.every = name.startswith("close/"), draw, every
+        self.scale, self.draw, self.every = name.rpartition("/")[0], draw, every
         self.publisher = node.create_publisher(
             MarkerArray, f"markers/{name}", 1 if every else LATCHED, event_callbacks=_NO_EVENTS
         )
         self.writer = MarkerWriter(node.frame_id)
         self.markers: Any = None
+        self.view: View | None = None
+        """That for which the markers were drawn, unless they are out of date."""
         self.wait = 0
 
 
@@ -62,14 +64,24 @@ class VisualizerNode(SiteNode):
             checked_topic(topic, "trackers")
         self._picture = picture = Picture(site, settings, time.monotonic())
         self._heights = HeightModel(site)
+        fitted = ["fitted/"] * site.wide_area
         self._outputs = [
-            _Output(self, "site", lambda canvas: airport.draw_layout(canvas, site)),
-            _Output(self, "coverage", lambda canvas: airport.draw_coverage(canvas, site)),
-            _Output(self, "names", lambda canvas: airport.draw_names(canvas, site, False)),
-            _Output(self, "close/names", lambda canvas: airport.draw_names(canvas, site, True)),
+            *(
+                _Output(self, scale + name, partial(draw, site=site))
+                for name, draw, scales in (
+                    ("site", airport.draw_layout, ["", *fitted]),
+                    ("coverage", airport.draw_coverage, ["", *fitted]),
+                    ("names", partial(airport.draw_names, close=False), [""]),
+                    ("names", partial(airport.draw_names, close=True), ["close/"]),
+                    ("names", fit.draw_names, fitted),
+                    ("rings", grid.draw_rings, ["", "close/", *fitted]),
+                    ("graticule", grid.draw_graticule, ["", "close/", *fitted]),
+                )
+                for scale in scales
+            ),
             *(
                 _Output(self, scale + name, partial(draw, picture), every)
-                for scale in ("", "close/")
+                for scale in ("", "close/", *fitted)
                 for name, (draw, every) in LAYERS.items()
             ),
             _Output(self, "traffic", self._draw_all, 1),
@@ -86,9 +98,9 @@ class VisualizerNode(SiteNode):
 
     def on_parameters(self) -> None:
         self._picture.settings = settings = self.configuration.get(VisualizerSettings)
-        self._views = whole_view(self.site), close_view(self.site, settings.focus)
+        self._views = {"": whole_view(self.site), "close": close_view(self.site, settings.focus)}
         for output in self._outputs[1:]:
-            output.markers, output.wait = None, 0
+            output.view = None
 
     def on_clock_jump(self) -> None:
         for targets in (self._picture.truth, *self._picture.trackers):
@@ -130,7 +142,7 @@ class VisualizerNode(SiteNode):
             if len(stamps_ns := reports["time_ns"][reports["transmission"] >= 0]):
                 times = int(stamps_ns[-1]), self.now_ns(), time.monotonic()
                 self._picture.data_age.note(*times, self._clock_rate)
-        trail_ns = self._picture.settings.trail_duration * 1e9
+        trail_ns = self._picture.settings.trail_ns(self.site)
         targets.take(reports, downweighted, self.elapsed_ns(), trail_ns)
 
     def _on_stations(self, messages: list[StationStatusArray]) -> None:
@@ -163,18 +175,24 @@ class VisualizerNode(SiteNode):
         self._watch(any(output.every for output in watched))
         self._picture.refresh(self.elapsed_ns(), time.monotonic())
         for output in watched:
+            view = self._views.get(output.scale, self._picture.fit.view)
             output.wait -= 1
-            if output.wait > 0:
+            if output.wait > 0 and output.view == view:
                 continue
-            if output.every or output.markers is None:
-                scale, units = self._picture.settings.symbol_scale, self._picture.settings.units
-                canvas = Canvas(self._views[output.close], self._heights, scale, UNITS[units])
-                output.draw(canvas)
-                writer = output.writer if output.every else MarkerWriter(self.frame_id)
-                markers = writer.write(canvas.frame, lifetime * bool(output.every))
-                output.markers = markers if output.every else serialize_message(markers)
+            if output.every or output.view != view:
+                self._draw(output, view, lifetime * bool(output.every))
             output.publisher.publish(output.markers)
             output.wait = output.every or REPEAT
+
+    def _draw(self, output: _Output, view: View, lifetime: float) -> None:
+        settings = self._picture.settings
+        canvas = Canvas(view, self._heights, settings.symbol_scale, UNITS[settings.units])
+        output.draw(canvas)
+        frame = fit.shrunk(canvas, self._views[""]) if output.scale == "fitted" else canvas.frame
+        # The layout is drawn once, and is too large for its messages to be kept.
+        writer = MarkerWriter(self.frame_id) if output is self._outputs[0] else output.writer
+        markers = writer.write(frame, lifetime)
+        output.markers, output.view = markers if output.every else serialize_message(markers), view
 
 
 def main() -> int:
