@@ -179,6 +179,8 @@ def test_a_wide_area_opens_on_its_traffic_with_rings_and_a_graticule(choice, tic
     assert [own["Name"] for own in shown] == ticked
     layers = {own["Name"] for own in shown[-1]["Displays"] if own["Enabled"]}
     assert layers >= {"Range rings", "Graticule"}
+    saved = view["Visualization Manager"]["Views"]["Saved"]
+    assert max(own.get("Distance", 0) for own in saved) < 100e3, "RViz draws no further"
 
 
 def test_the_fitted_layers_follow_the_traffic_and_the_others_stay_in_metres(graph):

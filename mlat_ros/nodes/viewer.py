@@ -25,6 +25,7 @@ from mlat_ros.storage.resources import shipped
 VIEW_WIDTH = 1200
 """Pixels that the shipped window leaves for the view."""
 
+_WIDEST_TILTED = 45_000.0  # Metres of view. RViz draws nothing over 100 km from its camera.
 _LONGEST_EXIT = 8.0  # Seconds. After 10, `ros2 launch` kills this process, which would orphan RViz.
 
 
@@ -56,7 +57,8 @@ def fitted_view(site: Site, frame_id: str, settings: VisualizerSettings) -> dict
     views = dict(zip(("map", "close", "tower", "3d"), manager["Views"]["Saved"], strict=True))
     for flat, tilted, (x, y, span) in (("map", "tower", whole), ("close", "3d", near)):
         views[flat] |= {"Scale": VIEW_WIDTH / span, "X": x, "Y": y}
-        views[tilted] |= {"Distance": 1.2 * span, "Near Clip Distance": span / 40}
+        seen = min(span, _WIDEST_TILTED)
+        views[tilted] |= {"Distance": 1.2 * seen, "Near Clip Distance": seen / 40}
         views[tilted]["Focal Point"] |= {"X": x, "Y": y}
     is_close = settings.view != "map"
     manager["Views"]["Current"] = copy.deepcopy(views[settings.view]) | {"Name": "Current View"}
