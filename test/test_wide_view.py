@@ -149,10 +149,11 @@ def test_rings_are_at_the_ranges_that_they_name(units, name, step):
     steps = np.linalg.norm(middles(canvas.frame["rings", 0])[:, :2] - site.centre, axis=1) / step
     assert steps == pytest.approx(steps.round(), abs=0.01)
     names = [shape for shape in canvas.frame.values() if shape.text]
-    assert len(names) >= 4
+    assert len(names) == 4
     for shape in names:
         metres = np.linalg.norm(shape.points[0][:2] - site.centre)
         assert shape.text == f"{metres / UNITS[units].long.size:.0f} {name}"
+        assert metres < canvas.view.span / 2
 
 
 @pytest.mark.parametrize(

@@ -39,11 +39,11 @@ def _within(canvas: Canvas, line: Floats, right: float, up: float) -> list[Float
 def _draw(
     canvas: Canvas, site: Site, group: str, tint: str, lines: Sequence[tuple[str, Floats, Any]]
 ) -> None:
-    """Each line has a name, which goes where the line is furthest in some direction."""
+    """A line may have a name, which goes where the line is furthest in some direction."""
     pairs, names, places = [np.empty((0, 2, 2))], [], []
     for name, line, direction in lines:
         pairs += [np.stack([p[:-1], p[1:]], axis=1) for p in _within(canvas, line, _REACH, _REACH)]
-        if seen := _within(canvas, line, *_NAMED_WITHIN):
+        if name and (seen := _within(canvas, line, *_NAMED_WITHIN)):
             points = np.concatenate(seen)
             names.append(name)
             places.append(points[(points @ direction).argmax()])
@@ -66,10 +66,11 @@ def draw_rings(canvas: Canvas, site: Site) -> None:
     away = np.linalg.norm(site.centre - canvas.view[:2])
     reach = np.linalg.norm(canvas.at(_REACH, _REACH) - canvas.view[:2])
     circle = np.column_stack([np.cos(2 * np.pi * _ALONG), np.sin(2 * np.pi * _ALONG)])
-    rings = [
-        (f"{radius / unit.size:g} {unit.name}", site.centre + radius * circle, (1, -0.2))
-        for radius in _multiples(step, np.array([max(away - reach, step / 2), away + reach]))
-    ]
+    rings = []
+    for radius in _multiples(step, np.array([max(away - reach, step / 2), away + reach])):
+        in_corners = radius > away + canvas.view.span / 2  # Where the graticule's names are.
+        name = "" if in_corners else f"{radius / unit.size:g} {unit.name}"
+        rings.append((name, site.centre + radius * circle, (1, -0.2)))
     _draw(canvas, site, "rings", _RING_COLOUR, rings)
 
 
