@@ -62,6 +62,12 @@ def test_strays_do_not_move_the_view(places, fields):
         )
 
 
+def test_a_lone_aircraft_in_usual_range_is_no_stray_once_it_is_confirmed():
+    place = np.array([(200e3, 0, 9e3)])
+    assert fitted(flying(place)).view.holds(place).all()
+    assert fitted(flying(place, state=TrackState.TENTATIVE)).view == whole_view(SITE)
+
+
 def test_heavy_traffic_may_have_more_strays():
     rows = flying([(0, 0, 9e3)] * 100 + [(500e3, 0, 9e3)] * 3)
     assert fitted(rows).view == whole_view(SITE)

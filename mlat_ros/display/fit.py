@@ -21,6 +21,7 @@ _STRAY_RATIO = (
     1.5  # Times as far out as the other tracks and the view, beyond which one is a stray.
 )
 _STRAY_SHARE = 0.02  # Of the tracks, that may be strays besides the one that always may.
+_USUAL_RANGE = 150_000.0  # Metres that any receiver hears, so a confirmed track there is no stray.
 _VAGUE = 2000.0  # Metres of standard deviation, beyond which a tentative track may be anywhere.
 
 
@@ -42,13 +43,15 @@ class TrafficFit:
         """Return the places of the tracks that are worth a change of view."""
         variances = np.trace(reports["position_covariance"][:, :2, :2], axis1=1, axis2=2)
         sharp = (reports["state"] == TrackState.TENTATIVE) & (variances < _VAGUE**2)
-        places = reports["position"][sharp | (reports["state"] == TrackState.CONFIRMED), :2]
-        ranges = np.linalg.norm(places[:, None] - self._site.station_positions[:, :2], axis=2)
-        places = places[ranges.min(axis=1) < RADIO_HORIZON]
+        confirmed, places = reports["state"] == TrackState.CONFIRMED, reports["position"][:, :2]
+        stations = self._site.station_positions[:, :2]
+        ranges = np.linalg.norm(places[:, None] - stations, axis=2).min(axis=1)
+        kept = (sharp | confirmed) & (ranges < RADIO_HORIZON)
+        places, usual = places[kept], (confirmed & (ranges < _USUAL_RANGE))[kept]
         distances = np.linalg.norm(places - self._held.mean(axis=0), axis=1)
         others = np.sort(distances)[: -1 - int(_STRAY_SHARE * len(places))]
         reach = others.max(initial=np.linalg.norm(self._held[1] - self._held[0]) / 2)
-        return places[distances <= _STRAY_RATIO * reach]
+        return places[usual | (distances <= _STRAY_RATIO * reach)]
 
     def _with_headroom(self, box: Floats) -> Floats:
         """Widen a box on the sides where traffic, and not a station, sets it."""
