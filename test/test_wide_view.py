@@ -98,6 +98,23 @@ def test_the_view_stands_still_through_noise_and_gaps_and_zooms_in_late():
     assert traffic.view == whole_view(SITE)
 
 
+def test_the_view_does_not_zoom_in_for_a_small_gain():
+    traffic = fitted(flying(OUTSIDE))
+    first = traffic.view
+    for second in range(0, 2000, 100):
+        traffic.update(flying(0.9 * OUTSIDE), second)
+    assert traffic.view == first
+
+
+def test_the_antimeridian_is_drawn_as_any_other_meridian():
+    def names(longitude):
+        site = airspace_of(-17.0, longitude)
+        grid.draw_graticule(canvas := blank(site), site)
+        return np.sort([own.points[0] for own in canvas.frame.values() if own.text], axis=0)
+
+    assert names(179.9) == pytest.approx(names(9.9), abs=100)
+
+
 def test_the_shrunk_picture_is_before_the_camera_and_tells_what_is_not():
     picture, camera = showing(flying([*OUTSIDE, (900e3, 0, 9e3)]), SITE), whole_view(SITE)
     canvas = Canvas(picture.fit.view, HeightModel(SITE), 1.0)

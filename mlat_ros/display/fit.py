@@ -12,14 +12,10 @@ from mlat_ros.display.canvas import QUIET, Canvas, Frame, Kind, colour
 from mlat_ros.display.view import ASPECT, View, view_around, whole_view
 from mlat_ros.site.model import Site
 
-_HEADROOM = (
-    0.08  # Of the view, beyond the traffic: at 400 km across, two minutes of a jet's flight.
-)
+_HEADROOM = 0.08  # Of the view, beyond the traffic: at 400 km across, two minutes of flight.
 _PATIENCE = 600.0  # Seconds between chances to zoom in, so that a gap in the traffic is none.
 _WORTH_ZOOMING = 0.75  # Of the view. Traffic that needs more than this leaves it as it is.
-_STRAY_RATIO = (
-    1.5  # Times as far out as the other tracks and the view, beyond which one is a stray.
-)
+_STRAY_RATIO = 1.5  # A track this many times as far out as the others and the view is a stray.
 _STRAY_SHARE = 0.02  # Of the tracks, that may be strays besides the one that always may.
 _USUAL_RANGE = 150_000.0  # Metres that any receiver hears, so a confirmed track there is no stray.
 _VAGUE = 2000.0  # Metres of standard deviation, beyond which a tentative track may be anywhere.
