@@ -55,9 +55,14 @@
     clock_offset_ns: 0.0  # ns
     # Each station's clock drifts by up to this.
     clock_drift_ns: 0.0  # ns/s
-    # Station faults, each 'STATION KIND START [END]' in seconds. KIND is silent, missurveyed (by
-    # 30 m), unstable (15 times the noise) or step (250 ns).
+    # Station faults, each 'STATION KIND[=SIZE] START [END]' in seconds. KIND is silent, missurveyed
+    # (by 30 m), unstable (15 times the noise), step (250 ns), drift (0.1 ppm), thermal (a swing of
+    # 1 ppm in ten minutes) or rate (a Beast counter at 20 MHz, for the whole run).
     # faults: ["RX3 missurveyed 20 70", "RX5 silent 40"]
+    # The share of aircraft in Beast streams whose ADS-B states a false circle.
+    spoofed_share: 0.0
+    # The share of aircraft in Beast streams whose ADS-B positions have a GNSS height.
+    gnss_height_share: 0.0
     # How fast to run, in multiples of real time. Anything but 1 needs use_sim_time on every node.
     speed: 1.0
     # Whether to drive /clock when use_sim_time is on. Otherwise /clock is followed.

@@ -5,7 +5,7 @@ import shapely
 from helpers import AIRPORT, SECOND, ring, room, simulated
 from mlat_ros import InputError
 from mlat_ros.evaluation.errors import by_address
-from mlat_ros.simulation.settings import FAULT_KINDS
+from mlat_ros.simulation.settings import FAULT_SIZES
 from mlat_ros.site.areas import movement_area
 from mlat_ros.site.shadows import Shadows
 
@@ -93,7 +93,7 @@ def test_without_a_layout_targets_move_among_the_stations(site):
     assert len(np.unique(places, axis=0)) > 200
 
 
-@pytest.mark.parametrize("kind", FAULT_KINDS)
+@pytest.mark.parametrize("kind", [own for own in FAULT_SIZES if own != "rate"])
 def test_each_kind_of_fault_changes_its_station_alone(kind):
     sound, faulty = (
         excess_ns(simulated(duration=3, faults=faults, **CLEAN))
@@ -104,7 +104,17 @@ def test_each_kind_of_fault_changes_its_station_alone(kind):
     assert is_same.all(axis=0).tolist() == [name != "RX2" for name in AIRPORT.station_ids]
 
 
-@pytest.mark.parametrize("fault", ["RX1 melted 3", "RX1 silent", "RX99 silent 3"])
+@pytest.mark.parametrize(
+    "fault",
+    [
+        "RX1 melted 3",
+        "RX1 silent",
+        "RX99 silent 3",
+        "RX1 step=big 3",
+        "RX1 rate=0 0",
+        "RX1 drift=nan 0",
+    ],
+)
 def test_a_bad_fault_is_refused(fault):
     with pytest.raises(InputError, match="faults"):
         simulated(faults=[fault])

@@ -49,7 +49,8 @@ def simulate(options: Namespace) -> None:
     check_outputs(paths[:-1] if is_there else paths, config.inputs)
     parts = list(seconds)
     if options.beast:
-        streams = zip(*map(SimulatedReceivers(site, 0).streams, parts), strict=True)
+        receivers = SimulatedReceivers(site, 0, config.get(SimulatorSettings))
+        streams = zip(*map(receivers.streams, parts), strict=True)
         for path, pieces in zip(recording, streams, strict=True):
             write_file(path, b"".join(pieces))
         words = f"{len(recording)} streams, truth.csv and site.yaml in {folder}"

@@ -66,12 +66,18 @@ def _longitude_zones(latitude: float) -> int:
     return min(int(2 * math.pi / math.acos(cosine)), 59) if cosine > -1 else 1
 
 
-def position(address: int, latitude: float, longitude: float, metres: float, odd: int) -> bytes:
+def position(
+    address: int, latitude: float, longitude: float, metres: float, odd: int, by_gnss: bool = False
+) -> bytes:
     """Return an airborne position, or with NaN for the pressure altitude a surface one."""
     span = 90.0 if math.isnan(metres) else 360.0
     zone = span / (4 * _ZONES - odd)
     north = round(latitude / zone * _CPR)
     zone = span / max(_longitude_zones(north * zone / _CPR) - odd, 1)
     place = odd << 34 | north % _CPR << 17 | round(longitude / zone * _CPR) % _CPR
-    kind = 6 << 51 if math.isnan(metres) else 11 << 51 | _altitude_bits(metres) << 36
+    kind = (
+        6 << 51
+        if math.isnan(metres)
+        else (20 if by_gnss else 11) << 51 | _altitude_bits(metres) << 36
+    )
     return _squitter(address, kind | place, math.isnan(metres))

@@ -12,7 +12,9 @@ from mlat_ros.simulation.traffic import Emissions
 from mlat_ros.site.model import Site
 from mlat_ros.site.shadows import Shadows
 
-SURVEY_ERROR, CLOCK_STEP_NS, UNSTABLE_NOISE, GARBLE_SIGMAS = 30.0, 250.0, 15.0, 280.0
+GARBLE_SIGMAS = 280.0
+
+_THERMAL_SECONDS = 600.0  # In which a crystal's temperature swings once.
 
 
 class Receptions(NamedTuple):
@@ -31,8 +33,8 @@ class Radio:
         self._offsets_ns = random.uniform(-1, 1, count) * settings.clock_offset_ns
         self._drifts_ns = random.uniform(-1, 1, count) * settings.clock_drift_ns
         bearings = random.uniform(0, 2 * np.pi, count)
-        directions = np.column_stack([np.cos(bearings), np.sin(bearings), np.zeros(count)])
-        self._moved = SURVEY_ERROR * directions
+        self.directions = np.column_stack([np.cos(bearings), np.sin(bearings), np.zeros(count)])
+        """The way in which each station is moved, if it is mis-surveyed."""
         # The last row, which is never blocked, serves the reference transponders.
         shape = (settings.aircraft + settings.parked + 1, count)
         self._blocked = random.random(shape) < settings.blocked_share
@@ -90,14 +92,22 @@ class Radio:
         for fault in self._faults:
             station = site.station_index[fault.station]
             during = (emissions.seconds >= fault.start) & (emissions.seconds < fault.end)
+            since = emissions.seconds[during] - fault.start
             if fault.kind == "silent":
                 arrivals.heard[during, station] = False
             elif fault.kind == "step":
-                arrivals.delay_ns[during, station] += CLOCK_STEP_NS
+                arrivals.delay_ns[during, station] += fault.size
+            elif fault.kind == "drift":
+                arrivals.delay_ns[during, station] += fault.size * 1e3 * since
+            elif fault.kind == "thermal":
+                radians = 2 * np.pi / _THERMAL_SECONDS
+                swing_ns = fault.size * 1e3 / radians
+                arrivals.delay_ns[during, station] += swing_ns * (1 - np.cos(radians * since))
             elif fault.kind == "unstable":
-                extra_ns = (UNSTABLE_NOISE - 1) * site.timing_sigma_ns * noise[during, station]
+                extra_ns = (fault.size - 1) * site.timing_sigma_ns * noise[during, station]
                 arrivals.delay_ns[during, station] += extra_ns
             elif fault.kind == "missurveyed":
                 rays = emissions.position[during] - site.station_positions[station]
-                moved, surveyed = np.linalg.norm([rays - self._moved[station], rays], axis=2)
+                move = fault.size * self.directions[station]
+                moved, surveyed = np.linalg.norm([rays - move, rays], axis=2)
                 arrivals.delay_ns[during, station] += (moved - surveyed) / site.signal_speed * 1e9

@@ -7,7 +7,18 @@ from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.settings import Settings, setting
 from mlat_ros.base.values import parse_number
 
-FAULT_KINDS = ("silent", "missurveyed", "unstable", "step")
+FAULT_SIZES = {
+    "silent": 0.0,
+    "missurveyed": 30.0,  # Metres.
+    "unstable": 15.0,  # Times the noise.
+    "step": 250.0,  # Nanoseconds.
+    "drift": 0.1,  # Parts in a million,
+    "thermal": 1.0,  # and those by which the rate swings either way.
+    "rate": 20.0,  # Megahertz.
+}
+"""Each kind of fault, and its size unless another is given."""
+
+_LARGEST_FAULT = 1e10
 
 
 class StationFault(NamedTuple):
@@ -15,20 +26,27 @@ class StationFault(NamedTuple):
     kind: str
     start: float
     end: float
+    size: float
 
 
 def parse_fault(text: str) -> StationFault:
     words = text.split()
     for split in (len(words) - 2, len(words) - 3):
-        if split >= 1 and words[split] in FAULT_KINDS:
+        kind, sized, given = words[split].partition("=") if split >= 1 else ("", "", "")
+        if kind in FAULT_SIZES:
             try:
                 times = [parse_number(word) for word in words[split + 1 :]] + [float("inf")]
+                size = parse_number(given) if sized else FAULT_SIZES[kind]
             except ValueError:
                 break
-            return StationFault(" ".join(words[:split]), words[split], times[0], times[1])
+            if not abs(size) <= _LARGEST_FAULT or (kind == "rate" and not 1 <= size <= 1000):
+                raise InputError(
+                    f"parameter 'faults': in {quoted(text)}, no {kind} is of that size"
+                )
+            return StationFault(" ".join(words[:split]), kind, times[0], times[1], size)
     raise InputError(
-        f"parameter 'faults': {quoted(text)} is not 'STATION KIND START [END]', "
-        f"where KIND is one of {', '.join(FAULT_KINDS)}"
+        f"parameter 'faults': {quoted(text)} is not 'STATION KIND[=SIZE] START [END]', "
+        f"where KIND is one of {', '.join(FAULT_SIZES)}"
     )
 
 
@@ -93,8 +111,16 @@ class SimulatorSettings(Settings):
     )
     faults: tuple[str, ...] = setting(
         (),
-        "Station faults, each 'STATION KIND START [END]' in seconds. KIND is silent, "
-        "missurveyed (by 30 m), unstable (15 times the noise) or step (250 ns).",
+        "Station faults, each 'STATION KIND[=SIZE] START [END]' in seconds. KIND is silent, "
+        "missurveyed (by 30 m), unstable (15 times the noise), step (250 ns), drift (0.1 ppm), "
+        "thermal (a swing of 1 ppm in ten minutes) or rate (a Beast counter at 20 MHz, for the "
+        "whole run).",
+    )
+    spoofed_share: float = _share(
+        0.0, "aircraft in Beast streams whose ADS-B states a false circle."
+    )
+    gnss_height_share: float = _share(
+        0.0, "aircraft in Beast streams whose ADS-B positions have a GNSS height."
     )
 
     def __post_init__(self) -> None:
