@@ -15,6 +15,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/ReplyDetails.msg
   msg/ReplyDetailsArray.msg
   msg/SourceProgress.msg
+  msg/StationCorrection.msg
+  msg/StationCorrectionArray.msg
   msg/StationStatus.msg
   msg/StationStatusArray.msg
   msg/Tdoa.msg

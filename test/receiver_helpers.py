@@ -7,7 +7,7 @@ from collections import Counter
 import numpy as np
 
 from helpers import EPOCH, SECOND, hear, site_of, straight
-from mlat_ros import Transmissions
+from mlat_ros import Transmissions, read_tracks, write_site
 from mlat_ros.base.names import named
 from mlat_ros.base.units import FOOT
 from mlat_ros.formats import beast, mode_s_encoding
@@ -73,6 +73,30 @@ def split(stream):
 
 def joined(frames):
     return b"".join(beast.encode(*frame) for frame in frames)
+
+
+def with_second(contents, change):
+    return changed(contents, 1, change)
+
+
+def changed(contents, station, change):
+    return [change(own) if n == station else own for n, own in enumerate(contents)]
+
+
+def restamped(change):
+    """`change` gets a stamp, the share of the stream that is done, and the frame's number."""
+
+    def apply(stream):
+        own = split(stream)
+        return joined([k, change(s, n / len(own), n), data] for n, (k, s, data) in enumerate(own))
+
+    return apply
+
+
+def tracked(mlat, folder, site, contents, *flags):
+    write_site(saved(folder, site, contents) / "site.yaml", site)
+    mlat("track", folder, "--site", folder / "site.yaml", "--output", folder / "t.csv", *flags)
+    return read_tracks(folder / "t.csv")
 
 
 def timing_error(site, batch, truth, after=10):

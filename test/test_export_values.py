@@ -165,10 +165,12 @@ def test_what_transponders_state_over_a_wide_area_reaches_the_file(mlat, tmp_pat
     assert {item(own, "400") for own in found} == {bytes([1, 0b11111])}
 
 
-def test_a_bag_keeps_what_transponders_stated(tmp_path):
+def test_a_bag_keeps_what_transponders_stated_and_the_stations_corrections(tmp_path):
     rosbag2, typesys = (pytest.importorskip(f"rosbags.{name}") for name in ("rosbag2", "typesys"))
     store = typesys.get_typestore(typesys.Stores.ROS2_JAZZY)
-    for name in ("Tdoa", "TdoaArray", "ReplyDetails", "ReplyDetailsArray"):
+    for name in (
+        a + b for a in ("Tdoa", "ReplyDetails", "StationCorrection") for b in ("", "Array")
+    ):
         text = (ROOT / f"msg/{name}.msg").read_text()
         store.register(typesys.get_types_from_msg(text, f"mlat_ros/msg/{name}"))
     kinds = {name.rsplit("/", 1)[1]: kind for name, kind in store.types.items()}
@@ -178,6 +180,10 @@ def test_a_bag_keeps_what_transponders_stated(tmp_path):
             kinds["Tdoa"](stamp, n, first, [second], np.zeros(1), False, 0) for n in (7, 8)
         ],
         "/a/replies/details": [kinds["ReplyDetails"](stamp, 8, -7.62, 2, 4, 0xA3)],
+        "/a/stations/corrections": [
+            kinds["StationCorrection"](stamp, name, kinds["Vector3"](1, 2, 3), 4)
+            for name in (second, "unknown")
+        ],
         "/b/replies/details": [kinds["ReplyDetails"](stamp, 7, 900.0, 1, 11, 0)],
     }
     with rosbag2.Writer(tmp_path / "bag", version=8) as writer:
@@ -185,5 +191,7 @@ def test_a_bag_keeps_what_transponders_stated(tmp_path):
             kind = f"{own[0].__msgtype__}Array"
             data = store.serialize_cdr(store.types[kind](kinds["Header"](stamp, ""), own), kind)
             writer.write(writer.add_connection(topic, kind, typestore=store), 5 * SECOND, data)
-    silent, stated = read_recording(tmp_path / "bag", AIRPORT).details.tolist()
+    batch = read_recording(tmp_path / "bag", AIRPORT)
+    assert batch.corrections.view(float).tolist() == [0, 0, 0, 0, 1, 2, 3, 4] * 2
+    silent, stated = batch.details.tolist()
     assert (np.isnan(silent[0]), silent[1:], stated) == (True, (0, 0, 0), (-7.62, 2, 4, 0xA3))

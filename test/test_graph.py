@@ -1,5 +1,6 @@
 """Several nodes together, and the examples."""
 
+import dataclasses
 import signal
 import socket
 import sys
@@ -16,7 +17,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 
-from mlat_ros import read_tracks, write_site
+from mlat_ros import read_recording, read_tracks, write_site
 from mlat_ros.base.values import parse_endpoint
 from mlat_ros.files.recordings import write_arrivals
 
@@ -188,9 +189,11 @@ def test_receivers_feed_the_tracker_and_the_exporter_feeds_a_display(graph):
 
 def test_replay_of_streams_gives_the_commands_tracks_with_their_labels(graph, mlat):
     pytest.importorskip("rs1090")
-    site = region()
+    site = region("mixed")
     path = saved(graph.folder / "in", site, streams(site, seconds=25)) / "site.yaml"
-    write_site(path, site)
+    places = site.station_positions + np.outer(np.arange(5) == 0, (900, 0, 0))
+    write_site(path, listed := dataclasses.replace(site, station_positions=places))
+    assert read_recording(path.parent, listed).corrections["move"].any()
     mlat("track", path.parent, "--site", path, "--output", graph.folder / "expected.csv")
     shared = {"site": path, "use_sim_time": True}
     first = graph.start(

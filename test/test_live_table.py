@@ -19,13 +19,15 @@ UNLINKED = "not connected to 127.0.0.1:30005: connection refused"
 SILENT = "silent: hears none of the traffic; check its power, antenna and link"
 
 
-def lines(targets=("Baggage tractor 12, north apron",), receivers=NAMES):
+def lines(targets=("Baggage tractor 12, north apron",), receivers=NAMES, peers=None):
     blank = dict.fromkeys((field.name for field in dataclasses.fields(StationStatus)), 0)
     stations = [
         StationStatus(**blank | {"id": n, "cause": SILENT * (n == NAMES[1])}) for n in NAMES
     ]
     statuses = [
-        ReceiverStatus(n, "gps", 9, True, 12.0, UNLINKED * (n == NAMES[1]), 0, {}, True, 150.0)
+        ReceiverStatus(
+            n, "gps", 9, True, 12.0, peers or {}, UNLINKED * (n == NAMES[1]), 0, {}, True, 150.0
+        )
         for n in receivers
     ]
     tracks = np.zeros(len(targets) + 1, REPORT)
@@ -50,6 +52,18 @@ def test_no_cause_and_no_name_is_cut(width):
     for words in (*NAMES, UNLINKED, SILENT, "Baggage tractor 12, north apron", "ADS-B disagrees"):
         assert words.replace(" ", "") in text
     assert width < 100 or max(map(len, shown)) <= width
+
+
+@pytest.mark.parametrize(
+    ("peers", "shown"),
+    [
+        ({"a": 30.2, "b": 11.0}, "all 11-30"),
+        ({"a": 7.0}, "a 7"),
+        ({"a": 9.0, "b": 8.0, "c": 7.0, "d": 6.0, "e": 5.0}, "e d c +2 5-9"),
+    ],
+)
+def test_a_receiver_shows_its_best_peers_and_how_well_it_is_synchronised(peers, shown):
+    assert f"gps {shown} 150" in " ".join(lines(peers=peers)[1][0].split())
 
 
 def test_a_station_with_no_receiver_keeps_its_cause():

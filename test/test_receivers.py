@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from helpers import SECOND
-from mlat_ros import InputError, TrackState, read_site, read_tracks, read_truth, write_site
+from mlat_ros import InputError, TrackState, read_site, read_tracks, read_truth
 from mlat_ros.evaluation.errors import match
 from mlat_ros.formats import beast, mode_s, mode_s_encoding
 from mlat_ros.receivers.correlator import MOST_PENDING, Correlator
@@ -21,11 +21,13 @@ from receiver_helpers import (
     joined,
     read,
     region,
-    saved,
+    restamped,
     split,
     streams,
     timing_error,
+    tracked,
     traffic,
+    with_second,
 )
 
 GPS, COUNTERS = region(), region("12mhz")
@@ -34,10 +36,6 @@ CLEAN, COUNTED, TRUTH = streams(GPS), streams(COUNTERS), traffic(GPS)[1]
 
 def same(one, other):
     return all(np.array_equal(a, b, equal_nan=True) for a, b in zip(one, other, strict=True))
-
-
-def with_second(contents, change):
-    return [contents[0], change(contents[1]), *contents[2:]]
 
 
 def test_published_frames_have_the_parity_that_we_compute():
@@ -119,14 +117,6 @@ def test_a_read_may_end_anywhere(encoding):
         assert (np.concatenate(parts).tolist(), problems.total()) == (whole.tolist(), 0)
 
 
-def restamped(change):
-    def apply(stream):
-        own = split(stream)
-        return joined([k, change(s, n / len(own), n), data] for n, (k, s, data) in enumerate(own))
-
-    return apply
-
-
 @pytest.mark.parametrize(
     "change",
     [
@@ -144,11 +134,7 @@ def test_a_counter_that_jumps_is_synchronised_again(tmp_path, change):
 
 @pytest.mark.parametrize(
     ("change", "cause"),
-    [
-        (lambda stamp, *_: stamp * 5 // 3, "20 MHz"),
-        (lambda stamp, _, n: stamp + 10**12 * (n % 2), "jump to and fro"),
-        (lambda *_: 0, "no times"),
-    ],
+    [(lambda stamp, _, n: stamp + 10**12 * (n % 2), "jump to and fro"), (lambda *_: 0, "no times")],
 )
 def test_a_useless_receiver_is_named_and_disturbs_no_other(tmp_path, change, cause):
     batch, statuses = read(tmp_path, COUNTERS, with_second(COUNTED, restamped(change)))
@@ -224,12 +210,6 @@ def test_a_flood_of_frames_takes_bounded_memory():
     own = correlator.receivers[0]
     assert (len(own.pending), own.stream.problems["overflow"]) == (MOST_PENDING, 90_000)
     assert "sends too much" in receiver_statuses(correlator)[0].cause
-
-
-def tracked(mlat, folder, site, contents, *flags):
-    write_site(saved(folder, site, contents) / "site.yaml", site)
-    mlat("track", folder, "--site", folder / "site.yaml", "--output", folder / "t.csv", *flags)
-    return read_tracks(folder / "t.csv")
 
 
 @pytest.mark.parametrize("flags", [(), ("--smooth",)])

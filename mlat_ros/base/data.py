@@ -69,6 +69,9 @@ REPLY_DETAILS = np.dtype(
 )
 """What a transmission's own frame stated. The message `ReplyDetails` has the same fields."""
 
+CORRECTION = np.dtype([("move", "f8", 3), ("variance", "f8")])
+"""How far a station stands from its place in the site, and the m² to add to its noise."""
+
 TRUTH = np.dtype([("time_ns", "i8"), ("address", "i8"), ("position", "f8", 3)])
 
 
@@ -106,24 +109,40 @@ class Transmissions(_Arrays):
     """A batch of transmissions as flat arrays.
 
     Transmission `i` owns receptions `bounds[i]` to `bounds[i + 1]`; the first is its reference.
-    It unpacks as a tuple of six. `pressure_altitude` and `details` are given by name.
+    It unpacks as a tuple of six. `pressure_altitude`, `details` and `corrections` go by name.
     """
 
     _pressure_altitude: Floats | None = None
     _details: Rows | None = None
+    corrections: Rows | None = None
+    """For each reception, the `CORRECTION` that held for its station then."""
 
     def __new__(
-        cls, *arrays: Any, pressure_altitude: Any = None, details: Rows | None = None, **named: Any
+        cls,
+        *arrays: Any,
+        pressure_altitude: Any = None,
+        details: Rows | None = None,
+        corrections: Rows | None = None,
+        **named: Any,
     ) -> "Transmissions":
         batch = super().__new__(cls, *arrays, **named)
         batch._pressure_altitude, batch._details = pressure_altitude, details
+        batch.corrections = corrections
         return batch
 
     def _replace(self, **changes: Any) -> "Transmissions":
         kept = self._asdict()
         if len(changes.get("time_ns", self.time_ns)) == self.size:
             kept |= {"pressure_altitude": self._pressure_altitude, "details": self._details}
+        if len(changes.get("station", self.station)) == len(self.station):
+            kept["corrections"] = self.corrections
         return Transmissions(**kept | changes)
+
+    def corrected_by(self, stations: Rows) -> "Transmissions":
+        """Return the batch with a `CORRECTION` for each station of the site."""
+        if not (stations["move"].any() or stations["variance"].any()):
+            return self
+        return self._replace(corrections=stations[self.station])
 
     @property
     def pressure_altitude(self) -> Floats:
@@ -201,7 +220,15 @@ class Transmissions(_Arrays):
         parts = ((*b._replace(bounds=np.diff(b.bounds)), b.pressure_altitude) for b in batches)
         joined = cls.from_counts(*(np.concatenate(column) for column in zip(*parts, strict=True)))
         if any(batch.has_details for batch in batches):
-            return joined._replace(details=np.concatenate([batch.details for batch in batches]))
+            joined = joined._replace(details=np.concatenate([batch.details for batch in batches]))
+        if any(batch.corrections is not None for batch in batches):
+            rows = (
+                np.zeros(len(own.station), CORRECTION)
+                if own.corrections is None
+                else own.corrections
+                for own in batches
+            )
+            joined = joined._replace(corrections=np.concatenate(list(rows)))
         return joined
 
     def checked(self) -> "Transmissions":
@@ -210,13 +237,16 @@ class Transmissions(_Arrays):
         given = (*self, self.pressure_altitude)
         columns = (np.ascontiguousarray(*pair) for pair in zip(given, types, strict=True))
         *arrays, pressure = (c if c.flags.writeable else c.copy() for c in columns)
-        batch = Transmissions(*arrays, pressure_altitude=pressure, details=self._details)
+        batch = Transmissions(
+            *arrays, pressure_altitude=pressure, details=self._details, corrections=self.corrections
+        )
         bounds, per_row = batch.bounds, (batch.address, batch.altitude, pressure, self._details)
         if not (
             all(column is None or len(column) == batch.size for column in per_row)
             and len(bounds) == batch.size + 1
             and bounds[0] == 0
             and bounds[-1] == len(batch.station) == len(batch.tdoa)
+            and (self.corrections is None or len(self.corrections) == len(batch.station))
             and (bounds[1:] >= bounds[:-1]).all()
         ):
             raise ValueError("the arrays of a Transmissions batch do not fit each other")
@@ -238,12 +268,14 @@ class Transmissions(_Arrays):
         arrays = *heads, bounds, self.station[receptions], self.tdoa[receptions]
         details = None if self._details is None else self._details[rows]
         pressure = self.pressure_altitude[rows]
-        return Transmissions(*arrays, pressure_altitude=pressure, details=details)
+        corrections = None if self.corrections is None else self.corrections[receptions]
+        return Transmissions(
+            *arrays, pressure_altitude=pressure, details=details, corrections=corrections
+        )
 
     def keep_receptions(self, kept: Booleans) -> "Transmissions":
         """Return the batch with only the receptions that the mask keeps."""
-        bounds = np.concatenate([[0], np.cumsum(kept)])[self.bounds]
-        return self._replace(bounds=bounds, station=self.station[kept], tdoa=self.tdoa[kept])
+        return self._select(slice(None), np.append(0, np.cumsum(kept))[self.bounds], kept)
 
     def in_time_order(self) -> "Transmissions":
         if (self.time_ns[1:] >= self.time_ns[:-1]).all():

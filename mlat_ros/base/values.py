@@ -8,6 +8,8 @@ from mlat_ros.base.names import name_of
 
 MAX_ADDRESS = 0xFFFFFF
 NANOSECONDS, NEVER_NS = 1_000_000_000, -(2**62)
+GOLDEN_RATIO = (1 + 5**0.5) / 2
+"""Its multiples have fractions that spread evenly, and in step with nothing."""
 FORMAT_AS_TEXT = "export it again with the column formatted as text"
 
 _ADDRESS = re.compile(r"'?(?:0x)?([0-9a-f]{1,6})", re.IGNORECASE)

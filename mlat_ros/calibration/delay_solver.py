@@ -44,6 +44,8 @@ _AFTER_SEARCH = 2.5  # Timing sigmas by which a search among a few targets may b
 
 def solve_delays(calibration: Calibration, model: Model) -> None:
     common = calibration.common
+    if common.moved:
+        _start_afresh(calibration)
     seconds = min(max((common.latest_ns - common.fitted_ns) * 1e-9, 0.0), _MEMORY_SECONDS[3])
     waited = abs(common.latest_ns - common.searched_ns) * 1e-9 >= common.search_wait
     wanted = waited and _seems_uncalibrated(calibration) and applies(model, Rule.DELAY_SEARCH)
@@ -104,6 +106,15 @@ def _reset(calibration: Calibration) -> None:
     calibration.delays.information[:] = 0.0
     for name in (Delay.delay, Delay.info_vector, Delay.heard):
         calibration.delays.stations[name] = 0.0
+
+
+def _start_afresh(calibration: Calibration) -> None:
+    """What was learned of the stations stood in for the wrong place of one."""
+    _reset(calibration)
+    noise.reset(calibration.noise)
+    calibration.delays.stations[Delay.base] = calibration.health[Health.jump] = 0.0
+    calibration.residuals.paths[PathResidual.samples][: calibration.common.slots + 1] = 0
+    calibration.common.moved = 0
 
 
 def _seems_uncalibrated(calibration: Calibration) -> bool:

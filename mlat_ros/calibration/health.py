@@ -26,6 +26,7 @@ class Health(Record):
     rejected = erratic = mean_error = mean_square_error = real()
     fault = unusable = set_aside = strikes = integer()
     offset = east = north = real()  # The size of its fault.
+    in_doubt = integer()  # Whether its source says that it is far off. It then teaches nothing.
     jump = real()  # How far its delay has stepped since it was proven.
 
 

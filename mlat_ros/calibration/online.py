@@ -16,7 +16,7 @@ from mlat_ros.calibration.station_residuals import PathResidual
 from mlat_ros.estimation.geometry import ground_at, height_and_up
 from mlat_ros.estimation.records import Arrivals, Fit, Model
 from mlat_ros.estimation.rules import Rule, applies
-from mlat_ros.estimation.vectors import distance, store_vector, vector
+from mlat_ros.estimation.vectors import along, distance, store_vector, vector
 from mlat_ros.jit import inline_step, step
 from mlat_ros.site.model import Site
 
@@ -26,6 +26,7 @@ SAMPLES = 256
 """Transmissions that are kept for a search for large delays."""
 
 _ASIDE_VARIANCE = 1.5  # Of its noise: an arrival left out of a solution also bears its error.
+_DOUBT = 3.0  # Timing sigmas, from which a source's correction of a station is a large one.
 _LONGEST_SILENCE = 1e5  # Seconds, after which nothing is left to forget.
 # Transmissions a second beyond which more would cost time and show nothing new: of noise, of
 # delays at an airport, and of health.
@@ -44,13 +45,16 @@ class _Common(Record):
     # For `delay_solver.py`: whether it should run, and what it did last.
     due = offered = fitted_ns = fit_gap_ns = searched_ns = changed_ns = integer()
     search_wait = real()
+    moved = integer()  # Whether a source has moved a station, which voids the learned delays.
     epoch = integer()  # Counts the times that the delays were found to be far off.
     stray_station = stray_address = stray_ns = integer()  # The last lone arrival.
 
 
 class Calibration(NamedTuple):
     common: _Common
+    listed: Floats
     places: Floats
+    """Where the stations stand: as the site has `listed` them, plus their latest moves."""
     references: Records[Reference]
     clocks: clocks.Clocks
     health: Records[Health]
@@ -70,6 +74,7 @@ def new_calibration(
     return Calibration(
         common,
         np.array(site.station_positions, np.float64, order="C"),
+        np.array(site.station_positions, np.float64, order="C"),
         as_records(Reference, np.array(list(site.reference_transponders.items()), Reference.dtype)),
         clocks.new_clocks(count),
         blanks(Health, count),
@@ -86,7 +91,9 @@ def tune_calibration(calibration: Calibration, set_aside: bool, clock_wander: fl
 
 
 @inline_step
-def correct(calibration: Calibration, arrivals: Arrivals, time_ns: int) -> None:
+def correct(
+    calibration: Calibration, arrivals: Arrivals, corrections: Floats, time_ns: int
+) -> None:
     """Take each station's known delay out of its arrival, and give it a place and a variance."""
     common = calibration.common
     if not common.listening or time_ns < common.first_ns:
@@ -96,7 +103,16 @@ def correct(calibration: Calibration, arrivals: Arrivals, time_ns: int) -> None:
         calibration.health[index].receptions += 1
         arrival.toa -= calibration.delays.stations[index].given
         arrival.variance = noise.variance_of(calibration.noise, index)
-        store_vector(arrival.receiver, vector(calibration.places[index]))
+        place, added = vector(calibration.listed[index]), 0.0
+        if len(corrections):
+            place = along(place, vector(corrections[arrival.index]), 1.0)
+            added = corrections[arrival.index, 3]
+        sigma = calibration.noise.stations[index].sigma
+        calibration.health[index].in_doubt = added > (_DOUBT * sigma) ** 2
+        common.moved |= distance(place, vector(calibration.places[index])) > _DOUBT * sigma
+        arrival.variance += added
+        store_vector(calibration.places[index], place)
+        store_vector(arrival.receiver, place)
 
 
 @inline_step
@@ -208,6 +224,8 @@ def _observe(
     """Note each station's error against a trusted track."""
     products, count = 0.0, 0
     for arrival in all_arrivals:
+        if stations[arrival.station].in_doubt:
+            continue
         path, stated = paths[arrival.station], own_noise.stations[arrival.station].sigma
         # The station's own learned noise is left out, or an unstable one would excuse itself.
         variance = arrival.error_sigma**2 - arrival.variance + stated**2 * own_noise.common.factor
@@ -219,6 +237,14 @@ def _observe(
         jumped = station_residuals.observe(path, arrival.error, limit, time_ns)
         health.observe(stations[arrival.station], arrival, limit, jumped)
     noise.learn_correlation(own_noise.common, products, count)
+
+
+@step
+def _any_in_doubt(stations: Records[Health], arrivals: Arrivals) -> bool:
+    count = 0
+    for arrival in arrivals:
+        count += stations[arrival.station].in_doubt
+    return count > 0
 
 
 @inline_step
@@ -268,7 +294,8 @@ def learn(
         noise.learn(calibration.noise, model, arrivals)
     if common.learn_delays:
         common.offered += 1
-        if wanted:  # Large delays keep tracks from being confirmed. Their search trusts no track.
+        if wanted and not _any_in_doubt(calibration.health, all_arrivals):
+            # Large delays keep tracks from being confirmed. Their search trusts no track.
             health.note_verdicts(calibration.health, arrivals)
             samples.offer(
                 calibration.samples, calibration.delays.stations, model, target, all_arrivals
@@ -351,4 +378,5 @@ def review(calibration: Calibration, model: Model, slots: int, now_ns: int) -> N
     health.choose_aside(calibration.health, model, common.set_aside != 0)
     echoes = noise.lasting_share(calibration.noise.common) * applies(model, Rule.MULTIPATH)
     common.systematic = common.unsettled + echoes + _WIDE_AREA_LASTING * model.wide_area
-    common.due = common.offered > 0 and abs(now_ns - common.fitted_ns) >= common.fit_gap_ns
+    waited = abs(now_ns - common.fitted_ns) >= common.fit_gap_ns
+    common.due = common.moved or (common.offered > 0 and waited)

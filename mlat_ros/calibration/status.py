@@ -80,7 +80,7 @@ def _cause(station: Health, speed: float) -> str:
             f"clock offset: its times are about {lag} off, so they match no others; check its clock"
         )
     return {
-        Fault.SILENT: "silent: hears none of the traffic; check its power, antenna and link",
+        Fault.SILENT: "silent: adds to no track; check its power, antenna, link and clock",
         Fault.CLOCK_OFFSET: (
             f"clock offset: its times are about {lag} off for all traffic; "
             "check its cable delay, or its survey if all traffic lies in one direction"

@@ -75,6 +75,7 @@ def survey(calibration: Calibration, site: Site, fix_places: bool = True) -> Sur
     delays, moves = stations[Delay.base] + stations[Delay.delay], np.zeros((len(stations), 2))
     if fix_places:
         delays, moves = _moved(calibration, delays, sigmas)
+        moves = moves + (calibration.places - calibration.listed)[:, :2]
     else:
         delays = delays - calibration.health[Health.jump]  # As they were at the start.
     judged = (

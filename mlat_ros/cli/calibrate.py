@@ -1,10 +1,15 @@
 """`mlat calibrate`."""
 
+import dataclasses
 import logging
 from argparse import Namespace
 
+import numpy as np
+
+from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.health import Fault
+from mlat_ros.calibration.network.self_survey import Placement
 from mlat_ros.calibration.status import displacement
 from mlat_ros.cli.common import configure, progress_bar
 from mlat_ros.evaluation.summary import format_number
@@ -14,7 +19,26 @@ from mlat_ros.storage.output import check_outputs
 from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.settings import TrackerSettings
 
+_UNSEEN = 150.0  # Metres of uncertainty, beyond which nothing is said of a station's place.
+
 _log = logging.getLogger(__name__)
+
+
+def _place_words(solved: Placement, moves: Floats, index: int) -> str:
+    """Say where ADS-B puts a station, and how surely."""
+    variances, axes = np.linalg.eigh(solved.covariances[index])
+    if (sigma := variances.sum() ** 0.5) > _UNSEEN and not moves[index].any():
+        if variances[0] ** 0.5 > _UNSEEN:
+            return "its place was not seen, since it shares too little ADS-B traffic"
+        bearing = np.degrees(np.arctan2(*axes[:, 1])) % 180
+        return (
+            f"its place was not seen along the bearing {bearing:.0f} degrees, where all traffic is"
+        )
+    if moves[index].any():
+        return f"moved, since it stands {displacement(*moves[index])}, give or take {sigma:.0f} m"
+    return (
+        f"not moved: it is {np.hypot(*solved.moves[index]):.0f} m off, give or take {sigma:.0f} m"
+    )
 
 
 def calibrate(options: Namespace) -> None:
@@ -27,19 +51,32 @@ def calibrate(options: Namespace) -> None:
         tracker = FirstPass(config.site, settings)
         for piece in recording.pieces(progress):
             tracker.update(piece.transmissions)
-        statuses, (learned, judged, moves) = tracker.stations(), tracker.surveyed()
-    if judged.sum() < 4:
+        by_adsb = recording.correlator and recording.correlator.timing.model.survey
+        solved = by_adsb and by_adsb.solve()
+        statuses, (learned, judged, moves) = tracker.stations(), tracker.surveyed(not solved)
+    places = [f"moved, since it stands {displacement(*own)}" * bool(own.any()) for own in moves]
+    placed = np.zeros(len(judged), bool)
+    if by_adsb and solved:
+        moves = by_adsb.placement.moves
+        learned = dataclasses.replace(learned, station_positions=by_adsb.places)
+        places = [_place_words(solved, moves, index) for index in range(len(moves))]
+        placed = moves.any(axis=1) | (np.einsum("saa->s", solved.covariances) <= _UNSEEN**2)
+    if judged.sum() < 4 and placed.sum() < 3:
         raise InputError(
             f"{recording.paths[0]}: too little was tracked to calibrate {options.site}; it takes "
             "a minute of several moving aircraft, each heard by five stations or more"
         )
     write_site(options.output, learned)
-    rows = zip(statuses, learned.delays_ns(), learned.sigmas_ns(), judged, moves, strict=True)
-    for status, delay_ns, sigma_ns, known, move in rows:
-        words = f"delay {'+' * int(delay_ns >= 0)}{format_number(delay_ns)} ns"
-        words += f", noise {format_number(sigma_ns)} ns"
-        words += f"; moved, since it stands {displacement(*move)}" * bool(move.any())
-        print(f"{status.id}: {words if known else 'left as it was, since too little of it fitted'}")
-        if status.fault != Fault.NONE and not move.any():
+    for index, status in enumerate(statuses):
+        delay_ns, sigma_ns = learned.delays_ns()[index], learned.sigmas_ns()[index]
+        times = f"delay {'+' * int(delay_ns >= 0)}{format_number(delay_ns)} ns"
+        times += f", noise {format_number(sigma_ns)} ns"
+        if not judged[index]:
+            times = f"{'delay and noise left as they were' if solved else 'left as it was'}"
+            times += ", since too little of it fitted"
+        print(f"{status.id}: {'; '.join(filter(None, (times, places[index])))}")
+        if status.fault != Fault.NONE and not moves[index].any():
             _log.warning("station %s: %s", status.id, status.cause)
-    print(f"Calibrated {judged.sum()} of {len(judged)} stations: {options.output}")
+    if solved:
+        print("Heights are not surveyed, and a counter's delay cannot be told from its clock.")
+    print(f"Calibrated {(judged | placed).sum()} of {len(judged)} stations: {options.output}")

@@ -16,9 +16,10 @@ from mlat_ros.site.model import Site
 Line = tuple[str, str]
 """A row's aligned columns, and its state, which may be wrapped."""
 
-_STATIONS = ("Station", "Clock", "Frames/s", "Sync ns", "State")
+_STATIONS = ("Station", "Clock", "In sync with", "Sync ns", "Frames/s", "State")
 _NAMES = "Address", "Callsign", "Squawk"
 _TRACKS = *_NAMES, "East m", "North m", "Height m", "m/s", "Error m", "State"
+_MOST_PEERS = 3
 _NARROWEST_STATE, _INDENT = 30, 4  # Characters. With less room, a long state goes below its row.
 
 
@@ -40,16 +41,27 @@ def _aligned(rows: Sequence[Sequence[str]], texts: int) -> list[Line]:
     return [("".join(padded(*own) for own in enumerate(row[:-1])), row[-1]) for row in rows]
 
 
+def _synchronisation(own: ReceiverStatus, receivers: int) -> tuple[str, str]:
+    """Return a receiver's peers, the best first, and its least and greatest uncertainty to them."""
+    if not own.peers:
+        return "-", "-"
+    names = sorted(own.peers, key=own.peers.__getitem__)
+    listed, more = " ".join(names[:_MOST_PEERS]), len(names) - _MOST_PEERS
+    listed = "all" if len(names) == receivers - 1 else listed + f" +{more}" * (more > 0)
+    least, most = (f"{own.peers[names[end]]:.0f}" for end in (0, -1))
+    return listed, least if least == most else f"{least}-{most}"
+
+
 def _station_rows(
     receivers: Sequence[ReceiverStatus], stations: Sequence[StationStatus]
 ) -> list[Sequence[str]]:
     """Those with a cause come first, so that a short terminal still shows them."""
     faults, rows = {station.id: station.cause for station in stations}, []
     for own in receivers:
-        sync = f"{own.uncertainty_ns:.0f}" if own.synchronised else "-"
+        sync = _synchronisation(own, len(receivers))
         causes = "; ".join(filter(None, (own.cause, faults.pop(own.id))))
-        rows.append((own.id, own.clock, f"{own.rate:.0f}", sync, causes or "good"))
-    rows += [(name, "", "-", "-", cause) for name, cause in faults.items() if cause]
+        rows.append((own.id, own.clock, *sync, f"{own.rate:.0f}", causes or "good"))
+    rows += [(name, "", "-", "-", "-", cause) for name, cause in faults.items() if cause]
     return [_STATIONS, *sorted(rows, key=lambda row: row[-1] == "good")]
 
 
@@ -74,7 +86,7 @@ def _track_rows(site: Site, tracks: Rows) -> list[Sequence[str]]:
 def table(
     site: Site, receivers: Sequence[ReceiverStatus], stations: Sequence[StationStatus], tracks: Rows
 ) -> list[Line]:
-    above = _aligned(_station_rows(receivers, stations), 2)
+    above = _aligned(_station_rows(receivers, stations), 3)
     return [*above, ("", ""), *_aligned(_track_rows(site, tracks), len(_NAMES))]
 
 

@@ -13,13 +13,18 @@ from mlat_ros.base.data import REPLY, REPLY_DETAILS, Rows, Transmissions, run_st
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.progress import Progress
 from mlat_ros.formats import ros_messages
+from mlat_ros.formats.corrections import CHANGE, CorrectionBuffer, unpack_changes
 from mlat_ros.site.model import Site
 from mlat_ros.storage.resources import shipped
 from mlat_ros.storage.spool import EARLIEST, Spool
 
 _log = logging.getLogger(__name__)
 _TYPE = "mlat_ros/msg/TdoaArray"
-_BESIDE = {"ReplyArray": "replies", "ReplyDetailsArray": "replies/details"}
+_BESIDE = {
+    "ReplyArray": "replies",
+    "ReplyDetailsArray": "replies/details",
+    "StationCorrectionArray": "stations/corrections",
+}
 _KEYS = [("time_ns", "i8"), ("address", "i8")]
 _PRESSURE = np.dtype([*_KEYS, ("altitude", "f8")])
 _DETAILS = np.dtype([*_KEYS, ("details", REPLY_DETAILS)])
@@ -38,6 +43,7 @@ class BagRows:
         self._index = site.station_index
         self.spool, self._pressures, self._replies = map(Spool, (_RECEPTION, _PRESSURE, REPLY))
         self._details, self._count, self._replies_ns = Spool(_DETAILS), 0, EARLIEST
+        self._changes = Spool(CHANGE)
 
     def add(self, path: Path, topic: str, progress: Progress) -> None:
         """Read the bag's one topic of TDOAs, or the named one, and the replies beside it."""
@@ -51,7 +57,8 @@ class BagRows:
             raise InputError(f"{path}: reading a bag needs an extra: {install}") from None
         problems: Counter[str] = Counter()
         try:
-            for name in (a + b for a in ("Tdoa", "Reply", "ReplyDetails") for b in ("", "Array")):
+            kinds = ("TdoaArray", *_BESIDE)
+            for name in (name for own in kinds for name in (own.removesuffix("Array"), own)):
                 definition = shipped(f"{name}.msg", "msg").read_text(encoding="utf-8")
                 types.register(get_types_from_msg(definition, f"mlat_ros/msg/{name}"))
             with Reader(path) as reader:
@@ -66,6 +73,7 @@ class BagRows:
                     arrays = [types.deserialize_cdr(data, own.msgtype) for own, _, data in some]
                     self._add_transmissions(_items(arrays, "transmissions"), problems)
                     self._add_replies(_items(arrays, "replies"), _items(arrays, "details"))
+                    self._changes.add(unpack_changes(_items(arrays, "corrections"), self._index))
                     done += len(some)
                     progress(done, sum(own.msgcount for own in chosen))
         except InputError:
@@ -93,7 +101,8 @@ class BagRows:
 
     def pieces(self) -> Iterator[tuple[Transmissions, int]]:
         """Yield transmissions in time order, and how many receptions they have."""
-        self._replies_ns = EARLIEST
+        self._replies_ns = changed_ns = EARLIEST
+        corrections = CorrectionBuffer(len(self._index))
         for rows in self.spool.pieces():
             starts = np.flatnonzero(run_starts(rows["number"]))
             first = rows[starts]
@@ -107,7 +116,8 @@ class BagRows:
             batch = Transmissions.from_counts(
                 *keys, first["altitude"], counts, rows["station"], rows["tdoa"], pressure
             )
-            yield ros_messages.with_details(batch, details), len(rows)
+            corrections.note(self._changes.between(changed_ns, changed_ns := span[1]))
+            yield corrections.completed(ros_messages.with_details(batch, details)), len(rows)
 
     def replies_until(self, piece: Transmissions) -> Rows:
         """Return the `REPLY` rows since the last piece."""

@@ -35,7 +35,8 @@ class SourceNode(SiteNode):
         self.drives_clock = self.use_sim_time and self._settings.publish_clock
         self._output = output = TransmissionPublisher(self)
         truth = self.create_publisher(TrackArray, "truth", STREAM)
-        self._data_publishers = output.tdoa, output.replies, output.details, truth
+        beside = output.replies, output.details, output.corrections.publisher
+        self._data_publishers = output.tdoa, *beside, truth
         self._topics = [publisher.topic_name for publisher in self._data_publishers]
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
@@ -150,7 +151,7 @@ class SourceNode(SiteNode):
                 self._true, self._loaded_ns = np.concatenate([self._true, part[1]]), part[2]
 
     def _publish(self, until_ns: int) -> None:
-        tdoa, replies, details, truth = self._topics
+        tdoa, replies, details, corrections, truth = self._topics
         if count := int(np.searchsorted(self._true["time_ns"], until_ns, "right")):
             self._truth.publish(truth_reports(self._true[:count]))
             self._flow.note_sent(truth, count, int(self._true["time_ns"][count - 1]))
@@ -163,6 +164,8 @@ class SourceNode(SiteNode):
                 self._flow.note_sent(replies, len(array.replies), stamp_ns(array.header.stamp))
             if batch.has_details:
                 self._flow.note_sent(details, count, int(batch.time_ns[-1]))
+            if len(changes := self._output.corrections.sent):
+                self._flow.note_sent(corrections, len(changes), int(changes["time_ns"][-1]))
             self._flow.note_sent(tdoa, count, int(batch.time_ns[-1]))
             self._batch = self._batch.between(count, self._batch.size)
             self._published_at = time.monotonic()

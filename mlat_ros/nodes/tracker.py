@@ -18,6 +18,7 @@ from mlat_ros.nodes.conversions.messages import TrackPublisher, status_message
 from mlat_ros.nodes.support.process import run
 from mlat_ros.nodes.support.site_node import STREAM, DiagnosticsPublisher, SiteNode
 from mlat_ros.nodes.support.starting import start_with
+from mlat_ros.nodes.topics import corrections
 from mlat_ros.nodes.topics.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
 from mlat_ros.nodes.topics.flow_control import ConsumerFlow
 from mlat_ros.nodes.topics.replies import ReplySubscriber
@@ -32,7 +33,7 @@ from mlat_ros.tracking.tracker import Tracker, prepare
 PERIOD = 0.025
 """Seconds between batches."""
 
-_BESIDE = "replies", "replies/details"  # What a transmission said, beside its `Tdoa`.
+_BESIDE = "replies", "replies/details", corrections.TOPIC  # What goes with a `Tdoa`.
 _LONGEST_GOODBYE = Duration(seconds=4)  # `ros2 launch` kills a node 10 s after Ctrl-C.
 _PAUSE = 0.5  # Real seconds without input, after which the clock rather than the data moves time.
 
@@ -67,6 +68,7 @@ class TrackerNode(SiteNode):
         self._beside = list(map(self.resolve_topic_name, _BESIDE))
         labellers = [self._pipeline.labeller]
         self._replies = ReplySubscriber(self, labellers, self._flow.note, ReplyBuffer())
+        self._corrections = corrections.CorrectionSubscriber(self, self._flow.note)
         self._feed = TdoaSubscriber(self)  # Last, so that sources wait until all is ready.
         self.on_parameters()
         self.every(PERIOD, self._step)
@@ -121,6 +123,7 @@ class TrackerNode(SiteNode):
     def _is_ready(self, _sent: SourceDetails) -> bool:
         self._collect()
         self._replies.catch_up()
+        self._corrections.catch_up()
         return True
 
     def _take(self, sent: SourceDetails) -> None:
@@ -192,7 +195,8 @@ class TrackerNode(SiteNode):
 
     def _track(self, batch: Transmissions) -> None:
         if batch.size:
-            reports = self._pipeline.track(batch := self._replies.completed(batch))
+            batch = self._corrections.completed(self._replies.completed(batch))
+            reports = self._pipeline.track(batch)
             self._tracked_ns = self._pipeline.time_ns
             self._reported += int((reports["transmission"] >= 0).sum())
             self._feed.note_reported(batch.time_ns)

@@ -22,7 +22,7 @@ _CLAIM_NS, _VELOCITY_NS = 900_000_000, 5 * NANOSECONDS  # Decoding more often ad
 _PAIR_NS, _NEAR_NS = 10 * NANOSECONDS, 120 * NANOSECONDS  # To decode with a frame, or a place.
 _GAP_NS = 900 * NANOSECONDS  # How long one aircraft's gap between altitudes speaks for others.
 _GAP_SLOPE_SIGMA, _GAP_SIGMA = 0.04, 25.0  # Air 12 K off the standard; one aircraft's error in m.
-_SYNC_CODES = (5, 6, 7, 9, 10, 11, 12, 13, 20, 21)  # Positions that claim to be within 1 km.
+_SYNC_CODES = (5, 6, 7, 9, 10, 11, 12, 13, 20, 21, 22)  # Within 1 km, or with GNSS height.
 
 
 def details_of(frames: Rows, altitudes: Floats) -> Rows:
@@ -38,11 +38,24 @@ def _identity_or_altitude(frames: Rows) -> Integers:
     return frames["head"] >> 24 & 0x1FFF
 
 
+def _adsb_altitude_codes(frames: Rows) -> Integers:
+    """ADS-B leaves out the bit that would say metres."""
+    twelve = frames["head"] >> 4 & 0xFFF
+    return twelve >> 6 << 7 | twelve & 63
+
+
+def gnss_heights(frames: Rows) -> Floats:
+    """Return the heights above WGS 84 that type codes 20 to 22 give, and NaN for other frames."""
+    code, heights = type_code(frames), np.full(len(frames), np.nan)
+    stated = (code >= 20) & (code <= 22)
+    heights[stated] = list(map(mode_s.altitude_of, _adsb_altitude_codes(frames[stated]).tolist()))
+    return heights
+
+
 def _pressure_altitudes(frames: Rows) -> Floats:
-    code, twelve = type_code(frames), frames["head"] >> 4 & 0xFFF
+    code = type_code(frames)
     codes = _identity_or_altitude(frames) * np.isin(downlink_format(frames), (0, 4, 16, 20))
-    # ADS-B leaves out the bit that would say metres.
-    np.copyto(codes, twelve >> 6 << 7 | twelve & 63, where=(code >= 9) & (code <= 18))
+    np.copyto(codes, _adsb_altitude_codes(frames), where=(code >= 9) & (code <= 18))
     return np.array(list(map(mode_s.altitude_of, codes.tolist())))
 
 
@@ -172,10 +185,11 @@ class AircraftStates:
             indices, latitudes, longitudes = map(np.array, zip(*found, strict=True))
             pressure, on_surface = altitudes[indices], code[indices] <= 8
             heights = pressure if self._line is None else self.geometric(pressure)
+            heights = np.where(code[indices] >= 20, gnss_heights(frames[indices]), heights)
+            has_height = np.where(on_surface, not wide_area, ~np.isnan(heights))
             ground = origin.height + self._site.nominal_height * (not wide_area)
-            heights = np.where(on_surface | np.isnan(pressure), ground, heights)
+            heights = np.where(np.isnan(heights), ground, heights)
             replies["claimed"][indices] = origin.to_local(latitudes, longitudes, heights)
-            has_height = np.where(on_surface, not wide_area, ~np.isnan(pressure))
             fit[indices] = np.isin(code[indices], _SYNC_CODES) & has_height
         return replies, fit & ~shared
 

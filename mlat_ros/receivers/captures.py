@@ -117,7 +117,7 @@ def read_capture(
 
         for index in files:
             for _ in range(_LONGEST_START):
-                if index in streams and not len(correlator.receivers[index].pending):
+                if index in streams and correlator.wants_more_to_start(index):
                     read_on(index)
         while not correlator.start():
             if is_part and not streams:

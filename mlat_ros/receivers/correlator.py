@@ -5,24 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import NO_REPLIES, Rows, Transmissions
+from mlat_ros.base.data import NO_REPLIES, Booleans, Rows, Transmissions, run_starts
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.formats import mode_s
 from mlat_ros.receivers import matching
-from mlat_ros.receivers.aircraft import AircraftStates, details_of
+from mlat_ros.receivers.aircraft import AircraftStates, details_of, gnss_heights
+from mlat_ros.receivers.linker import Linker
+from mlat_ros.receivers.links import ROUGH_NS
 from mlat_ros.receivers.matching import Groups
 from mlat_ros.receivers.stream import Stream, is_position
-from mlat_ros.receivers.timing import ROUGH_NS, Receiver, Timing
+from mlat_ros.receivers.timing import Receiver, Timing
 from mlat_ros.site.model import Site
 
 PROBLEMS = {
     "unverified": "transmissions from an address that no parity has borne out in the last minute",
     "ambiguous": "runs of identical frames too close together to match",
+    "other_group": "transmissions of aircraft that a separate group of receivers heard better",
 }
 MOST_PENDING = 60_000
 """Frames that one receiver may have waiting."""
 
 
+_AHEAD = 5000  # Frames.
 _DELAY_NS = 5000  # Room for cables and echoes.
 _CLOCK_STEP_NS, _LONGEST_STEP_NS = 2 * NANOSECONDS, 20 * NANOSECONDS  # With counters, and without.
 
@@ -44,13 +48,13 @@ class Correlator:
         streams = (Stream(*own, site.reference_transponders) for own in enumerate(clocks))
         self.receivers = list(map(Receiver, streams))
         self.timing, self._aircraft = Timing(site, self.receivers, day_ns), AircraftStates(site)
+        self._linker = Linker(self.timing, self.receivers, site.signal_speed)
         self._window_ns = round(site.crossing_time_ns) + _DELAY_NS
         self.time_ns = 0
         """Up to which frames have been released, on the common clock."""
-        self._restarted: list[list[Rows]] = [[] for _ in self.receivers]
 
     def feed(self, index: int, chunk: bytes, last: bool = False) -> None:
-        own, later = self.receivers[index], self._restarted[index]
+        own, later = self.receivers[index], self.receivers[index].restarted
         first, *restarted = own.stream.read(chunk, last)
         if later:
             later[-1] = np.concatenate([later[-1], first])
@@ -68,23 +72,22 @@ class Correlator:
     def _restart(self, index: int) -> None:
         """Go on with the frames from after a receiver's clock went back."""
         own = self.receivers[index]
-        own.pending, own.rough_offset_ns = self._restarted[index].pop(0), None
-        if self.timing.started:
-            self.timing.lose(index)
+        own.pending = own.restarted.pop(0)
+        self.timing.lose(index)
 
     def _settle(self, index: int) -> None:
         own = self.receivers[index]
-        while self._restarted[index] and not len(own.pending):
+        while own.restarted and not len(own.pending):
             self._restart(index)
         if len(own.pending):
             own.newest_ns = int(own.pending["time_ns"][-1])
             if own.rough_offset_ns is None and self.timing.started:
-                self.timing.guess(index, self.time_ns)
+                self.timing.guess(index)
 
     def start(self) -> bool:
         """Begin with the receivers that have frames. False if none has."""
         if not self.timing.started and any(len(own.pending) for own in self.receivers):
-            self.time_ns = self.timing.start()
+            self.time_ns = self.timing.start(self._linker.link)
             for index in range(len(self.receivers)):
                 self._settle(index)
         return self.timing.started
@@ -99,8 +102,13 @@ class Correlator:
 
     def wants_more(self, index: int, until_ns: int) -> bool:
         """Tell whether a recording must be read on, before the frames up to a time are all here."""
-        full = self._restarted[index] or self.is_full(index)
+        full = self.receivers[index].restarted or self.is_full(index)
         return not full and (self.reached(index) or 0) < until_ns
+
+    def wants_more_to_start(self, index: int) -> bool:
+        """Clocks are linked before the first release if a recording has been read far enough."""
+        own, wanted = self.receivers[index], 1 if self.timing.started else _AHEAD
+        return len(own.pending) < wanted and not (own.restarted or self.is_full(index))
 
     def next_time(self) -> int | None:
         """Return the time of the earliest frame that is waiting."""
@@ -112,63 +120,79 @@ class Correlator:
     def step_ns(self) -> int:
         """The most time that one release may cover."""
         known = [own.rough_offset_ns is not None for own in self.receivers]
-        return _LONGEST_STEP_NS if self.timing.clocks.exact[known].all() else _CLOCK_STEP_NS
+        model = self.timing.model
+        steady = model.clocks.is_gps[known].all() and not model.is_watching
+        return _LONGEST_STEP_NS if steady else _CLOCK_STEP_NS
 
     def release(self, until_ns: int) -> Observations:
         """Return the transmissions up to a time. Each receiver should have been read past it."""
-        self.timing.advance(until_ns)
-        own_rows = self._due(until_ns)
-        rough = self.timing.common(own_rows)
-        placed = np.array([own.placed for own in self.receivers])[rough["station"]]
-        reach_ns = ROUGH_NS + self._window_ns
-        positions, _ = matching.transmissions(rough[placed & is_position(rough)], reach_ns)
-        self._place_clocks(own_rows, positions)
+        timing = self.timing
+        self._linker.link()
+        timing.keep_abreast()
+        timing.model.clocks.advance(until_ns)
+        own_rows, in_time = self._due(until_ns)
+        stating = is_position(own_rows)
+        linked = timing.common(
+            own_rows[stating & in_time & timing.is_linked()[own_rows["station"]]]
+        )
+        positions, _ = matching.transmissions(linked, ROUGH_NS + self._window_ns, timing.group)
+        # Late frames count too, since their clock may have stepped back.
+        self._linker.note(own_rows[stating], positions.take(positions.sizes > 1).rows["station"])
         # A position is decoded once, for the clocks and for comparing with the track.
         positions = positions.take(np.argsort(positions.first["time_ns"], kind="stable"))
         positions = positions.take(self._aircraft.verify(positions.first))
         claims, fit = self._aircraft.locate(positions.first, positions.sizes > 1)
-        self.timing.synchronise(positions.take(fit), claims["claimed"][fit])
-        observations = self._match(own_rows, claims, positions.first)
+        timing.synchronise(positions.take(fit), claims["claimed"][fit])
+        observations = self._match(own_rows[in_time], claims, positions.first)
         self.time_ns = until_ns
         for index in range(len(self.receivers)):
             self._settle(index)
         return observations
 
-    def _due(self, until_ns: int) -> Rows:
-        """Take the frames up to a time, and those of the same transmissions just after it."""
-        parts, reach_ns = [], ROUGH_NS + self._window_ns
+    def _due(self, until_ns: int) -> tuple[Rows, Booleans]:
+        """Take the frames up to a time, and those of the same transmissions just after it.
+
+        Also mark those that have come in time.
+        """
+        parts, in_time, reach_ns = [], [], ROUGH_NS + self._window_ns
         waiting = [
             (own, own.pending["time_ns"] - self.timing.offset_ns(i) - until_ns)
             for i, own in enumerate(self.receivers)
         ]
         cut = np.concatenate([own.pending[(t < 0) & (t > -reach_ns)] for own, t in waiting])
         keys = cut["head"] ^ cut["tail"]
-        for own, ahead in waiting:
+        for (own, ahead), is_linked in zip(waiting, self.timing.is_linked(), strict=True):
             due, near = ahead < 0, np.flatnonzero((ahead >= 0) & (ahead < self._window_ns))
             if len(near):
                 due[near] = np.isin(own.pending["head"][near] ^ own.pending["tail"][near], keys)
-            late = due & (ahead < self.time_ns - until_ns - reach_ns) & own.placed
+            late = due & (ahead < self.time_ns - until_ns - reach_ns) & is_linked
             own.stream.problems["late"] += int(late.sum())
-            parts.append(own.pending[due & ~late])
+            parts.append(own.pending[due])
+            in_time.append(~late[due])
             own.pending = own.pending[~due]
-        return np.concatenate(parts)
+        return np.concatenate(parts), np.concatenate(in_time)
 
-    def _place_clocks(self, own_rows: Rows, positions: Groups) -> None:
-        """Seek a place on the common clock for receivers whose positions matched no other's."""
-        self.timing.remember(positions)
-        stations = positions.take(positions.sizes > 1).rows["station"]
-        shared = np.bincount(stations, minlength=len(self.receivers))
-        exact_gps = self.timing.clocks.exact & [own.stream.clock == "gps" for own in self.receivers]
-        for index in np.flatnonzero((shared == 0) & ~exact_gps).tolist():
-            if self.timing.in_use().sum() > self.receivers[index].locked:
-                self.timing.place(index, own_rows[own_rows["station"] == index])
+    def _of_best_cluster(self, found: Groups) -> Groups:
+        """Leave each aircraft to one time base: that of the cluster with most of its arrivals."""
+        first, sizes = found.first, found.sizes
+        clusters = self.timing.model.clocks.cluster[first["station"]]
+        if not len(clusters) or not np.ptp(clusters):
+            return found
+        keys = np.column_stack([first["address"], clusters])
+        pairs, which = np.unique(keys, axis=0, return_inverse=True)
+        order = np.lexsort((-np.bincount(which.ravel(), sizes - 1), pairs[:, 0]))
+        kept = np.isin(which.ravel(), order[run_starts(pairs[order, 0])])
+        self.problems["other_group"] += int((~kept & (sizes > 1)).sum())
+        return found.take(kept)
 
     def _match(self, own_rows: Rows, claims: Rows, claimants: Rows) -> Observations:
-        in_use = self.timing.in_use()[own_rows["station"]]
+        model = self.timing.model
+        in_use = model.locked[own_rows["station"]]
         for index, count in enumerate(np.bincount(own_rows["station"][~in_use]).tolist()):
             self.receivers[index].stream.problems["unsynchronised"] += count
         rows = self.timing.common(own_rows[in_use])
-        found, unclear = matching.transmissions(rows, self._window_ns)
+        found, unclear = matching.transmissions(rows, self._window_ns, model.clocks.cluster)
+        found = self._of_best_cluster(found)
         verified = self._aircraft.verify(found.first)
         self.problems["ambiguous"] += unclear
         self.problems["unverified"] += int((~verified & (found.sizes > 1)).sum())
@@ -186,12 +210,17 @@ class Correlator:
         geometric, pressure = carried * np.nan, altitudes[shared]
         if not self.site.has_surface:
             geometric = self._aircraft.geometric(carried)
+            stated = gnss_heights(found.first)
+            geometric = np.where(np.isnan(stated), geometric, stated)
             pressure = np.where(np.isnan(geometric), carried, np.nan)
         first, sizes, rows = found.first, found.sizes, found.rows
         tdoa = (rows["time_ns"] - np.repeat(first["time_ns"], sizes)) * 1e-9
+        tdoa *= model.clocks.true_seconds()[rows["station"]]
         keys, details = (first["time_ns"], first["address"]), details_of(first, altitudes[shared])
         batch = Transmissions.from_counts(
             *keys, geometric, sizes, rows["station"], tdoa, pressure, details
         )
         identified = (replies["callsign"] != b"") | (replies["squawk"] != b"")
-        return Observations(batch, replies[identified | ~np.isnan(replies["claimed"][:, 0])])
+        return Observations(
+            model.corrected(batch), replies[identified | ~np.isnan(replies["claimed"][:, 0])]
+        )

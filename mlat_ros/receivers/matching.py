@@ -30,14 +30,16 @@ class Groups(NamedTuple):
         return Groups(rows, np.append(0, np.cumsum(sizes)))
 
 
-def transmissions(rows: Rows, window_ns: int) -> tuple[Groups, int]:
-    """Group identical frames that follow each other within a window.
+def transmissions(rows: Rows, window_ns: int, time_bases: Integers) -> tuple[Groups, int]:
+    """Group identical frames that follow each other within a window, at stations of one time base.
 
     Such a cluster may hold several transmissions. If every receiver heard as many, at the same
     spacing, then its first goes with the others'. Also count the clusters that cannot be split.
     """
-    rows = rows[np.lexsort((rows["time_ns"], rows["tail"], rows["head"]))]
-    is_new = run_starts(rows["head"], rows["tail"])
+    bases = time_bases[rows["station"]]
+    keys = [rows["tail"], rows["head"], *[bases] * bool(len(bases) and np.ptp(bases))]
+    order = np.lexsort((rows["time_ns"], *keys))
+    rows, is_new = rows[order], run_starts(*(key[order] for key in keys))
     is_new[1:] |= np.diff(rows["time_ns"]) > window_ns
     cluster = np.cumsum(is_new, dtype=np.int64)
     order = np.lexsort((rows["station"], cluster))

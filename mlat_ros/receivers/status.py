@@ -1,9 +1,13 @@
 """How each receiver is doing, in words."""
 
 import logging
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.calibration.network.clock_filter import LEAST_WANDER
+from mlat_ros.calibration.status import displacement
 from mlat_ros.receivers import correlator, stream
 from mlat_ros.receivers.correlator import Correlator
 from mlat_ros.receivers.timing import Receiver
@@ -17,6 +21,11 @@ _CAUSES = {
     "overflow": "its times run ahead of the others', or it sends too much",
 }
 _MANY = 0.3  # Of a receiver's frames: this many with one problem are why it is of no use.
+_SILENT_NS = 10 * NANOSECONDS
+_GPS_ERROR, _GPS_DRIFT = 1.5e-6, 1e-8  # Seconds that no cable explains, and seconds a second.
+_UNSTEADY = 4.0  # Times the wander of a steady crystal.
+_LARGE_MISS = 150.0  # Metres.
+_UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
 
 _log = logging.getLogger(__name__)
 
@@ -28,9 +37,11 @@ class ReceiverStatus:
     frames: int
     synchronised: bool
     uncertainty_ns: float
-    """Of its clock against the common one."""
+    """Of its clock against that of its best peer. A sound GPS clock has none."""
+    peers: dict[str, float]
+    """The receivers in use that it is synchronised with, and each pair's uncertainty in ns."""
     cause: str
-    """Why it is of no use, or else empty."""
+    """What is wrong with it, or else empty."""
     restarts: int
     problems: dict[str, int]
     connected: bool = False
@@ -38,7 +49,7 @@ class ReceiverStatus:
     """Frames a second, lately. A recording has neither this nor a connection."""
 
 
-def _cause(own: Receiver, has_origin: bool) -> str:
+def _stream_fault(own: Receiver) -> str:
     problems, frames = own.stream.problems, own.stream.frames
     if own.stream.untrusted:
         return "its status says that its GPS time is not to be trusted; check its GPS antenna"
@@ -48,30 +59,85 @@ def _cause(own: Receiver, has_origin: bool) -> str:
     for name, words in _CAUSES.items():
         if problems[name] > _MANY * frames:
             return words
-    if own.locked:
-        return ""
-    if own.megahertz != 12:
-        return f"its counter runs at about {own.megahertz:.3g} MHz, and not at 12"
-    if not own.stream.clock:
+    return ""
+
+
+def _why_unsynchronised(source: Correlator, index: int) -> str:
+    reached_ns = source.reached(index)
+    if not source.receivers[index].stream.clock:
         return "its kind of clock is not yet clear; set 'clock' in the site"
-    if not has_origin:
+    if reached_ns is not None and source.time_ns - reached_ns > _SILENT_NS:
+        return f"it has sent no frame for {(source.time_ns - reached_ns) * 1e-9:.0f} s"
+    if not source.site.origin:
         return "counters are synchronised by ADS-B, so the site needs latitudes and longitudes"
-    if not own.placed:
-        return "it shares no ADS-B aircraft with a synchronised receiver"
-    return "it shares too few ADS-B aircraft with the others, or its times are too noisy"
+    if not source.timing.is_linked()[index]:
+        return "it shares no ADS-B aircraft with another receiver"
+    return "it shares too few ADS-B aircraft with the others, or its times or place do not fit them"
+
+
+def _duration(seconds: float) -> str:
+    unit, size = next((own for own in _UNITS if abs(seconds) >= 0.9995 * own[1]), _UNITS[-1])
+    return f"{seconds / size:+.3g} {unit}"
+
+
+def _corrected_faults(source: Correlator, index: int) -> Iterator[str]:
+    """Yield what is wrong with a receiver, though it can be allowed for."""
+    timing, model, speed = source.timing, source.timing.model, source.site.signal_speed
+    moves, covariances, misplaced = model.survey.placement
+    if misplaced[index]:
+        yield (
+            f"it stands {displacement(*moves[index])} than the site says, give or take "
+            f"{covariances[index].trace() ** 0.5:.0f} m; that is allowed for, and mlat calibrate "
+            "writes the place"
+        )
+    if (megahertz := source.receivers[index].stream.megahertz) != stream.USUAL_MEGAHERTZ:
+        yield f"its counter runs at {megahertz:.4g} MHz and not at 12, which is allowed for"
+    if timing.has_gps(index) and abs(error := timing.gps_error(index)) > _GPS_ERROR:
+        rate = model.clocks.rates[index] / speed
+        drift = f" and drifts by {rate * 1e6:+.2g} ppm" * bool(abs(rate) > _GPS_DRIFT)
+        how = "it is treated as a counter" if model.lapsed[index] else "that is allowed for"
+        yield f"its GPS time is {_duration(error)} off{drift}; {how}; check its antenna"
+    elif (times := model.clocks.wander[index] / LEAST_WANDER) > _UNSTEADY:
+        yield (
+            f"its clock wanders {times:.0f} times as much as a steady crystal, which is allowed "
+            "for; keep it at an even temperature"
+        )
+    if (miss := model.usual_misses()[index]) > _LARGE_MISS:
+        yield (
+            f"its arrivals miss most ADS-B aircraft by about {miss:.0f} m, so they count for less; "
+            "check its place in the site, and its clock"
+        )
+
+
+def _cause(source: Correlator, index: int) -> str:
+    if fault := _stream_fault(source.receivers[index]):
+        return fault
+    if not source.timing.model.locked[index]:
+        return _why_unsynchronised(source, index)
+    return "; ".join(_corrected_faults(source, index))
 
 
 def receiver_statuses(source: Correlator) -> list[ReceiverStatus]:
-    uncertainties, steps = source.timing.uncertainties_ns(), source.timing.clocks.steps
+    model, names, to_ns = (
+        source.timing.model,
+        source.site.station_ids,
+        1e9 / source.site.signal_speed,
+    )
+    uncertainties, pairs = model.uncertainties() * to_ns, model.pair_uncertainties() * to_ns
     return [
         ReceiverStatus(
-            source.site.station_ids[index],
+            names[index],
             own.stream.clock,
             own.stream.frames,
-            own.locked,
+            bool(model.locked[index]),
             float(uncertainties[index]),
-            _cause(own, source.site.origin is not None),
-            own.stream.restarts + int(steps[index]),
+            {
+                name: ns
+                for name, ns in zip(names, pairs[index].tolist(), strict=True)
+                if ns < math.inf
+            },
+            _cause(source, index),
+            own.stream.restarts + int(model.steps[index]),
             dict(+own.stream.problems),
         )
         for index, own in enumerate(source.receivers)

@@ -14,6 +14,7 @@ from mlat_ros.formats.beast import FRAME, LONG, MODE_AC, STATUS, Unframer
 
 GPS, COUNTER = "gps", "12mhz"
 DAY_NS = 86_400 * NANOSECONDS
+USUAL_MEGAHERTZ = 12.0
 
 PROBLEMS = {
     "garbage": "bytes that are neither Beast nor AVR",
@@ -61,7 +62,8 @@ def downlink_format(frames: Rows) -> Integers:
 
 def type_code(frames: Rows) -> Integers:
     """Return the ADS-B type code, or 0 for other frames."""
-    return np.where(np.isin(downlink_format(frames), (17, 18)), frames["head"] >> 19 & 31, 0)
+    form = downlink_format(frames)
+    return (frames["head"] >> 19 & 31) * ((form == 17) | (form == 18))
 
 
 def is_position(frames: Rows) -> Booleans:
@@ -88,7 +90,7 @@ class Stream:
     """`references` are addresses that the site lists. They match whether ICAO's or not."""
 
     def __init__(self, station: int, clock: str, references: Iterable[int] = ()) -> None:
-        self.clock, self.frames, self.restarts = clock, 0, 0
+        self.clock, self.frames, self.restarts, self.megahertz = clock, 0, 0, USUAL_MEGAHERTZ
         self.problems: Counter[str] = Counter()
         self._station, self.unframer = station, Unframer(self.problems)
         self._undecided, self._held = np.zeros(0, FRAME), np.zeros(0, RECEIVED)
@@ -101,6 +103,11 @@ class Stream:
         self.clock = self.clock or kind_of_clock(frames, last)
         self._undecided, frames = (frames[:0], frames) if self.clock else (frames, frames[:0])
         return self._in_sequence(np.concatenate([self._held, self._received(frames)]), last)
+
+    def set_rate(self, megahertz: float) -> None:
+        factor, self.megahertz = self.megahertz / megahertz, megahertz
+        self._held["time_ns"] = np.rint(self._held["time_ns"] * factor)
+        self._now_ns = self._now_ns and round(self._now_ns * factor)
 
     def _keep(self, frames: Rows, kept: Booleans, cause: str) -> Rows:
         self.problems[cause] += int(len(kept) - kept.sum())
@@ -150,7 +157,11 @@ class Stream:
             rows["address"][anonymous & ~np.isin(rows["address"], self._references)] += NON_ICAO
         rows["station"], rows["sure"] = self._station, ~hidden & (frames["remainder"] == 0)
         if self.clock != GPS:
-            rows["time_ns"] = (stamps * 1000 + 6) // 12
+            # A double would not hold the nanoseconds of a counter that has run for months.
+            periods, ticks = np.divmod(stamps, round(self.megahertz * 1e6))
+            rows["time_ns"] = periods * NANOSECONDS + np.rint(ticks * 1e3 / self.megahertz).astype(
+                np.int64
+            )
         elif len(frames):
             times = (stamps >> 30) * NANOSECONDS + (stamps & 2**30 - 1)
             times -= LONGER_NS * (frames["kind"] == LONG)

@@ -1,33 +1,28 @@
 """Each receiver's frames, brought onto one clock: first roughly, then to nanoseconds.
 
-GPS stamps are on it already. A counter is placed roughly by ADS-B positions that others heard too,
-since those frames hardly ever recur, and `clock_filter.py` does the rest.
+Receivers whose clocks have been compared roughly form a group. Those with GPS are one from the
+start, and `linker.py` joins the others. `calibration/network/` does the rest.
 """
 
-from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from itertools import count
 
 import numpy as np
 
-from mlat_ros.base.bounded import BoundedDict
-from mlat_ros.base.data import Booleans, Floats, Rows
-from mlat_ros.base.values import NANOSECONDS
-from mlat_ros.receivers.clock_filter import ClockFilter, Residuals
+from mlat_ros.base.data import Booleans, Floats, Integers, Rows
+from mlat_ros.base.values import NANOSECONDS, NEVER_NS
+from mlat_ros.calibration.network.model import NetworkModel
+from mlat_ros.calibration.network.references import References
+from mlat_ros.receivers.links import ROUGH_NS
 from mlat_ros.receivers.matching import Groups
-from mlat_ros.receivers.stream import DAY_NS, GPS, RECEIVED, Stream, is_position, whole_days
+from mlat_ros.receivers.stream import DAY_NS, GPS, RECEIVED, Stream, whole_days
 from mlat_ros.site.model import Site
 
-ROUGH_NS = 10_000_000
-"""Within this, a roughly placed clock's positions find those of the others."""
+GPS_GROUP = 0
 
-_LOCKED, _UNLOCKED = 3.0, 8.0  # Timing sigmas of a clock's uncertainty, to come into use and out.
-_REMEMBERED, _UNMATCHED = 30_000, 3000  # Positions: some minutes of a busy sky, and a receiver's.
-_MATCHES, _AGREEING = 12, 4  # The last matches that are kept, and how many must agree.
-_RATE_ERROR = 1e-3  # Beyond this a counter does not run at 12 MHz.
-# Metres. Over a wide area GPS receivers have fixed delays too, and few stations hear each aircraft,
-# so the tracker could not learn them. At an airport it does so far better than ADS-B could.
-_FIXED_SIGMA = 100.0
-_RATE_SECONDS = 0.1  # Over which that can be told.
+_HEADWAY_NS = 20_000_000  # That a group gets when it has fallen behind: 5 m of an airliner's way.
+_YIELDING_NS = 4_000_000  # At a time. More would make the frames that are waiting late.
 
 
 @dataclass
@@ -35,192 +30,151 @@ class Receiver:
     stream: Stream
     pending: Rows = field(default_factory=lambda: np.zeros(0, RECEIVED))
     """On its own clock."""
-    rough_offset_ns: int | None = None
-    """Roughly its own time minus the common time. Until it is `placed`, a mere guess."""
-    placed: bool = False
-    locked: bool = False
+    restarted: list[Rows] = field(default_factory=list)
+    """What follows, after each time that its clock went back."""
     newest_ns: int = 0
-    matches: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=_MATCHES))
-    """Its own time and the common time of positions that others heard far from where expected."""
-    unmatched: dict[tuple[int, int], int] = field(default_factory=lambda: BoundedDict(_UNMATCHED))
-    megahertz: float = 12.0
+    rough_offset_ns: int | None = None
+    """Roughly its own time minus the common time. While it is alone in its group, a mere guess."""
+    sightings: list[Rows] = field(default_factory=list)
+    """The positions that it has lately heard, on its own clock."""
+    shared_ns: int = NEVER_NS
+    """Its own time of the last position that another of its group heard too."""
 
 
 class Timing:
     def __init__(self, site: Site, receivers: list[Receiver], day_ns: int) -> None:
         self._site, self._receivers, self._day_ns = site, receivers, day_ns
-        self._metres = site.signal_speed * 1e-9
-        self._sigmas = site.sigmas_ns() * self._metres
-        self.clocks, self._time_ns, self.by_gps = ClockFilter(self._sigmas), 0, False
-        self._recent = BoundedDict[tuple[int, int], int](_REMEMBERED)
-        self.started = False
+        self._metres, self._labels = site.signal_speed * 1e-9, count(GPS_GROUP + 1)
+        self.model, self.started, self.by_gps = NetworkModel(site), False, False
+        self.group: Integers = np.array([next(self._labels) for _ in receivers])
 
-    def start(self) -> int:
-        """Choose the common clock among the receivers that have frames. Return its first time."""
-        present = [(index, own) for index, own in enumerate(self._receivers) if len(own.pending)]
-        firsts = [int(own.pending["time_ns"][0]) for _, own in present if own.stream.clock == GPS]
-        self.by_gps, self.started = bool(firsts), True
-        for index in range(len(self._receivers)):
-            self.clocks.reset(index)
+    def start(self, link: Callable[[], None]) -> int:
+        """Choose the time base, and `link` what the frames so far allow. Return the first time."""
+        present = [index for index, own in enumerate(self._receivers) if len(own.pending)]
+        firsts = [
+            int(own.pending["time_ns"][0])
+            for own in self._receivers
+            if len(own.pending) and own.stream.clock == GPS
+        ]
+        self.by_gps, self.started, clocks = bool(firsts), True, self.model.clocks
         if firsts:  # Some may have begun before midnight, and some after.
-            self._time_ns = (
-                min(t + whole_days(firsts[0] - t) for t in firsts) % DAY_NS + self._day_ns
-            )
-        else:
-            index, leader = present[0]
-            self._time_ns = int(leader.pending["time_ns"][0])
-            leader.rough_offset_ns = 0
-            leader.placed = True
-            self._fix(index)
-        return self._time_ns
+            earliest = min(t + whole_days(firsts[0] - t) for t in firsts)
+            clocks.time_ns = earliest % DAY_NS + self._day_ns
+        for index in present:
+            self.guess(index)
+        link()
+        # Groups that share nothing are taken to have begun together.
+        for label in set(self.group[present].tolist()) - {GPS_GROUP}:
+            members = [index for index in present if self.group[index] == label]
+            self._shift(members, min(map(self._first_ns, members)) - clocks.time_ns)
+        if not self.by_gps:
+            ahead_ns = self.offset_ns(present[0])
+            self._shift(present, -ahead_ns)
+            clocks.time_ns = max(ahead_ns, 0)
+        return clocks.time_ns
 
-    def _fix(self, index: int) -> None:
-        """Take a clock for exact, without moving any other."""
-        clocks, own = self.clocks, [index, len(self._receivers) + index]
-        clocks.covariance[own], clocks.covariance[:, own] = 0.0, 0.0
-        clocks.exact[index] = self._receivers[index].locked = True
-        if self.by_gps and self._site.wide_area:
-            clocks.covariance[index, index] = _FIXED_SIGMA**2
+    def _first_ns(self, index: int) -> int:
+        return int(self._receivers[index].pending["time_ns"][0]) - self.offset_ns(index)
 
-    def guess(self, index: int, now_ns: int) -> None:
+    def _shift(self, members: list[int], ahead_ns: int) -> None:
+        for own in (self._receivers[index] for index in members):
+            own.rough_offset_ns = (own.rough_offset_ns or 0) + ahead_ns
+
+    def keep_abreast(self) -> None:
+        """Shift a group that falls behind another live, as one with slower crystals does."""
+        labels, locked = set(self.group[self.is_linked()].tolist()), self.model.locked
+        for label in labels if len(labels) > 1 else ():
+            indices = np.flatnonzero(members := self.group == label).tolist()
+            firsts = [self._first_ns(own) for own in indices if len(self._receivers[own].pending)]
+            late_ns = self.model.clocks.time_ns - max(firsts, default=0)
+            if len(firsts) > max(locked[members].sum() / 2, 1) and late_ns > ROUGH_NS / 2:
+                shift_ns = late_ns + _HEADWAY_NS
+                if label == GPS_GROUP:  # Its time is right, so the others yield.
+                    members, shift_ns = ~members & self.is_linked(), -_YIELDING_NS
+                self._shift(np.flatnonzero(members).tolist(), -shift_ns)
+                self.model.postpone(members, shift_ns)
+
+    def guess(self, index: int) -> None:
         """Give a receiver with a new clock a first place on the common one."""
-        own = self._receivers[index]
-        rough_offset_ns = int(own.pending["time_ns"][0]) - now_ns
-        if own.stream.clock == GPS and self.by_gps:
-            own.rough_offset_ns = whole_days(rough_offset_ns)
-            own.placed = True
-            self._fix(index)
-        else:
-            own.rough_offset_ns = rough_offset_ns
+        own, by_gps = self._receivers[index], self.has_gps(index)
+        ahead_ns = int(own.pending["time_ns"][0]) - self.model.clocks.time_ns
+        own.rough_offset_ns = whole_days(ahead_ns) if by_gps else ahead_ns
+        self.group[index] = GPS_GROUP if by_gps else next(self._labels)
+        self.model.restart(index, by_gps)
 
-    def lose(self, index: int, placed: bool = False) -> None:
-        """A clock has restarted, or if it is still `placed`, stepped a little."""
-        own, clocks = self._receivers[index], self.clocks
-        own.placed, own.locked = placed, False
-        own.matches.clear()
-        own.unmatched.clear()
-        known = clocks.uncertainties()[index] < 100 * self._sigmas[index]
-        was_exact = clocks.exact[index]
-        clocks.exact[index] = False
-        locked = [other for other, receiver in enumerate(self._receivers) if receiver.locked]
-        if was_exact and not clocks.exact.any():
-            if not locked:  # It is the only clock, so time goes on from its guess.
-                own.placed = True
-                return self._fix(index)
-            clocks.anchor(locked[0])
-        if not placed:
-            clocks.state[index] = 0.0
-        clocks.reset(index, keep_drift=known and not was_exact)
-        return None
+    def has_gps(self, index: int) -> bool:
+        return self.by_gps and self._receivers[index].stream.clock == GPS
+
+    def lose(self, index: int) -> None:
+        """A clock has gone back, so nothing is known of it."""
+        own = self._receivers[index]
+        own.rough_offset_ns, own.sightings, own.shared_ns = None, [], NEVER_NS
+        self.isolate(index)
+
+    def is_linked(self) -> Booleans:
+        return ((self.group[:, None] == self.group).sum(axis=1) > 1) | (self.group == GPS_GROUP)
+
+    def _rough_offsets_ns(self) -> Integers:
+        return np.array([own.rough_offset_ns or 0 for own in self._receivers], np.int64)
+
+    def _errors_ns(self, stations: Integers, rough_ns: Integers) -> Integers:
+        clocks = self.model.clocks
+        errors = clocks.errors(stations, (rough_ns - clocks.time_ns).astype(np.float64) * 1e-9)
+        return np.rint(errors * 1e9).astype(np.int64)
 
     def common(self, rows: Rows) -> Rows:
-        """Return frames of receivers that have a place, with their times on the common clock."""
-        rough_offset_ns = np.array([own.rough_offset_ns or 0 for own in self._receivers], np.int64)
+        """Return frames with their times on the common clock."""
         rows = rows.copy()
-        rows["time_ns"] -= rough_offset_ns[rows["station"]]
-        if self.clocks.state.any():
-            stations, seconds = rows["station"], (rows["time_ns"] - self._time_ns) * 1e-9
-            rough = self.clocks.offsets(stations, seconds) / self._metres
-            rows["time_ns"] -= np.rint(
-                self.clocks.offsets(stations, seconds - rough * 1e-9) / self._metres
-            ).astype(np.int64)
+        rows["time_ns"] -= self._rough_offsets_ns()[rows["station"]]
+        if self.model.clocks.state.any():
+            rows["time_ns"] -= self._errors_ns(rows["station"], rows["time_ns"])
         return rows
 
     def offset_ns(self, index: int) -> int:
         """Return a receiver's own time minus the common time, as of now."""
-        return (self._receivers[index].rough_offset_ns or 0) + round(
-            self.clocks.state[index] / self._metres
-        )
+        fine_ns = round(self.model.clocks.offsets[index] / self._metres)
+        return (self._receivers[index].rough_offset_ns or 0) + fine_ns
 
-    def advance(self, time_ns: int) -> None:
-        if self.clocks.covariance.any():
-            self.clocks.advance((time_ns - self._time_ns) * 1e-9, not self.by_gps)
-        self._time_ns = time_ns
+    def members(self, index: int) -> list[int]:
+        return [int(own) for own in np.flatnonzero(self.group == self.group[index])]
 
-    def remember(self, found: Groups) -> None:
-        """Keep the times of positions that receivers in use heard, for placing the others."""
-        if all(
-            own.locked and own.stream.clock == GPS
-            for own in self._receivers
-            if own.rough_offset_ns is not None
-        ):
-            return
-        rows = found.rows[self.in_use()[found.rows["station"]]]
-        rows = rows[np.unique(rows["tail"] ^ rows["head"], return_index=True)[1]]
-        waiting = [own for own in self._receivers if own.unmatched]
-        for time_ns, head, tail in rows[["time_ns", "head", "tail"]].tolist():
-            self._recent[head, tail] = time_ns
-            for own in waiting:
-                if (head, tail) in own.unmatched:
-                    own.matches.append((own.unmatched.pop((head, tail)), time_ns))
+    def isolate(self, index: int) -> None:
+        self.group[index] = next(self._labels)
+        self.model.restart(index)
 
-    def place(self, index: int, rows: Rows) -> None:
-        """Look for a receiver's positions, which matched nothing, among those of other times."""
-        own = self._receivers[index]
-        for time_ns, head, tail in rows[is_position(rows)][["time_ns", "head", "tail"]].tolist():
-            if (head, tail) in self._recent:
-                own.matches.append((time_ns, self._recent[head, tail]))
-            else:
-                own.unmatched[head, tail] = time_ns
-        if len(own.matches) < _AGREEING:
-            return
-        local, common = np.array(own.matches).T
-        ahead = np.sort(local - common)[len(local) // 2]
-        agreeing = np.abs(local - common - ahead) < ROUGH_NS / 2
-        if np.ptp(common) > _RATE_SECONDS * NANOSECONDS and agreeing.mean() <= 0.5:
-            line = np.polyfit((common - common[0]) * 1e-9, (local - local[0]) * 1e-9, 1, full=True)
-            if (
-                abs(line[0][0] - 1) > _RATE_ERROR
-                and line[1].sum() < len(local) * (ROUGH_NS * 1e-9) ** 2
-            ):
-                own.megahertz = 12.0 * line[0][0]
-        elif (
-            agreeing.sum() >= max(_AGREEING, len(local) * 0.6)
-            and np.ptp(common[agreeing]) > ROUGH_NS * 10
-        ):
-            own.matches.clear()
-            if not own.placed or abs(ahead - self.offset_ns(index)) > ROUGH_NS / 2:
-                self.clocks.steps[index] += own.placed
-                self.lose(index)
-                if not own.placed:
-                    own.rough_offset_ns, own.placed, own.megahertz = int(ahead), True, 12.0
+    def join(self, index: int, other: int, ahead_ns: int) -> None:
+        """Move a receiver's group onto the time base of another's, of which it is so far ahead."""
+        for member in (members := self.members(index)):
+            self._receivers[member].rough_offset_ns = self.offset_ns(member) + ahead_ns
+            self.model.restart(member)
+            self.model.lapsed[member] = self.has_gps(member)
+        self.group[members] = self.group[other]
+
+    def set_rate(self, index: int, megahertz: float) -> None:
+        """A counter runs at another rate than was thought. Its common time of now stays."""
+        own, now_ns = self._receivers[index], self.model.clocks.time_ns
+        factor = own.stream.megahertz / megahertz
+        own.rough_offset_ns = round((now_ns + self.offset_ns(index)) * factor) - now_ns
+        for rows in (own.pending, *own.restarted, *own.sightings):
+            rows["time_ns"] = np.rint(rows["time_ns"] * factor)
+        own.newest_ns, own.shared_ns = round(own.newest_ns * factor), NEVER_NS
+        own.stream.set_rate(megahertz)
+        self.isolate(index)
+        self.model.clocks.rates[index] = 0.0
 
     def synchronise(self, found: Groups, places: Floats) -> None:
-        """Update the clocks from transmissions on the common clock, and their claimed places."""
-        clocks, count = self.clocks, len(self._receivers)
-        if len(places) and np.diag(clocks.covariance)[found.rows["station"]].any():
-            first, owner = found.first, np.repeat(np.arange(len(places)), found.sizes)
-            rays = places[:, None] - self._site.station_positions
-            ranges, stations = np.linalg.norm(rays, axis=2) + 1e-9, found.rows["station"]
-            seconds = (first["time_ns"] - self._time_ns) * 1e-9
-            residuals = np.full((len(places), count), np.nan)
-            arrivals = (found.rows["time_ns"] - first["time_ns"][owner]) * self._metres
-            residuals[owner, stations] = (
-                arrivals + clocks.offsets(stations, seconds[owner]) - ranges[owner, stations]
-            )
-            clocks.update(
-                Residuals(
-                    seconds,
-                    first["address"],
-                    residuals - self._site.delays_ns() * self._metres,
-                    rays / ranges[:, :, None],
-                )
-            )
-            for index in clocks.stepped():
-                clocks.miss_share[index] = 0.0
-                if not (
-                    self.by_gps
-                    and clocks.exact[index]
-                    and self._receivers[index].stream.clock == GPS
-                ):
-                    clocks.steps[index] += 1
-                    self.lose(index, placed=True)
-        doubts = clocks.uncertainties() / self._sigmas
-        for own, sigmas in zip(self._receivers, doubts.tolist(), strict=True):
-            own.locked = own.placed and sigmas < (_UNLOCKED if own.locked else _LOCKED)
+        """Update the model from transmissions on the common clock, and their stated places."""
+        first, stations, clocks = found.first, found.rows["station"], self.model.clocks
+        owner = np.repeat(np.arange(len(places)), found.sizes)
+        times_ns, lags = found.rows["time_ns"], np.full((len(places), len(self.group)), np.nan)
+        offsets = (
+            clocks.offsets[stations] + clocks.rates[stations] * (times_ns - clocks.time_ns) * 1e-9
+        )
+        lags_ns = times_ns - first["time_ns"][owner] - self._site.delays_ns()[stations]
+        lags[owner, stations] = lags_ns * 1e-9 + offsets / self._site.signal_speed
+        self.model.update(References(first["time_ns"], first["address"], places, lags))
 
-    def in_use(self) -> Booleans:
-        return np.array([own.locked for own in self._receivers])
-
-    def uncertainties_ns(self) -> Floats:
-        return self.clocks.uncertainties() / self._metres
+    def gps_error(self, index: int) -> float:
+        """Return the seconds by which a GPS receiver's stamps are ahead."""
+        ahead_ns = self.offset_ns(index)
+        return (ahead_ns - whole_days(ahead_ns)) / NANOSECONDS

@@ -87,7 +87,7 @@ def _receive(core: Core, batch: Batch, header: MeasurementHeader) -> tuple[int, 
     arrivals = core.buffer.arrivals[:count]
     stations, counts = core.calibration, core.counts
     address, time_ns = header.address, header.time_ns
-    online.correct(stations, arrivals, time_ns)
+    online.correct(stations, arrivals, batch.corrections, time_ns)
     if count == 1:
         _note_lone(core, arrivals[0].station, header)
     if count < 2 or not (0 <= address <= MAX_ADDRESS or FIRST_NAMED <= address <= LAST_NAMED):

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Integers, Transmissions
+from mlat_ros.base.data import CORRECTION, Floats, Integers, Transmissions
 from mlat_ros.base.records import Records, blanks
 from mlat_ros.calibration.health import Health
 from mlat_ros.calibration.online import Calibration
@@ -19,6 +19,7 @@ BASELINE_MARGIN = 100.0
 """By how many standard deviations a delay may stretch a difference beyond its baseline."""
 
 _HIGHEST = 1e6  # Metres: a larger altitude is no altitude.
+_LARGEST_CORRECTION = 1e30  # Beyond this, the arithmetic would overflow.
 
 
 class Batch(NamedTuple):
@@ -33,12 +34,20 @@ class Batch(NamedTuple):
     pressure_altitude: Floats
     air_ground: Integers
     type_code: Integers
+    corrections: Floats
+    """For each reception or for none, its station's move in x, y and z, and its added variance."""
 
     @classmethod
     def of(cls, transmissions: Transmissions) -> "Batch":
         checked = transmissions.checked()
-        stated = (checked.details[name].astype(np.int64) for name in ("air_ground", "type_code"))
-        return cls(*checked, checked.pressure_altitude, *stated)
+        stated, code = (
+            checked.details[own].astype(np.int64) for own in ("air_ground", "type_code")
+        )
+        rows = np.zeros(0, CORRECTION) if checked.corrections is None else checked.corrections
+        corrections = np.array(rows, CORRECTION).view(np.float64).reshape(-1, 4)
+        corrections[~(np.abs(corrections) < _LARGEST_CORRECTION)] = 0.0
+        np.maximum(corrections[:, 3], 0.0, out=corrections[:, 3])
+        return cls(*checked, checked.pressure_altitude, stated, code, corrections)
 
 
 class ArrivalBuffer(NamedTuple):

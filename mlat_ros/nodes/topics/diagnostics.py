@@ -125,7 +125,7 @@ def receiver_diagnosis(receiver: ReceiverStatus) -> DiagnosticStatus:
         "synchronised": receiver.synchronised,
         "clock uncertainty (ns)": f"{receiver.uncertainty_ns:.0f}" * receiver.synchronised,
         "clock restarts": receiver.restarts,
-    }
+    } | {f"uncertainty against {name} (ns)": f"{ns:.0f}" for name, ns in receiver.peers.items()}
     name, message = f"receiver {receiver.id}", receiver.cause or "good"
     return _status(level, name, message, receiver.id, values | receiver.problems)
 

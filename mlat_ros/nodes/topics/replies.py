@@ -15,6 +15,7 @@ from mlat_ros.nodes.conversions.details import publish_reply_details
 from mlat_ros.nodes.conversions.messages import header, set_xyz, tdoa_array, to_stamp
 from mlat_ros.nodes.support.polling import PolledTopic
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode
+from mlat_ros.nodes.topics.corrections import CorrectionPublisher
 from mlat_ros.tracking.labels import Labeller
 
 _MOST_REMEMBERED = 10_000  # Transmissions: ten seconds of the rated load.
@@ -46,18 +47,20 @@ def reply_array(batch: Transmissions, frame_id: str, replies: Rows = NO_REPLIES)
 
 
 class TransmissionPublisher:
-    """Publishes transmissions on `tdoa`, each after its reply and its details."""
+    """Publishes transmissions on `tdoa`, each after all that goes with it."""
 
     def __init__(self, node: SiteNode) -> None:
         self._node, self.tdoa = node, node.create_publisher(TdoaArray, "tdoa", STREAM)
         self.replies = node.create_publisher(ReplyArray, "replies", STREAM)
         self.details = node.create_publisher(ReplyDetailsArray, "replies/details", STREAM)
+        self.corrections = CorrectionPublisher(node)
 
     def publish(self, batch: Transmissions, replies: Rows) -> ReplyArray:
         frame_id = self._node.frame_id
         if (array := reply_array(batch, frame_id, replies)).replies:
             self.replies.publish(array)
         publish_reply_details(self.details, batch, frame_id)
+        self.corrections.publish(batch)
         if batch.size:
             self.tdoa.publish(tdoa_array(batch, self._node.site, frame_id))
         return array

@@ -44,6 +44,8 @@ def complete(
     If `arrivals` is enough by itself, they are a copy of it.
     """
     chain, toas, joined = pairs.chains[slot], pairs.toas[slot], pairs.joined
+    for arrival in arrivals:  # A source may have moved its station.
+        store_vector(pairs.places[arrival.station], vector(arrival.receiver))
     if len(arrivals) >= needed:
         for index in range(len(arrivals)):
             joined[index] = arrivals[index]

@@ -1,0 +1,110 @@
+"""Least squares on the stations' moves east and north, from ADS-B positions.
+
+A clock's error is the same for all aircraft at one moment, but that of a place depends on their
+direction. So every clock is free within each window of some seconds, and is eliminated there.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from mlat_ros.base.data import Booleans, Floats, Integers
+from mlat_ros.calibration.network.references import PLACE_SIGMA, Precision, geometry
+
+_BIAS_SIGMA = 30.0  # The part of an aircraft's error of position that lasts for its whole flight.
+_HALF_WEIGHT = 4.0  # Times the usual mean square, at which a transmission counts half.
+_DAMPING = 1e-11  # For the clocks, of which one in each window cannot be seen.
+_TELLING = 20.0  # Metres by which a move must change an aircraft's range, against the others'.
+
+
+class Stations(NamedTuple):
+    listed: Floats
+    axes: Floats
+    """Each one's east and north, in the frame of the listed places."""
+    sigmas: Floats
+
+    def places(self, moves: Floats) -> Floats:
+        return self.listed + np.einsum("sa,sak->sk", moves, self.axes)
+
+
+class Window(NamedTuple):
+    address: Integers
+    position: Floats
+    heard: Booleans
+    seconds: Floats
+    toas: Floats
+    """In metres, with the clocks as they were then estimated taken out."""
+
+
+class Adjustment:
+    """Iteratively reweighted: call `linearise` and `move_to` by turns."""
+
+    def __init__(self, stations: Stations, windows: Sequence[Window], moves: Floats) -> None:
+        self._stations, self.moves = stations, moves
+        self._rows = Window(*map(np.concatenate, zip(*windows, strict=True)))
+        self._ends = np.cumsum([len(own.address) for own in windows]).tolist()
+        self._aircraft = np.unique(self._rows.address, return_inverse=True)[1]
+        self._counts = np.bincount(self._aircraft)
+        self.mean_square = 1.0
+        """That of the median transmission, or 1 if it is less."""
+
+    def linearise(self, searching: bool) -> tuple[Floats, Floats]:
+        """Weigh the rows anew. Return the normal equations of the whole moves.
+
+        A search takes the worst station's errors for usual, or its rows would all be outliers.
+        """
+        stations, heard = self._stations, self._rows.heard
+        ranges, directions = geometry(self._rows.position, stations.places(self.moves))
+        errors, diagonal = (self._rows.toas - ranges) * heard, heard / stations.sigmas**2
+        errors -= (errors.sum(axis=1) / heard.sum(axis=1))[:, None] * heard
+        squares = (Precision.of(directions, diagonal).times(errors) * errors).sum(axis=1)
+        squares /= heard.sum(axis=1) - 1
+        groups = [own for own in heard.T if own.any()] if searching else [heard.any(axis=1)]
+        self.mean_square = max(1.0, *(float(np.median(squares[own])) for own in groups))
+        weights = 1 / (1 + (squares / (_HALF_WEIGHT * self.mean_square)) ** 2)
+        self._credibility = (np.bincount(self._aircraft, weights) / self._counts)[self._aircraft]
+        # To repeat a lasting error n times is as good as to have one of n times its variance.
+        place_variances = PLACE_SIGMA**2 + _BIAS_SIGMA**2 * self._counts[self._aircraft]
+        precision = Precision.of(directions, diagonal, place_variances)
+        self._slopes = -np.einsum("rsk,sak->ars", directions, stations.axes)
+        weights *= self._credibility / self.mean_square
+        return self._eliminate_clocks(precision.scaled(weights), errors)
+
+    def _eliminate_clocks(self, precision: Precision, errors: Floats) -> tuple[Floats, Floats]:
+        count, self._clocks = len(self.moves), []
+        information, info_vector = np.zeros((2 * count, 2 * count)), np.zeros(2 * count)
+        for rows in map(slice, [0, *self._ends], self._ends):
+            stations = np.flatnonzero(self._rows.heard[rows].any(axis=0))
+            seconds, half = self._rows.seconds[rows, stations], 2 * len(stations)
+            slopes = np.ones_like(seconds), seconds, *self._slopes[:, rows, stations]
+            own = Precision(*(part[rows, stations] for part in precision))
+            matrix, side = own.normal_equations(slopes, errors[rows, stations])
+            clocks = matrix[:half, :half] + _DAMPING / self.mean_square * np.eye(half)
+            solved = np.linalg.solve(clocks, np.column_stack([matrix[:half, half:], side[:half]]))
+            both, lost = np.append(stations, count + stations), matrix[half:, :half] @ solved
+            information[np.ix_(both, both)] += matrix[half:, half:] - lost[:, :-1]
+            info_vector[both] += side[half:] - lost[:, -1]
+            self._clocks.append((rows, stations, both, solved))
+        information = (information + information.T) / 2
+        return information, info_vector + information @ self.moves.T.ravel()
+
+    def move_to(self, moves: Floats) -> None:
+        """Take a solution of the last equations, and the clocks that go with it."""
+        step, self.moves = (moves - self.moves).T.ravel(), moves
+        for rows, stations, both, solved in self._clocks:
+            offsets, rates = (solved[:, -1] - solved[:, :-1] @ step[both]).reshape(2, -1)
+            self._rows.toas[rows, stations] -= offsets + rates * self._rows.seconds[rows, stations]
+
+    def credible_aircraft(self) -> int:
+        return len(np.unique(self._aircraft[self._credibility > 0.5]))
+
+    def aircraft_that_show(self, station: int) -> int:
+        """Count the credible aircraft that a station's move affects unlike the median one."""
+        rows = self._rows.heard[:, station] & (self._credibility > 0.5)
+        if not rows.any():
+            return 0
+        effects = self.moves[station] @ self._slopes[:, rows, station]
+        counts = np.bincount(self._aircraft[rows])
+        effects = np.bincount(self._aircraft[rows], effects)[counts > 0] / counts[counts > 0]
+        return int((np.abs(effects - np.median(effects)) > _TELLING).sum())

@@ -1,0 +1,136 @@
+"""Finds the stations that do not stand where the site says, and keeps their moves."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mlat_ros.base.data import Booleans, Floats
+from mlat_ros.base.values import GOLDEN_RATIO
+from mlat_ros.calibration.network import selection
+from mlat_ros.calibration.network.adjustment import Adjustment, Stations, Window
+from mlat_ros.calibration.network.references import References, Residuals, geometry
+from mlat_ros.calibration.network.selection import Equations, Selection
+from mlat_ros.site.model import Site
+
+LEAST_MOVE = 60.0
+"""Metres. Refraction and wrong heights can pass for less."""
+
+_MOST_ROWS, _MOST_WINDOWS = 32, 64  # In a window, and in the sample.
+_SLOWING, _MOST_WAIT = 1.4, 40.0  # Of the windows between solutions, and their most.
+_USUAL_MOVE, _ANY_MOVE = 500.0, 3000.0  # Metres: priors on a misplaced station, and for a search.
+_MARGIN = 4.0  # Log-odds over any explanation that leaves a station in its place, to name it.
+_FEWEST_AIRCRAFT = 3  # That must show its move, so that no false ADS-B position can.
+_ENOUGH_AIRCRAFT, _LONGEST_MOVE = 8, 20_000.0  # For any number of moves, and metres.
+_WORST_FIT = 3.0  # A usual mean square beyond this means that the moves do not explain the data.
+_MOST_PASSES, _CONVERGED = 12, 0.3  # For each prior, and the sigmas that no step then exceeds.
+_COARSER, _CHANGED = 2.0, 4.0  # A solution with so much more variance must differ by these sigmas.
+
+
+class Placement(NamedTuple):
+    """A row for each station."""
+
+    moves: Floats
+    """How much further east and north it stands."""
+    covariances: Floats
+    misplaced: Booleans
+    """Whether it is beyond doubt that it does not stand where the site says."""
+
+
+def _converge(adjustment: Adjustment, searching: bool) -> tuple[Equations, Selection]:
+    """A search frees every station, and ends once the data fit."""
+    for _ in range(_MOST_PASSES):
+        before = adjustment.moves
+        slabs = np.maximum(np.linalg.norm(before, axis=1), _USUAL_MOVE)
+        equations = Equations(*adjustment.linearise(searching), slabs)
+        if searching and adjustment.mean_square > 1:
+            wide = equations._replace(slabs=np.maximum(slabs, _ANY_MOVE))
+            found = selection.posterior(wide, slabs > 0)
+        else:
+            found = selection.select(equations)
+        adjustment.move_to(found.moves)
+        sigmas = np.sqrt(np.einsum("saa->sa", found.covariances))
+        settled = (np.abs(found.moves - before) < _CONVERGED * sigmas).all()
+        if settled or (searching and adjustment.mean_square == 1):
+            break
+    return equations, found
+
+
+class SelfSurvey:
+    def __init__(self, site: Site, sigmas: Floats) -> None:
+        self.places, count = site.station_positions, len(sigmas)
+        """Where the stations are taken to stand."""
+        self.placement = Placement(np.zeros((count, 2)), np.zeros((count, 2, 2)), sigmas < 0)
+        """The moves that are in force."""
+        axes = site.origin.axes_at(self.places) if site.origin else np.array([np.eye(3)] * count)
+        self.stations = Stations(self.places, axes[:, :2], sigmas)
+        self._windows: list[Window] = []
+        self._waited, self._wait = 0, 1.0
+
+    def hurry(self) -> None:
+        """Solve often again, since something has changed."""
+        self._wait = 1.0
+
+    def add(self, references: References, found: Residuals) -> None:
+        """Keep a window. Solve now and then, and ever more seldom."""
+        rows = np.flatnonzero(found.heard.sum(axis=1) > 1)
+        if len(np.unique(references.address[rows])) < 2:
+            return
+        # Aircraft transmit by turns, so every second row might be from half of them.
+        rows = rows[np.argsort(np.arange(len(rows)) * GOLDEN_RATIO % 1)[:_MOST_ROWS]]
+        _, address, position, _ = references.take(rows)
+        toas = found.errors[rows] + geometry(position, self.places)[0]
+        self._windows.append(
+            Window(address, position, found.heard[rows], found.seconds[rows], toas)
+        )
+        if len(self._windows) > _MOST_WINDOWS:  # Thinned, the sample still spans the whole run.
+            del self._windows[1 : _MOST_WINDOWS // 2 : 2]
+        self._waited += 1
+        if self._waited >= int(self._wait):
+            self._waited, self._wait = 0, min(_SLOWING * self._wait, _MOST_WAIT)
+            self.solve()
+
+    def solve(self) -> Placement | None:
+        """Bring `placement` up to date. Return every station's move as if it were misplaced.
+
+        That is None if there is no sample, or if no moves explain it.
+        """
+        if not self._windows:
+            return None
+        adjustment = Adjustment(self.stations, self._windows, self.placement.moves)
+        _converge(adjustment, searching=True)
+        equations, found = _converge(adjustment, searching=False)
+        sizes = np.linalg.norm(found.moves, axis=1)
+        moved = found.freed & (sizes > LEAST_MOVE)
+        # Enough moves would explain any few aircraft, false positions and all.
+        needed = min(_FEWEST_AIRCRAFT + moved.sum(), _ENOUGH_AIRCRAFT) * moved.any()
+        is_overfitted = adjustment.credible_aircraft() < needed or sizes.max() > _LONGEST_MOVE
+        if adjustment.mean_square > _WORST_FIT or is_overfitted:
+            return None
+        named = moved.copy()
+        for station in np.flatnonzero(moved).tolist():
+            margin = found.log_evidence - selection.select(equations, station).log_evidence
+            is_shown = adjustment.aircraft_that_show(station) >= _FEWEST_AIRCRAFT
+            named[station] = is_shown and margin > _MARGIN
+        if named.mean() > 0.5:  # A list that is wrong for most is no evidence for the rest.
+            found = selection.posterior(equations, moved := np.ones(len(named), bool))
+        _, moves, covariances = selection.toggled(found, equations.slabs)
+        moves[found.freed] = found.moves[found.freed]
+        covariances[found.freed] = found.covariances[found.freed]
+        solved = Placement(moves, covariances, named)
+        if self._overrules(solved):
+            moved &= named.any()  # The moves were solved together, and only fit together.
+            in_force = moves * moved[:, None], covariances * moved[:, None, None], named
+            self.placement, before = Placement(*in_force), self.places
+            self.places = self.stations.places(self.placement.moves)
+            if np.linalg.norm(self.places - before, axis=1).max() > LEAST_MOVE:
+                self.hurry()
+        return solved
+
+    def _overrules(self, solved: Placement) -> bool:
+        """Thin traffic must not undo what dense traffic has shown, unless it contradicts that."""
+        moves, covariances, named = self.placement
+        change, both = (solved.moves - moves)[named], (solved.covariances + covariances)[named]
+        squares = np.einsum("sa,sab,sb->s", change, np.linalg.inv(both), change)
+        new, old = (own[named].sum(axis=0).trace() for own in (solved.covariances, covariances))
+        is_news = (solved.misplaced & ~named).any() or (squares > _CHANGED**2).any()
+        return bool(is_news or new <= _COARSER * old)
