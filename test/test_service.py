@@ -362,6 +362,20 @@ def test_a_closed_pipe_ends_a_run_that_has_no_other_output(tmp_path, monkeypatch
         assert main(["live", "--site", str(tmp_path / "site.yaml"), "--duration", "90"]) == 141
 
 
+@pytest.mark.parametrize("flags", ["--output -", "--asterix -", "--output /dev/stdout"])
+def test_a_closed_pipe_ends_a_run_however_its_only_output_is_sent_there(tmp_path, flags):
+    write_site(site := tmp_path / "site.yaml", on_free_ports(region()))
+    kept = os.dup(1)
+    try:
+        with closed_pipe() as pipe:
+            os.dup2(pipe.fileno(), 1)
+        with open(1, "w", closefd=False) as stream, contextlib.redirect_stdout(stream):
+            status = main(["live", "--site", str(site), "--duration", "20", *flags.split()])
+    finally:
+        os.dup2(kept, 1), os.close(kept)
+    assert status == 141
+
+
 def test_the_example_service_restarts_and_its_files_are_read(served, mlat, clock):
     unit = (ROOT / "examples/mlat-live.service").read_text().replace("\\\n", "")
     words = shlex.split(unit.split("ExecStart=")[1].splitlines()[0])

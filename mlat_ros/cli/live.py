@@ -26,8 +26,7 @@ from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.live import PERIOD, LiveReceivers, check_live
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.receivers.status import log_skipped
-from mlat_ros.storage.growing import STANDARD_NAMES, Losses, appending
-from mlat_ros.storage.input import STANDARD_STREAM
+from mlat_ros.storage.growing import Losses, appending, output_name
 from mlat_ros.storage.output import check_outputs
 from mlat_ros.storage.rotation import rotating
 from mlat_ros.tracking.settings import TrackerSettings
@@ -107,10 +106,11 @@ def live(options: Namespace) -> None:
             if options.output:
                 tracks = appending(options.output, "lines", losses, next(texts), part)
                 write = stack.enter_context(tracks)
-            feeds_more = exporter.is_on or receiving.record or {*outputs} - {STANDARD_STREAM}
+            feeds_more = exporter.has_sockets or receiving.record
+            names = {output_name(1), *map(output_name, outputs)}
             for text in texts:
                 write(text)
-                if STANDARD_NAMES[1] in losses.closed and not feeds_more:
+                if names <= losses.closed and not feeds_more:
                     raise BrokenPipeError  # As under `head`: nobody is left to work for.
             statuses = source.statuses()  # While they are still connected.
         log_skipped(source.correlator, statuses)

@@ -64,6 +64,7 @@ class Exporter(contextlib.ExitStack):
                 sender = kind(address, self.problems)
                 self.callback(sender.close)
                 sends.append(sender.send)
+        self.has_sockets = self.is_on
         if file:
             self._blocks_to.append(file.write)
         elif settings.asterix:

@@ -99,6 +99,7 @@ class _Output:
                 self._losses.closed.add(self._name)
             self.lose(piece, str(error.strerror or error).lower())
         else:
+            self._losses.closed.discard(self._name)  # A named pipe may get a new reader.
             if self._has_warned:
                 self._has_warned = False
                 _log.info("%s: is being written again", self._name)
@@ -154,6 +155,13 @@ class _Queue:
         return bool(left)
 
 
+def output_name(target: Path | int) -> str:
+    """Return what messages and `Losses` call a file or a descriptor."""
+    if isinstance(target, int):
+        return STANDARD_NAMES.get(target, f"descriptor {target}")
+    return STANDARD_NAMES[1] if target == STANDARD_STREAM else str(target)
+
+
 @contextlib.contextmanager
 def appending(
     target: Path | int,
@@ -169,8 +177,7 @@ def appending(
     """
     target = 1 if target == STANDARD_STREAM else target
     path = target if isinstance(target, Path) else STANDARD_STREAM
-    name = STANDARD_NAMES.get(target, f"descriptor {target}") if isinstance(target, int) else path
-    output = _Output(path, str(name), unit, losses, header)
+    output = _Output(path, name := output_name(target), unit, losses, header)
     check_appendable(path)
 
     def to_path(piece: bytes) -> None:
