@@ -26,6 +26,7 @@ from mlat_ros.base.values import parse_endpoint
 from mlat_ros.cli import live
 from mlat_ros.cli.main import build_parser, main
 from mlat_ros.files.recordings import Recording
+from mlat_ros.formats import beast
 from mlat_ros.receivers.live import LiveReceivers
 from mlat_ros.receivers.recorder import Recorder
 from mlat_ros.receivers.settings import ReceiverSettings
@@ -220,6 +221,21 @@ def test_a_long_loss_ends_a_part_since_streams_do_not_tell_the_day(tmp_path, clo
         "2026-06-01T00-00-00Z": b"aaa",
         "2026-06-01T00-15-50Z": b"c",
     }
+
+
+def test_heartbeats_do_not_hide_a_gap_after_which_a_new_part_must_give_the_time(
+    tmp_path, clock, monkeypatch
+):
+    site, chunks = region("12mhz"), []
+    frames, heartbeat = streams(site, seconds=6), joined([(beast.MODE_AC, 0, bytes(2))])
+    link = mock.Mock(take=lambda: (chunks.pop(0), False))
+    monkeypatch.setattr("mlat_ros.receivers.live.Connection", lambda *_: link)
+    with LiveReceivers(site, ReceiverSettings(record=str(tmp_path), rotate="hour")) as source:
+        for clock.seconds in range(0, 301, 30):
+            chunks += frames if clock.seconds == 300 else [heartbeat] * len(frames)
+            source.poll()
+    assert sorted(own.name[11:] for own in tmp_path.iterdir()) == ["00-00-00Z", "00-05-00Z"]
+    assert 300 < (read_recording(tmp_path, site).time_ns[-1] - JUNE_NS) / SECOND < 307
 
 
 def in_parts(folder, site, parts):

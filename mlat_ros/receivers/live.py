@@ -67,11 +67,12 @@ class LiveReceivers(contextlib.ExitStack):
         correlator, now = self.correlator, time.monotonic()
         for index, connection in self._connections.items():
             chunk, broken = connection.take()
-            unframer = correlator.receivers[index].stream.unframer
+            stream = correlator.receivers[index].stream
+            unframer, frames = stream.unframer, stream.frames
             if chunk:
                 correlator.feed(index, chunk)
             if self._recorder:
-                self._recorder.write(index, chunk, unframer.unfinished)
+                self._recorder.write(index, chunk, unframer.unfinished, stream.frames > frames)
             if broken:
                 unframer.restart()
         self._counts.append((now, [own.stream.frames for own in correlator.receivers]))

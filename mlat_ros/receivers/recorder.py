@@ -25,24 +25,29 @@ class Recorder(contextlib.ExitStack):
 
     def __init__(self, site: Site, settings: ReceiverSettings, losses: Losses) -> None:
         super().__init__()
-        rotation = None if settings.rotate == NEVER else Rotation(settings.rotate, LONGEST_GAP)
+        rotation = None if settings.rotate == NEVER else Rotation(settings.rotate)
         self._rotation, self._lost = rotation, losses.counts
         self._writers, self._held = {}, dict[int, bytes]()
         for name in site.station_feeds:
             path, index = Path(settings.record) / file_name(name), site.station_index[name]
             part = partial(_in_part, path, rotation) if rotation else None
             self._writers[index] = self.enter_context(appending(path, "bytes", losses, part=part))
-            self.callback(self.write, index, b"", 0)
+            self.callback(self.write, index, b"", 0, has_mode_s=False)
 
-    def write(self, index: int, chunk: bytes, unfinished: int) -> None:
-        """`unfinished` counts the last bytes of the stream, which are not yet a whole frame."""
+    def write(self, index: int, chunk: bytes, unfinished: int, has_mode_s: bool = True) -> None:
+        """`unfinished` counts the last bytes of the stream, which are not yet a whole frame.
+
+        Only Mode S frames end a gap. Heartbeats go on all night, and tell a reader no time.
+        """
         data = self._held.get(index, b"") + chunk
         whole = len(data) - unfinished
         self._held[index] = data[whole:]
-        lost = self._lost.total()
+        rotation, lost = self._rotation if has_mode_s else None, self._lost.total()
+        if rotation:
+            rotation.end_after_gap(LONGEST_GAP)
         self._writers[index](data[:whole])
-        if self._rotation and whole and self._lost.total() == lost:
-            self._rotation.note_kept()
+        if rotation and self._lost.total() == lost:
+            rotation.note_kept()
 
 
 def _in_part(path: Path, rotation: Rotation) -> Path:

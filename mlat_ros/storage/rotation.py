@@ -1,7 +1,6 @@
 """Names the parts of an output that begins anew each hour or day, and at each start."""
 
 import calendar
-import math
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -16,19 +15,21 @@ _STAMP = "%Y-%m-%dT%H-%M-%SZ"  # Without colons, which some file systems refuse.
 
 
 class Rotation:
-    """A part also ends once nothing has been kept in it for `longest_gap` seconds."""
-
-    def __init__(self, period: str, longest_gap: float = math.inf) -> None:
-        self._seconds, self._longest_gap = PERIODS[period], longest_gap
+    def __init__(self, period: str) -> None:
+        self._seconds = PERIODS[period]
         self._began = self._kept_at = -1.0
 
     def note_kept(self) -> None:
         self._kept_at = time.time()
 
+    def end_after_gap(self, longest_gap: float) -> None:
+        """End the part in use if nothing has been kept for more than so many seconds."""
+        if time.time() - self._kept_at > longest_gap:
+            self._began = -1.0
+
     def stamp(self) -> str:
         """Return the time in UTC at which the part in use was first asked for."""
-        is_over = (now := time.time()) // self._seconds != self._began // self._seconds
-        if is_over or now - self._kept_at > self._longest_gap:
+        if (now := time.time()) // self._seconds != self._began // self._seconds:
             self._began = now
         return time.strftime(_STAMP, time.gmtime(self._began))
 
@@ -37,10 +38,8 @@ def rotating(path: Path, period: str) -> Callable[[], Path] | None:
     """Return what gives the part in use: for a.csv.gz, as in a-2026-06-01T09-00-00Z.csv.gz."""
     if period == NEVER:
         return None
-    rotation, stem = (
-        Rotation(period),
-        Path(path.stem).stem if compression_named(path) else path.stem,
-    )
+    rotation = Rotation(period)
+    stem = Path(path.stem).stem if compression_named(path) else path.stem
     return lambda: path.with_name(f"{stem}-{rotation.stamp()}{path.name.removeprefix(stem)}")
 
 
