@@ -281,6 +281,14 @@ def test_a_recording_goes_on_after_a_stop_of_most_of_a_day(mlat, tmp_path, clock
         assert (np.abs(times_ns - truth["time_ns"][0]) < 13 * SECOND).sum() > len(truth) / 2
 
 
+def test_after_a_short_stop_in_which_counters_restart_the_folder_gives_the_time(tmp_path):
+    site = region("12mhz")
+    before, after = (streams(site, seconds=8, start_ns=own * SECOND) for own in (9000, 10))
+    raw = in_parts(tmp_path, site, {"01T02-30-00": before, "01T02-30-48": after})
+    last = (read_recording(raw, site).time_ns[-1] - JUNE_NS) / SECOND
+    assert last == pytest.approx(9000 + 48 + 8, abs=0.5)
+
+
 def test_parts_with_no_frame_are_refused_with_the_cause(tmp_path):
     raw = in_parts(tmp_path, region(), {"01T02-00-00": [b"SSH-2.0\r\n" * 20] * 5})
     with pytest.raises(InputError, match=r"T02-00-00Z: no stream .* neither Beast nor AVR"):

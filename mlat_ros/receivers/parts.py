@@ -11,7 +11,7 @@ from mlat_ros.receivers.correlator import Correlator, Observations
 from mlat_ros.receivers.status import log_skipped, receiver_statuses
 from mlat_ros.receivers.stream import DAY_NS
 from mlat_ros.receivers.utc import shift_to_utc, shifted
-from mlat_ros.storage.rotation import stamp_ns
+from mlat_ros.storage.rotation import PERIODS, stamp_ns
 
 LONGEST_GAP = 60
 """Seconds. After a longer gap a new part begins, whose name gives the time that streams lack."""
@@ -39,6 +39,15 @@ def _rest(correlator: Correlator) -> Iterator[Observations]:
         yield correlator.release(max(first_ns, correlator.time_ns) + correlator.step_ns)
 
 
+def _longest_gap(correlator: Correlator, began_ns: int) -> int:
+    """Return the seconds before a part over which the clocks are trusted to have run on.
+
+    A part that does not begin on the hour follows a stop, in which counters may have restarted.
+    """
+    is_on_the_hour = began_ns // NANOSECONDS % PERIODS["hour"] < LONGEST_GAP
+    return LONGEST_GAP if is_on_the_hour or correlator.timing.by_gps else 0
+
+
 def read_parts(
     parts: dict[Path, int], day_ns: int, fresh: Callable[[], Correlator], progress: Progress
 ) -> Iterator[Observations]:
@@ -48,7 +57,8 @@ def read_parts(
     correlator, shift_ns, is_empty = fresh(), None, True
     for done, (folder, stamped_ns) in enumerate(parts.items()):
         began_ns, reached_ns = stamped_ns + correction_ns, front_ns(correlator) or 0
-        if shift_ns is not None and began_ns > reached_ns + shift_ns + LONGEST_GAP * NANOSECONDS:
+        gap_ns = _longest_gap(correlator, began_ns) * NANOSECONDS
+        if shift_ns is not None and began_ns > reached_ns + shift_ns + gap_ns:
             yield from (shifted(piece, shift_ns) for piece in _rest(correlator))
             log_skipped(correlator, receiver_statuses(correlator))
             correlator, shift_ns, is_empty = fresh(), None, False
