@@ -28,7 +28,7 @@ from mlat_ros.cli.main import build_parser, main
 from mlat_ros.files.recordings import Recording
 from mlat_ros.formats import beast
 from mlat_ros.receivers.live import LiveReceivers
-from mlat_ros.receivers.recorder import Recorder
+from mlat_ros.receivers.recorder import Recorder, check_recording
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.simulation.receivers import SimulatedReceivers
 from mlat_ros.storage import growing, rotation
@@ -287,6 +287,13 @@ def test_after_a_short_stop_in_which_counters_restart_the_folder_gives_the_time(
     raw = in_parts(tmp_path, site, {"01T02-30-00": before, "01T02-30-48": after})
     last = (read_recording(raw, site).time_ns[-1] - JUNE_NS) / SECOND
     assert last == pytest.approx(9000 + 48 + 8, abs=0.5)
+
+
+def test_a_recording_that_would_hide_a_rotated_one_is_refused(tmp_path):
+    in_parts(tmp_path, site := region(), {"01T02-00-00": [b""] * 5})
+    check_recording(site, ReceiverSettings(record=str(tmp_path), rotate="day"))
+    with pytest.raises(InputError, match="holds a rotated recording"):
+        check_recording(site, ReceiverSettings(record=str(tmp_path)))
 
 
 def test_parts_with_no_frame_are_refused_with_the_cause(tmp_path):

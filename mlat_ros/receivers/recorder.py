@@ -6,7 +6,7 @@ from pathlib import Path
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.receivers.captures import file_name, is_capture
-from mlat_ros.receivers.parts import LONGEST_GAP
+from mlat_ros.receivers.parts import LONGEST_GAP, parts_in
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.site.model import Site
 from mlat_ros.storage.growing import Losses, appending
@@ -17,6 +17,8 @@ from mlat_ros.storage.rotation import NEVER, Rotation
 def check_recording(site: Site, settings: ReceiverSettings) -> None:
     if is_capture(folder := Path(settings.record)):
         raise InputError(f"{folder}: it holds a recording already; give a new folder")
+    if settings.rotate == NEVER and parts_in([folder]):  # Readers would see only the new streams.
+        raise InputError(f"{folder}: it holds a rotated recording; set rotate or give a new folder")
     check_outputs((folder / file_name(name) for name in site.station_feeds), may_be_full=True)
 
 
