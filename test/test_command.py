@@ -41,7 +41,7 @@ def test_the_report_names_a_station_that_failed(mlat, tmp_path):
     (tmp_path / "p.yaml").write_text('faults: ["RX3 silent 5 20"]\nduration: 25')
     mlat("demo", "--params", tmp_path / "p.yaml", "--output", tmp_path)
     assert "RX3, from" in (html := (tmp_path / "report.html").read_text())
-    assert "silent: hears none" in html
+    assert "silent: adds to no track" in html
 
 
 @pytest.mark.parametrize(
