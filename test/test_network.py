@@ -18,6 +18,7 @@ from mlat_ros import (
 )
 from mlat_ros.base.data import CORRECTION
 from mlat_ros.evaluation.errors import match
+from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.formats import mode_s_encoding
 from mlat_ros.receivers.captures import front_ns
 from mlat_ros.receivers.correlator import Correlator
@@ -251,6 +252,21 @@ def test_parked_vehicles_set_the_clocks_of_an_airport(tmp_path):
     assert (named(statuses), batch.size > 130) == ([], True)
 
 
+def test_a_reference_transponder_sets_the_counters_without_ads_b(tmp_path):
+    places, mast, van = np.array(PLACES) * (0.03, 0.03, 0.1) + (0, 0, 30), (50, 90, 8), (-700, 0, 3)
+    site = site_of(places, antenna_height=3.0, reference_transponders={1: np.array(mast, float)})
+    site = dataclasses.replace(site, station_clocks=dict.fromkeys(site.station_ids, "12mhz"))
+    random, sent = np.random.default_rng(1), []
+    for address, place in ((1, mast), (2, van)):
+        for seconds in np.cumsum(random.uniform(0.4, 0.6, 60)):
+            sent.append((seconds, np.array(place), mode_s_encoding.all_call(address)))
+    contents = [joined(split(own)[3 * n :]) for n, own in enumerate(sent_from(site, *sent))]
+    batch, statuses = read(tmp_path, site, contents)
+    last = batch.take(np.flatnonzero(batch.address == 2)[-1:])
+    misses = last.tdoa * site.signal_speed - np.linalg.norm(places[last.station] - van, axis=1)
+    assert (named(statuses), len(misses), misses.std() < 15) == ([], 5, True)
+
+
 def test_positions_with_a_gnss_height_set_the_clocks_and_give_that_height(tmp_path):
     batch, statuses = read(tmp_path, COUNTERS, streams(COUNTERS, gnss_height_share=1.0))
     error, share = timing_error(COUNTERS, batch, RUN.truth[::3])
@@ -344,6 +360,32 @@ def test_a_misplaced_receiver_is_named_and_moved(tmp_path, site, station, east, 
     assert np.linalg.norm((last["move"] - moves[station])[:2]) < 60
     confirmed, median, wrong = scored(listed, batch, RUN.truth[len(RUN.truth) // 4 :])
     assert (confirmed > 0.85, median < 40, wrong) == (True, True, 0)
+
+
+SIX = site_of([*PLACES, (30e3, 55e3, -200)], timing_sigma_ns=40.0, origin=GPS.origin)
+MOVES = np.outer(np.arange(6) == 2, (600, 0, 0))
+SURVEY_RUN = sky(SIX, 120, count=20)
+
+
+def test_tracks_alone_show_where_a_station_stands():
+    sound, tracker = Tracker(SIX), Tracker(listed := listed_off(SIX, MOVES))
+    sound.update(SURVEY_RUN.transmissions)
+    reports = tracker.update(SURVEY_RUN.transmissions).reports
+    assert (named(sound.stations()), named(tracker.stations())) == ([], [2])
+    assert "further east (" in tracker.stations()[2].cause
+    assert np.median(match(reports[-2000:], SURVEY_RUN.truth, listed)["horizontal"]) < 25
+
+
+def test_a_table_of_times_is_calibrated_and_smoothed_with_the_surveyed_place(mlat, tmp_path):
+    write_site(site := tmp_path / "site.yaml", listed_off(SIX, MOVES))
+    write_arrivals(table := tmp_path / "times.csv", [SURVEY_RUN.transmissions], SIX)
+    said = mlat("calibrate", table, "--site", site, "--output", tmp_path / "new.yaml")
+    found = read_site(tmp_path / "new.yaml").station_positions
+    assert np.linalg.norm(found - SIX.station_positions, axis=1).max() < 60
+    assert (said.count("moved, since it stands"), said.count("not moved")) == (1, 5)
+    mlat("track", table, "--site", site, "--smooth", "--output", tmp_path / "t.csv")
+    first = match(read_tracks(tmp_path / "t.csv")[:400], SURVEY_RUN.truth, SIX)
+    assert np.median(first["horizontal"]) < 25
 
 
 def test_one_false_position_moves_no_receiver(tmp_path):

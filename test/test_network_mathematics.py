@@ -9,7 +9,7 @@ from mlat_ros.calibration.network import selection
 from mlat_ros.calibration.network.acquisition import acquire, consensus
 from mlat_ros.calibration.network.clock_filter import ClockFilter
 from mlat_ros.calibration.network.innovations import innovations, update_clocks
-from mlat_ros.calibration.network.references import PLACE_SIGMA, Precision, References, geometry
+from mlat_ros.calibration.network.references import STATED, Precision, References, geometry
 from mlat_ros.formats.corrections import CorrectionBuffer, changes_of
 from mlat_ros.receivers import links
 
@@ -30,7 +30,8 @@ def network(random, rows=80):
     travel = (geometry(positions, places)[0] + random.normal(0, 20, (rows, 5))) / SPEED
     offsets, rates = random.uniform(-3e-3, 3e-3, 5), np.array([1, 0, -0.5, 0.3, -0.1]) * 1e-4
     lags = travel + offsets + rates * (seconds[:, None] + travel)
-    return places, References((seconds * 1e9).astype(np.int64), addresses, positions, lags)
+    times_ns, variances = (seconds * 1e9).astype(np.int64), np.tile(STATED, (rows, 1))
+    return places, References(times_ns, addresses, positions, variances, lags)
 
 
 def synchronised(places, references):
@@ -43,14 +44,14 @@ def synchronised(places, references):
 def test_the_normal_equations_are_those_of_the_whole_covariance(random):
     directions, errors = random.normal(size=(6, 4, 3)), random.normal(size=(6, 4))
     slopes, variances = random.normal(size=(2, 6, 4)), random.uniform(100, 900, (6, 4))
-    information, info_vector = np.zeros((8, 8)), np.zeros(8)
+    information, info_vector, priors = np.zeros((8, 8)), np.zeros(8), random.uniform(1, 4e4, (6, 2))
     for row in range(6):
-        place = directions[row] * (PLACE_SIGMA, PLACE_SIGMA, 200.0)
+        place = directions[row] * np.sqrt(priors[row, [0, 0, 1]])
         inverse = np.linalg.inv(np.diag(variances[row]) + place @ place.T + 1e10)
         jacobian = np.hstack([np.diag(own[row]) for own in slopes])
         information += jacobian.T @ inverse @ jacobian
         info_vector += jacobian.T @ inverse @ errors[row]
-    ours = Precision.of(directions, 1 / variances).normal_equations(slopes, errors)
+    ours = Precision.of(directions, 1 / variances, priors).normal_equations(slopes, errors)
     assert ours[0] == pytest.approx(information, abs=1e-7)
     assert ours[1] == pytest.approx(info_vector, abs=1e-7)
 

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats
+from mlat_ros.calibration.network.references import Precision, geometry
 
 _BLOCKED, _GARBLED = 0.25, 0.01  # The shares of arrivals that are expected to be late, and wild.
 _DELAY_SIGMAS = 30.0  # The median delay of a blocked path.
@@ -39,12 +40,6 @@ class Adjustment(NamedTuple):
     """Minus the log-likelihood of each transmission."""
 
 
-def _geometry(positions: Floats, places: Floats) -> tuple[Floats, Floats]:
-    rays = positions[:, None] - places
-    ranges = np.maximum(np.sqrt((rays * rays).sum(axis=2)), 1e-9)
-    return ranges, rays / ranges[:, :, None]
-
-
 def _weigh(errors: Floats, heard: Booleans, noise: Floats, sigma: float) -> tuple[Floats, Floats]:
     scale, sigmas = _DELAY_SIGMAS * sigma + noise, errors / noise
     direct = (
@@ -67,26 +62,19 @@ def _step(
 
     Each transmission's own unknowns are eliminated, which leaves a small system for the stations.
     """
-    rows = np.concatenate([directions, np.ones_like(directions[:, :, :1])], axis=2)
-    weighted = rows * precisions[:, :, None]
-    normal = weighted.transpose(0, 2, 1) @ rows + vague * np.eye(4)
-    info_vector = (weighted * now.errors[:, :, None]).sum(axis=1)
-    normal[:, 2, 2] += 1 / sample.z_variances
-    info_vector[:, 2] += (sample.positions[:, 2] - now.positions[:, 2]) / sample.z_variances
-    covariance, shared = np.linalg.inv(normal), np.zeros(free.shape)
-    station, kind = np.nonzero(free)
-    if len(station):
-        slopes = (rows[:, :, [3, 0, 1]] * (1, -1, -1))[:, station, kind]
-        coupling = weighted[:, station] * slopes[:, :, None]
-        gain, own = coupling @ covariance, slopes * precisions[:, station]
-        matrix = (own.T @ slopes) * (station[:, None] == station) + vague * np.eye(len(station))
-        matrix -= np.tensordot(gain, coupling, ([0, 2], [0, 2]))
-        side = (own * now.errors[:, station]).sum(axis=0) - np.einsum(
-            "kia,ka->i", gain, info_vector
-        )
-        shared[station, kind] = steps = np.linalg.solve(matrix, side)
-        info_vector -= np.einsum("kia,i->ka", coupling, steps)
-    return np.einsum("kab,kb->ka", covariance, info_vector), shared
+    rise = now.positions[:, 2] - sample.positions[:, 2]  # Only the height has a prior.
+    errors = now.errors + directions[:, :, 2] * rise[:, None]
+    variances = np.column_stack([np.full(len(rise), 1 / vague), sample.z_variances])
+    precision, shared = Precision.of(directions, precisions, variances), np.zeros(free.T.shape)
+    slopes = np.stack([np.ones_like(errors), -directions[:, :, 0], -directions[:, :, 1]])
+    if (kinds := free.any(axis=0)).any():
+        matrix, side = precision.normal_equations(list(slopes[kinds]), errors)
+        chosen = free.T[kinds].ravel()
+        matrix = matrix[np.ix_(chosen, chosen)] + vague * np.eye(chosen.sum())
+        shared[free.T] = np.linalg.solve(matrix, side[chosen])
+    own = precision.fitted(errors - np.einsum("ars,as->rs", slopes, shared))
+    own[:, 2] -= rise
+    return own, shared.T
 
 
 def adjust(
@@ -104,7 +92,7 @@ def adjust(
     heard, sigma = ~np.isnan(sample.toas), float(np.median(sigmas))
     toas, positions = np.where(heard, sample.toas, 0.0), sample.positions.copy()
     stations = np.column_stack([delays, places[:, :2]])
-    residuals = np.where(heard, toas - delays - _geometry(positions, places)[0], np.nan)
+    residuals = np.where(heard, toas - delays - geometry(positions, places)[0], np.nan)
     ordered = np.sort(residuals, axis=1)
     emissions = ordered[np.arange(len(ordered)), heard.sum(axis=1) // 3]
     spread = np.median(np.abs(residuals - emissions[:, None])[heard])
@@ -112,7 +100,7 @@ def adjust(
     widths = widest * _NARROWING ** np.arange(np.log(sigma / widest) // np.log(_NARROWING) + 1)
     longest = np.ptp(places, axis=0).max() / 10
     for width in [*[widest] * _FIRST_PASSES * narrow, *widths, *[0.0] * _LAST_PASSES]:
-        ranges, directions = _geometry(positions, np.column_stack([stations[:, 1:], places[:, 2]]))
+        ranges, directions = geometry(positions, np.column_stack([stations[:, 1:], places[:, 2]]))
         errors = (toas - stations[:, 0] - ranges - emissions[:, None]) * heard
         noise = np.maximum(sigmas, width)
         weights, costs = _weigh(errors, heard, noise, sigma)

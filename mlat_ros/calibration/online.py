@@ -16,7 +16,7 @@ from mlat_ros.calibration.station_residuals import PathResidual
 from mlat_ros.estimation.geometry import ground_at, height_and_up
 from mlat_ros.estimation.records import Arrivals, Fit, Model
 from mlat_ros.estimation.rules import Rule, applies
-from mlat_ros.estimation.vectors import along, distance, store_vector, vector
+from mlat_ros.estimation.vectors import along, distance, dot, store_vector, vector
 from mlat_ros.jit import inline_step, step
 from mlat_ros.site.model import Site
 
@@ -45,7 +45,8 @@ class _Common(Record):
     # For `delay_solver.py`: whether it should run, and what it did last.
     due = offered = fitted_ns = fit_gap_ns = searched_ns = changed_ns = integer()
     search_wait = real()
-    moved = integer()  # Whether a source has moved a station, which voids the learned delays.
+    moved = integer()  # Whether a station has been moved, which voids the learned delays.
+    corrected_ns = integer()  # When the source last gave corrections of its own.
     epoch = integer()  # Counts the times that the delays were found to be far off.
     stray_station = stray_address = stray_ns = integer()  # The last lone arrival.
 
@@ -53,8 +54,10 @@ class _Common(Record):
 class Calibration(NamedTuple):
     common: _Common
     listed: Floats
+    surveyed: Floats
+    """Where `track_survey.py` puts the stations that the site has `listed`."""
     places: Floats
-    """Where the stations stand: as the site has `listed` them, plus their latest moves."""
+    """Where they are taken to stand: there, unless the source of the arrivals has moved them."""
     references: Records[Reference]
     clocks: clocks.Clocks
     health: Records[Health]
@@ -71,10 +74,12 @@ def new_calibration(
     count, common, metres = len(site.station_ids), blank(_Common), 1e-9 * site.signal_speed
     common.learn_delays, common.stray_address = learn_delays, -1
     common.systematic = _WIDE_AREA_LASTING * site.wide_area
+    listed = np.array(site.station_positions, np.float64, order="C")
     return Calibration(
         common,
-        np.array(site.station_positions, np.float64, order="C"),
-        np.array(site.station_positions, np.float64, order="C"),
+        listed,
+        listed.copy(),
+        listed.copy(),
         as_records(Reference, np.array(list(site.reference_transponders.items()), Reference.dtype)),
         clocks.new_clocks(count),
         blanks(Health, count),
@@ -103,10 +108,12 @@ def correct(
         calibration.health[index].receptions += 1
         arrival.toa -= calibration.delays.stations[index].given
         arrival.variance = noise.variance_of(calibration.noise, index)
-        place, added = vector(calibration.listed[index]), 0.0
+        place, added = vector(calibration.surveyed[index]), 0.0
         if len(corrections):
-            place = along(place, vector(corrections[arrival.index]), 1.0)
-            added = corrections[arrival.index, 3]
+            move, added = vector(corrections[arrival.index]), corrections[arrival.index, 3]
+            if dot(move, move):
+                place = along(vector(calibration.listed[index]), move, 1.0)
+            common.corrected_ns = time_ns
         sigma = calibration.noise.stations[index].sigma
         calibration.health[index].in_doubt = added > (_DOUBT * sigma) ** 2
         common.moved |= distance(place, vector(calibration.places[index])) > _DOUBT * sigma

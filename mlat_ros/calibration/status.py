@@ -10,6 +10,7 @@ import numpy as np
 from mlat_ros.calibration.clocks import Clock
 from mlat_ros.calibration.delays import Delay
 from mlat_ros.calibration.health import Fault, Health
+from mlat_ros.calibration.network.self_survey import Placement
 from mlat_ros.calibration.online import Calibration
 from mlat_ros.site.model import Site
 
@@ -66,11 +67,28 @@ def displacement(east: float, north: float) -> str:
     return f"about {metres:g} m further {way} (bearing {bearing:.0f} degrees)"
 
 
-def _cause(station: Health, speed: float) -> str:
+def misplacement(placement: Placement, index: int) -> str:
+    """Word what the self-survey has found of a station."""
+    return (
+        f"it stands {displacement(*placement.moves[index])} than the site says, give or take "
+        f"{placement.covariances[index].trace() ** 0.5:.0f} m; that is allowed for, and "
+        "mlat calibrate writes the place"
+    )
+
+
+def _fault(station: Health, site: Site, placement: Placement, index: int) -> tuple[Fault, str]:
+    if placement.misplaced[index] and station.fault in (Fault.NONE, Fault.MISSURVEYED):
+        return Fault.MISSURVEYED, f"mis-surveyed: {misplacement(placement, index)}"
+    return Fault(station.fault), _cause(station, site)
+
+
+def _cause(station: Health, site: Site) -> str:
     if not station.fault:
         return ""
-    lag_ns = station.offset / speed * 1e9
+    lag_ns = station.offset / site.signal_speed * 1e9
     lag = f"{lag_ns:+.0f} ns" if abs(lag_ns) < 1e4 else f"{_rounded(lag_ns / 1e6):+g} ms"
+    if station.fault == Fault.MISSURVEYED and site.wide_area:  # A drifting clock looks the same.
+        return "its errors differ among aircraft; check its place in the site, and its clock"
     if station.fault == Fault.MISSURVEYED:
         return f"mis-surveyed: it seems to stand {displacement(station.east, station.north)}"
     if station.fault == Fault.CLOCK_OFFSET and not station.unusable:
@@ -89,7 +107,9 @@ def _cause(station: Health, speed: float) -> str:
     }[Fault(station.fault)]
 
 
-def station_statuses(calibration: Calibration, site: Site) -> list[StationStatus]:
+def station_statuses(
+    calibration: Calibration, site: Site, placement: Placement
+) -> list[StationStatus]:
     clocks, speed = calibration.clocks.banks[calibration.clocks.common.bank], site.signal_speed
     delays = calibration.delays.stations
     synchronised = clocks[Clock.synchronised] > 0
@@ -105,9 +125,8 @@ def station_statuses(calibration: Calibration, site: Site) -> list[StationStatus
     )
     return [
         StationStatus(
-            id=name,
-            fault=Fault(station.fault),
-            cause=_cause(station, speed),
+            name,
+            *_fault(station, site, placement, index),
             set_aside=bool(station.set_aside or station.unusable > 1),
             receptions=int(station.receptions),
             reception_rate=float(station.rate),

@@ -25,11 +25,11 @@ _log = logging.getLogger(__name__)
 
 
 def _place_words(solved: Placement, moves: Floats, index: int) -> str:
-    """Say where ADS-B puts a station, and how surely."""
+    """Say where the self-survey puts a station, and how surely."""
     variances, axes = np.linalg.eigh(solved.covariances[index])
     if (sigma := variances.sum() ** 0.5) > _UNSEEN and not moves[index].any():
         if variances[0] ** 0.5 > _UNSEEN:
-            return "its place was not seen, since it shares too little ADS-B traffic"
+            return "its place was not seen, since it shares too little traffic"
         bearing = np.degrees(np.arctan2(*axes[:, 1])) % 180
         return (
             f"its place was not seen along the bearing {bearing:.0f} degrees, where all traffic is"
@@ -51,14 +51,15 @@ def calibrate(options: Namespace) -> None:
         tracker = FirstPass(config.site, settings)
         for piece in recording.pieces(progress):
             tracker.update(piece.transmissions)
-        by_adsb = recording.correlator and recording.correlator.timing.model.survey
-        solved = by_adsb and by_adsb.solve()
+        survey = recording.correlator and recording.correlator.timing.model.survey
+        if not (survey and (solved := survey.solve())):  # There is too little ADS-B.
+            solved = (survey := tracker.self_survey).solve()
         statuses, (learned, judged, moves) = tracker.stations(), tracker.surveyed(not solved)
     places = [f"moved, since it stands {displacement(*own)}" * bool(own.any()) for own in moves]
     placed = np.zeros(len(judged), bool)
-    if by_adsb and solved:
-        moves = by_adsb.placement.moves
-        learned = dataclasses.replace(learned, station_positions=by_adsb.places)
+    if solved:
+        moves = survey.placement.moves
+        learned = dataclasses.replace(learned, station_positions=survey.places)
         places = [_place_words(solved, moves, index) for index in range(len(moves))]
         placed = moves.any(axis=1) | (np.einsum("saa->s", solved.covariances) <= _UNSEEN**2)
     if judged.sum() < 4 and placed.sum() < 3:

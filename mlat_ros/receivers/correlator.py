@@ -131,7 +131,7 @@ class Correlator:
         timing.keep_abreast()
         timing.model.clocks.advance(until_ns)
         own_rows, in_time = self._due(until_ns)
-        stating = is_position(own_rows)
+        stating = timing.has_place(own_rows)
         linked = timing.common(
             own_rows[stating & in_time & timing.is_linked()[own_rows["station"]]]
         )
@@ -141,8 +141,9 @@ class Correlator:
         # A position is decoded once, for the clocks and for comparing with the track.
         positions = positions.take(np.argsort(positions.first["time_ns"], kind="stable"))
         positions = positions.take(self._aircraft.verify(positions.first))
-        claims, fit = self._aircraft.locate(positions.first, positions.sizes > 1)
-        timing.synchronise(positions.take(fit), claims["claimed"][fit])
+        wanted = is_position(positions.first) & (positions.sizes > 1)
+        claims, fit = self._aircraft.locate(positions.first, wanted)
+        timing.synchronise(positions, claims["claimed"], fit)
         observations = self._match(own_rows[in_time], claims, positions.first)
         self.time_ns = until_ns
         for index in range(len(self.receivers)):

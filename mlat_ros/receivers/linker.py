@@ -7,7 +7,7 @@ from mlat_ros.base.values import NEVER_NS
 from mlat_ros.calibration.network.clock_filter import GPS_CLUSTER
 from mlat_ros.receivers import links
 from mlat_ros.receivers.links import ROUGH_NS, Link
-from mlat_ros.receivers.stream import GPS, is_position
+from mlat_ros.receivers.stream import GPS
 from mlat_ros.receivers.timing import GPS_GROUP, Receiver, Timing
 
 _REMEMBERED, _MOST_PIECES = 5000, 32  # Positions of each receiver, back in time and ahead.
@@ -66,7 +66,7 @@ class Linker:
             return {}
         heard = []
         for own in (self._receivers[index] for index in known):
-            ahead = links.sightings(own.pending[is_position(own.pending)][:_REMEMBERED])
+            ahead = links.sightings(own.pending[self._timing.has_place(own.pending)][:_REMEMBERED])
             heard.append(np.concatenate([*own.sightings, ahead]))
         sizes = list(map(len, heard))
         marks = links.heard_elsewhere(np.concatenate(heard)["key"], np.repeat(labels, sizes))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.calibration.network.clock_filter import LEAST_WANDER
-from mlat_ros.calibration.status import displacement
+from mlat_ros.calibration.status import misplacement
 from mlat_ros.receivers import correlator, stream
 from mlat_ros.receivers.correlator import Correlator
 from mlat_ros.receivers.timing import Receiver
@@ -68,7 +68,7 @@ def _why_unsynchronised(source: Correlator, index: int) -> str:
         return "its kind of clock is not yet clear; set 'clock' in the site"
     if reached_ns is not None and source.time_ns - reached_ns > _SILENT_NS:
         return f"it has sent no frame for {(source.time_ns - reached_ns) * 1e-9:.0f} s"
-    if not source.site.origin:
+    if not (source.site.origin or source.site.reference_transponders):
         return "counters are synchronised by ADS-B, so the site needs latitudes and longitudes"
     if not source.timing.is_linked()[index]:
         return "it shares no ADS-B aircraft with another receiver"
@@ -83,13 +83,8 @@ def _duration(seconds: float) -> str:
 def _corrected_faults(source: Correlator, index: int) -> Iterator[str]:
     """Yield what is wrong with a receiver, though it can be allowed for."""
     timing, model, speed = source.timing, source.timing.model, source.site.signal_speed
-    moves, covariances, misplaced = model.survey.placement
-    if misplaced[index]:
-        yield (
-            f"it stands {displacement(*moves[index])} than the site says, give or take "
-            f"{covariances[index].trace() ** 0.5:.0f} m; that is allowed for, and mlat calibrate "
-            "writes the place"
-        )
+    if model.survey.placement.misplaced[index]:
+        yield misplacement(model.survey.placement, index)
     if (megahertz := source.receivers[index].stream.megahertz) != stream.USUAL_MEGAHERTZ:
         yield f"its counter runs at {megahertz:.4g} MHz and not at 12, which is allowed for"
     if timing.has_gps(index) and abs(error := timing.gps_error(index)) > _GPS_ERROR:

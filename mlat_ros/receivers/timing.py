@@ -13,10 +13,10 @@ import numpy as np
 from mlat_ros.base.data import Booleans, Floats, Integers, Rows
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.network.model import NetworkModel
-from mlat_ros.calibration.network.references import References
+from mlat_ros.calibration.network.references import STATED, SURVEYED, References
 from mlat_ros.receivers.links import ROUGH_NS
 from mlat_ros.receivers.matching import Groups
-from mlat_ros.receivers.stream import DAY_NS, GPS, RECEIVED, Stream, whole_days
+from mlat_ros.receivers.stream import DAY_NS, GPS, RECEIVED, Stream, is_position, whole_days
 from mlat_ros.site.model import Site
 
 GPS_GROUP = 0
@@ -162,8 +162,24 @@ class Timing:
         self.isolate(index)
         self.model.clocks.rates[index] = 0.0
 
-    def synchronise(self, found: Groups, places: Floats) -> None:
-        """Update the model from transmissions on the common clock, and their stated places."""
+    def _is_reference(self, frames: Rows) -> Booleans:
+        return (frames["address"][:, None] == list(self._site.reference_transponders)).any(axis=1)
+
+    def has_place(self, frames: Rows) -> Booleans:
+        """Mark the frames that can set clocks: positions, and all of a reference transponder's."""
+        stating = is_position(frames)
+        return (
+            stating | self._is_reference(frames) if self._site.reference_transponders else stating
+        )
+
+    def synchronise(self, found: Groups, places: Floats, fit: Booleans) -> None:
+        """Update the model from transmissions on the common clock, and stated places that fit."""
+        surveyed, places = self._is_reference(found.first), places.copy()
+        for address, place in self._site.reference_transponders.items():
+            places[found.first["address"] == address] = place
+        used = fit | (surveyed & (found.sizes > 1))
+        found, places = found.take(used), places[used]
+        variances = np.where(surveyed[used, None], SURVEYED, STATED)
         first, stations, clocks = found.first, found.rows["station"], self.model.clocks
         owner = np.repeat(np.arange(len(places)), found.sizes)
         times_ns, lags = found.rows["time_ns"], np.full((len(places), len(self.group)), np.nan)
@@ -172,7 +188,7 @@ class Timing:
         )
         lags_ns = times_ns - first["time_ns"][owner] - self._site.delays_ns()[stations]
         lags[owner, stations] = lags_ns * 1e-9 + offsets / self._site.signal_speed
-        self.model.update(References(first["time_ns"], first["address"], places, lags))
+        self.model.update(References(first["time_ns"], first["address"], places, variances, lags))
 
     def gps_error(self, index: int) -> float:
         """Return the seconds by which a GPS receiver's stamps are ahead."""

@@ -6,6 +6,7 @@ from mlat_ros.base.data import Report, Rows, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.records import Column, Records, blanks
 from mlat_ros.calibration import pressure, survey
+from mlat_ros.calibration.network.self_survey import SelfSurvey
 from mlat_ros.calibration.pressure import Sums
 from mlat_ros.estimation.records import Model
 from mlat_ros.site.model import Site
@@ -48,6 +49,10 @@ class FirstPass(Tracker):
             raise InputError(f"filter '{settings.filter}' cannot calibrate or smooth; use m_ekf")
         super().__init__(site, settings)
 
+    @property
+    def self_survey(self) -> SelfSurvey:
+        return self._by_tracks.survey
+
     def surveyed(self, fix_places: bool = True) -> survey.Survey:
         return survey.survey(self._core.calibration, self.site, fix_places)
 
@@ -61,6 +66,7 @@ class FirstPass(Tracker):
             pressure.retire(barometric, slot)
         both = LaterPass(site, self.settings), LaterPass(site, self.settings)
         for later in both:
+            later._by_tracks.begin_from(self.self_survey, later._core.calibration)
             known = later._core.calibration.barometric
             known.sums[0] = barometric.sums[0]
             pressure.solve(known, self._core.model, 0, 0.0)

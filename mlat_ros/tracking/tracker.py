@@ -11,6 +11,7 @@ from mlat_ros.base.records import blank, blanks
 from mlat_ros.calibration.delay_solver import solve_delays
 from mlat_ros.calibration.online import SAMPLES, new_calibration, tune_calibration
 from mlat_ros.calibration.status import StationStatus, station_statuses
+from mlat_ros.calibration.track_survey import TrackSurvey
 from mlat_ros.estimation.rules import Rule
 from mlat_ros.jit import compiled, handle
 from mlat_ros.site.model import Site
@@ -107,7 +108,7 @@ class Tracker:
         return rows.view(REPORT)
 
     def stations(self) -> list[StationStatus]:
-        return station_statuses(self._core.calibration, self.site)
+        return station_statuses(self._core.calibration, self.site, self._by_tracks.survey.placement)
 
     def problems(self) -> dict[str, int]:
         """Return how much input was skipped, for each cause that occurred."""
@@ -118,6 +119,7 @@ class Tracker:
         settings, slots = self._settings, self._settings.max_tracks + 1
         self._memory = self._filter.new_state(self.site, slots)
         self._core = _new_core(self.site, settings, self._memory, self._samples, last_track_id)
+        self._by_tracks = TrackSurvey(self.site)
         self.tune(settings)
 
     def _run(self, batch: Batch, until_ns: int) -> Update:
@@ -136,6 +138,7 @@ class Tracker:
                 full = resume >= 0 and not self._core.calibration.common.due
                 start, done = resume if resume >= 0 else stop, last and resume < 0
                 if self._core.calibration.common.due:
+                    self._by_tracks.update(self._core.calibration)
                     solve_delays(self._core.calibration, self._core.model)
             parts.append(output.reports[: output.written[0]].view(REPORT))
             histories.append(history[: output.written[0]])

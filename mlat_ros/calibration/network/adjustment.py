@@ -1,4 +1,4 @@
-"""Least squares on the stations' moves east and north, from ADS-B positions.
+"""Least squares on the stations' moves east and north.
 
 A clock's error is the same for all aircraft at one moment, but that of a place depends on their
 direction. So every clock is free within each window of some seconds, and is eliminated there.
@@ -10,9 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats, Integers
-from mlat_ros.calibration.network.references import PLACE_SIGMA, Precision, geometry
+from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.calibration.network.references import FREE, Precision, geometry
 
-_BIAS_SIGMA = 30.0  # The part of an aircraft's error of position that lasts for its whole flight.
+WINDOW_NS = 8 * NANOSECONDS
+"""Over which a clock is as good as a straight line."""
+
 _HALF_WEIGHT = 4.0  # Times the usual mean square, at which a transmission counts half.
 _DAMPING = 1e-11  # For the clocks, of which one in each window cannot be seen.
 _TELLING = 20.0  # Metres by which a move must change an aircraft's range, against the others'.
@@ -31,6 +34,7 @@ class Stations(NamedTuple):
 class Window(NamedTuple):
     address: Integers
     position: Floats
+    variances: Floats
     heard: Booleans
     seconds: Floats
     toas: Floats
@@ -46,6 +50,8 @@ class Adjustment:
         self._ends = np.cumsum([len(own.address) for own in windows]).tolist()
         self._aircraft = np.unique(self._rows.address, return_inverse=True)[1]
         self._counts = np.bincount(self._aircraft)
+        self._free = self._rows.variances[:, 0] >= FREE[0]
+        self._shifts = np.zeros_like(self._rows.position)  # Of the free positions.
         self.mean_square = 1.0
         """That of the median transmission, or 1 if it is less."""
 
@@ -54,19 +60,25 @@ class Adjustment:
 
         A search takes the worst station's errors for usual, or its rows would all be outliers.
         """
-        stations, heard = self._stations, self._rows.heard
-        ranges, directions = geometry(self._rows.position, stations.places(self.moves))
-        errors, diagonal = (self._rows.toas - ranges) * heard, heard / stations.sigmas**2
+        stations, heard, variances = self._stations, self._rows.heard, self._rows.variances
+        positions, diagonal = self._rows.position + self._shifts, heard / stations.sigmas**2
+        ranges, directions = geometry(positions, stations.places(self.moves))
+        errors = (self._rows.toas - ranges + (directions @ self._shifts[..., None])[..., 0]) * heard
         errors -= (errors.sum(axis=1) / heard.sum(axis=1))[:, None] * heard
-        squares = (Precision.of(directions, diagonal).times(errors) * errors).sum(axis=1)
-        squares /= heard.sum(axis=1) - 1
+        precision = Precision.of(directions, diagonal, variances)
+        self._shifts = precision.fitted(errors)[:, :3] * self._free[:, None]
+        squares = (precision.times(errors) * errors).sum(axis=1)
+        squares /= heard.sum(axis=1) - 1 - 2 * self._free
         groups = [own for own in heard.T if own.any()] if searching else [heard.any(axis=1)]
         self.mean_square = max(1.0, *(float(np.median(squares[own])) for own in groups))
         weights = 1 / (1 + (squares / (_HALF_WEIGHT * self.mean_square)) ** 2)
         self._credibility = (np.bincount(self._aircraft, weights) / self._counts)[self._aircraft]
         # To repeat a lasting error n times is as good as to have one of n times its variance.
-        place_variances = PLACE_SIGMA**2 + _BIAS_SIGMA**2 * self._counts[self._aircraft]
-        precision = Precision.of(directions, diagonal, place_variances)
+        repeats = 1.0 + self._counts[self._aircraft]
+        lasting = np.column_stack(
+            [np.where(self._free, 1, repeats), np.where(self._free, repeats, 1)]
+        )
+        precision = Precision.of(directions, diagonal, variances * lasting)
         self._slopes = -np.einsum("rsk,sak->ars", directions, stations.axes)
         weights *= self._credibility / self.mean_square
         return self._eliminate_clocks(precision.scaled(weights), errors)

@@ -70,7 +70,7 @@ class ClockFilter:
         ranges, directions = geometry(references.position, places)
         errors = (lags * self._speed - ranges / self.true_seconds()) * heard
         errors -= errors.sum(axis=1, keepdims=True) / np.maximum(heard.sum(axis=1), 1)[:, None]
-        return Residuals(heard, errors * heard, since + lags, directions)
+        return Residuals(heard, errors * heard, since + lags, directions, references.variances)
 
     def pair_variances(self) -> Floats:
         """Return that of each difference of two clocks, a second from now, or else infinity."""

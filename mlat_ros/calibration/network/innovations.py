@@ -1,4 +1,4 @@
-"""Tests ADS-B transmissions against the clocks, and updates those with the arrivals that pass."""
+"""Tests transmissions against the clocks, and updates those with the arrivals that pass."""
 
 from typing import NamedTuple
 
@@ -6,13 +6,13 @@ import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats, Integers
 from mlat_ros.calibration.network.clock_filter import ClockFilter
-from mlat_ros.calibration.network.references import Precision, References, Residuals
+from mlat_ros.calibration.network.references import FREE, Precision, References, Residuals
 
 GATE = 5.0
 """Sigmas beyond which an arrival is an outlier."""
 
 _MOST_OUTLIERS = 3  # In one transmission.
-_ANYWHERE, _AGREEING = 1e4, 4.0  # Metres that a false position may be off, and a mean square.
+_AGREEING = 4.0  # The mean square of arrivals that fit a position.
 _HALF_WEIGHT = 4.0  # The mean square at which an aircraft counts half.
 
 
@@ -32,7 +32,7 @@ class Innovations(NamedTuple):
 def _fit_elsewhere(residuals: Residuals, variances: Floats, rows: Integers) -> Booleans:
     """Tell whether all of each row's arrivals agree on some position."""
     heard, errors = residuals.heard[rows], residuals.errors[rows]
-    precision = Precision.of(residuals.directions[rows], heard / variances[rows], _ANYWHERE**2)
+    precision = Precision.of(residuals.directions[rows], heard / variances[rows], FREE)
     return (precision.times(errors) * errors).sum(axis=1) < _AGREEING * (heard.sum(axis=1) - 3)
 
 
@@ -47,7 +47,9 @@ def _snoop(residuals: Residuals, variances: Floats) -> Innovations:
     mean_squares, consistent = np.zeros(len(rows)), np.zeros(len(rows), bool)
     for outliers in range(_MOST_OUTLIERS + 1):
         own, used = residuals.errors[rows], kept[rows]
-        precision = Precision.of(residuals.directions[rows], used / variances[rows])
+        precision = Precision.of(
+            residuals.directions[rows], used / variances[rows], residuals.place_variances[rows]
+        )
         weighted = precision.times(own)
         diagonal = precision.diagonal - np.einsum("rsk,rsk->rs", precision.gain, precision.weighted)
         diagonal = np.maximum(diagonal, 1e-20)
@@ -83,6 +85,6 @@ def update_clocks(
     """`records` has the running mean square of each row's aircraft."""
     found, tested = innovations(clocks, references, places, sigmas)
     weights = 1 / (1 + (np.maximum(records, tested.mean_squares) / _HALF_WEIGHT) ** 2)
-    precision = Precision.of(found.directions, tested.kept / sigmas**2)
+    precision = Precision.of(found.directions, tested.kept / sigmas**2, found.place_variances)
     clocks.update(found, precision.scaled(weights * tested.consistent))
     return tested

@@ -8,10 +8,11 @@ from mlat_ros.base.bounded import BoundedDict
 from mlat_ros.base.data import CORRECTION, Booleans, Floats, Integers, Transmissions
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.network.acquisition import acquire
+from mlat_ros.calibration.network.adjustment import WINDOW_NS, Window
 from mlat_ros.calibration.network.clock_filter import GPS_CLUSTER, ClockFilter
 from mlat_ros.calibration.network.innovations import GATE, Innovations, innovations, update_clocks
 from mlat_ros.calibration.network.misfit import Misfit
-from mlat_ros.calibration.network.references import References
+from mlat_ros.calibration.network.references import References, geometry
 from mlat_ros.calibration.network.self_survey import LEAST_MOVE, SelfSurvey
 from mlat_ros.calibration.network.time_scale import Scale, time_scale
 from mlat_ros.site.model import Site
@@ -30,7 +31,6 @@ _DISCREDITED = 8.0  # and the mean square beyond which it neither sets a clock n
 _MOST_AIRCRAFT = 5000
 _AUDIT_NS = 4 * NANOSECONDS  # Between checks of whether the clocks follow the wrong aircraft,
 _AUDIT_LEAD = 1.5  # and the times as many arrivals that others must explain.
-_WINDOW_NS = 8 * NANOSECONDS  # Over which a clock is as good as a straight line.
 _LASTING = 4.0  # The tracker averages its arrivals, but a station's error stays for several.
 
 
@@ -39,7 +39,7 @@ class NetworkModel:
         count, self._wide_area = len(site.station_ids), site.wide_area
         self._sigmas = site.sigmas_ns() * site.signal_speed * 1e-9
         self.clocks = ClockFilter(count, site.signal_speed, _DELAY_SIGMA * site.wide_area)
-        self.survey = SelfSurvey(site, self._sigmas)
+        self.survey = SelfSurvey(site)
         self.locked, self.steps = np.zeros(count, bool), np.zeros(count, np.int64)
         self.lapsed = np.zeros(count, bool)
         """GPS clocks that are treated as counters, since they were found to be off."""
@@ -176,10 +176,12 @@ class NetworkModel:
     def _sample(self) -> None:
         """Give the survey each window as it ends, and follow the stations that it moves."""
         self._window_ns = max(self._window_ns, int(self._recent.time_ns[0]) - 1)
-        if self.clocks.time_ns - self._window_ns < _WINDOW_NS:
+        if self.clocks.time_ns - self._window_ns < WINDOW_NS:
             return
         own, before = self._recent.take(self._recent.time_ns > self._window_ns), self.survey.places
-        self.survey.add(own, self.clocks.residuals(own, before))
+        heard, errors, seconds, *_ = self.clocks.residuals(own, before)
+        toas = errors + geometry(own.position, before)[0]
+        self.survey.add(Window(own.address, own.position, own.variances, heard, seconds, toas))
         self._window_ns = self.clocks.time_ns
         changes = np.linalg.norm(self.survey.places - before, axis=1)
         for station in np.flatnonzero(changes).tolist():

@@ -1,4 +1,7 @@
-"""Transmissions from known places, and what their arrivals say once that place is eliminated.
+"""Transmissions with a prior on their place, and what their arrivals say once it is eliminated.
+
+A reference transponder's place is exact, an ADS-B position is good to tens of metres, and that of
+a tracked aircraft is free. In all else the three are alike.
 
 Lengths are metres. Tables have a row for each transmission and a column for each station.
 """
@@ -13,20 +16,27 @@ from mlat_ros.base.data import Booleans, Floats, Integers
 PLACE_SIGMA = 30.0
 """Of an ADS-B position at the moment that it is sent."""
 
-_HEIGHT_SIGMA = 200.0  # Of its height, which comes from a pressure altitude.
+SURVEYED = (1.0, 1.0)
+"""The horizontal and the vertical variance of a reference transponder's place,"""
+STATED = (PLACE_SIGMA**2, 200.0**2)
+"""of an ADS-B position, whose height comes from a pressure altitude,"""
+FREE = (10_000.0**2, STATED[1])
+"""and of a position that only the arrivals give, with such a height."""
 
 
 class References(NamedTuple):
     time_ns: Integers
     address: Integers
     position: Floats
+    variances: Floats
+    """Of that position: horizontal and vertical."""
     lags: Floats
     """Seconds from `time_ns` to the arrival, on the station's own clock, or NaN for none."""
 
     @classmethod
     def none(cls, stations: int) -> "References":
         keys = np.zeros(0, np.int64)
-        return cls(keys, keys, np.zeros((0, 3)), np.zeros((0, stations)))
+        return cls(keys, keys, np.zeros((0, 3)), np.zeros((0, 2)), np.zeros((0, stations)))
 
     @classmethod
     def join(cls, parts: Sequence["References"]) -> "References":
@@ -43,6 +53,7 @@ class Residuals(NamedTuple):
     seconds: Floats
     """When it was heard, from the clock filter's time."""
     directions: Floats
+    place_variances: Floats
 
 
 def geometry(positions: Floats, places: Floats) -> tuple[Floats, Floats]:
@@ -65,14 +76,13 @@ class Precision(NamedTuple):
     """D H (Hᵀ D H + P⁻¹)⁻¹."""
 
     @classmethod
-    def of(cls, directions: Floats, diagonal: Floats, place_variances: Any = None) -> "Precision":
+    def of(cls, directions: Floats, diagonal: Floats, place_variances: Any) -> "Precision":
+        """`place_variances` are horizontal and vertical, for each row or for all."""
         jacobian = np.concatenate([directions, np.ones_like(directions[:, :, :1])], axis=2)
         weighted = jacobian * diagonal[:, :, None]
-        normal = weighted.transpose(0, 2, 1) @ jacobian + np.diag([0, 0, _HEIGHT_SIGMA**-2, 1e-20])
-        for axis in range(2):
-            normal[:, axis, axis] += 1 / (
-                PLACE_SIGMA**2 if place_variances is None else place_variances
-            )
+        normal, axes = weighted.transpose(0, 2, 1) @ jacobian, np.arange(3)
+        normal[:, axes, axes] += 1 / np.asarray(place_variances)[..., [0, 0, 1]]
+        normal[:, 3, 3] += 1e-20  # For a row of which nothing was heard.
         return cls(diagonal, weighted, weighted @ np.linalg.inv(normal))
 
     def scaled(self, weights: Floats) -> "Precision":
@@ -82,6 +92,10 @@ class Precision(NamedTuple):
     def times(self, errors: Floats) -> Floats:
         explained = self.gain @ (errors[:, None] @ self.weighted).transpose(0, 2, 1)
         return self.diagonal * errors - explained[:, :, 0]
+
+    def fitted(self, errors: Floats) -> Floats:
+        """Return how far each row's x, y, z and emission lie from their prior."""
+        return (errors[:, None] @ self.gain)[:, 0]
 
     def normal_equations(self, slopes: Sequence[Floats], errors: Floats) -> tuple[Floats, Floats]:
         """Return Jᵀ W J and Jᵀ W e, where J is `slopes`: a table for each kind of parameter.

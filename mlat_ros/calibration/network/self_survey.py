@@ -8,7 +8,6 @@ from mlat_ros.base.data import Booleans, Floats
 from mlat_ros.base.values import GOLDEN_RATIO
 from mlat_ros.calibration.network import selection
 from mlat_ros.calibration.network.adjustment import Adjustment, Stations, Window
-from mlat_ros.calibration.network.references import References, Residuals, geometry
 from mlat_ros.calibration.network.selection import Equations, Selection
 from mlat_ros.site.model import Site
 
@@ -56,7 +55,8 @@ def _converge(adjustment: Adjustment, searching: bool) -> tuple[Equations, Selec
 
 
 class SelfSurvey:
-    def __init__(self, site: Site, sigmas: Floats) -> None:
+    def __init__(self, site: Site) -> None:
+        sigmas = site.sigmas_ns() * site.signal_speed * 1e-9
         self.places, count = site.station_positions, len(sigmas)
         """Where the stations are taken to stand."""
         self.placement = Placement(np.zeros((count, 2)), np.zeros((count, 2, 2)), sigmas < 0)
@@ -70,18 +70,14 @@ class SelfSurvey:
         """Solve often again, since something has changed."""
         self._wait = 1.0
 
-    def add(self, references: References, found: Residuals) -> None:
-        """Keep a window. Solve now and then, and ever more seldom."""
-        rows = np.flatnonzero(found.heard.sum(axis=1) > 1)
-        if len(np.unique(references.address[rows])) < 2:
+    def add(self, window: Window) -> None:
+        """Keep a sample of a window. Solve now and then, and ever more seldom."""
+        rows = np.flatnonzero(window.heard.sum(axis=1) > 1)
+        if len(np.unique(window.address[rows])) < 2:
             return
         # Aircraft transmit by turns, so every second row might be from half of them.
         rows = rows[np.argsort(np.arange(len(rows)) * GOLDEN_RATIO % 1)[:_MOST_ROWS]]
-        _, address, position, _ = references.take(rows)
-        toas = found.errors[rows] + geometry(position, self.places)[0]
-        self._windows.append(
-            Window(address, position, found.heard[rows], found.seconds[rows], toas)
-        )
+        self._windows.append(Window._make(column[rows] for column in window))
         if len(self._windows) > _MOST_WINDOWS:  # Thinned, the sample still spans the whole run.
             del self._windows[1 : _MOST_WINDOWS // 2 : 2]
         self._waited += 1
