@@ -27,6 +27,8 @@ _MARGIN_NS = 20e6  # Room for a signal to cross the site, and for a clock that i
 _SILENT_NS = 60e9  # A receiver that is this far behind the others is not waited for.
 _FORGETTING = 0.999  # Of a stream's disorder, at each poll. It halves in about two minutes.
 _SLEW = 200e-6  # The fastest correction of a counter's time. Cheap ones are up to 100 ppm off.
+_OUTAGE_NS = 1e9  # Restarted counters that are further behind the computer have lost time.
+_OUTAGE_POLLS = 15  # For which that must last, so that the counters have been linked again.
 
 
 def check_live(site: Site, settings: ReceiverSettings) -> None:
@@ -58,6 +60,7 @@ class LiveReceivers(contextlib.ExitStack):
             self._connections[index] = Connection(address, settings.receiver_timeout)
             self.callback(self._connections[index].close)
         self._first_heard, self._front_ns = np.inf, 0
+        self._restarts, self._errors_ns = 0, deque([0], maxlen=_OUTAGE_POLLS)
         self._disorder_ns = dict.fromkeys(self._connections, 0.0)
         self._fronts: deque[tuple[float, int]] = deque()
         self._counts: deque[tuple[float, list[int]]] = deque(maxlen=round(_RATE_SECONDS / PERIOD))
@@ -108,10 +111,21 @@ class LiveReceivers(contextlib.ExitStack):
         return until_ns
 
     def _follow_clock(self, reached_ns: int) -> None:
-        """Keep counters' time with the computer's, from which it would drift by seconds a day."""
+        """Keep counters' time with the computer's, from which it would drift by seconds a day.
+
+        If all restart, the common clock goes on from where it stood, so the outage is added at
+        once. With no restart such a lag is the links' backlog, and the time is right.
+        """
         if reached_ns != self._front_ns and not self.correlator.timing.by_gps:
             error_ns, most_ns = time.time_ns() - reached_ns - self._shift_ns, _SLEW * PERIOD * 1e9
             self._shift_ns += round(min(max(error_ns, -most_ns), most_ns))
+            self._errors_ns.append(error_ns)
+            restarts = sum(own.stream.restarts for own in self.correlator.receivers)
+            if error_ns < _OUTAGE_NS:
+                self._restarts = restarts
+            elif restarts > self._restarts and min(self._errors_ns) >= _OUTAGE_NS:
+                self._shift_ns += min(self._errors_ns)
+                self._errors_ns.append(0)
         self._front_ns = reached_ns
 
     def _start(self, now: float) -> bool:
