@@ -154,10 +154,11 @@ def test_a_low_aircraft_is_under_the_map_views_ceiling():
     assert max(np.array(shape.points)[:, 2].max() for shape in shapes) < 500
 
 
-def test_a_label_gives_the_height_above_the_ellipsoid():
+@pytest.mark.parametrize(("height", "words"), [(10_000.0, "10000"), (-95.2, "-95")])
+def test_a_label_gives_the_height_above_the_ellipsoid(height, words):
     site = airspace_of(height=1500.0)
-    picture = showing(flying(site.origin.to_local(47.5, 9.0, 10_000.0)), site)
-    assert texts(drawn(picture, "labels"))[0].endswith(" 10000 m up")
+    picture = showing(flying(site.origin.to_local(47.5, 9.0, height)), site)
+    assert texts(drawn(picture, "labels"))[0].endswith(f" {words} m up")
 
 
 @pytest.mark.parametrize(

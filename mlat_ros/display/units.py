@@ -23,7 +23,7 @@ class Units(NamedTuple):
         if height is None:
             return words
         height /= self.short.size
-        return f"{words} {height:.{int(height < 10)}f} {self.short.name} up"
+        return f"{words} {height:.{int(abs(height) < 10)}f} {self.short.name} up"
 
     def round_distance(self, most: float) -> tuple[float, Unit]:
         """Return the metres of the longest distance that fits and is round, and its unit."""
