@@ -23,6 +23,7 @@ _PAIR_NS, _NEAR_NS = 10 * NANOSECONDS, 120 * NANOSECONDS  # To decode with a fra
 _GAP_NS = 900 * NANOSECONDS  # How long one aircraft's gap between altitudes speaks for others.
 _GAP_SLOPE_SIGMA, _GAP_SIGMA = 0.04, 25.0  # Air 12 K off the standard; one aircraft's error in m.
 _SYNC_CODES = (5, 6, 7, 9, 10, 11, 12, 13, 20, 21, 22)  # Within 1 km, or with GNSS height.
+_WITH_ALTITUDE = np.isin(np.arange(32), (0, 4, 16, 20))  # By downlink format.
 
 
 def details_of(frames: Rows, altitudes: Floats) -> Rows:
@@ -54,7 +55,7 @@ def gnss_heights(frames: Rows) -> Floats:
 
 def _pressure_altitudes(frames: Rows) -> Floats:
     code = type_code(frames)
-    codes = _identity_or_altitude(frames) * np.isin(downlink_format(frames), (0, 4, 16, 20))
+    codes = _identity_or_altitude(frames) * _WITH_ALTITUDE[downlink_format(frames)]
     np.copyto(codes, _adsb_altitude_codes(frames), where=(code >= 9) & (code <= 18))
     return np.array(list(map(mode_s.altitude_of, codes.tolist())))
 
@@ -89,12 +90,14 @@ class AircraftStates:
 
     def verify(self, frames: Rows) -> Booleans:
         """Note the addresses that are sure, and tell which frames have a verified one."""
-        for address, time_ns in frames[frames["sure"] > 0][["address", "time_ns"]].tolist():
+        addresses, which = np.unique(frames["address"], return_inverse=True)
+        sure, latest_ns = frames["sure"] > 0, np.full(len(addresses), NEVER_NS)
+        np.maximum.at(latest_ns, which[sure], frames["time_ns"][sure])
+        for address, time_ns in zip(addresses.tolist(), latest_ns.tolist(), strict=True):
             if address in self._known:
                 self._known[address].verified_ns = max(time_ns, self._known[address].verified_ns)
-            elif len(self._known) < MOST_AIRCRAFT:
+            elif time_ns > NEVER_NS and len(self._known) < MOST_AIRCRAFT:
                 self._known[address] = _Aircraft(time_ns)
-        addresses, which = np.unique(frames["address"], return_inverse=True)
         known = map(self._known.get, addresses.tolist())
         verified_ns = [own.verified_ns if own else NEVER_NS for own in known]
         return frames["time_ns"] - np.array(verified_ns, np.int64)[which] < VERIFIED_NS
@@ -134,12 +137,12 @@ class AircraftStates:
         replies["squawk"][squawks] = list(map(mode_s.squawk_of, identities))
         carried = self._carried(frames, altitudes)
         register_20 = ((form == 20) | (form == 21)) & (frames["head"] >> 16 & 0xFF == 0x20)
-        for index in np.flatnonzero((code > 0) | register_20).tolist():
+        for index in np.flatnonzero((code > 0) & (code <= 4) | (code == 19) | register_20).tolist():
             time_ns, _, kind, head, tail, address, _ = frames[index].tolist()
             own = self._known[address]
             if code[index] <= 4:
                 replies["callsign"][index] = mode_s.callsign_of(payload_hex(head, tail, kind))
-            elif code[index] == 19 and abs(time_ns - own.velocity_ns) > _VELOCITY_NS:
+            elif abs(time_ns - own.velocity_ns) > _VELOCITY_NS:
                 own.velocity_ns = time_ns
                 gap = mode_s.content(payload_hex(head, tail, kind)).get("geo_minus_baro")
                 if gap is not None and not math.isnan(carried[index]):
@@ -148,14 +151,17 @@ class AircraftStates:
         return replies, altitudes, carried
 
     def _carried(self, frames: Rows, altitudes: Floats) -> Floats:
-        carried, keys = [], frames[["time_ns", "address"]].tolist()
-        rows = zip(keys, altitudes.tolist(), air_ground(frames).tolist(), strict=True)
-        for (time_ns, address), altitude, stated in rows:
+        carried, stated = [], air_ground(frames)
+        states = stated == AirGround.ON_GROUND, stated == AirGround.AIRBORNE
+        columns = (
+            own.tolist() for own in (frames["time_ns"], frames["address"], altitudes, *states)
+        )
+        for time_ns, address, altitude, on_ground, airborne in zip(*columns, strict=True):
             own = self._known[address].altitude
             if math.isnan(altitude):
-                altitude = own.at(time_ns, stated == AirGround.ON_GROUND)
+                altitude = own.at(time_ns, on_ground)
             else:
-                own.note(time_ns, altitude, stated == AirGround.AIRBORNE)
+                own.note(time_ns, altitude, airborne)
                 if own.is_shared(time_ns):  # Its gap may stand beside the other's altitude.
                     self._gaps.pop(address, None)
             carried.append(altitude)

@@ -133,18 +133,18 @@ class Correlator:
         own_rows, in_time = self._due(until_ns)
         stating = timing.has_place(own_rows)
         linked = timing.common(
-            own_rows[stating & in_time & timing.is_linked()[own_rows["station"]]]
+            own_rows.compress(stating & in_time & timing.is_linked()[own_rows["station"]])
         )
         positions, _ = matching.transmissions(linked, ROUGH_NS + self._window_ns, timing.group)
         # Late frames count too, since their clock may have stepped back.
-        self._linker.note(own_rows[stating], positions.take(positions.sizes > 1).rows["station"])
+        sharing = positions.rows["station"][np.repeat(positions.sizes > 1, positions.sizes)]
+        self._linker.note(own_rows.compress(stating), sharing)
         # A position is decoded once, for the clocks and for comparing with the track.
-        positions = positions.take(np.argsort(positions.first["time_ns"], kind="stable"))
-        positions = positions.take(self._aircraft.verify(positions.first))
+        positions, _ = self._verified(positions)
         wanted = is_position(positions.first) & (positions.sizes > 1)
         claims, fit = self._aircraft.locate(positions.first, wanted)
         timing.synchronise(positions, claims["claimed"], fit)
-        observations = self._match(own_rows[in_time], claims, positions.first)
+        observations = self._match(own_rows.compress(in_time), claims, positions.first)
         self.time_ns = until_ns
         for index in range(len(self.receivers)):
             self._settle(index)
@@ -160,17 +160,17 @@ class Correlator:
             (own, own.pending["time_ns"] - self.timing.offset_ns(i) - until_ns)
             for i, own in enumerate(self.receivers)
         ]
-        cut = np.concatenate([own.pending[(t < 0) & (t > -reach_ns)] for own, t in waiting])
-        keys = cut["head"] ^ cut["tail"]
+        cut = (own.pending.compress((t < 0) & (t > -reach_ns)) for own, t in waiting)
+        keys = np.concatenate([rows["head"] ^ rows["tail"] for rows in cut])
         for (own, ahead), is_linked in zip(waiting, self.timing.is_linked(), strict=True):
             due, near = ahead < 0, np.flatnonzero((ahead >= 0) & (ahead < self._window_ns))
             if len(near):
                 due[near] = np.isin(own.pending["head"][near] ^ own.pending["tail"][near], keys)
             late = due & (ahead < self.time_ns - until_ns - reach_ns) & is_linked
             own.stream.problems["late"] += int(late.sum())
-            parts.append(own.pending[due])
+            parts.append(own.pending.compress(due))
             in_time.append(~late[due])
-            own.pending = own.pending[~due]
+            own.pending = own.pending.compress(~due)
         return np.concatenate(parts), np.concatenate(in_time)
 
     def _of_best_cluster(self, found: Groups) -> Groups:
@@ -186,25 +186,31 @@ class Correlator:
         self.problems["other_group"] += int((~kept & (sizes > 1)).sum())
         return found.take(kept)
 
+    def _verified(self, found: Groups) -> tuple[Groups, int]:
+        """Return those with a verified address, in time order, and count the other shared ones."""
+        verified = self._aircraft.verify(first := found.first)
+        order = np.argsort(first["time_ns"], kind="stable")
+        return found.take(order[verified[order]]), int((~verified & (found.sizes > 1)).sum())
+
     def _match(self, own_rows: Rows, claims: Rows, claimants: Rows) -> Observations:
         model = self.timing.model
         in_use = model.locked[own_rows["station"]]
         for index, count in enumerate(np.bincount(own_rows["station"][~in_use]).tolist()):
             self.receivers[index].stream.problems["unsynchronised"] += count
-        rows = self.timing.common(own_rows[in_use])
+        rows = self.timing.common(own_rows.compress(in_use))
         found, unclear = matching.transmissions(rows, self._window_ns, model.clocks.cluster)
         found = self._of_best_cluster(found)
-        verified = self._aircraft.verify(found.first)
+        found, unverified = self._verified(found)
         self.problems["ambiguous"] += unclear
-        self.problems["unverified"] += int((~verified & (found.sizes > 1)).sum())
-        order = np.argsort(found.first["time_ns"], kind="stable")
-        found = found.take(order[verified[order]])
+        self.problems["unverified"] += unverified
         replies, altitudes, carried = self._aircraft.decode(first := found.first)
         located = ~np.isnan(claims["claimed"][:, 0])
         frames = claimants[located][["head", "tail"]].tolist()
         places = dict(zip(frames, claims["claimed"][located], strict=True))
-        for index in np.flatnonzero(is_position(first)).tolist() if places else ():
-            replies["claimed"][index] = places.pop(first[index][["head", "tail"]].item(), np.nan)
+        stating = np.flatnonzero(is_position(first))
+        for index, frame in zip(stating, first[["head", "tail"]][stating].tolist(), strict=True):
+            if frame in places:
+                replies["claimed"][index] = places.pop(frame)
         shared = found.sizes > 1
         found, carried = found.take(shared), carried[shared]
         # At an airport the stations measure the gap to a few metres, which ADS-B does not.

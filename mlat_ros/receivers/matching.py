@@ -1,4 +1,7 @@
-"""Finds the receptions that are of one transmission, though identical frames recur."""
+"""Finds the receptions that are of one transmission, though identical frames recur.
+
+On records, `take` and `compress` are several times quicker than indexing.
+"""
 
 from typing import NamedTuple
 
@@ -18,7 +21,7 @@ class Groups(NamedTuple):
 
     @property
     def first(self) -> Rows:
-        return self.rows[self.bounds[:-1]]
+        return self.rows.take(self.bounds[:-1])
 
     @property
     def sizes(self) -> Integers:
@@ -26,7 +29,7 @@ class Groups(NamedTuple):
 
     def take(self, chosen: Booleans | Integers) -> "Groups":
         sizes = self.sizes[chosen]
-        rows = self.rows[index_ranges(self.bounds[:-1][chosen], sizes)]
+        rows = self.rows.take(index_ranges(self.bounds[:-1][chosen], sizes))
         return Groups(rows, np.append(0, np.cumsum(sizes)))
 
 
@@ -39,19 +42,19 @@ def transmissions(rows: Rows, window_ns: int, time_bases: Integers) -> tuple[Gro
     bases = time_bases[rows["station"]]
     keys = [rows["tail"], rows["head"], *[bases] * bool(len(bases) and np.ptp(bases))]
     order = np.lexsort((rows["time_ns"], *keys))
-    rows, is_new = rows[order], run_starts(*(key[order] for key in keys))
+    rows, is_new = rows.take(order), run_starts(*(key[order] for key in keys))
     is_new[1:] |= np.diff(rows["time_ns"]) > window_ns
     cluster = np.cumsum(is_new, dtype=np.int64)
     order = np.lexsort((rows["station"], cluster))
-    rows, cluster = rows[order], cluster[order]
+    rows, cluster = rows.take(order), cluster[order]
     kept = run_starts(cluster, rows["station"])
     kept[1:] |= np.diff(rows["time_ns"]) > _SAME_RECEPTION_NS
-    rows, cluster = rows[kept], cluster[kept]
+    rows, cluster = rows.compress(kept), cluster[kept]
     own = run_starts(cluster, rows["station"])
     first = np.flatnonzero(own)[np.cumsum(own) - 1]
     rank, since_ns = np.arange(len(rows)) - first, rows["time_ns"] - rows["time_ns"][first]
     order = np.lexsort((rows["time_ns"], rank, cluster))
-    rows, cluster, rank, since_ns = rows[order], cluster[order], rank[order], since_ns[order]
+    rows, cluster, rank, since_ns = rows.take(order), cluster[order], rank[order], since_ns[order]
     starts = np.flatnonzero(run_starts(cluster, rank))
     groups = Groups(rows, np.append(starts, len(rows)))
     if not rank.any():
