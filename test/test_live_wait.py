@@ -14,16 +14,15 @@ from receiver_helpers import joined, region, split, streams
 START_NS = 1000 * SECOND
 
 
-def run(monkeypatch, lags, clocks="gps", seconds=8, pace=1.0, restart=np.inf):
+def run(monkeypatch, lags, clocks="gps", seconds=8, pace=1.0, restarts=(np.inf,) * 5):
     """Return each transmission's age and its receivers, and the count of late frames.
 
     A lag is a function of a frame's number and time. `pace` is the computer's clock's.
-    Counters begin at zero again at the time `restart`.
+    Counters begin at zero again at the times `restarts`.
     """
     site, links, clock = region(clocks), [], SimpleNamespace(now=0.0)
-    for lag, stream, timed in zip(
-        lags, *(streams(region(kind), seconds=seconds) for kind in (clocks, "gps")), strict=True
-    ):
+    both = (streams(region(kind), seconds=seconds) for kind in (clocks, "gps"))
+    for lag, restart, stream, timed in zip(lags, restarts, *both, strict=True):
         times = [(stamp >> 30) - 1000 + stamp % 2**30 * 1e-9 for _, stamp, _ in split(timed)]
         frames = list(zip(times, split(stream), strict=True))
         later = [frame for t, frame in frames if t > restart]
@@ -94,10 +93,16 @@ def test_counters_keep_to_the_computers_clock(monkeypatch, pace):
 @pytest.mark.parametrize("ends", [[9] * 5, [9, 12, 12, 13, 13], [12, 12, 9, 13, 13]])
 def test_counters_are_dated_afresh_after_all_have_restarted(monkeypatch, ends):
     lags = [lambda _, time, end=end: 99 * (4 < time < end) for end in ends]
-    ages, _, _ = run(monkeypatch, lags, "12mhz", 22, restart=8)
+    ages, _, _ = run(monkeypatch, lags, "12mhz", 22, restarts=[8] * 5)
     assert 0 < ages[-50:].mean() < 0.25
 
 
 def test_a_backlog_on_all_links_is_not_taken_for_a_wrong_time(monkeypatch):
     ages, _, _ = run(monkeypatch, [lambda _, time: 3.0 * (time > 3)] * 5, "12mhz", 14)
     assert 3 < ages[-50:].mean() < 3.25
+
+
+def test_one_restart_during_a_backlog_leaves_the_time_alone(monkeypatch):
+    lags = [lambda _, time: np.clip(15 - time, 0, 3) * (time > 3)] * 5
+    ages, _, _ = run(monkeypatch, lags, "12mhz", 20, restarts=[99, 99, 99, 6, 99])
+    assert 0 < ages[-50:].mean() < 0.25

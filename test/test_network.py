@@ -388,6 +388,58 @@ def test_a_table_of_times_is_calibrated_and_smoothed_with_the_surveyed_place(mla
     assert np.median(first["horizontal"]) < 25
 
 
+def with_ads_b(run, count):
+    """Return a run in which only the first aircraft have ADS-B."""
+    number, truth = run.truth["address"] - 0x400001, run.truth.copy()
+    truth["address"] = 0x400001 + 3 * number + (number >= count)
+    return Simulation(run.transmissions._replace(address=truth["address"]), truth, None)
+
+
+def with_reference(site, contents, place, seconds):
+    """Return streams with the replies of a reference transponder, whose address is 1."""
+    times = np.cumsum(np.random.default_rng(0).uniform(0.4, 0.6, 2 * seconds - 4))
+    added = sent_from(site, *((own, place, mode_s_encoding.all_call(1)) for own in times))
+    pairs = zip(contents, added, strict=True)
+    return [joined(sorted(split(one) + split(two), key=lambda own: own[1])) for one, two in pairs]
+
+
+MAST = np.array([5e3, 5e3, 900.0])
+
+
+def calibrated(mlat, folder, listed, contents):
+    write_site(site := folder / "listed.yaml", listed)
+    raw = saved(folder / "raw", listed, contents)
+    mlat("calibrate", raw, "--site", site, "--output", folder / "new.yaml")
+    return read_site(folder / "new.yaml")
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_tracks_survey_what_a_little_ads_b_cannot_and_leave_no_delay(mlat, tmp_path, count):
+    site = as_receivers(SIX, "gps")
+    contents = streams(site, with_ads_b(SURVEY_RUN, count))
+    found = calibrated(mlat, tmp_path, listed_off(site, MOVES), contents)
+    assert np.linalg.norm(found.station_positions - SIX.station_positions, axis=1).max() < 60
+    assert np.abs(found.delays_ns()).max() < 100
+
+
+def test_tracks_survey_counters_that_a_reference_sets(mlat, tmp_path):
+    site = dataclasses.replace(as_receivers(SIX, "12mhz"), reference_transponders={1: MAST})
+    contents = with_reference(site, streams(site, with_ads_b(SURVEY_RUN, 0)), MAST, 120)
+    found = calibrated(mlat, tmp_path, listed_off(site, MOVES), contents)
+    assert np.linalg.norm(found.station_positions - SIX.station_positions, axis=1).max() < 60
+
+
+def test_a_gps_receivers_delay_is_written_though_ads_b_took_it_out(mlat, tmp_path):
+    found = calibrated(mlat, tmp_path, GPS, streams(GPS, late_by(RUN, 1, lambda _: 400e-9)))
+    assert found.delays_ns() == pytest.approx([0, 400, 0, 0, 0], abs=40)
+
+
+@pytest.mark.parametrize("site", [GPS, COUNTERS])
+def test_a_mistyped_reference_moves_no_receiver(tmp_path, site):
+    listed = dataclasses.replace(site, reference_transponders={1: np.add(MAST, (100, 0, 0))})
+    assert named(read(tmp_path, listed, with_reference(site, streams(site), MAST, 40))[1]) == []
+
+
 def test_one_false_position_moves_no_receiver(tmp_path):
     run = sky(GPS, count=4)
     run.truth["position"][run.truth["address"] == 0x400001, 1] += 250

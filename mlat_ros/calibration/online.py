@@ -46,7 +46,7 @@ class _Common(Record):
     due = offered = fitted_ns = fit_gap_ns = searched_ns = changed_ns = integer()
     search_wait = real()
     moved = integer()  # Whether a station has been moved, which voids the learned delays.
-    corrected_ns = integer()  # When the source last gave corrections of its own.
+    source_moved_ns = integer()  # When the source of the arrivals last moved a station itself.
     epoch = integer()  # Counts the times that the delays were found to be far off.
     stray_station = stray_address = stray_ns = integer()  # The last lone arrival.
 
@@ -113,7 +113,7 @@ def correct(
             move, added = vector(corrections[arrival.index]), corrections[arrival.index, 3]
             if dot(move, move):
                 place = along(vector(calibration.listed[index]), move, 1.0)
-            common.corrected_ns = time_ns
+                common.source_moved_ns = time_ns
         sigma = calibration.noise.stations[index].sigma
         calibration.health[index].in_doubt = added > (_DOUBT * sigma) ** 2
         common.moved |= distance(place, vector(calibration.places[index])) > _DOUBT * sigma

@@ -67,7 +67,10 @@ def _moved(calibration: Calibration, delays: Floats, sigmas: Floats) -> tuple[Fl
     return delays, moves
 
 
-def survey(calibration: Calibration, site: Site, fix_places: bool = True) -> Survey:
+def survey(
+    calibration: Calibration, site: Site, fix_places: bool = True, removed_ns: Floats | float = 0.0
+) -> Survey:
+    """`removed_ns` are delays that the source of the arrivals had taken out: NaN if unknown."""
     stations, metres = calibration.delays.stations, 1e-9 * site.signal_speed
     sigmas = np.sqrt(
         [noise.variance_of(calibration.noise, index) for index in range(len(stations))]
@@ -84,9 +87,10 @@ def survey(calibration: Calibration, site: Site, fix_places: bool = True) -> Sur
         | moves.any(axis=1)
     )
     delays_ns, sigmas_ns = site.delays_ns(), site.sigmas_ns()
+    found_ns = np.where(judged, delays / metres + removed_ns, np.nan)
     # Reference transponders take out a fixed delay along with the clock.
-    if judged.any() and not site.reference_transponders:
-        delays_ns = delays_ns + (delays - np.median(delays[judged])) / metres * judged
+    if np.isfinite(found_ns).any() and not site.reference_transponders:
+        delays_ns = delays_ns + np.nan_to_num(found_ns - np.nanmedian(found_ns))
     # The scatter of a station that has been moved came from its wrong place.
     noisy = judged & ~moves.any(axis=1) & (sigmas / metres > _NOISIER * sigmas_ns)
     sigmas_ns = np.where(noisy, sigmas / metres, sigmas_ns)

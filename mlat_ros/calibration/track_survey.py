@@ -13,7 +13,7 @@ from mlat_ros.calibration.online import Calibration
 from mlat_ros.calibration.samples import Sampled
 from mlat_ros.site.model import Site
 
-_SOURCE_NS = 60 * NANOSECONDS  # For which a source's corrections show that it surveys.
+_SOURCE_NS = 60 * NANOSECONDS  # For which a move by the source shows that it surveys.
 _NOISY, _LATE = 1.3, 1.5  # Signs of a wrong place: times the variance, and sigmas of delay.
 _HEIGHT_DOUBT = 100.0  # Times its variance, since a tracked height rests on the places too.
 
@@ -30,7 +30,7 @@ def _seems_misplaced(calibration: Calibration) -> bool:
 class TrackSurvey:
     def __init__(self, site: Site) -> None:
         self.survey = SelfSurvey(site)
-        self._wide_area, self._until_ns = site.wide_area, 0
+        self._site, self._until_ns = site, 0
 
     def begin_from(self, earlier: SelfSurvey, calibration: Calibration) -> None:
         self.survey.places, self.survey.placement = earlier.places, earlier.placement
@@ -39,8 +39,11 @@ class TrackSurvey:
     def update(self, calibration: Calibration) -> None:
         """Hand over the samples of each window that has ended, and adopt the places."""
         common, samples = calibration.common, calibration.samples
-        corrected = common.corrected_ns and abs(common.latest_ns - common.corrected_ns) < _SOURCE_NS
-        if corrected or not self._wide_area:
+        if not self._site.wide_area:
+            return
+        if common.source_moved_ns and abs(common.latest_ns - common.source_moved_ns) < _SOURCE_NS:
+            if self.survey.placement.misplaced.any():  # Moves fit only with those of their survey.
+                self.survey, calibration.surveyed[:] = SelfSurvey(self._site), calibration.listed
             return
         if not (self.survey.placement.misplaced.any() or _seems_misplaced(calibration)):
             return

@@ -9,7 +9,7 @@ import numpy as np
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.health import Fault
-from mlat_ros.calibration.network.self_survey import Placement
+from mlat_ros.calibration.network.self_survey import Placement, SelfSurvey
 from mlat_ros.calibration.status import displacement
 from mlat_ros.cli.common import configure, progress_bar
 from mlat_ros.evaluation.summary import format_number
@@ -41,6 +41,16 @@ def _place_words(solved: Placement, moves: Floats, index: int) -> str:
     )
 
 
+def _survey(
+    by_adsb: SelfSurvey | None, by_tracks: SelfSurvey
+) -> tuple[SelfSurvey, Placement | None]:
+    """Return the survey to go by, and its solution. Tracks serve where ADS-B shows too little."""
+    solved = by_adsb.solve() if by_adsb else None
+    if by_adsb and solved and (solved.misplaced.any() or not by_tracks.placement.misplaced.any()):
+        return by_adsb, solved
+    return by_tracks, by_tracks.solve()
+
+
 def calibrate(options: Namespace) -> None:
     config = configure("tracker", options.params, site=options.site, filter="m_ekf")
     recording = Recording(options.recording, config.site, options.topic, names=options.columns)
@@ -51,10 +61,13 @@ def calibrate(options: Namespace) -> None:
         tracker = FirstPass(config.site, settings)
         for piece in recording.pieces(progress):
             tracker.update(piece.transmissions)
-        survey = recording.correlator and recording.correlator.timing.model.survey
-        if not (survey and (solved := survey.solve())):  # There is too little ADS-B.
-            solved = (survey := tracker.self_survey).solve()
-        statuses, (learned, judged, moves) = tracker.stations(), tracker.surveyed(not solved)
+        timing = recording.correlator.timing if recording.correlator else None
+        survey, solved = _survey(timing.model.survey if timing else None, tracker.self_survey)
+        statuses, removed_ns = tracker.stations(), np.zeros(len(config.site.station_ids))
+        if timing:  # A clock that was set from a wrong place says nothing of the delay.
+            unseen = survey.placement.misplaced & ~timing.model.survey.placement.misplaced
+            removed_ns = np.where(unseen, np.nan, timing.gps_delays_ns())
+        learned, judged, moves = tracker.surveyed(not solved, removed_ns)
     places = [f"moved, since it stands {displacement(*own)}" * bool(own.any()) for own in moves]
     placed = np.zeros(len(judged), bool)
     if solved:

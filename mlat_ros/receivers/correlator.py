@@ -208,7 +208,8 @@ class Correlator:
         frames = claimants[located][["head", "tail"]].tolist()
         places = dict(zip(frames, claims["claimed"][located], strict=True))
         stating = np.flatnonzero(is_position(first))
-        for index, frame in zip(stating, first[["head", "tail"]][stating].tolist(), strict=True):
+        frames = first[["head", "tail"]][stating].tolist()
+        for index, frame in zip(stating.tolist(), frames, strict=True):
             if frame in places:
                 replies["claimed"][index] = places.pop(frame)
         shared = found.sizes > 1

@@ -60,7 +60,8 @@ class LiveReceivers(contextlib.ExitStack):
             self._connections[index] = Connection(address, settings.receiver_timeout)
             self.callback(self._connections[index].close)
         self._first_heard, self._front_ns = np.inf, 0
-        self._restarts, self._errors_ns = 0, deque([0], maxlen=_OUTAGE_POLLS)
+        self._restarts = [0] * len(self.correlator.receivers)
+        self._errors_ns = deque([0], maxlen=_OUTAGE_POLLS)
         self._disorder_ns = dict.fromkeys(self._connections, 0.0)
         self._fronts: deque[tuple[float, int]] = deque()
         self._counts: deque[tuple[float, list[int]]] = deque(maxlen=round(_RATE_SECONDS / PERIOD))
@@ -114,19 +115,27 @@ class LiveReceivers(contextlib.ExitStack):
         """Keep counters' time with the computer's, from which it would drift by seconds a day.
 
         If all restart, the common clock goes on from where it stood, so the outage is added at
-        once. With no restart such a lag is the links' backlog, and the time is right.
+        once. While any counter runs on, such a lag is the links' backlog, and the time is right.
         """
         if reached_ns != self._front_ns and not self.correlator.timing.by_gps:
             error_ns, most_ns = time.time_ns() - reached_ns - self._shift_ns, _SLEW * PERIOD * 1e9
             self._shift_ns += round(min(max(error_ns, -most_ns), most_ns))
             self._errors_ns.append(error_ns)
-            restarts = sum(own.stream.restarts for own in self.correlator.receivers)
             if error_ns < _OUTAGE_NS:
-                self._restarts = restarts
-            elif restarts > self._restarts and min(self._errors_ns) >= _OUTAGE_NS:
+                self._restarts = [own.stream.restarts for own in self.correlator.receivers]
+            elif min(self._errors_ns) >= _OUTAGE_NS and not self._has_unbroken_clock(reached_ns):
                 self._shift_ns += min(self._errors_ns)
                 self._errors_ns.append(0)
         self._front_ns = reached_ns
+
+    def _has_unbroken_clock(self, reached_ns: int) -> bool:
+        """Tell whether a receiver delivers that has not restarted since the time was right."""
+        return any(
+            own.stream.restarts == self._restarts[index]
+            and (own_ns := self.correlator.reached(index)) is not None
+            and reached_ns - own_ns < _OUTAGE_NS
+            for index, own in enumerate(self.correlator.receivers)
+        )
 
     def _start(self, now: float) -> bool:
         ready = [len(self.correlator.receivers[index].pending) > 0 for index in self._connections]

@@ -23,6 +23,7 @@ GPS_GROUP = 0
 
 _HEADWAY_NS = 20_000_000  # That a group gets when it has fallen behind: 5 m of an airliner's way.
 _YIELDING_NS = 4_000_000  # At a time. More would make the frames that are waiting late.
+_LONGEST_DELAY_NS = 10_000  # Of cables and circuits. More is a fault of the clock.
 
 
 @dataclass
@@ -179,7 +180,8 @@ class Timing:
             places[found.first["address"] == address] = place
         used = fit | (surveyed & (found.sizes > 1))
         found, places = found.take(used), places[used]
-        variances = np.where(surveyed[used, None], SURVEYED, STATED)
+        # Over a wide area, one mistyped reference would outvote all ADS-B and move sound stations.
+        variances = np.where(surveyed[used, None] & (not self._site.wide_area), SURVEYED, STATED)
         first, stations, clocks = found.first, found.rows["station"], self.model.clocks
         owner = np.repeat(np.arange(len(places)), found.sizes)
         times_ns, lags = found.rows["time_ns"], np.full((len(places), len(self.group)), np.nan)
@@ -189,6 +191,12 @@ class Timing:
         lags_ns = times_ns - first["time_ns"][owner] - self._site.delays_ns()[stations]
         lags[owner, stations] = lags_ns * 1e-9 + offsets / self._site.signal_speed
         self.model.update(References(first["time_ns"], first["address"], places, variances, lags))
+
+    def gps_delays_ns(self) -> Floats:
+        """Return the fixed delays that have been taken out of the times, or NaN for a counter."""
+        delays_ns = np.array([self.gps_error(own) for own in range(len(self.group))]) * NANOSECONDS
+        fixed = self.model.clocks.is_gps & (np.abs(delays_ns) < _LONGEST_DELAY_NS)
+        return np.where(fixed, delays_ns, np.nan)
 
     def gps_error(self, index: int) -> float:
         """Return the seconds by which a GPS receiver's stamps are ahead."""

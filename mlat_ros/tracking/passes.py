@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mlat_ros.base.data import Report, Rows, Transmissions
+from mlat_ros.base.data import Floats, Report, Rows, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.records import Column, Records, blanks
 from mlat_ros.calibration import pressure, survey
@@ -53,8 +53,8 @@ class FirstPass(Tracker):
     def self_survey(self) -> SelfSurvey:
         return self._by_tracks.survey
 
-    def surveyed(self, fix_places: bool = True) -> survey.Survey:
-        return survey.survey(self._core.calibration, self.site, fix_places)
+    def surveyed(self, fix_places: bool = True, removed_ns: Floats | float = 0.0) -> survey.Survey:
+        return survey.survey(self._core.calibration, self.site, fix_places, removed_ns)
 
     def successors(self) -> tuple[LaterPass, LaterPass]:
         """Return two trackers that know from the start what this one has learned."""

@@ -17,7 +17,7 @@ PLACE_SIGMA = 30.0
 """Of an ADS-B position at the moment that it is sent."""
 
 SURVEYED = (1.0, 1.0)
-"""The horizontal and the vertical variance of a reference transponder's place,"""
+"""The horizontal and the vertical variance of a reference transponder's place at an airport,"""
 STATED = (PLACE_SIGMA**2, 200.0**2)
 """of an ADS-B position, whose height comes from a pressure altitude,"""
 FREE = (10_000.0**2, STATED[1])
