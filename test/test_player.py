@@ -65,8 +65,9 @@ def test_the_player_plays_zooms_and_tells_of_a_track_with_no_network(browser, tm
     assert details.inner_text() == "Click a track for its details."
     before = stage.screenshot()
     page.click("#play")
-    playwright.expect(page.locator("#clock")).to_have_text("39.6 s", timeout=120_000)
-    assert (page.locator("#play").inner_text(), stage.screenshot() != before) == ("Play", True)
+    # The clock is rounded, and may show the end a frame before the player stops.
+    playwright.expect(page.locator("#play")).to_have_text("Play", timeout=120_000)
+    assert (page.locator("#clock").inner_text(), stage.screenshot() != before) == ("39.6 s", True)
     assert not errors
     assert [url for url in requests if not url.startswith("data:")] == [
         (tmp_path / "report.html").as_uri()
