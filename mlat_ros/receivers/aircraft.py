@@ -22,6 +22,7 @@ _CLAIM_NS, _VELOCITY_NS = 900_000_000, 5 * NANOSECONDS  # Decoding more often ad
 _PAIR_NS, _NEAR_NS = 10 * NANOSECONDS, 120 * NANOSECONDS  # To decode with a frame, or a place.
 _GAP_NS = 900 * NANOSECONDS  # How long one aircraft's gap between altitudes speaks for others.
 _GAP_SLOPE_SIGMA, _GAP_SIGMA = 0.04, 25.0  # Air 12 K off the standard; one aircraft's error in m.
+_GAP_RATE, _ALTITUDES = 10.0, np.array([0.0, 13e3])  # Its fastest change in m/s, between these.
 _SYNC_CODES = (5, 6, 7, 9, 10, 11, 12, 13, 20, 21, 22)  # Within 1 km, or with GNSS height.
 _WITH_ALTITUDE = np.isin(np.arange(32), (0, 4, 16, 20))  # By downlink format.
 
@@ -85,7 +86,7 @@ class AircraftStates:
         self._site, self._known = site, dict[int, _Aircraft]()
         self._gaps: dict[int, tuple[int, float, float]] = {}
         self._line: Floats | None = None
-        self._pruned_ns = 0
+        self._pruned_ns = self._fitted_ns = 0
         self._stations = list(map(tuple, site.geodetic(site.station_positions)[:, :2].tolist()))
 
     def verify(self, frames: Rows) -> Booleans:
@@ -117,7 +118,11 @@ class AircraftStates:
             for scale in (8.0, 3.0, 2.0):
                 weighted = rows.T / (1 + ((gaps - rows @ line) / (scale * _GAP_SIGMA)) ** 2)
                 line = np.linalg.solve(weighted @ rows + ridge, weighted @ gaps)
-            self._line = line
+            if self._line is not None:  # At a jump in height, a track would lose its aircraft.
+                change, most = line - self._line, _GAP_RATE * abs(now_ns - self._fitted_ns) * 1e-9
+                largest = np.abs(change[0] + change[1] * _ALTITUDES).max()
+                line = line if largest <= most else self._line + change * most / largest
+            self._line, self._fitted_ns = line, now_ns
 
     def geometric(self, altitudes: Floats) -> Floats:
         """Return pressure altitudes as heights above WGS 84, or NaN while the gap is not known."""
@@ -142,10 +147,10 @@ class AircraftStates:
             own = self._known[address]
             if code[index] <= 4:
                 replies["callsign"][index] = mode_s.callsign_of(payload_hex(head, tail, kind))
-            elif abs(time_ns - own.velocity_ns) > _VELOCITY_NS:
+            elif abs(time_ns - own.velocity_ns) > _VELOCITY_NS and not math.isnan(carried[index]):
                 own.velocity_ns = time_ns
                 gap = mode_s.content(payload_hex(head, tail, kind)).get("geo_minus_baro")
-                if gap is not None and not math.isnan(carried[index]):
+                if gap is not None:
                     self._gaps[address] = time_ns, carried[index], gap * FOOT
         self.prune(int(frames["time_ns"][-1]) if len(frames) else self._pruned_ns)
         return replies, altitudes, carried

@@ -19,6 +19,7 @@ from mlat_ros.tracking.robust.hypotheses import Hypothesis
 _GATE = 10.0  # Sigmas: beyond it, an altitude's bits were garbled.
 _LEAST_GATE = 100.0  # Metres. Some altimeters have steps of 100 ft, and all may lag.
 _REFUSAL_NS = 5_000_000_000  # If none has fitted for this long, it is the track that is wrong.
+_SURE, _LARGEST_BIAS = 2.0, 1000.0  # Sigmas and metres, between which a pressure height was off.
 # Metres. Over a wide area the stations hardly measure a height, and a filter that is free to
 # look for one finds it in their errors. The barometer's uncertainty widens the ellipse instead.
 _OWN_BIAS = 30.0
@@ -79,6 +80,18 @@ def _altimeter_bias(
 
 
 @step
+def _give_up_pressure(track: Imm, excess: float) -> float:
+    """A height that rested on pressure yields to a geometric one. Return the variance it gains."""
+    index = bias_states.find(track, PRESSURE)
+    if index == NONE:
+        return 0.0
+    bias_states.remove(track, index)
+    bias_states.drift(track, imm.Z, 0.0, excess**2)
+    imm.summarise(track)
+    return excess**2
+
+
+@step
 def use(
     track: Imm, state: Hypothesis, model: Model, header: MeasurementHeader, workspace: Workspace
 ) -> tuple[float, float, float]:
@@ -97,6 +110,8 @@ def use(
     height, up = height_and_up(model, position)
     reading = ScalarMeasurement(position, up, altitude - height, variance, NONE)
     excess, spread = bias_states.project(track, MANOEUVRING, reading, index, workspace.gain)
+    if model.wide_area and index == NONE and _SURE**2 * spread < excess**2 < _LARGEST_BIAS**2:
+        spread += _give_up_pressure(track, excess)
     gate = _GATE**2 * spread + _LEAST_GATE**2
     wild = excess**2 > gate and applies(model, Rule.ALTITUDE_GATE)
     repeated = (altitude - state.refused) ** 2 < gate

@@ -152,7 +152,7 @@ def update(
     store_vector(branch.corrected, direct)
     if len(arrivals) > 2:
         if not np.isnan(geometric):  # The solver has taken it in with the arrivals.
-            miss = geometric - height_and_up(model, fit.likelihood.point)[0]
+            miss = geometric - height_and_up(model, direct)[0]
             total = log_gaussian(miss, model.altitude_variance)
         total += gaussian
     needed = stations_needed(model, height)
