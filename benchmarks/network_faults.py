@@ -33,9 +33,11 @@ FAULTS = {
     "Listed 500 m off": ("12mhz", "missurveyed=500 0", {}),
     "Listed 5 km off": ("12mhz", "missurveyed=5000 0", {}),
     "GPS, listed 500 m off": ("gps", "missurveyed=500 0", {}),
+    "GPS, listed 2 km off": ("gps", "missurveyed=2000 0", {}),
     "GNSS heights": ("12mhz", "", {"gnss_height_share": 1.0}),
     "Spoofed, GPS": ("gps", "", {"spoofed_share": 0.7}),
     "Spoofed, counters": ("12mhz", "", {"spoofed_share": 0.7}),
+    "All spoofed, GPS": ("gps", "", {"spoofed_share": 1.0}),
 }
 
 

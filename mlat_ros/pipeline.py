@@ -12,6 +12,7 @@ from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import HealthLog, StationStatus
 from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Observations
+from mlat_ros.receivers.status import ReceiverStatus
 from mlat_ros.storage.tape import Tape
 from mlat_ros.tracking.labels import Labeller
 from mlat_ros.tracking.passes import FirstPass
@@ -95,7 +96,7 @@ class Pipeline:
         """Return the input that the tracker has skipped, by cause, over all resets."""
         return self._skipped_before + Counter(self.tracker.problems())
 
-    def log_problems(self) -> None:
+    def log_problems(self, receivers: Sequence[ReceiverStatus] = ()) -> None:
         """Say at the end of a run what was skipped, and which aircraft and stations were wrong."""
         for address, gap in self.labeller.flagged.items():
             name = format_address(address)
@@ -103,6 +104,8 @@ class Pipeline:
         for name, count in self.skipped().items():
             _log.info("skipped %d %s", count, PROBLEMS[name])
         for alarm in self.health.alarms:
+            if any(own.id == alarm.station and own.explains(alarm.fault) for own in receivers):
+                continue
             passing = " for a time" * bool(alarm.end_ns)
             _log.warning("station %s%s: %s", alarm.station, passing, alarm.cause)
 

@@ -1,29 +1,32 @@
-"""A network of receivers outlives the faults of any one, and finds where they stand."""
+"""A network of receivers outlives the faults of any one."""
 
 import dataclasses
 
 import numpy as np
 import pytest
-
-from helpers import SECOND, hear, site_of, straight
-from mlat_ros import (
-    SimulatorSettings,
-    Tracker,
-    TrackState,
-    Transmissions,
-    read_site,
-    read_tracks,
-    read_truth,
-    write_site,
+from network_helpers import (
+    COUNTERS,
+    GPS,
+    LONG_RUN,
+    RUN,
+    START_NS,
+    late_by,
+    listed_off,
+    named,
+    scored,
+    sky,
+    streams,
 )
+
+from helpers import SECOND, hear, site_of
+from mlat_ros import Tracker, TrackState, Transmissions
 from mlat_ros.base.data import CORRECTION
 from mlat_ros.evaluation.errors import match
-from mlat_ros.files.recordings import write_arrivals
 from mlat_ros.formats import mode_s_encoding
 from mlat_ros.receivers.captures import front_ns
 from mlat_ros.receivers.correlator import Correlator
 from mlat_ros.receivers.status import receiver_statuses
-from mlat_ros.simulation.receivers import SimulatedReceivers, as_receivers, is_among
+from mlat_ros.simulation.receivers import as_receivers, is_among
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.site.geodesy import Origin
 from receiver_helpers import (
@@ -31,63 +34,12 @@ from receiver_helpers import (
     changed,
     joined,
     read,
-    region,
     restamped,
-    saved,
     sent_from,
     split,
     timing_error,
     tracked,
 )
-
-GPS, COUNTERS = region(), region("12mhz")
-START_NS = 1000 * SECOND
-
-
-def sky(site, seconds=40, count=12, centre=(0, 0), first=0x400001, spread=9e4):
-    """Return aircraft all around the receivers. Those whose address three divides have no ADS-B."""
-    random, flights = np.random.default_rng(first), []
-    for number in range(count):
-        times = np.arange(0, seconds, 0.4) + number * 0.031
-        start = (*(random.uniform(-spread, spread, 2) + centre), random.uniform(6e3, 11e3))
-        flights.append(straight(times, start, (*random.normal(0, 130, 2), 0), first + number))
-    truth = np.sort(np.concatenate(flights), order="time_ns")
-    batch = hear(dataclasses.replace(site, timing_sigma_ns=40.0), truth)
-    truth["time_ns"] += START_NS - truth["time_ns"][0]
-    heights = site.origin.to_geodetic(truth["position"])[:, 2]
-    return Simulation(batch._replace(time_ns=truth["time_ns"], altitude=heights), truth, None)
-
-
-RUN, LONG_RUN = sky(GPS), sky(GPS, 150)
-
-
-def streams(site, run=RUN, **settings):
-    return SimulatedReceivers(site, 0, SimulatorSettings(**settings)).streams(run)
-
-
-def late_by(run, station, seconds_at):
-    """Return a run in which one station's times are off by a function of the seconds passed."""
-    batch = run.transmissions
-    passed = (batch.time_ns[batch.owners] - START_NS) * 1e-9
-    tdoa = batch.tdoa + (batch.station == station) * seconds_at(passed)
-    return run._replace(transmissions=batch._replace(tdoa=tdoa))
-
-
-def scored(site, batch, truth=RUN.truth):
-    """Return the share of transmissions that are confirmed, their median error, and those wrong."""
-    reports = Tracker(site).update(batch).reports
-    rows = match(reports[reports["state"] == TrackState.CONFIRMED], truth, site)
-    wrong = rows["horizontal"] > np.maximum(300, 4 * rows["sigma"])
-    return len(rows) / len(truth), np.median(rows["horizontal"]), wrong.sum()
-
-
-def named(statuses):
-    return [number for number, own in enumerate(statuses) if own.cause]
-
-
-def listed_off(site, moves):
-    return dataclasses.replace(site, station_positions=site.station_positions - moves)
-
 
 COUNTED = streams(COUNTERS)
 
@@ -344,173 +296,59 @@ def test_counters_that_a_lone_liar_has_set_are_set_right_by_those_that_follow(tm
     assert (error < 17, share > 0.99) == (True, True)
 
 
-@pytest.mark.parametrize(
-    ("site", "station", "east", "north", "way"),
-    [
-        (COUNTERS, 0, 0, 150, "north"),
-        (COUNTERS, 1, -3500, -3500, "south-west"),
-        (GPS, 2, 500, 0, "east"),
-    ],
-)
-def test_a_misplaced_receiver_is_named_and_moved(tmp_path, site, station, east, north, way):
-    moves = np.outer(np.arange(5) == station, (east, north, 0))
-    batch, statuses = read(tmp_path, listed := listed_off(site, moves), streams(site))
-    assert (named(statuses), f"further {way} (" in statuses[station].cause) == ([station], True)
-    last = batch.corrections[np.flatnonzero(batch.station == station)[-1]]
-    assert np.linalg.norm((last["move"] - moves[station])[:2]) < 60
-    confirmed, median, wrong = scored(listed, batch, RUN.truth[len(RUN.truth) // 4 :])
-    assert (confirmed > 0.85, median < 40, wrong) == (True, True, 0)
+@pytest.mark.parametrize("first", [0x400001, 0x410001, 0x420001])
+def test_counters_are_not_set_by_false_positions_alone(tmp_path, first):
+    contents = streams(COUNTERS, sky(GPS, 60, 20, first=first, spread=3e4), spoofed_share=1.0)
+    batch, statuses = read(tmp_path, COUNTERS, contents)
+    assert (batch.size, any("may be spoofed" in own.cause for own in statuses)) == (0, True)
 
 
-SIX = site_of([*PLACES, (30e3, 55e3, -200)], timing_sigma_ns=40.0, origin=GPS.origin)
-MOVES = np.outer(np.arange(6) == 2, (600, 0, 0))
-SURVEY_RUN = sky(SIX, 120, count=20)
+@pytest.mark.parametrize("first", [0x400001, 0x410001, 0x420001])
+def test_false_positions_alone_change_no_gps_clock(tmp_path, first):
+    run = sky(GPS, 60, 20, first=first, spread=3e4)
+    batch, statuses = read(tmp_path, GPS, [*streams(GPS, run, spoofed_share=1.0)[:3], b"", b""])
+    assert (named(statuses[:3]), batch.corrections) == ([], None)
+    assert timing_error(GPS, batch, run.truth[::7])[0] < 17
 
 
-def test_tracks_alone_show_where_a_station_stands():
-    sound, tracker = Tracker(SIX), Tracker(listed := listed_off(SIX, MOVES))
-    sound.update(SURVEY_RUN.transmissions)
-    reports = tracker.update(SURVEY_RUN.transmissions).reports
-    assert (named(sound.stations()), named(tracker.stations())) == ([], [2])
-    assert "further east (" in tracker.stations()[2].cause
-    assert np.median(match(reports[-2000:], SURVEY_RUN.truth, listed)["horizontal"]) < 25
+@pytest.mark.parametrize(("true", "listed"), [(GPS, "12mhz"), (COUNTERS, "gps")])
+def test_a_wrong_kind_of_clock_in_the_site_is_the_only_advice(mlat, tmp_path, caplog, true, listed):
+    site = dataclasses.replace(true, station_clocks=true.station_clocks | {"S1": listed})
+    tracked(mlat, tmp_path, site, streams(true))
+    warnings = [own.message for own in caplog.records if own.levelname == "WARNING"]
+    kind = true.station_clocks["S1"]
+    assert warnings == [f"receiver S1: its times look like '{kind}', but its 'clock' is '{listed}'"]
 
 
-def test_a_table_of_times_is_calibrated_and_smoothed_with_the_surveyed_place(mlat, tmp_path):
-    write_site(site := tmp_path / "site.yaml", listed_off(SIX, MOVES))
-    write_arrivals(table := tmp_path / "times.csv", [SURVEY_RUN.transmissions], SIX)
-    said = mlat("calibrate", table, "--site", site, "--output", tmp_path / "new.yaml")
-    found = read_site(tmp_path / "new.yaml").station_positions
-    assert np.linalg.norm(found - SIX.station_positions, axis=1).max() < 60
-    assert (said.count("moved, since it stands"), said.count("not moved")) == (1, 5)
-    mlat("track", table, "--site", site, "--smooth", "--output", tmp_path / "t.csv")
-    first = match(read_tracks(tmp_path / "t.csv")[:400], SURVEY_RUN.truth, SIX)
-    assert np.median(first["horizontal"]) < 25
+def test_a_silent_gps_receiver_is_nobodys_peer(tmp_path):
+    statuses = read(tmp_path, GPS, changed(streams(GPS), 1, lambda own: joined(split(own)[:99])))[1]
+    assert [len(own.peers) for own in statuses] == [3, 0, 3, 3, 3]
 
 
-def with_ads_b(run, count):
-    """Return a run in which only the first aircraft have ADS-B."""
-    number, truth = run.truth["address"] - 0x400001, run.truth.copy()
-    truth["address"] = 0x400001 + 3 * number + (number >= count)
-    return Simulation(run.transmissions._replace(address=truth["address"]), truth, None)
-
-
-def with_reference(site, contents, place, seconds):
-    """Return streams with the replies of a reference transponder, whose address is 1."""
-    times = np.cumsum(np.random.default_rng(0).uniform(0.4, 0.6, 2 * seconds - 4))
-    added = sent_from(site, *((own, place, mode_s_encoding.all_call(1)) for own in times))
-    pairs = zip(contents, added, strict=True)
-    return [joined(sorted(split(one) + split(two), key=lambda own: own[1])) for one, two in pairs]
-
-
-MAST = np.array([5e3, 5e3, 900.0])
-
-
-def calibrated(mlat, folder, listed, contents):
-    write_site(site := folder / "listed.yaml", listed)
-    raw = saved(folder / "raw", listed, contents)
-    mlat("calibrate", raw, "--site", site, "--output", folder / "new.yaml")
-    return read_site(folder / "new.yaml")
-
-
-@pytest.mark.parametrize("count", [2, 3])
-def test_tracks_survey_what_a_little_ads_b_cannot_and_leave_no_delay(mlat, tmp_path, count):
-    site = as_receivers(SIX, "gps")
-    contents = streams(site, with_ads_b(SURVEY_RUN, count))
-    found = calibrated(mlat, tmp_path, listed_off(site, MOVES), contents)
-    assert np.linalg.norm(found.station_positions - SIX.station_positions, axis=1).max() < 60
-    assert np.abs(found.delays_ns()).max() < 100
-
-
-def test_tracks_survey_counters_that_a_reference_sets(mlat, tmp_path):
-    site = dataclasses.replace(as_receivers(SIX, "12mhz"), reference_transponders={1: MAST})
-    contents = with_reference(site, streams(site, with_ads_b(SURVEY_RUN, 0)), MAST, 120)
-    found = calibrated(mlat, tmp_path, listed_off(site, MOVES), contents)
-    assert np.linalg.norm(found.station_positions - SIX.station_positions, axis=1).max() < 60
-
-
-def test_a_gps_receivers_delay_is_written_though_ads_b_took_it_out(mlat, tmp_path):
-    found = calibrated(mlat, tmp_path, GPS, streams(GPS, late_by(RUN, 1, lambda _: 400e-9)))
-    assert found.delays_ns() == pytest.approx([0, 400, 0, 0, 0], abs=40)
-
-
-@pytest.mark.parametrize("site", [GPS, COUNTERS])
-def test_a_mistyped_reference_moves_no_receiver(tmp_path, site):
-    listed = dataclasses.replace(site, reference_transponders={1: np.add(MAST, (100, 0, 0))})
-    assert named(read(tmp_path, listed, with_reference(site, streams(site), MAST, 40))[1]) == []
-
-
-def test_one_false_position_moves_no_receiver(tmp_path):
-    run = sky(GPS, count=4)
-    run.truth["position"][run.truth["address"] == 0x400001, 1] += 250
-    batch, statuses = read(tmp_path, COUNTERS, [*streams(COUNTERS, run)[:3], b"", b""])
-    assert (named(statuses[:3]), batch.corrections["move"].any()) == ([], False)
-
-
-def test_calibrate_places_every_receiver_though_all_are_listed_wrongly(mlat, tmp_path):
-    bearings = np.random.default_rng(2).uniform(0, 2 * np.pi, 5)
-    moves = 300 * np.column_stack([np.sin(bearings), np.cos(bearings), np.zeros(5)])
-    folder = saved(tmp_path / "raw", COUNTERS, streams(COUNTERS, sky(GPS, 60, count=24)))
-    write_site(folder / "site.yaml", listed_off(COUNTERS, moves))
-    said = mlat(
-        "calibrate", folder, "--site", folder / "site.yaml", "--output", tmp_path / "new.yaml"
+def test_a_track_goes_on_when_its_pressure_altitudes_become_heights():
+    site = site_of(np.array(PLACES[:4]) * (0.5, 0.5, 1), timing_sigma_ns=70.0, origin=GPS.origin)
+    batch, truth, _ = sky(site, 12, spread=3e4)
+    is_early = batch.time_ns < START_NS + 3 * SECOND
+    batch = batch._replace(
+        altitude=np.where(is_early, np.nan, batch.altitude),
+        pressure_altitude=np.where(is_early, batch.altitude - 350, np.nan),
     )
-    found = read_site(tmp_path / "new.yaml").station_positions
-    assert np.linalg.norm(found - COUNTERS.station_positions, axis=1).max() < 40
-    assert (said.count("moved, since it stands"), said.count("give or take")) == (5, 5)
+    missed = (batch.station == batch.owners % 4) & ~is_early[batch.owners]
+    reports = Tracker(site).update(batch.keep_receptions(~missed)).reports
+    assert (len(set(reports["track_id"])), (reports["transmission"] >= 0).sum()) == (12, len(truth))
 
 
-def test_calibrate_leaves_sound_receivers_and_says_which_it_could_not_see(mlat, tmp_path):
-    folder = saved(tmp_path / "raw", COUNTERS, [*COUNTED[:4], b""])
-    write_site(tmp_path / "site.yaml", COUNTERS)
-    said = mlat(
-        "calibrate", folder, "--site", tmp_path / "site.yaml", "--output", tmp_path / "n.yaml"
-    )
-    found = read_site(tmp_path / "n.yaml").station_positions
-    assert found == pytest.approx(COUNTERS.station_positions, abs=1e-3)
-    assert (said.count("not moved"), "was not seen" in said.splitlines()[4]) == (4, True)
-
-
-def test_what_is_uncertain_about_a_station_widens_the_ellipses():
-    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
-    rows["variance"][:2] = 100.0**2
-    sure, unsure = (
-        np.median(Tracker(GPS).update(own).reports["position_covariance"][:, 0, 0])
-        for own in (batch, batch.corrected_by(rows))
-    )
-    assert unsure > 2 * sure
-
-
-def test_corrections_that_are_no_numbers_are_ignored():
-    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
-    rows["variance"][:3], rows["move"][3:] = (np.nan, -1e9, 1e300), [[np.inf], [np.nan]]
-    plain, given = (Tracker(GPS).update(own).reports for own in (batch, batch.corrected_by(rows)))
-    assert plain["position"] == pytest.approx(given["position"])
-
-
-def test_corrections_stay_with_their_receptions():
-    rows = np.zeros(5, CORRECTION)
-    rows["variance"] = np.arange(5)
-    batch = RUN.transmissions.between(0, 9).corrected_by(rows)
-    parts = batch.take(np.array([7, 2])), batch.keep_receptions(batch.station != 2), batch.checked()
-    whole = Transmissions.join([*parts, batch._replace(time_ns=batch.time_ns + 1)])
-    assert whole.corrections["variance"].tolist() == whole.station.tolist()
-    mixed = Transmissions.join([RUN.transmissions.between(0, 1), batch])
-    assert mixed.corrections["variance"].tolist() == [0] * 5 + batch.station.tolist()
-
-
-def test_users_can_simulate_the_faults_of_receivers(mlat, tmp_path, caplog):
-    write_site(tmp_path / "wide.yaml", GPS)
-    ids = GPS.station_ids
-    (tmp_path / "faults.yaml").write_text(
-        f"station_simulator:\n  ros__parameters:\n    aircraft: 12\n    parked: 0\n"
-        f"    blocked_share: 0.0\n    faults: ['{ids[0]} missurveyed=800 0', '{ids[1]} rate 0']\n"
-    )
-    words = "--site", tmp_path / "wide.yaml", "--params", tmp_path / "faults.yaml", "--duration", 30
-    assert "has GPS" in mlat("simulate", "--beast", *words, "--output", tmp_path / "a", status=1)
-    mlat("simulate", "--beast", "12mhz", *words, "--output", folder := tmp_path / "b")
-    mlat("track", folder, "--site", folder / "site.yaml", "--output", folder / "t.csv")
-    assert f"{ids[0]}: it stands about" in caplog.text
-    assert f"{ids[1]}: its counter runs at 20 MHz" in caplog.text
-    rows = match(read_tracks(folder / "t.csv"), read_truth(folder / "truth.csv", GPS), GPS)
-    assert np.median(rows["horizontal"]) < 40
+def test_a_new_gap_between_the_altitudes_makes_no_height_jump():
+    place, sent = np.array([0, 0, 9e3]), []
+    for seconds in np.arange(0, 50, 0.5).tolist():
+        sent.append((seconds, place, mode_s_encoding.position(1, 47.0, 8.0, 9e3, 0, False)))
+        sent.append(
+            (seconds + 0.2, place, mode_s_encoding.altitude_gap(1, 60 + 300 * (seconds > 8)))
+        )
+    correlator = Correlator(GPS)
+    for station, stream in enumerate(sent_from(GPS, *sent)):
+        correlator.feed(station, stream, last=True)
+    correlator.start()
+    parts = [correlator.release(correlator.time_ns + 2 * SECOND) for _ in range(25)]
+    heights = Transmissions.join([own.transmissions for own in parts[2:]]).altitude
+    assert (np.abs(np.diff(heights)).max() < 25, round(heights[-1] - heights[0], -2)) == (True, 300)

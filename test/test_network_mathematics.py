@@ -36,7 +36,7 @@ def network(random, rows=80):
 
 def synchronised(places, references):
     acquire(clocks := ClockFilter(5, SPEED, 100.0), references, places, SIGMAS)
-    update_clocks(clocks, references, places, SIGMAS, np.ones(len(references.address)))
+    update_clocks(clocks, *innovations(clocks, references, places, SIGMAS), SIGMAS)
     return clocks
 
 
@@ -164,3 +164,30 @@ def test_corrections_come_through_messages_whatever_the_batches(random):
     assert (Transmissions.join(parts).corrections == sent.corrections).all()
     stale = buffer.completed(whole._replace(time_ns=times_ns + 100 * 10**9))
     assert not stale.corrections["variance"].any()
+
+
+@seeded
+def test_a_held_clock_keeps_its_estimate_and_changes_no_others(random):
+    places, references = network(random)
+    both = [synchronised(places, references) for _ in range(2)]
+    state, variances = both[0].state.copy(), both[0].covariance.diagonal().copy()
+    later = references._replace(lags=references.lags + random.normal(0, 3e-8, 5))
+    for clocks, held in zip(both, (np.arange(5) == 2, None), strict=True):
+        update_clocks(clocks, *innovations(clocks, later, places, SIGMAS), SIGMAS, held=held)
+    own = np.arange(10) % 5 == 2
+    assert both[0].state == pytest.approx(np.where(own, state, both[1].state), abs=1e-6)
+    assert both[0].covariance.diagonal()[own] == pytest.approx(variances[own])
+    assert np.linalg.eigvalsh(both[0].covariance).min() > -1e-6
+
+
+@seeded
+def test_the_odds_of_a_rise_are_those_of_the_whole_posterior(random):
+    design, slabs = random.normal(0, 0.01, (40, 12)), np.full(4, 500.0)
+    information, info_vector = design.T @ design, design.T @ design[:, 9] * 900
+    station, rise, odds = selection.best_rise(information, info_vector, slabs)
+    own, sigmas = [*range(8), 9], np.append(np.full(8, 10.0), 1000.0)
+    total = information[np.ix_(own, own)] + np.diag(sigmas**-2)
+    found = np.linalg.solve(total, info_vector[own])
+    evidence = (info_vector[own] @ found - np.linalg.slogdet(total)[1]) / 2 - np.log(sigmas).sum()
+    level = selection.select(selection.Equations(information[:8, :8], info_vector[:8], slabs))
+    assert (station, rise, odds) == pytest.approx((1, found[-1], evidence - 2 - level.log_evidence))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats
-from mlat_ros.calibration import noise
+from mlat_ros.calibration import noise, pressure
 from mlat_ros.calibration.adjustment import Adjustment, Sample, adjust
 from mlat_ros.calibration.delays import Delay
 from mlat_ros.calibration.health import PROVEN, Health
@@ -109,12 +109,14 @@ def _reset(calibration: Calibration) -> None:
 
 
 def _start_afresh(calibration: Calibration) -> None:
-    """What was learned of the stations stood in for the wrong place of one."""
+    """What was learned, and the tracks, stood in for the wrong place of a station."""
     _reset(calibration)
     noise.reset(calibration.noise)
+    pressure.reset(calibration.barometric)
     calibration.delays.stations[Delay.base] = calibration.health[Health.jump] = 0.0
     calibration.residuals.paths[PathResidual.samples][: calibration.common.slots + 1] = 0
     calibration.common.moved = 0
+    calibration.common.epoch += 1
 
 
 def _seems_uncalibrated(calibration: Calibration) -> bool:

@@ -27,6 +27,7 @@ SAMPLES = 256
 
 _ASIDE_VARIANCE = 1.5  # Of its noise: an arrival left out of a solution also bears its error.
 _DOUBT = 3.0  # Timing sigmas, from which a source's correction of a station is a large one.
+_FAR_OFF, _STARTING_NS = 10.0, 15 * NANOSECONDS  # One so large and so soon was needed all along.
 _LONGEST_SILENCE = 1e5  # Seconds, after which nothing is left to forget.
 # Transmissions a second beyond which more would cost time and show nothing new: of noise, of
 # delays at an airport, and of health.
@@ -45,9 +46,9 @@ class _Common(Record):
     # For `delay_solver.py`: whether it should run, and what it did last.
     due = offered = fitted_ns = fit_gap_ns = searched_ns = changed_ns = integer()
     search_wait = real()
-    moved = integer()  # Whether a station has been moved, which voids the learned delays.
+    moved = integer()  # Whether a station has been moved or found far off, which voids the rest.
     source_moved_ns = integer()  # When the source of the arrivals last moved a station itself.
-    epoch = integer()  # Counts the times that the delays were found to be far off.
+    epoch = integer()  # Counts the times that stations were found to be far off.
     stray_station = stray_address = stray_ns = integer()  # The last lone arrival.
 
 
@@ -115,8 +116,12 @@ def correct(
                 place = along(vector(calibration.listed[index]), move, 1.0)
                 common.source_moved_ns = time_ns
         sigma = calibration.noise.stations[index].sigma
-        calibration.health[index].in_doubt = added > (_DOUBT * sigma) ** 2
-        common.moved |= distance(place, vector(calibration.places[index])) > _DOUBT * sigma
+        own, is_starting = calibration.health[index], time_ns - common.first_ns < _STARTING_NS
+        if is_starting and added > (_FAR_OFF * sigma) ** 2 and not own.was_far_off:
+            own.was_far_off = common.moved = 1  # The first tracks and delays have believed it.
+        own.in_doubt = added > (_DOUBT * sigma) ** 2
+        if own.receptions > 1:  # Otherwise nothing rests on its earlier place.
+            common.moved |= distance(place, vector(calibration.places[index])) > _DOUBT * sigma
         arrival.variance += added
         store_vector(calibration.places[index], place)
         store_vector(arrival.receiver, place)

@@ -52,9 +52,15 @@ class BarometricBias(NamedTuple):
 
 def new_barometric_bias(slots: int) -> BarometricBias:
     barometric = BarometricBias(blanks(Sums, slots), blank(_Solution))
-    barometric.solution.offset_variance = _OFFSET_SIGMA**2
-    barometric.solution.slope_variance = _SLOPE_SIGMA**2
+    reset(barometric)
     return barometric
+
+
+def reset(barometric: BarometricBias) -> None:
+    barometric.sums.fill(0)
+    solution = barometric.solution
+    solution.offset = solution.slope = solution.cross_variance = 0.0
+    solution.offset_variance, solution.slope_variance = _OFFSET_SIGMA**2, _SLOPE_SIGMA**2
 
 
 @step

@@ -10,7 +10,7 @@ import numpy as np
 from mlat_ros.calibration.clocks import Clock
 from mlat_ros.calibration.delays import Delay
 from mlat_ros.calibration.health import Fault, Health
-from mlat_ros.calibration.network.self_survey import Placement
+from mlat_ros.calibration.network.self_survey import SelfSurvey
 from mlat_ros.calibration.online import Calibration
 from mlat_ros.site.model import Site
 
@@ -67,8 +67,14 @@ def displacement(east: float, north: float) -> str:
     return f"about {metres:g} m further {way} (bearing {bearing:.0f} degrees)"
 
 
-def misplacement(placement: Placement, index: int) -> str:
-    """Word what the self-survey has found of a station."""
+def misplacement(survey: SelfSurvey, index: int) -> str:
+    """Word what the self-survey has found wrong with a station's place, if anything."""
+    placement, rise = survey.placement, survey.rises[index]
+    if rise:
+        way = f"{_rounded(abs(rise)):g} m {'higher' if rise > 0 else 'lower'}"
+        return f"it seems to stand about {way} than the site says; correct its height"
+    if not placement.misplaced[index]:
+        return ""
     return (
         f"it stands {displacement(*placement.moves[index])} than the site says, give or take "
         f"{placement.covariances[index].trace() ** 0.5:.0f} m; that is allowed for, and "
@@ -76,9 +82,10 @@ def misplacement(placement: Placement, index: int) -> str:
     )
 
 
-def _fault(station: Health, site: Site, placement: Placement, index: int) -> tuple[Fault, str]:
-    if placement.misplaced[index] and station.fault in (Fault.NONE, Fault.MISSURVEYED):
-        return Fault.MISSURVEYED, f"mis-surveyed: {misplacement(placement, index)}"
+def _fault(station: Health, site: Site, survey: SelfSurvey, index: int) -> tuple[Fault, str]:
+    is_open = station.fault in (Fault.NONE, Fault.MISSURVEYED) or survey.rises[index]
+    if is_open and (words := misplacement(survey, index)):
+        return Fault.MISSURVEYED, f"mis-surveyed: {words}"
     return Fault(station.fault), _cause(station, site)
 
 
@@ -108,7 +115,7 @@ def _cause(station: Health, site: Site) -> str:
 
 
 def station_statuses(
-    calibration: Calibration, site: Site, placement: Placement
+    calibration: Calibration, site: Site, survey: SelfSurvey
 ) -> list[StationStatus]:
     clocks, speed = calibration.clocks.banks[calibration.clocks.common.bank], site.signal_speed
     delays = calibration.delays.stations
@@ -126,7 +133,7 @@ def station_statuses(
     return [
         StationStatus(
             name,
-            *_fault(station, site, placement, index),
+            *_fault(station, site, survey, index),
             set_aside=bool(station.set_aside or station.unusable > 1),
             receptions=int(station.receptions),
             reception_rate=float(station.rate),

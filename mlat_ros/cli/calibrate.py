@@ -9,7 +9,7 @@ import numpy as np
 from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.health import Fault
-from mlat_ros.calibration.network.self_survey import Placement, SelfSurvey
+from mlat_ros.calibration.network.self_survey import LEAST_MOVE, Placement, SelfSurvey
 from mlat_ros.calibration.status import displacement
 from mlat_ros.cli.common import configure, progress_bar
 from mlat_ros.evaluation.summary import format_number
@@ -36,9 +36,9 @@ def _place_words(solved: Placement, moves: Floats, index: int) -> str:
         )
     if moves[index].any():
         return f"moved, since it stands {displacement(*moves[index])}, give or take {sigma:.0f} m"
-    return (
-        f"not moved: it is {np.hypot(*solved.moves[index]):.0f} m off, give or take {sigma:.0f} m"
-    )
+    metres = np.hypot(*solved.moves[index])
+    unproven = ", but the traffic has not proved that" * bool(metres > max(LEAST_MOVE, 2 * sigma))
+    return f"not moved: it is {metres:.0f} m off, give or take {sigma:.0f} m{unproven}"
 
 
 def _survey(
@@ -83,8 +83,8 @@ def calibrate(options: Namespace) -> None:
     write_site(options.output, learned)
     for index, status in enumerate(statuses):
         delay_ns, sigma_ns = learned.delays_ns()[index], learned.sigmas_ns()[index]
-        times = f"delay {'+' * int(delay_ns >= 0)}{format_number(delay_ns)} ns"
-        times += f", noise {format_number(sigma_ns)} ns"
+        times = f"delay {'+' * int(delay_ns >= 0)}{format_number(delay_ns)} ns, "
+        times = times * bool(np.isfinite(removed_ns[index])) + f"noise {format_number(sigma_ns)} ns"
         if not judged[index]:
             times = f"{'delay and noise left as they were' if solved else 'left as it was'}"
             times += ", since too little of it fitted"
@@ -93,4 +93,6 @@ def calibrate(options: Namespace) -> None:
             _log.warning("station %s: %s", status.id, status.cause)
     if solved:
         print("Heights are not surveyed, and a counter's delay cannot be told from its clock.")
+    elif config.site.wide_area:
+        _log.warning("too few aircraft agree for a self-survey, so no place has an uncertainty")
     print(f"Calibrated {(judged | placed).sum()} of {len(judged)} stations: {options.output}")

@@ -114,7 +114,7 @@ def live(options: Namespace) -> None:
                     raise BrokenPipeError  # As under `head`: nobody is left to work for.
             statuses = source.statuses()  # While they are still connected.
         log_skipped(source.correlator, statuses)
-        pipeline.log_problems()
+        pipeline.log_problems(statuses)
         for name, count in exporter.problems.items():
             _log.warning("could not send %d %s", count, name)
     failures = losses.sentences()

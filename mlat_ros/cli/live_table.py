@@ -56,12 +56,14 @@ def _station_rows(
     receivers: Sequence[ReceiverStatus], stations: Sequence[StationStatus]
 ) -> list[Sequence[str]]:
     """Those with a cause come first, so that a short terminal still shows them."""
-    faults, rows = {station.id: station.cause for station in stations}, []
+    faults, rows = {station.id: station for station in stations}, []
     for own in receivers:
         sync = _synchronisation(own, len(receivers))
-        causes = "; ".join(filter(None, (own.cause, faults.pop(own.id))))
+        station = faults.pop(own.id)
+        found = "" if own.explains(station.fault) else station.cause
+        causes = "; ".join(filter(None, (own.cause, found)))
         rows.append((own.id, own.clock, *sync, f"{own.rate:.0f}", causes or "good"))
-    rows += [(name, "", "-", "-", "-", cause) for name, cause in faults.items() if cause]
+    rows += [(own.id, "", "-", "-", "-", own.cause) for own in faults.values() if own.cause]
     return [_STATIONS, *sorted(rows, key=lambda row: row[-1] == "good")]
 
 

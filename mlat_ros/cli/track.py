@@ -19,7 +19,7 @@ from mlat_ros.files.grouping import ArrivalRows
 from mlat_ros.files.recordings import READING, Recording
 from mlat_ros.files.tracks import tracks_format, write_tracks
 from mlat_ros.pipeline import Pipeline
-from mlat_ros.receivers.status import log_skipped, receiver_statuses
+from mlat_ros.receivers.status import ReceiverStatus, log_skipped, receiver_statuses
 from mlat_ros.storage.output import check_outputs, replacing
 from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.settings import TrackerSettings
@@ -28,8 +28,8 @@ from mlat_ros.tracking.tracker import Tracker
 _log = logging.getLogger(__name__)
 
 
-def _log_totals(totals: RunTotals, health: HealthLog) -> None:
-    faulty = {alarm.station for alarm in health.alarms}
+def _log_totals(totals: RunTotals, health: HealthLog, receivers: list[ReceiverStatus]) -> None:
+    faulty = {alarm.station for alarm in health.alarms} | {own.id for own in receivers if own.cause}
     unheard = [own.id for own in health.latest if not (own.receptions or own.id in faulty)]
     if unheard and not totals.site.wide_area:
         _log.warning("never heard: station %s", ", ".join(unheard[:20]))
@@ -47,7 +47,9 @@ def _log_diagnosis(totals: RunTotals, recording: Recording, has_site: bool) -> N
     what = "little was confirmed" if totals.confirmed else "nothing was confirmed"
     what += " on the ground" * (totals.confirmed > totals.credible)
     what += ", and no track started" * (not totals.reports)
-    if totals.sample is None:
+    if totals.sample is None and recording.correlator:
+        cause = "no two synchronised receivers heard the same frame"
+    elif totals.sample is None:
         cause = "the recording holds no transmission"
     elif not has_site:
         cause = "give the recording's own site with --site"
@@ -95,10 +97,11 @@ def track(options: Namespace) -> None:
         write_tracks(options.output, reports, site)
     if not has_site:
         _log.warning(EXAMPLE)
+    receivers = receiver_statuses(recording.correlator) if recording.correlator else []
     if recording.correlator:
-        log_skipped(recording.correlator, receiver_statuses(recording.correlator))
-    pipeline.log_problems()
-    _log_totals(totals, pipeline.health)
+        log_skipped(recording.correlator, receivers)
+    pipeline.log_problems(receivers)
+    _log_totals(totals, pipeline.health, receivers)
     if totals.went_wrong:
         _log_diagnosis(totals, recording, has_site)
     counts = totals.reports, totals.transmissions

@@ -6,7 +6,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.network.clock_filter import LEAST_WANDER
+from mlat_ros.calibration.network.self_survey import LONGEST_MOVE
 from mlat_ros.calibration.status import misplacement
 from mlat_ros.receivers import correlator, stream
 from mlat_ros.receivers.correlator import Correlator
@@ -20,10 +22,15 @@ _CAUSES = {
     "late": "its frames come too late; check its clock, or raise receiver_delay",
     "overflow": "its times run ahead of the others', or it sends too much",
 }
+_CONTRADICTED = (
+    "its clock cannot be set, since most ADS-B positions contradict the arrivals; "
+    "they may be spoofed, or several receivers may be listed in wrong places"
+)
 _MANY = 0.3  # Of a receiver's frames: this many with one problem are why it is of no use.
+_FEW = 200  # Frames, which may not show the kind of a clock.
 _SILENT_NS = 10 * NANOSECONDS
 _GPS_ERROR, _GPS_DRIFT = 1.5e-6, 1e-8  # Seconds that no cable explains, and seconds a second.
-_UNSTEADY = 4.0  # Times the wander of a steady crystal.
+_UNSTEADY = 8.0  # Times the wander of a steady crystal, whose estimate may stray to 4.
 _LARGE_MISS = 150.0  # Metres.
 _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
 
@@ -48,6 +55,10 @@ class ReceiverStatus:
     rate: float = 0.0
     """Frames a second, lately. A recording has neither this nor a connection."""
 
+    def explains(self, fault: Fault) -> bool:
+        """To the tracker, a receiver seems silent whenever its frames are of no use."""
+        return fault == Fault.SILENT and bool(self.cause)
+
 
 def _stream_fault(own: Receiver) -> str:
     problems, frames = own.stream.problems, own.stream.frames
@@ -62,16 +73,22 @@ def _stream_fault(own: Receiver) -> str:
     return ""
 
 
-def _why_unsynchronised(source: Correlator, index: int) -> str:
+def _silence_ns(source: Correlator, index: int) -> int:
     reached_ns = source.reached(index)
+    return 0 if reached_ns is None else source.time_ns - reached_ns
+
+
+def _why_unsynchronised(source: Correlator, index: int) -> str:
     if not source.receivers[index].stream.clock:
         return "its kind of clock is not yet clear; set 'clock' in the site"
-    if reached_ns is not None and source.time_ns - reached_ns > _SILENT_NS:
-        return f"it has sent no frame for {(source.time_ns - reached_ns) * 1e-9:.0f} s"
+    if (silence_ns := _silence_ns(source, index)) > _SILENT_NS:
+        return f"it has sent no frame for {silence_ns * 1e-9:.0f} s"
     if not (source.site.origin or source.site.reference_transponders):
         return "counters are synchronised by ADS-B, so the site needs latitudes and longitudes"
     if not source.timing.is_linked()[index]:
         return "it shares no ADS-B aircraft with another receiver"
+    if source.timing.model.corroboration.is_lacking[index]:
+        return _CONTRADICTED
     return "it shares too few ADS-B aircraft with the others, or its times or place do not fit them"
 
 
@@ -83,15 +100,17 @@ def _duration(seconds: float) -> str:
 def _corrected_faults(source: Correlator, index: int) -> Iterator[str]:
     """Yield what is wrong with a receiver, though it can be allowed for."""
     timing, model, speed = source.timing, source.timing.model, source.site.signal_speed
-    if model.survey.placement.misplaced[index]:
-        yield misplacement(model.survey.placement, index)
+    if words := misplacement(model.survey, index):
+        yield words
     if (megahertz := source.receivers[index].stream.megahertz) != stream.USUAL_MEGAHERTZ:
         yield f"its counter runs at {megahertz:.4g} MHz and not at 12, which is allowed for"
-    if timing.has_gps(index) and abs(error := timing.gps_error(index)) > _GPS_ERROR:
+    error = timing.gps_error(index)
+    if timing.has_gps(index) and (model.lapsed[index] or abs(error) > _GPS_ERROR):
         rate = model.clocks.rates[index] / speed
         drift = f" and drifts by {rate * 1e6:+.2g} ppm" * bool(abs(rate) > _GPS_DRIFT)
         how = "it is treated as a counter" if model.lapsed[index] else "that is allowed for"
-        yield f"its GPS time is {_duration(error)} off{drift}; {how}; check its antenna"
+        place = ", and its place and height in the site" * (abs(error) * speed < LONGEST_MOVE)
+        yield f"its GPS time is {_duration(error)} off{drift}; {how}; check its antenna{place}"
     elif (times := model.clocks.wander[index] / LEAST_WANDER) > _UNSTEADY:
         yield (
             f"its clock wanders {times:.0f} times as much as a steady crystal, which is allowed "
@@ -105,6 +124,10 @@ def _corrected_faults(source: Correlator, index: int) -> Iterator[str]:
 
 
 def _cause(source: Correlator, index: int) -> str:
+    own = source.receivers[index].stream
+    is_working = own.clock == stream.COUNTER and source.timing.model.locked[index]
+    if own.frames > _FEW and own.apparent_clock not in ("", own.clock) and not is_working:
+        return f"its times look like '{own.apparent_clock}', but its 'clock' is '{own.clock}'"
     if fault := _stream_fault(source.receivers[index]):
         return fault
     if not source.timing.model.locked[index]:
@@ -119,6 +142,8 @@ def receiver_statuses(source: Correlator) -> list[ReceiverStatus]:
         1e9 / source.site.signal_speed,
     )
     uncertainties, pairs = model.uncertainties() * to_ns, model.pair_uncertainties() * to_ns
+    silent = [_silence_ns(source, index) > _SILENT_NS for index in range(len(names))]
+    pairs[silent] = pairs[:, silent] = math.inf
     return [
         ReceiverStatus(
             names[index],

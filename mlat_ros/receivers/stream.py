@@ -91,17 +91,23 @@ class Stream:
 
     def __init__(self, station: int, clock: str, references: Iterable[int] = ()) -> None:
         self.clock, self.frames, self.restarts, self.megahertz = clock, 0, 0, USUAL_MEGAHERTZ
+        self.apparent_clock = ""
+        """The kind that its first stamps suggest, whatever the site says."""
         self.problems: Counter[str] = Counter()
         self._station, self.unframer = station, Unframer(self.problems)
-        self._undecided, self._held = np.zeros(0, FRAME), np.zeros(0, RECEIVED)
+        self._first, self._held = np.zeros(0, FRAME), np.zeros(0, RECEIVED)
         self._now_ns: int | None = None
         self._references, self._ahead, self.untrusted = list(references), False, False
 
     def read(self, chunk: bytes, last: bool = False) -> list[Rows]:
         """Return `RECEIVED` rows. Each array after the first follows a restart of the clock."""
-        frames = np.concatenate([self._undecided, self._usable(self.unframer.frames(chunk))])
-        self.clock = self.clock or kind_of_clock(frames, last)
-        self._undecided, frames = (frames[:0], frames) if self.clock else (frames, frames[:0])
+        was_known, frames = bool(self.clock), self._usable(self.unframer.frames(chunk))
+        if not self.apparent_clock:
+            self._first = np.concatenate([self._first, frames])
+            self.apparent_clock = kind_of_clock(self._first, last)
+            self.clock = self.clock or self.apparent_clock
+        if not was_known:
+            frames = self._first if self.clock else frames[:0]
         return self._in_sequence(np.concatenate([self._held, self._received(frames)]), last)
 
     def set_rate(self, megahertz: float) -> None:

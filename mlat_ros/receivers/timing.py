@@ -199,6 +199,8 @@ class Timing:
         return np.where(fixed, delays_ns, np.nan)
 
     def gps_error(self, index: int) -> float:
-        """Return the seconds by which a GPS receiver's stamps are ahead."""
-        ahead_ns = self.offset_ns(index)
+        """Return the seconds by which a GPS receiver's stamps are ahead of most."""
+        offsets = self.model.clocks.offsets[self.model.clocks.is_gps]
+        usual_ns = np.median(offsets) / self._metres if len(offsets) > 2 else 0.0
+        ahead_ns = self.offset_ns(index) - round(usual_ns)
         return (ahead_ns - whole_days(ahead_ns)) / NANOSECONDS

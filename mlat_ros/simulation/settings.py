@@ -40,8 +40,9 @@ def parse_fault(text: str) -> StationFault:
             except ValueError:
                 break
             if not abs(size) <= _LARGEST_FAULT or (kind == "rate" and not 1 <= size <= 1000):
+                limits = "1 to 1000 MHz" if kind == "rate" else f"up to {_LARGEST_FAULT:g}"
                 raise InputError(
-                    f"parameter 'faults': in {quoted(text)}, no {kind} is of that size"
+                    f"parameter 'faults': in {quoted(text)}, no {kind} is of that size ({limits})"
                 )
             return StationFault(" ".join(words[:split]), kind, times[0], times[1], size)
     raise InputError(

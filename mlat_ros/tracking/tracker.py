@@ -108,7 +108,7 @@ class Tracker:
         return rows.view(REPORT)
 
     def stations(self) -> list[StationStatus]:
-        return station_statuses(self._core.calibration, self.site, self._by_tracks.survey.placement)
+        return station_statuses(self._core.calibration, self.site, self._by_tracks.survey)
 
     def problems(self) -> dict[str, int]:
         """Return how much input was skipped, for each cause that occurred."""

@@ -4,6 +4,7 @@ A clock's error is the same for all aircraft at one moment, but that of a place 
 direction. So every clock is free within each window of some seconds, and is eliminated there.
 """
 
+import copy
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -24,7 +25,7 @@ _TELLING = 20.0  # Metres by which a move must change an aircraft's range, again
 class Stations(NamedTuple):
     listed: Floats
     axes: Floats
-    """Each one's east and north, in the frame of the listed places."""
+    """Each one's east and north, and perhaps up, in the frame of the listed places."""
     sigmas: Floats
 
     def places(self, moves: Floats) -> Floats:
@@ -85,7 +86,7 @@ class Adjustment:
 
     def _eliminate_clocks(self, precision: Precision, errors: Floats) -> tuple[Floats, Floats]:
         count, self._clocks = len(self.moves), []
-        information, info_vector = np.zeros((2 * count, 2 * count)), np.zeros(2 * count)
+        information, info_vector = np.zeros((self.moves.size,) * 2), np.zeros(self.moves.size)
         for rows in map(slice, [0, *self._ends], self._ends):
             stations = np.flatnonzero(self._rows.heard[rows].any(axis=0))
             seconds, half = self._rows.seconds[rows, stations], 2 * len(stations)
@@ -94,19 +95,28 @@ class Adjustment:
             matrix, side = own.normal_equations(slopes, errors[rows, stations])
             clocks = matrix[:half, :half] + _DAMPING / self.mean_square * np.eye(half)
             solved = np.linalg.solve(clocks, np.column_stack([matrix[:half, half:], side[:half]]))
-            both, lost = np.append(stations, count + stations), matrix[half:, :half] @ solved
-            information[np.ix_(both, both)] += matrix[half:, half:] - lost[:, :-1]
-            info_vector[both] += side[half:] - lost[:, -1]
-            self._clocks.append((rows, stations, both, solved))
+            unknowns = (np.arange(0, self.moves.size, count)[:, None] + stations).ravel()
+            lost = matrix[half:, :half] @ solved
+            information[np.ix_(unknowns, unknowns)] += matrix[half:, half:] - lost[:, :-1]
+            info_vector[unknowns] += side[half:] - lost[:, -1]
+            self._clocks.append((rows, stations, unknowns, solved))
         information = (information + information.T) / 2
         return information, info_vector + information @ self.moves.T.ravel()
 
     def move_to(self, moves: Floats) -> None:
         """Take a solution of the last equations, and the clocks that go with it."""
         step, self.moves = (moves - self.moves).T.ravel(), moves
-        for rows, stations, both, solved in self._clocks:
-            offsets, rates = (solved[:, -1] - solved[:, :-1] @ step[both]).reshape(2, -1)
+        for rows, stations, unknowns, solved in self._clocks:
+            offsets, rates = (solved[:, -1] - solved[:, :-1] @ step[unknowns]).reshape(2, -1)
             self._rows.toas[rows, stations] -= offsets + rates * self._rows.seconds[rows, stations]
+
+    def with_heights(self, ups: Floats) -> tuple[Floats, Floats]:
+        """As `linearise`, with every station's rise as further unknowns."""
+        axes = np.concatenate([self._stations.axes, ups[:, None]], axis=1)
+        other = copy.copy(self)
+        other._stations = self._stations._replace(axes=axes)
+        other.moves = np.pad(self.moves, ((0, 0), (0, 1)))
+        return other.linearise(searching=True)
 
     def credible_aircraft(self) -> int:
         return len(np.unique(self._aircraft[self._credibility > 0.5]))

@@ -80,11 +80,14 @@ def innovations(
 
 
 def update_clocks(
-    clocks: ClockFilter, references: References, places: Floats, sigmas: Floats, records: Floats
-) -> Innovations:
-    """`records` has the running mean square of each row's aircraft."""
-    found, tested = innovations(clocks, references, places, sigmas)
+    clocks: ClockFilter,
+    found: Residuals,
+    tested: Innovations,
+    sigmas: Floats,
+    records: Floats | float = 1.0,
+    held: Booleans | None = None,
+) -> None:
+    """`records` has the running mean square of each row's aircraft. `held` clocks stay as is."""
     weights = 1 / (1 + (np.maximum(records, tested.mean_squares) / _HALF_WEIGHT) ** 2)
     precision = Precision.of(found.directions, tested.kept / sigmas**2, found.place_variances)
-    clocks.update(found, precision.scaled(weights * tested.consistent))
-    return tested
+    clocks.update(found, precision.scaled(weights * tested.consistent), held)

@@ -9,11 +9,12 @@ from mlat_ros.base.data import CORRECTION, Booleans, Floats, Integers, Transmiss
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.network.acquisition import acquire
 from mlat_ros.calibration.network.adjustment import WINDOW_NS, Window
-from mlat_ros.calibration.network.clock_filter import GPS_CLUSTER, ClockFilter
+from mlat_ros.calibration.network.clock_filter import GPS_CLUSTER, LEAST_WANDER, ClockFilter
+from mlat_ros.calibration.network.corroboration import Corroboration
 from mlat_ros.calibration.network.innovations import GATE, Innovations, innovations, update_clocks
 from mlat_ros.calibration.network.misfit import Misfit
 from mlat_ros.calibration.network.references import References, geometry
-from mlat_ros.calibration.network.self_survey import LEAST_MOVE, SelfSurvey
+from mlat_ros.calibration.network.self_survey import LEAST_MOVE, LONGEST_MOVE, SelfSurvey
 from mlat_ros.calibration.network.time_scale import Scale, time_scale
 from mlat_ros.site.model import Site
 
@@ -39,7 +40,7 @@ class NetworkModel:
         count, self._wide_area = len(site.station_ids), site.wide_area
         self._sigmas = site.sigmas_ns() * site.signal_speed * 1e-9
         self.clocks = ClockFilter(count, site.signal_speed, _DELAY_SIGMA * site.wide_area)
-        self.survey = SelfSurvey(site)
+        self.survey, self.corroboration = SelfSurvey(site), Corroboration(count)
         self.locked, self.steps = np.zeros(count, bool), np.zeros(count, np.int64)
         self.lapsed = np.zeros(count, bool)
         """GPS clocks that are treated as counters, since they were found to be off."""
@@ -47,6 +48,7 @@ class NetworkModel:
         self._mean_squares = BoundedDict[int, float](_MOST_AIRCRAFT)
         self._stepped_ns, self._unlocked_ns, self._steady_ns = np.full((3, count), NEVER_NS)
         self._steady_offsets, self._excess_variances = np.zeros((2, count))
+        self._unexplained = np.zeros(count)  # Metres by which a GPS station was off from the start.
         self._audited_ns = self._window_ns = self._busy_ns = NEVER_NS
 
     @property
@@ -59,7 +61,7 @@ class NetworkModel:
         """A station's times no longer follow its earlier ones."""
         self._detach(station)
         self._recent.lags[:, station], self.lapsed[station] = np.nan, False
-        self.clocks.offsets[station] = 0.0
+        self.clocks.offsets[station], self._unlocked_ns[station] = 0.0, self.clocks.time_ns
         self.survey.hurry()
         if by_gps:
             self.clocks.hold_to_gps(station)
@@ -87,7 +89,11 @@ class NetworkModel:
             if np.ptp(clocks.cluster[stations]):
                 acquire(clocks, self._credible(), self.survey.places, self._sigmas)
             records = self._records(new)
-            tested = update_clocks(clocks, new, self.survey.places, self._sigmas, records)
+            found, tested = innovations(clocks, new, self.survey.places, self._sigmas)
+            self.corroboration.note(new, tested)
+            doubted = self.corroboration.is_lacking
+            update_clocks(clocks, found, tested, self._sigmas, records, doubted & clocks.is_gps)
+            clocks.wander[doubted] = LEAST_WANDER
             self._judge_aircraft(new, tested)
             self._judge_stations(new, tested, records < _DISCREDITED)
             if self._wide_area:
@@ -118,6 +124,7 @@ class NetworkModel:
         """Blame a station that misses the aircraft on which the others agree."""
         clocks, misfit = self.clocks, self._misfit
         used = tested.heard & (tested.consistent & credible)[:, None]
+        used &= ~(self.corroboration.is_lacking & clocks.is_gps)
         misfit.note(new.time_ns, new.address, used, tested)
         excess, stepped = misfit.excess_variances(), misfit.stepped()
         if excess.any() or stepped.any():
@@ -126,9 +133,12 @@ class NetworkModel:
             excess, stepped = excess * shown, stepped & shown
         for station in np.flatnonzero(stepped).tolist():
             self._stepped_ns[station] = misfit.first_outlier_ns(station)
-            self.lapsed[station] |= clocks.is_gps[station]
             is_proven = clocks.time_ns - self._unlocked_ns[station] > _PROVEN_NS
-            self.steps[station] += self.locked[station] and is_proven
+            if clocks.is_gps[station]:
+                self.lapsed[station], miss = True, misfit.median_misses()[station]
+                self._unexplained[station] = miss * (not is_proven and miss < LONGEST_MOVE)
+            else:
+                self.steps[station] += self.locked[station] and is_proven
             self._detach(station)
         self._excess_variances = excess * self._wide_area  # At an airport, buildings cause that.
 
@@ -142,7 +152,8 @@ class NetworkModel:
         for station, is_gps in enumerate(self.clocks.is_gps.tolist()):
             (trial.hold_to_gps if is_gps else trial.detach)(station)
         acquire(trial, recent, places, sigmas)
-        update_clocks(trial, recent, places, sigmas, np.ones(len(recent.address)))
+        held = self.corroboration.is_lacking & trial.is_gps
+        update_clocks(trial, *innovations(trial, recent, places, sigmas), sigmas, held=held)
 
         def support(clocks: ClockFilter) -> int:
             """Count the pairs of an aircraft and a station that agree."""
@@ -153,6 +164,7 @@ class NetworkModel:
         if support(trial) > _AUDIT_LEAD * support(self.clocks):
             self.clocks, self._misfit = trial, Misfit(len(sigmas))
             self._mean_squares.clear()
+            self.corroboration.forget()
 
     def _review(self) -> None:
         """Split the clusters that have lost touch, and say which clocks are fit for use."""
@@ -163,7 +175,8 @@ class NetworkModel:
             clocks.regroup(_components(linked))
         self._unlocked_ns[~self.locked] = clocks.time_ns
         limits = np.where(self.locked, _UNLOCKED, _LOCKED) * self._sigmas
-        self.locked = clocks.is_gps | (apart.min(axis=1) < limits**2)
+        is_sure = (apart.min(axis=1) < limits**2) & ~self.corroboration.is_lacking
+        self.locked = clocks.is_gps | is_sure
         for station in np.flatnonzero(self.lapsed).tolist():
             offset = clocks.offsets[station]
             is_known = self.locked[station] and clocks.cluster[station] == GPS_CLUSTER
@@ -186,6 +199,7 @@ class NetworkModel:
         changes = np.linalg.norm(self.survey.places - before, axis=1)
         for station in np.flatnonzero(changes).tolist():
             self._misfit.forget(station)
+            self._excess_variances[station] = 0.0
             if changes[station] > LEAST_MOVE:
                 self._begin_in_new_place(station)
             elif len(seen := own.position[~np.isnan(own.lags[:, station])]):
@@ -201,6 +215,7 @@ class NetworkModel:
         self._detach(station)
         self._stepped_ns[station], self.steps[station], self.lapsed[station] = NEVER_NS, 0, False
         self._mean_squares.clear()
+        self.corroboration.forget()
         if is_gps:
             self.clocks.hold_to_gps(station)
 
@@ -241,6 +256,9 @@ class NetworkModel:
         rows["move"] = self.survey.places - self.survey.stations.listed
         # Only the part of a move's error that differs among aircraft is not in the clock.
         of_place = np.einsum("saa->s", self.survey.placement.covariances) / 4
+        # Until the survey has had its time, a clock that never fitted may stand for a wrong place.
+        is_open = self.lapsed & (self.clocks.time_ns - self._stepped_ns < _STEADY_NS)
+        of_place += is_open * self._unexplained**2 / 4
         variances = self._clock_variances(batch) + of_place + _LASTING * self._excess_variances
         rows["variance"] = np.where(self.locked, variances, 0.0)
         return batch.corrected_by(rows)

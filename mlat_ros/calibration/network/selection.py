@@ -10,7 +10,7 @@ import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats
 
-_SPIKE = 10.0  # Metres.
+_SPIKE, _RISE = 10.0, 1000.0  # Metres. The second is for a height that was given in feet.
 _COST = 2.0  # Log-odds against each misplaced station.
 
 
@@ -65,3 +65,20 @@ def select(equations: Equations, barred: int = -1) -> Selection:
     allowed = np.arange(len(equations.slabs)) != barred
     both = (_climb(equations, allowed & start, allowed) for start in (False, True))
     return max(both, key=lambda own: own.log_evidence)
+
+
+def best_rise(information: Floats, info_vector: Floats, slabs: Floats) -> tuple[int, float, float]:
+    """Return the station whose height alone explains most, its rise, and the log-odds of that.
+
+    They are against the best moves on the level. The rises are the last third of the unknowns.
+    """
+    level = slice(2 * len(slabs))
+    equations = Equations(information[level, level], info_vector[level], slabs)
+    rival = select(equations).log_evidence - posterior(equations, slabs < 0).log_evidence
+    total = equations.information + np.eye(level.stop) * _SPIKE**-2
+    cross = information[level, level.stop :]
+    gain = np.linalg.solve(total, cross)
+    precisions = information.diagonal()[level.stop :] - (cross * gain).sum(axis=0) + _RISE**-2
+    rises = (info_vector[level.stop :] - equations.info_vector @ gain) / precisions
+    odds = (precisions * rises**2 - np.log(precisions * _RISE**2)) / 2 - _COST - rival
+    return int(best := odds.argmax()), float(rises[best]), float(odds[best])

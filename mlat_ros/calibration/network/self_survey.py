@@ -13,13 +13,14 @@ from mlat_ros.site.model import Site
 
 LEAST_MOVE = 60.0
 """Metres. Refraction and wrong heights can pass for less."""
+LONGEST_MOVE = 20_000.0
 
 _MOST_ROWS, _MOST_WINDOWS = 32, 64  # In a window, and in the sample.
 _SLOWING, _MOST_WAIT = 1.4, 40.0  # Of the windows between solutions, and their most.
 _USUAL_MOVE, _ANY_MOVE = 500.0, 3000.0  # Metres: priors on a misplaced station, and for a search.
 _MARGIN = 4.0  # Log-odds over any explanation that leaves a station in its place, to name it.
 _FEWEST_AIRCRAFT = 3  # That must show its move, so that no false ADS-B position can.
-_ENOUGH_AIRCRAFT, _LONGEST_MOVE = 8, 20_000.0  # For any number of moves, and metres.
+_ENOUGH_AIRCRAFT = 8  # For any number of moves.
 _WORST_FIT = 3.0  # A usual mean square beyond this means that the moves do not explain the data.
 _MOST_PASSES, _CONVERGED = 12, 0.3  # For each prior, and the sigmas that no step then exceeds.
 _COARSER, _CHANGED = 2.0, 4.0  # A solution with so much more variance must differ by these sigmas.
@@ -63,6 +64,8 @@ class SelfSurvey:
         """The moves that are in force."""
         axes = site.origin.axes_at(self.places) if site.origin else np.array([np.eye(3)] * count)
         self.stations = Stations(self.places, axes[:, :2], sigmas)
+        self._ups, self.rises = axes[:, 2], np.zeros(count)
+        """How much higher a station stands, if that explains more than any move. It is not used."""
         self._windows: list[Window] = []
         self._waited, self._wait = 0, 1.0
 
@@ -97,9 +100,11 @@ class SelfSurvey:
         equations, found = _converge(adjustment, searching=False)
         sizes = np.linalg.norm(found.moves, axis=1)
         moved = found.freed & (sizes > LEAST_MOVE)
+        if (moved.any() or self.rises.any()) and self._finds_rise(adjustment, equations.slabs):
+            return None
         # Enough moves would explain any few aircraft, false positions and all.
         needed = min(_FEWEST_AIRCRAFT + moved.sum(), _ENOUGH_AIRCRAFT) * moved.any()
-        is_overfitted = adjustment.credible_aircraft() < needed or sizes.max() > _LONGEST_MOVE
+        is_overfitted = adjustment.credible_aircraft() < needed or sizes.max() > LONGEST_MOVE
         if adjustment.mean_square > _WORST_FIT or is_overfitted:
             return None
         named = moved.copy()
@@ -121,6 +126,12 @@ class SelfSurvey:
             if np.linalg.norm(self.places - before, axis=1).max() > LEAST_MOVE:
                 self.hurry()
         return solved
+
+    def _finds_rise(self, adjustment: Adjustment, slabs: Floats) -> bool:
+        """One wrong height would otherwise pass for moves of the other stations."""
+        station, rise, odds = selection.best_rise(*adjustment.with_heights(self._ups), slabs)
+        self.rises = rise * (odds > _MARGIN) * (np.arange(len(slabs)) == station)
+        return odds > _MARGIN
 
     def _overrules(self, solved: Placement) -> bool:
         """Thin traffic must not undo what dense traffic has shown, unless it contradicts that."""

@@ -1,0 +1,217 @@
+"""A network of receivers finds where they stand."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from network_helpers import (
+    COUNTERS,
+    GPS,
+    RUN,
+    START_NS,
+    late_by,
+    listed_off,
+    named,
+    scored,
+    sky,
+    streams,
+)
+
+from helpers import site_of
+from mlat_ros import Tracker, Transmissions, read_site, read_tracks, read_truth, write_site
+from mlat_ros.base.data import CORRECTION
+from mlat_ros.evaluation.errors import match
+from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.formats import mode_s_encoding
+from mlat_ros.simulation.receivers import as_receivers
+from mlat_ros.simulation.simulator import Simulation
+from receiver_helpers import PLACES, joined, read, saved, sent_from, split
+
+
+@pytest.mark.parametrize(
+    ("site", "station", "east", "north", "way"),
+    [
+        (COUNTERS, 0, 0, 150, "north"),
+        (COUNTERS, 1, -3500, -3500, "south-west"),
+        (GPS, 2, 500, 0, "east"),
+    ],
+)
+def test_a_misplaced_receiver_is_named_and_moved(tmp_path, site, station, east, north, way):
+    moves = np.outer(np.arange(5) == station, (east, north, 0))
+    batch, statuses = read(tmp_path, listed := listed_off(site, moves), streams(site))
+    assert (named(statuses), f"further {way} (" in statuses[station].cause) == ([station], True)
+    last = batch.corrections[np.flatnonzero(batch.station == station)[-1]]
+    assert np.linalg.norm((last["move"] - moves[station])[:2]) < 60
+    confirmed, median, wrong = scored(listed, batch, RUN.truth[len(RUN.truth) // 4 :])
+    assert (confirmed > 0.85, median < 40, wrong) == (True, True, 0)
+
+
+SIX = site_of([*PLACES, (30e3, 55e3, -200)], timing_sigma_ns=40.0, origin=GPS.origin)
+MOVES = np.outer(np.arange(6) == 2, (600, 0, 0))
+SURVEY_RUN = sky(SIX, 120, count=20)
+
+
+def test_tracks_alone_show_where_a_station_stands():
+    sound, tracker = Tracker(SIX), Tracker(listed := listed_off(SIX, MOVES))
+    sound.update(SURVEY_RUN.transmissions)
+    reports = tracker.update(SURVEY_RUN.transmissions).reports
+    assert (named(sound.stations()), named(tracker.stations())) == ([], [2])
+    assert "further east (" in tracker.stations()[2].cause
+    assert np.median(match(reports[-2000:], SURVEY_RUN.truth, listed)["horizontal"]) < 25
+
+
+def test_a_table_of_times_is_calibrated_and_smoothed_with_the_surveyed_place(mlat, tmp_path):
+    write_site(site := tmp_path / "site.yaml", listed_off(SIX, MOVES))
+    write_arrivals(table := tmp_path / "times.csv", [SURVEY_RUN.transmissions], SIX)
+    said = mlat("calibrate", table, "--site", site, "--output", tmp_path / "new.yaml")
+    found = read_site(tmp_path / "new.yaml").station_positions
+    assert np.linalg.norm(found - SIX.station_positions, axis=1).max() < 60
+    assert (said.count("moved, since it stands"), said.count("not moved")) == (1, 5)
+    mlat("track", table, "--site", site, "--smooth", "--output", tmp_path / "t.csv")
+    first = match(read_tracks(tmp_path / "t.csv")[:400], SURVEY_RUN.truth, SIX)
+    assert np.median(first["horizontal"]) < 25
+
+
+def with_ads_b(run, count):
+    """Return a run in which only the first aircraft have ADS-B."""
+    number, truth = run.truth["address"] - 0x400001, run.truth.copy()
+    truth["address"] = 0x400001 + 3 * number + (number >= count)
+    return Simulation(run.transmissions._replace(address=truth["address"]), truth, None)
+
+
+def with_reference(site, contents, place, seconds):
+    """Return streams with the replies of a reference transponder, whose address is 1."""
+    times = np.cumsum(np.random.default_rng(0).uniform(0.4, 0.6, 2 * seconds - 4))
+    added = sent_from(site, *((own, place, mode_s_encoding.all_call(1)) for own in times))
+    pairs = zip(contents, added, strict=True)
+    return [joined(sorted(split(one) + split(two), key=lambda own: own[1])) for one, two in pairs]
+
+
+MAST = np.array([5e3, 5e3, 900.0])
+
+
+def calibrated(mlat, folder, listed, contents):
+    write_site(site := folder / "listed.yaml", listed)
+    raw = saved(folder / "raw", listed, contents)
+    mlat("calibrate", raw, "--site", site, "--output", folder / "new.yaml")
+    return read_site(folder / "new.yaml")
+
+
+@pytest.mark.parametrize("count", [2, 3])
+def test_tracks_survey_what_a_little_ads_b_cannot_and_leave_no_delay(mlat, tmp_path, count):
+    site = as_receivers(SIX, "gps")
+    contents = streams(site, with_ads_b(SURVEY_RUN, count))
+    found = calibrated(mlat, tmp_path, listed_off(site, MOVES), contents)
+    assert np.linalg.norm(found.station_positions - SIX.station_positions, axis=1).max() < 60
+    assert np.abs(found.delays_ns()).max() < 100
+
+
+def test_tracks_survey_counters_that_a_reference_sets(mlat, tmp_path):
+    site = dataclasses.replace(as_receivers(SIX, "12mhz"), reference_transponders={1: MAST})
+    contents = with_reference(site, streams(site, with_ads_b(SURVEY_RUN, 0)), MAST, 120)
+    found = calibrated(mlat, tmp_path, listed_off(site, MOVES), contents)
+    assert np.linalg.norm(found.station_positions - SIX.station_positions, axis=1).max() < 60
+
+
+def test_a_gps_receivers_delay_is_written_though_ads_b_took_it_out(mlat, tmp_path):
+    found = calibrated(mlat, tmp_path, GPS, streams(GPS, late_by(RUN, 1, lambda _: 400e-9)))
+    assert found.delays_ns() == pytest.approx([0, 400, 0, 0, 0], abs=40)
+
+
+@pytest.mark.parametrize("site", [GPS, COUNTERS])
+def test_a_mistyped_reference_moves_no_receiver(tmp_path, site):
+    listed = dataclasses.replace(site, reference_transponders={1: np.add(MAST, (100, 0, 0))})
+    assert named(read(tmp_path, listed, with_reference(site, streams(site), MAST, 40))[1]) == []
+
+
+def test_one_false_position_moves_no_receiver(tmp_path):
+    run = sky(GPS, count=4)
+    run.truth["position"][run.truth["address"] == 0x400001, 1] += 250
+    batch, statuses = read(tmp_path, COUNTERS, [*streams(COUNTERS, run)[:3], b"", b""])
+    assert (named(statuses[:3]), batch.corrections["move"].any()) == ([], False)
+
+
+def test_calibrate_places_every_receiver_though_all_are_listed_wrongly(mlat, tmp_path):
+    bearings = np.random.default_rng(2).uniform(0, 2 * np.pi, 5)
+    moves = 300 * np.column_stack([np.sin(bearings), np.cos(bearings), np.zeros(5)])
+    folder = saved(tmp_path / "raw", COUNTERS, streams(COUNTERS, sky(GPS, 60, count=24)))
+    write_site(folder / "site.yaml", listed_off(COUNTERS, moves))
+    said = mlat(
+        "calibrate", folder, "--site", folder / "site.yaml", "--output", tmp_path / "new.yaml"
+    )
+    found = read_site(tmp_path / "new.yaml").station_positions
+    assert np.linalg.norm(found - COUNTERS.station_positions, axis=1).max() < 40
+    assert (said.count("moved, since it stands"), said.count("give or take")) == (5, 5)
+
+
+def test_calibrate_leaves_sound_receivers_and_says_which_it_could_not_see(mlat, tmp_path):
+    folder = saved(tmp_path / "raw", COUNTERS, [*streams(COUNTERS)[:4], b""])
+    write_site(tmp_path / "site.yaml", COUNTERS)
+    said = mlat(
+        "calibrate", folder, "--site", tmp_path / "site.yaml", "--output", tmp_path / "n.yaml"
+    )
+    found = read_site(tmp_path / "n.yaml").station_positions
+    assert found == pytest.approx(COUNTERS.station_positions, abs=1e-3)
+    assert (said.count("not moved"), "was not seen" in said.splitlines()[4]) == (4, True)
+
+
+def test_what_is_uncertain_about_a_station_widens_the_ellipses():
+    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
+    rows["variance"][:2] = 100.0**2
+    sure, unsure = (
+        np.median(Tracker(GPS).update(own).reports["position_covariance"][:, 0, 0])
+        for own in (batch, batch.corrected_by(rows))
+    )
+    assert unsure > 2 * sure
+
+
+def test_corrections_that_are_no_numbers_are_ignored():
+    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
+    rows["variance"][:3], rows["move"][3:] = (np.nan, -1e9, 1e300), [[np.inf], [np.nan]]
+    plain, given = (Tracker(GPS).update(own).reports for own in (batch, batch.corrected_by(rows)))
+    assert plain["position"] == pytest.approx(given["position"])
+
+
+def test_corrections_stay_with_their_receptions():
+    rows = np.zeros(5, CORRECTION)
+    rows["variance"] = np.arange(5)
+    batch = RUN.transmissions.between(0, 9).corrected_by(rows)
+    parts = batch.take(np.array([7, 2])), batch.keep_receptions(batch.station != 2), batch.checked()
+    whole = Transmissions.join([*parts, batch._replace(time_ns=batch.time_ns + 1)])
+    assert whole.corrections["variance"].tolist() == whole.station.tolist()
+    mixed = Transmissions.join([RUN.transmissions.between(0, 1), batch])
+    assert mixed.corrections["variance"].tolist() == [0] * 5 + batch.station.tolist()
+
+
+def test_users_can_simulate_the_faults_of_receivers(mlat, tmp_path, caplog):
+    write_site(tmp_path / "wide.yaml", GPS)
+    ids = GPS.station_ids
+    (tmp_path / "faults.yaml").write_text(
+        f"station_simulator:\n  ros__parameters:\n    aircraft: 12\n    parked: 0\n"
+        f"    blocked_share: 0.0\n    faults: ['{ids[0]} missurveyed=800 0', '{ids[1]} rate 0']\n"
+    )
+    words = "--site", tmp_path / "wide.yaml", "--params", tmp_path / "faults.yaml", "--duration", 30
+    assert "has GPS" in mlat("simulate", "--beast", *words, "--output", tmp_path / "a", status=1)
+    mlat("simulate", "--beast", "12mhz", *words, "--output", folder := tmp_path / "b")
+    mlat("track", folder, "--site", folder / "site.yaml", "--output", folder / "t.csv")
+    assert f"{ids[0]}: it stands about" in caplog.text
+    assert f"{ids[1]}: its counter runs at 20 MHz" in caplog.text
+    rows = match(read_tracks(folder / "t.csv"), read_truth(folder / "truth.csv", GPS), GPS)
+    assert np.median(rows["horizontal"]) < 40
+
+
+@pytest.mark.parametrize("station", range(4))
+def test_tracks_that_believed_a_far_misplaced_gps_receiver_begin_again(tmp_path, station):
+    listed = listed_off(GPS, np.outer(np.arange(5) == station, (1400, 1400, 0)))
+    batch = read(tmp_path, listed, [*streams(GPS)[:4], b""])[0]
+    confirmed, _, wrong = scored(listed, batch, RUN.truth[RUN.truth["time_ns"] > START_NS + 1e10])
+    assert (confirmed > 0.9, wrong) == (True, 0)
+
+
+def test_a_wrong_height_is_named_and_gets_no_other_receiver_moved(tmp_path):
+    site = as_receivers(SIX, "gps")
+    listed = listed_off(site, np.outer(np.arange(6) == 0, (0, 0, -2400)))
+    batch, statuses = read(tmp_path, listed, streams(site, SURVEY_RUN))
+    (tracker := Tracker(listed)).update(batch)
+    assert (named(statuses), set(named(tracker.stations())) - {0}) == ([0], set())
+    assert "m lower than the site says" in statuses[0].cause
