@@ -18,8 +18,8 @@ from network_helpers import (
     streams,
 )
 
-from helpers import SECOND, hear, site_of
-from mlat_ros import Tracker, TrackState, Transmissions
+from helpers import AIRPORT, SECOND, hear, site_of
+from mlat_ros import SimulatorSettings, Tracker, TrackState, Transmissions, simulate
 from mlat_ros.base.data import CORRECTION
 from mlat_ros.evaluation.errors import match
 from mlat_ros.formats import mode_s_encoding
@@ -352,3 +352,24 @@ def test_a_new_gap_between_the_altitudes_makes_no_height_jump():
     parts = [correlator.release(correlator.time_ns + 2 * SECOND) for _ in range(25)]
     heights = Transmissions.join([own.transmissions for own in parts[2:]]).altitude
     assert (np.abs(np.diff(heights)).max() < 25, round(heights[-1] - heights[0], -2)) == (True, 300)
+
+
+def test_blocked_paths_at_an_airport_do_not_pass_for_spoofing(tmp_path):
+    site = as_receivers(dataclasses.replace(AIRPORT, origin=GPS.origin), "12mhz")
+    run = simulate(site, SimulatorSettings(duration=40, blocked_share=0.4))
+    batch = read(tmp_path, site, streams(site, run))[0]
+    assert batch.size > 0.85 * run.transmissions.size
+
+
+def test_counters_with_no_ads_b_are_not_said_to_look_like_gps(tmp_path):
+    sent = [
+        (seconds / 9, np.array([0, 0, 9e3]), mode_s_encoding.all_call(1)) for seconds in range(300)
+    ]
+    causes = {own.cause for own in read(tmp_path, COUNTERS, sent_from(COUNTERS, *sent))[1]}
+    assert causes == {"it shares no ADS-B aircraft with another receiver"}
+
+
+def test_a_fault_that_is_allowed_for_does_not_hide_a_silence(tmp_path):
+    contents = streams(GPS, late_by(RUN, 1, lambda _: 3e-6))
+    contents = changed(contents, 1, lambda own: joined(split(own)[:600]))
+    assert "has sent no frame" in read(tmp_path, GPS, contents)[1][1].cause

@@ -36,7 +36,7 @@ def network(random, rows=80):
 
 def synchronised(places, references):
     acquire(clocks := ClockFilter(5, SPEED, 100.0), references, places, SIGMAS)
-    update_clocks(clocks, *innovations(clocks, references, places, SIGMAS), SIGMAS)
+    update_clocks(clocks, *innovations(clocks, references, places, SIGMAS), SIGMAS, SIGMAS < 0)
     return clocks
 
 
@@ -172,8 +172,8 @@ def test_a_held_clock_keeps_its_estimate_and_changes_no_others(random):
     both = [synchronised(places, references) for _ in range(2)]
     state, variances = both[0].state.copy(), both[0].covariance.diagonal().copy()
     later = references._replace(lags=references.lags + random.normal(0, 3e-8, 5))
-    for clocks, held in zip(both, (np.arange(5) == 2, None), strict=True):
-        update_clocks(clocks, *innovations(clocks, later, places, SIGMAS), SIGMAS, held=held)
+    for clocks, held in zip(both, (np.arange(5) == 2, SIGMAS < 0), strict=True):
+        update_clocks(clocks, *innovations(clocks, later, places, SIGMAS), SIGMAS, held)
     own = np.arange(10) % 5 == 2
     assert both[0].state == pytest.approx(np.where(own, state, both[1].state), abs=1e-6)
     assert both[0].covariance.diagonal()[own] == pytest.approx(variances[own])

@@ -215,3 +215,12 @@ def test_a_wrong_height_is_named_and_gets_no_other_receiver_moved(tmp_path):
     (tracker := Tracker(listed)).update(batch)
     assert (named(statuses), set(named(tracker.stations())) - {0}) == ([0], set())
     assert "m lower than the site says" in statuses[0].cause
+
+
+def test_calibrate_mends_a_wrong_height_and_writes_no_delay_for_it(mlat, tmp_path, caplog):
+    site = as_receivers(SIX, "gps")
+    listed = listed_off(site, np.outer(np.arange(6) == 0, (0, 0, -2400)))
+    found = calibrated(mlat, tmp_path, listed, streams(site, SURVEY_RUN))
+    misses = np.linalg.norm(found.station_positions - SIX.station_positions, axis=1)
+    assert (misses[0] < 400, misses[1:].max() < 1, found.delays_ns().any()) == (True, True, False)
+    assert "station S0: it seems to stand" in caplog.text

@@ -109,14 +109,15 @@ def _reset(calibration: Calibration) -> None:
 
 
 def _start_afresh(calibration: Calibration) -> None:
-    """What was learned, and the tracks, stood in for the wrong place of a station."""
+    """What was learned of the stations stood in for the wrong place of one."""
     _reset(calibration)
     noise.reset(calibration.noise)
-    pressure.reset(calibration.barometric)
     calibration.delays.stations[Delay.base] = calibration.health[Health.jump] = 0.0
     calibration.residuals.paths[PathResidual.samples][: calibration.common.slots + 1] = 0
-    calibration.common.moved = 0
-    calibration.common.epoch += 1
+    if calibration.common.misled:
+        pressure.reset(calibration.barometric)
+        calibration.common.epoch += 1
+    calibration.common.moved = calibration.common.misled = 0
 
 
 def _seems_uncalibrated(calibration: Calibration) -> bool:

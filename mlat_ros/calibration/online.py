@@ -27,7 +27,8 @@ SAMPLES = 256
 
 _ASIDE_VARIANCE = 1.5  # Of its noise: an arrival left out of a solution also bears its error.
 _DOUBT = 3.0  # Timing sigmas, from which a source's correction of a station is a large one.
-_FAR_OFF, _STARTING_NS = 10.0, 15 * NANOSECONDS  # One so large and so soon was needed all along.
+_FAR_OFF = 10.0  # And those from which it voids the tracks: as a move, or as a doubt so soon.
+_STARTING_NS = 15 * NANOSECONDS
 _LONGEST_SILENCE = 1e5  # Seconds, after which nothing is left to forget.
 # Transmissions a second beyond which more would cost time and show nothing new: of noise, of
 # delays at an airport, and of health.
@@ -46,7 +47,8 @@ class _Common(Record):
     # For `delay_solver.py`: whether it should run, and what it did last.
     due = offered = fitted_ns = fit_gap_ns = searched_ns = changed_ns = integer()
     search_wait = real()
-    moved = integer()  # Whether a station has been moved or found far off, which voids the rest.
+    moved = integer()  # Whether a station has been moved, which voids the learned delays,
+    misled = integer()  # and whether it was so far off that the tracks are void too.
     source_moved_ns = integer()  # When the source of the arrivals last moved a station itself.
     epoch = integer()  # Counts the times that stations were found to be far off.
     stray_station = stray_address = stray_ns = integer()  # The last lone arrival.
@@ -118,10 +120,12 @@ def correct(
         sigma = calibration.noise.stations[index].sigma
         own, is_starting = calibration.health[index], time_ns - common.first_ns < _STARTING_NS
         if is_starting and added > (_FAR_OFF * sigma) ** 2 and not own.was_far_off:
-            own.was_far_off = common.moved = 1  # The first tracks and delays have believed it.
+            own.was_far_off = common.moved = common.misled = 1
         own.in_doubt = added > (_DOUBT * sigma) ** 2
         if own.receptions > 1:  # Otherwise nothing rests on its earlier place.
-            common.moved |= distance(place, vector(calibration.places[index])) > _DOUBT * sigma
+            change = distance(place, vector(calibration.places[index]))
+            common.moved |= change > _DOUBT * sigma
+            common.misled |= change > _FAR_OFF * sigma
         arrival.variance += added
         store_vector(calibration.places[index], place)
         store_vector(arrival.receiver, place)

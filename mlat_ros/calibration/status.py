@@ -67,12 +67,16 @@ def displacement(east: float, north: float) -> str:
     return f"about {metres:g} m further {way} (bearing {bearing:.0f} degrees)"
 
 
+def wrong_height(rise: float) -> str:
+    way = "higher" if rise > 0 else "lower"
+    return f"it seems to stand about {_rounded(abs(rise)):g} m {way} than the site says"
+
+
 def misplacement(survey: SelfSurvey, index: int) -> str:
     """Word what the self-survey has found wrong with a station's place, if anything."""
     placement, rise = survey.placement, survey.rises[index]
     if rise:
-        way = f"{_rounded(abs(rise)):g} m {'higher' if rise > 0 else 'lower'}"
-        return f"it seems to stand about {way} than the site says; correct its height"
+        return f"{wrong_height(rise)}; that is allowed for"
     if not placement.misplaced[index]:
         return ""
     return (

@@ -34,6 +34,7 @@ class TrackSurvey:
 
     def begin_from(self, earlier: SelfSurvey, calibration: Calibration) -> None:
         self.survey.places, self.survey.placement = earlier.places, earlier.placement
+        self.survey.rises = earlier.rises
         calibration.surveyed[:] = calibration.places[:] = earlier.places
 
     def update(self, calibration: Calibration) -> None:
@@ -41,11 +42,12 @@ class TrackSurvey:
         common, samples = calibration.common, calibration.samples
         if not self._site.wide_area:
             return
+        has_moved = (self.survey.places != calibration.listed).any()
         if common.source_moved_ns and abs(common.latest_ns - common.source_moved_ns) < _SOURCE_NS:
-            if self.survey.placement.misplaced.any():  # Moves fit only with those of their survey.
+            if has_moved:  # Moves fit only with those of their own survey.
                 self.survey, calibration.surveyed[:] = SelfSurvey(self._site), calibration.listed
             return
-        if not (self.survey.placement.misplaced.any() or _seems_misplaced(calibration)):
+        if not (has_moved or _seems_misplaced(calibration)):
             return
         rows = samples.rows[: samples.taken[0]]
         ages_ns = rows[Sampled.time_ns] - common.first_ns

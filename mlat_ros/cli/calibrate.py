@@ -3,6 +3,7 @@
 import dataclasses
 import logging
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
@@ -10,11 +11,12 @@ from mlat_ros.base.data import Floats
 from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.network.self_survey import LEAST_MOVE, Placement, SelfSurvey
-from mlat_ros.calibration.status import displacement
+from mlat_ros.calibration.status import displacement, wrong_height
 from mlat_ros.cli.common import configure, progress_bar
 from mlat_ros.evaluation.summary import format_number
 from mlat_ros.files.recordings import Recording
 from mlat_ros.files.sites import write_site
+from mlat_ros.site.model import Site
 from mlat_ros.storage.output import check_outputs
 from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.settings import TrackerSettings
@@ -46,9 +48,18 @@ def _survey(
 ) -> tuple[SelfSurvey, Placement | None]:
     """Return the survey to go by, and its solution. Tracks serve where ADS-B shows too little."""
     solved = by_adsb.solve() if by_adsb else None
-    if by_adsb and solved and (solved.misplaced.any() or not by_tracks.placement.misplaced.any()):
+    is_quiet = not (by_tracks.placement.misplaced.any() or by_tracks.rises.any())
+    if by_adsb and (by_adsb.rises.any() or (solved and (solved.misplaced.any() or is_quiet))):
         return by_adsb, solved
     return by_tracks, by_tracks.solve()
+
+
+def _mend_height(site: Site, survey: SelfSurvey, output: Path) -> None:
+    """A wrong height has spoilt all else that was learned."""
+    write_site(output, dataclasses.replace(site, station_positions=survey.places))
+    index = int(np.abs(survey.rises).argmax())
+    _log.warning("station %s: %s", site.station_ids[index], wrong_height(survey.rises[index]))
+    print(f"Only that height was changed, roughly. Check it, and calibrate again: {output}")
 
 
 def calibrate(options: Namespace) -> None:
@@ -68,6 +79,9 @@ def calibrate(options: Namespace) -> None:
             unseen = survey.placement.misplaced & ~timing.model.survey.placement.misplaced
             removed_ns = np.where(unseen, np.nan, timing.gps_delays_ns())
         learned, judged, moves = tracker.surveyed(not solved, removed_ns)
+    if survey.rises.any():
+        _mend_height(config.site, survey, options.output)
+        return
     places = [f"moved, since it stands {displacement(*own)}" * bool(own.any()) for own in moves]
     placed = np.zeros(len(judged), bool)
     if solved:
@@ -82,7 +96,7 @@ def calibrate(options: Namespace) -> None:
         )
     write_site(options.output, learned)
     for index, status in enumerate(statuses):
-        delay_ns, sigma_ns = learned.delays_ns()[index], learned.sigmas_ns()[index]
+        delay_ns, sigma_ns = learned.delays_ns()[index] + 0.0, learned.sigmas_ns()[index]
         times = f"delay {'+' * int(delay_ns >= 0)}{format_number(delay_ns)} ns, "
         times = times * bool(np.isfinite(removed_ns[index])) + f"noise {format_number(sigma_ns)} ns"
         if not judged[index]:

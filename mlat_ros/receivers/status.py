@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.health import Fault
 from mlat_ros.calibration.network.clock_filter import LEAST_WANDER
 from mlat_ros.calibration.network.self_survey import LONGEST_MOVE
@@ -125,14 +125,17 @@ def _corrected_faults(source: Correlator, index: int) -> Iterator[str]:
 
 def _cause(source: Correlator, index: int) -> str:
     own = source.receivers[index].stream
-    is_working = own.clock == stream.COUNTER and source.timing.model.locked[index]
+    is_working = source.receivers[index].shared_ns != NEVER_NS
     if own.frames > _FEW and own.apparent_clock not in ("", own.clock) and not is_working:
         return f"its times look like '{own.apparent_clock}', but its 'clock' is '{own.clock}'"
     if fault := _stream_fault(source.receivers[index]):
         return fault
-    if not source.timing.model.locked[index]:
+    faults = "; ".join(_corrected_faults(source, index))
+    if not source.timing.model.locked[index] or (
+        faults and _silence_ns(source, index) > _SILENT_NS
+    ):
         return _why_unsynchronised(source, index)
-    return "; ".join(_corrected_faults(source, index))
+    return faults
 
 
 def receiver_statuses(source: Correlator) -> list[ReceiverStatus]:

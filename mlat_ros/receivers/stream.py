@@ -95,19 +95,20 @@ class Stream:
         """The kind that its first stamps suggest, whatever the site says."""
         self.problems: Counter[str] = Counter()
         self._station, self.unframer = station, Unframer(self.problems)
-        self._first, self._held = np.zeros(0, FRAME), np.zeros(0, RECEIVED)
+        self._first: Rows | None = np.zeros(0, FRAME)  # Until they show the kind of clock.
+        self._held = np.zeros(0, RECEIVED)
         self._now_ns: int | None = None
         self._references, self._ahead, self.untrusted = list(references), False, False
 
     def read(self, chunk: bytes, last: bool = False) -> list[Rows]:
         """Return `RECEIVED` rows. Each array after the first follows a restart of the clock."""
         was_known, frames = bool(self.clock), self._usable(self.unframer.frames(chunk))
-        if not self.apparent_clock:
-            self._first = np.concatenate([self._first, frames])
-            self.apparent_clock = kind_of_clock(self._first, last)
-            self.clock = self.clock or self.apparent_clock
-        if not was_known:
-            frames = self._first if self.clock else frames[:0]
+        if self._first is not None:
+            first = np.concatenate([self._first, frames])
+            self.apparent_clock, kind = _evident_clock(first, last), kind_of_clock(first, last)
+            self.clock, self._first = self.clock or kind, None if kind else first
+            if not was_known:
+                frames = first if self.clock else first[:0]
         return self._in_sequence(np.concatenate([self._held, self._received(frames)]), last)
 
     def set_rate(self, megahertz: float) -> None:
@@ -202,7 +203,7 @@ def _may_be_gps(stamps: Integers) -> Booleans:
     return (stamps >> 30 <= 86_400) & (stamps & 2**30 - 1 < NANOSECONDS)
 
 
-def kind_of_clock(frames: Rows, last: bool) -> str:
+def _evident_clock(frames: Rows, last: bool) -> str:
     """Tell a counter from GPS by its values, or by how far apart positions seem. Else return ""."""
     if (~_may_be_gps(frames["stamp"])).sum() > max(2, len(frames) / 50):
         return COUNTER
@@ -212,5 +213,9 @@ def kind_of_clock(frames: Rows, last: bool) -> str:
     gaps = gaps[gaps > _GPS_GAP / 1000]  # Some receivers send every frame twice.
     if len(gaps) >= (1 if last else _GAPS):
         return GPS if np.percentile(gaps, 25) > _GPS_GAP else COUNTER
-    # With no ADS-B at all a counter could not be synchronised, so only GPS is of any use.
-    return GPS if len(frames) > (0 if last else _MOST_UNDECIDED) else ""
+    return ""
+
+
+def kind_of_clock(frames: Rows, last: bool) -> str:
+    """With no ADS-B at all a counter could not be synchronised, so only GPS is of any use."""
+    return _evident_clock(frames, last) or GPS * (len(frames) > (0 if last else _MOST_UNDECIDED))

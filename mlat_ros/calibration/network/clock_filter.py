@@ -147,7 +147,7 @@ class ClockFilter:
         matrix[rate, rate] += noise
         self._to_time_bases()
 
-    def update(self, residuals: Residuals, precision: Precision, held: Booleans | None) -> None:
+    def update(self, residuals: Residuals, precision: Precision, held: Booleans) -> None:
         """`held` clocks are considered but not updated, as in the Schmidt-Kalman filter."""
         slopes = np.ones_like(residuals.seconds), residuals.seconds
         information, info_vector = precision.normal_equations(slopes, residuals.errors)
@@ -155,7 +155,7 @@ class ClockFilter:
         posterior = np.linalg.solve(np.eye(len(prior)) + prior @ information, prior)
         self.covariance = (posterior + posterior.T) / 2
         shift = self.covariance @ info_vector
-        if held is not None and len(own := np.flatnonzero(np.tile(held, 2))):
+        if len(own := np.flatnonzero(np.tile(held, 2))):
             shift[own], self.covariance[np.ix_(own, own)] = 0.0, prior[np.ix_(own, own)]
         self.state += shift
         self._learn_wander(shift[self._count :], (prior - posterior)[self._count :, self._count :])

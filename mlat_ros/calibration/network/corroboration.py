@@ -13,7 +13,7 @@ from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.network.innovations import Innovations
 from mlat_ros.calibration.network.references import References
 
-_RECENT_NS, _PROOF_NS = 8 * NANOSECONDS, 20 * NANOSECONDS  # To judge by, and for a proof to hold.
+_RECENT_NS, _PROOF_NS = 8 * NANOSECONDS, 60 * NANOSECONDS  # To judge by, and for a proof to hold.
 _FEWEST_AIRCRAFT = 2
 _PROOF = 4  # Arrivals of an aircraft that must fit, not counting two of each transmission.
 _LEAST_SHARE = 0.7  # Of the stations that heard a transmission, which must fit it.
@@ -30,7 +30,9 @@ class Corroboration:
         self._recent.clear()
         self._proven_ns[:] = NEVER_NS
 
-    def note(self, new: References, tested: Innovations) -> None:
+    def note(self, new: References, tested: Innovations, locked: Booleans) -> None:
+        """A proof lapses for a clock that is no longer `locked`."""
+        self._proven_ns[~locked] = NEVER_NS
         self._recent.append((new, tested))
         while self._recent[0][0].time_ns[-1] < new.time_ns[-1] - _RECENT_NS:
             self._recent.popleft()

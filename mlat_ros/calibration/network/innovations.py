@@ -84,8 +84,8 @@ def update_clocks(
     found: Residuals,
     tested: Innovations,
     sigmas: Floats,
+    held: Booleans,
     records: Floats | float = 1.0,
-    held: Booleans | None = None,
 ) -> None:
     """`records` has the running mean square of each row's aircraft. `held` clocks stay as is."""
     weights = 1 / (1 + (np.maximum(records, tested.mean_squares) / _HALF_WEIGHT) ** 2)

@@ -90,9 +90,10 @@ class NetworkModel:
                 acquire(clocks, self._credible(), self.survey.places, self._sigmas)
             records = self._records(new)
             found, tested = innovations(clocks, new, self.survey.places, self._sigmas)
-            self.corroboration.note(new, tested)
+            if self._wide_area:  # At an airport, blocked paths would pass for false positions.
+                self.corroboration.note(new, tested, self.locked)
             doubted = self.corroboration.is_lacking
-            update_clocks(clocks, found, tested, self._sigmas, records, doubted & clocks.is_gps)
+            update_clocks(clocks, found, tested, self._sigmas, doubted & clocks.is_gps, records)
             clocks.wander[doubted] = LEAST_WANDER
             self._judge_aircraft(new, tested)
             self._judge_stations(new, tested, records < _DISCREDITED)
@@ -153,7 +154,7 @@ class NetworkModel:
             (trial.hold_to_gps if is_gps else trial.detach)(station)
         acquire(trial, recent, places, sigmas)
         held = self.corroboration.is_lacking & trial.is_gps
-        update_clocks(trial, *innovations(trial, recent, places, sigmas), sigmas, held=held)
+        update_clocks(trial, *innovations(trial, recent, places, sigmas), sigmas, held)
 
         def support(clocks: ClockFilter) -> int:
             """Count the pairs of an aircraft and a station that agree."""

@@ -21,6 +21,7 @@ _USUAL_MOVE, _ANY_MOVE = 500.0, 3000.0  # Metres: priors on a misplaced station,
 _MARGIN = 4.0  # Log-odds over any explanation that leaves a station in its place, to name it.
 _FEWEST_AIRCRAFT = 3  # That must show its move, so that no false ADS-B position can.
 _ENOUGH_AIRCRAFT = 8  # For any number of moves.
+_SAME_RISE = 0.2  # The share by which one must change to replace that in force.
 _WORST_FIT = 3.0  # A usual mean square beyond this means that the moves do not explain the data.
 _MOST_PASSES, _CONVERGED = 12, 0.3  # For each prior, and the sigmas that no step then exceeds.
 _COARSER, _CHANGED = 2.0, 4.0  # A solution with so much more variance must differ by these sigmas.
@@ -34,6 +35,10 @@ class Placement(NamedTuple):
     covariances: Floats
     misplaced: Booleans
     """Whether it is beyond doubt that it does not stand where the site says."""
+
+
+def _no_moves(count: int) -> Placement:
+    return Placement(np.zeros((count, 2)), np.zeros((count, 2, 2)), np.zeros(count, bool))
 
 
 def _converge(adjustment: Adjustment, searching: bool) -> tuple[Equations, Selection]:
@@ -60,12 +65,12 @@ class SelfSurvey:
         sigmas = site.sigmas_ns() * site.signal_speed * 1e-9
         self.places, count = site.station_positions, len(sigmas)
         """Where the stations are taken to stand."""
-        self.placement = Placement(np.zeros((count, 2)), np.zeros((count, 2, 2)), sigmas < 0)
+        self.placement = _no_moves(count)
         """The moves that are in force."""
         axes = site.origin.axes_at(self.places) if site.origin else np.array([np.eye(3)] * count)
         self.stations = Stations(self.places, axes[:, :2], sigmas)
         self._ups, self.rises = axes[:, 2], np.zeros(count)
-        """How much higher a station stands, if that explains more than any move. It is not used."""
+        """How much higher a station stands, if that explains more than any moves on the level."""
         self._windows: list[Window] = []
         self._waited, self._wait = 0, 1.0
 
@@ -130,8 +135,13 @@ class SelfSurvey:
     def _finds_rise(self, adjustment: Adjustment, slabs: Floats) -> bool:
         """One wrong height would otherwise pass for moves of the other stations."""
         station, rise, odds = selection.best_rise(*adjustment.with_heights(self._ups), slabs)
-        self.rises = rise * (odds > _MARGIN) * (np.arange(len(slabs)) == station)
-        return odds > _MARGIN
+        if odds > _MARGIN and abs(rise - self.rises[station]) < _SAME_RISE * abs(rise):
+            return True
+        if odds > _MARGIN or (self.rises.any() and odds < 0):
+            self.rises = rise * (odds > 0) * (np.arange(len(slabs)) == station)
+            self.placement = _no_moves(len(slabs))
+            self.places = self.stations.listed + self.rises[:, None] * self._ups
+        return odds > 0
 
     def _overrules(self, solved: Placement) -> bool:
         """Thin traffic must not undo what dense traffic has shown, unless it contradicts that."""
