@@ -64,13 +64,13 @@ def network(count, clocks, random):
     return as_receivers(site, clocks)
 
 
-def outcome(name, count, faulty, seed):
+def outcome(name, count, faulty, seed, seconds=SECONDS):
     clocks, fault, others = FAULTS[name]
     site = network(count, clocks, np.random.default_rng(seed))
     culprit = site.station_ids[faulty] if fault else ""
     settings = SimulatorSettings(
         seed=seed,
-        duration=SECONDS,
+        duration=seconds,
         aircraft=12,
         parked=0,
         blocked_share=0.0,
@@ -126,13 +126,14 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=3, help="For each faulty receiver.")
     parser.add_argument("--first-seed", type=int, default=FIRST_SEED)
+    parser.add_argument("--seconds", type=int, default=SECONDS)
     parser.add_argument("--sizes", type=int, nargs="+", default=[6, 5, 4])
     parser.add_argument("--only", default="", help="A part of the names of the faults to run.")
     options = parser.parse_args()
     for count in options.sizes:
         for name in (own for own in FAULTS if options.only in own):
-            runs = range(count * options.seeds)
-            outcomes = [outcome(name, count, n % count, options.first_seed + n) for n in runs]
+            runs = enumerate(range(options.first_seed, options.first_seed + count * options.seeds))
+            outcomes = [outcome(name, count, n % count, seed, options.seconds) for n, seed in runs]
             print(row(name, count, outcomes), flush=True)
             for number, own in enumerate(outcomes):
                 for station, cause in own.blamed:
