@@ -106,7 +106,7 @@ def calibrate(options: Namespace) -> None:
         if status.fault != Fault.NONE and not moves[index].any():
             _log.warning("station %s: %s", status.id, status.cause)
     if solved:
-        print("Small errors of height do not show, and a counter's delay cannot be told from its clock.")
+        print("Small errors of height do not show, nor does a counter's delay.")
     elif config.site.wide_area:
         _log.warning("too few aircraft agree for a self-survey, so no place has an uncertainty")
     print(f"Calibrated {(judged | placed).sum()} of {len(judged)} stations: {options.output}")
