@@ -106,3 +106,8 @@ def test_one_restart_during_a_backlog_leaves_the_time_alone(monkeypatch):
     lags = [lambda _, time: np.clip(15 - time, 0, 3) * (time > 3)] * 5
     ages, _, _ = run(monkeypatch, lags, "12mhz", 20, restarts=[99, 99, 99, 6, 99])
     assert 0 < ages[-50:].mean() < 0.25
+
+
+def test_frames_that_waited_for_the_first_poll_put_no_report_in_the_future(monkeypatch):
+    ages, _, _ = run(monkeypatch, [lambda _, time: max(1.5 - time, 0)] * 5, "12mhz")
+    assert 0 < ages[-50:].mean() < 0.25

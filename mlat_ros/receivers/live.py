@@ -143,7 +143,9 @@ class LiveReceivers(contextlib.ExitStack):
             self._first_heard = min(self._first_heard, now)
         if not ((all(ready) or now - self._first_heard > _GATHERING) and self.correlator.start()):
             return False
-        waited_ns = round((now - self._first_heard) * 1e9)
+        # The first poll may have found frames that had long been waiting.
+        span_ns = (front_ns(self.correlator) or 0) - self.correlator.time_ns
+        waited_ns = max(round((now - self._first_heard) * 1e9), span_ns)
         self._shift_ns = shift_to_utc(self.correlator, time.time_ns() - waited_ns)
         return True
 
