@@ -327,11 +327,11 @@ def test_a_silent_gps_receiver_is_nobodys_peer(tmp_path):
 
 def test_a_track_goes_on_when_its_pressure_altitudes_become_heights():
     site = site_of(np.array(PLACES[:4]) * (0.5, 0.5, 1), timing_sigma_ns=70.0, origin=GPS.origin)
-    batch, truth, _ = sky(site, 12, spread=3e4)
-    is_early = batch.time_ns < START_NS + 3 * SECOND
+    batch, truth, _ = sky(site, 8, spread=6e4)
+    is_early = batch.time_ns < START_NS + 2 * SECOND
     batch = batch._replace(
         altitude=np.where(is_early, np.nan, batch.altitude),
-        pressure_altitude=np.where(is_early, batch.altitude - 350, np.nan),
+        pressure_altitude=np.where(is_early, batch.altitude - 600, np.nan),
     )
     missed = (batch.station == batch.owners % 4) & ~is_early[batch.owners]
     reports = Tracker(site).update(batch.keep_receptions(~missed)).reports
@@ -354,11 +354,12 @@ def test_a_new_gap_between_the_altitudes_makes_no_height_jump():
     assert (np.abs(np.diff(heights)).max() < 25, round(heights[-1] - heights[0], -2)) == (True, 300)
 
 
-def test_blocked_paths_at_an_airport_do_not_pass_for_spoofing(tmp_path):
+@pytest.mark.parametrize("seed", range(4))
+def test_blocked_paths_at_an_airport_do_not_pass_for_spoofing(tmp_path, seed):
     site = as_receivers(dataclasses.replace(AIRPORT, origin=GPS.origin), "12mhz")
-    run = simulate(site, SimulatorSettings(duration=40, blocked_share=0.4))
-    batch = read(tmp_path, site, streams(site, run))[0]
-    assert batch.size > 0.85 * run.transmissions.size
+    run = simulate(site, SimulatorSettings(seed=seed, duration=40, blocked_share=0.5))
+    batch, statuses = read(tmp_path, site, streams(site, run))
+    assert (batch.size > 0, any("spoofed" in own.cause for own in statuses)) == (True, False)
 
 
 def test_counters_with_no_ads_b_are_not_said_to_look_like_gps(tmp_path):

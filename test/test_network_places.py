@@ -201,7 +201,7 @@ def test_users_can_simulate_the_faults_of_receivers(mlat, tmp_path, caplog):
 
 
 @pytest.mark.parametrize("station", range(4))
-def test_tracks_that_believed_a_far_misplaced_gps_receiver_begin_again(tmp_path, station):
+def test_a_far_misplaced_gps_receiver_among_four_misleads_only_at_first(tmp_path, station):
     listed = listed_off(GPS, np.outer(np.arange(5) == station, (1400, 1400, 0)))
     batch = read(tmp_path, listed, [*streams(GPS)[:4], b""])[0]
     confirmed, _, wrong = scored(listed, batch, RUN.truth[RUN.truth["time_ns"] > START_NS + 1e10])
@@ -224,3 +224,21 @@ def test_calibrate_mends_a_wrong_height_and_writes_no_delay_for_it(mlat, tmp_pat
     misses = np.linalg.norm(found.station_positions - SIX.station_positions, axis=1)
     assert (misses[0] < 400, misses[1:].max() < 1, found.delays_ns().any()) == (True, True, False)
     assert "station S0: it seems to stand" in caplog.text
+
+
+@pytest.mark.parametrize("news", [("move", (1400, 1400, 0)), ("variance", 2000**2)])
+def test_tracks_begin_again_when_the_source_finds_a_station_far_off(news):
+    listed = listed_off(GPS, np.outer(np.arange(5) == 0, (1400, 1400, 0)))
+    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
+    rows[news[0]][0], batch = news[1], batch.keep_receptions(batch.station < 4)
+    is_early = batch.time_ns < START_NS + 4e9
+    early = batch._replace(altitude=batch.altitude * np.nan).take(is_early)
+    batch = Transmissions.join([early, batch.take(~is_early).corrected_by(rows)])
+    confirmed, _, wrong = scored(listed, batch, RUN.truth[RUN.truth["time_ns"] > START_NS + 5.5e9])
+    assert (confirmed > 0.7, wrong) == (True, 0)
+
+
+@pytest.mark.parametrize(("begins", "least", "most"), [(-1, 500, 1000), (15, 0, 50)])
+def test_a_gps_clock_that_never_fitted_may_be_a_wrong_place(tmp_path, begins, least, most):
+    batch = read(tmp_path, GPS, streams(GPS, late_by(RUN, 1, lambda t: 5e-6 * (t > begins))))[0]
+    assert least < batch.corrections["variance"][batch.station == 1][-1] ** 0.5 < most
