@@ -96,7 +96,7 @@ class Pipeline:
         """Return the input that the tracker has skipped, by cause, over all resets."""
         return self._skipped_before + Counter(self.tracker.problems())
 
-    def log_problems(self, receivers: Sequence[ReceiverStatus] = ()) -> None:
+    def log_problems(self, receivers: Sequence[ReceiverStatus]) -> None:
         """Say at the end of a run what was skipped, and which aircraft and stations were wrong."""
         for address, gap in self.labeller.flagged.items():
             name = format_address(address)

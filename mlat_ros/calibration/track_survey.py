@@ -1,4 +1,4 @@
-"""Feeds the self-survey with tracked aircraft, where the source has no ADS-B to survey by."""
+"""Feeds the self-survey with tracked aircraft, unless the source has moved a station itself."""
 
 import numpy as np
 
@@ -42,12 +42,11 @@ class TrackSurvey:
         common, samples = calibration.common, calibration.samples
         if not self._site.wide_area:
             return
-        has_moved = (self.survey.places != calibration.listed).any()
         if common.source_moved_ns and abs(common.latest_ns - common.source_moved_ns) < _SOURCE_NS:
-            if has_moved:  # Moves fit only with those of their own survey.
+            if self.survey.has_moved:  # Moves fit only with those of their own survey.
                 self.survey, calibration.surveyed[:] = SelfSurvey(self._site), calibration.listed
             return
-        if not (has_moved or _seems_misplaced(calibration)):
+        if not (self.survey.has_moved or _seems_misplaced(calibration)):
             return
         rows = samples.rows[: samples.taken[0]]
         ages_ns = rows[Sampled.time_ns] - common.first_ns

@@ -47,10 +47,10 @@ def _survey(
     by_adsb: SelfSurvey | None, by_tracks: SelfSurvey
 ) -> tuple[SelfSurvey, Placement | None]:
     """Return the survey to go by, and its solution. Tracks serve where ADS-B shows too little."""
-    solved = by_adsb.solve() if by_adsb else None
-    is_quiet = not (by_tracks.placement.misplaced.any() or by_tracks.rises.any())
-    if by_adsb and (by_adsb.rises.any() or (solved and (solved.misplaced.any() or is_quiet))):
-        return by_adsb, solved
+    if by_adsb:
+        solved = by_adsb.solve()
+        if by_adsb.rises.any() or (solved and (solved.misplaced.any() or not by_tracks.has_moved)):
+            return by_adsb, solved
     return by_tracks, by_tracks.solve()
 
 

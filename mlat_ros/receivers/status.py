@@ -73,16 +73,18 @@ def _stream_fault(own: Receiver) -> str:
     return ""
 
 
-def _silence_ns(source: Correlator, index: int) -> int:
+def _silence(source: Correlator, index: int) -> str:
     reached_ns = source.reached(index)
-    return 0 if reached_ns is None else source.time_ns - reached_ns
+    if reached_ns is None or source.time_ns - reached_ns <= _SILENT_NS:
+        return ""
+    return f"it has sent no frame for {(source.time_ns - reached_ns) * 1e-9:.0f} s"
 
 
 def _why_unsynchronised(source: Correlator, index: int) -> str:
     if not source.receivers[index].stream.clock:
         return "its kind of clock is not yet clear; set 'clock' in the site"
-    if (silence_ns := _silence_ns(source, index)) > _SILENT_NS:
-        return f"it has sent no frame for {silence_ns * 1e-9:.0f} s"
+    if silence := _silence(source, index):
+        return silence
     if not (source.site.origin or source.site.reference_transponders):
         return "counters are synchronised by ADS-B, so the site needs latitudes and longitudes"
     if not source.timing.is_linked()[index]:
@@ -130,11 +132,11 @@ def _cause(source: Correlator, index: int) -> str:
         return f"its times look like '{own.apparent_clock}', but its 'clock' is '{own.clock}'"
     if fault := _stream_fault(source.receivers[index]):
         return fault
-    faults = "; ".join(_corrected_faults(source, index))
-    if not source.timing.model.locked[index] or (
-        faults and _silence_ns(source, index) > _SILENT_NS
-    ):
+    if not source.timing.model.locked[index]:
         return _why_unsynchronised(source, index)
+    faults = "; ".join(_corrected_faults(source, index))
+    if faults and (silence := _silence(source, index)):  # They must not hide that.
+        return silence
     return faults
 
 
@@ -145,7 +147,7 @@ def receiver_statuses(source: Correlator) -> list[ReceiverStatus]:
         1e9 / source.site.signal_speed,
     )
     uncertainties, pairs = model.uncertainties() * to_ns, model.pair_uncertainties() * to_ns
-    silent = [_silence_ns(source, index) > _SILENT_NS for index in range(len(names))]
+    silent = [bool(_silence(source, index)) for index in range(len(names))]
     pairs[silent] = pairs[:, silent] = math.inf
     return [
         ReceiverStatus(

@@ -74,6 +74,11 @@ class SelfSurvey:
         self._windows: list[Window] = []
         self._waited, self._wait = 0, 1.0
 
+    @property
+    def has_moved(self) -> bool:
+        """Tell whether any station is taken to stand elsewhere than listed."""
+        return bool(self.placement.misplaced.any() or self.rises.any())
+
     def hurry(self) -> None:
         """Solve often again, since something has changed."""
         self._wait = 1.0
