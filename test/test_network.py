@@ -4,6 +4,27 @@ import dataclasses
 
 import numpy as np
 import pytest
+
+from helpers import AIRPORT, SECOND, hear, site_of
+from mlat_ros import (
+    SimulatorSettings,
+    Tracker,
+    TrackState,
+    Transmissions,
+    read_tracks,
+    read_truth,
+    simulate,
+    write_site,
+)
+from mlat_ros.base.data import CORRECTION
+from mlat_ros.evaluation.errors import match
+from mlat_ros.formats import mode_s_encoding
+from mlat_ros.receivers.captures import front_ns
+from mlat_ros.receivers.correlator import Correlator
+from mlat_ros.receivers.status import receiver_statuses
+from mlat_ros.simulation.receivers import as_receivers, is_among
+from mlat_ros.simulation.simulator import Simulation
+from mlat_ros.site.geodesy import Origin
 from network_helpers import (
     COUNTERS,
     GPS,
@@ -17,18 +38,6 @@ from network_helpers import (
     sky,
     streams,
 )
-
-from helpers import AIRPORT, SECOND, hear, site_of
-from mlat_ros import SimulatorSettings, Tracker, TrackState, Transmissions, simulate
-from mlat_ros.base.data import CORRECTION
-from mlat_ros.evaluation.errors import match
-from mlat_ros.formats import mode_s_encoding
-from mlat_ros.receivers.captures import front_ns
-from mlat_ros.receivers.correlator import Correlator
-from mlat_ros.receivers.status import receiver_statuses
-from mlat_ros.simulation.receivers import as_receivers, is_among
-from mlat_ros.simulation.simulator import Simulation
-from mlat_ros.site.geodesy import Origin
 from receiver_helpers import (
     PLACES,
     changed,
@@ -374,3 +383,48 @@ def test_a_fault_that_is_allowed_for_does_not_hide_a_silence(tmp_path):
     contents = streams(GPS, late_by(RUN, 1, lambda _: 3e-6))
     contents = changed(contents, 1, lambda own: joined(split(own)[:600]))
     assert "has sent no frame" in read(tmp_path, GPS, contents)[1][1].cause
+
+
+def test_what_is_uncertain_about_a_station_widens_the_ellipses():
+    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
+    rows["variance"][:2] = 100.0**2
+    sure, unsure = (
+        np.median(Tracker(GPS).update(own).reports["position_covariance"][:, 0, 0])
+        for own in (batch, batch.corrected_by(rows))
+    )
+    assert unsure > 2 * sure
+
+
+def test_corrections_that_are_no_numbers_are_ignored():
+    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
+    rows["variance"][:3], rows["move"][3:] = (np.nan, -1e9, 1e300), [[np.inf], [np.nan]]
+    plain, given = (Tracker(GPS).update(own).reports for own in (batch, batch.corrected_by(rows)))
+    assert plain["position"] == pytest.approx(given["position"])
+
+
+def test_corrections_stay_with_their_receptions():
+    rows = np.zeros(5, CORRECTION)
+    rows["variance"] = np.arange(5)
+    batch = RUN.transmissions.between(0, 9).corrected_by(rows)
+    parts = batch.take(np.array([7, 2])), batch.keep_receptions(batch.station != 2), batch.checked()
+    whole = Transmissions.join([*parts, batch._replace(time_ns=batch.time_ns + 1)])
+    assert whole.corrections["variance"].tolist() == whole.station.tolist()
+    mixed = Transmissions.join([RUN.transmissions.between(0, 1), batch])
+    assert mixed.corrections["variance"].tolist() == [0] * 5 + batch.station.tolist()
+
+
+def test_users_can_simulate_the_faults_of_receivers(mlat, tmp_path, caplog):
+    write_site(tmp_path / "wide.yaml", GPS)
+    ids = GPS.station_ids
+    (tmp_path / "faults.yaml").write_text(
+        f"station_simulator:\n  ros__parameters:\n    aircraft: 12\n    parked: 0\n"
+        f"    blocked_share: 0.0\n    faults: ['{ids[0]} missurveyed=800 0', '{ids[1]} rate 0']\n"
+    )
+    words = "--site", tmp_path / "wide.yaml", "--params", tmp_path / "faults.yaml", "--duration", 30
+    assert "has GPS" in mlat("simulate", "--beast", *words, "--output", tmp_path / "a", status=1)
+    mlat("simulate", "--beast", "12mhz", *words, "--output", folder := tmp_path / "b")
+    mlat("track", folder, "--site", folder / "site.yaml", "--output", folder / "t.csv")
+    assert f"{ids[0]}: it stands about" in caplog.text
+    assert f"{ids[1]}: its counter runs at 20 MHz" in caplog.text
+    rows = match(read_tracks(folder / "t.csv"), read_truth(folder / "truth.csv", GPS), GPS)
+    assert np.median(rows["horizontal"]) < 40

@@ -4,6 +4,15 @@ import dataclasses
 
 import numpy as np
 import pytest
+
+from helpers import site_of
+from mlat_ros import Tracker, Transmissions, read_site, read_tracks, write_site
+from mlat_ros.base.data import CORRECTION
+from mlat_ros.evaluation.errors import match
+from mlat_ros.files.recordings import write_arrivals
+from mlat_ros.formats import mode_s_encoding
+from mlat_ros.simulation.receivers import as_receivers
+from mlat_ros.simulation.simulator import Simulation
 from network_helpers import (
     COUNTERS,
     GPS,
@@ -16,15 +25,6 @@ from network_helpers import (
     sky,
     streams,
 )
-
-from helpers import site_of
-from mlat_ros import Tracker, Transmissions, read_site, read_tracks, read_truth, write_site
-from mlat_ros.base.data import CORRECTION
-from mlat_ros.evaluation.errors import match
-from mlat_ros.files.recordings import write_arrivals
-from mlat_ros.formats import mode_s_encoding
-from mlat_ros.simulation.receivers import as_receivers
-from mlat_ros.simulation.simulator import Simulation
 from receiver_helpers import PLACES, joined, read, saved, sent_from, split
 
 
@@ -153,51 +153,6 @@ def test_calibrate_leaves_sound_receivers_and_says_which_it_could_not_see(mlat, 
     found = read_site(tmp_path / "n.yaml").station_positions
     assert found == pytest.approx(COUNTERS.station_positions, abs=1e-3)
     assert (said.count("not moved"), "was not seen" in said.splitlines()[4]) == (4, True)
-
-
-def test_what_is_uncertain_about_a_station_widens_the_ellipses():
-    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
-    rows["variance"][:2] = 100.0**2
-    sure, unsure = (
-        np.median(Tracker(GPS).update(own).reports["position_covariance"][:, 0, 0])
-        for own in (batch, batch.corrected_by(rows))
-    )
-    assert unsure > 2 * sure
-
-
-def test_corrections_that_are_no_numbers_are_ignored():
-    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
-    rows["variance"][:3], rows["move"][3:] = (np.nan, -1e9, 1e300), [[np.inf], [np.nan]]
-    plain, given = (Tracker(GPS).update(own).reports for own in (batch, batch.corrected_by(rows)))
-    assert plain["position"] == pytest.approx(given["position"])
-
-
-def test_corrections_stay_with_their_receptions():
-    rows = np.zeros(5, CORRECTION)
-    rows["variance"] = np.arange(5)
-    batch = RUN.transmissions.between(0, 9).corrected_by(rows)
-    parts = batch.take(np.array([7, 2])), batch.keep_receptions(batch.station != 2), batch.checked()
-    whole = Transmissions.join([*parts, batch._replace(time_ns=batch.time_ns + 1)])
-    assert whole.corrections["variance"].tolist() == whole.station.tolist()
-    mixed = Transmissions.join([RUN.transmissions.between(0, 1), batch])
-    assert mixed.corrections["variance"].tolist() == [0] * 5 + batch.station.tolist()
-
-
-def test_users_can_simulate_the_faults_of_receivers(mlat, tmp_path, caplog):
-    write_site(tmp_path / "wide.yaml", GPS)
-    ids = GPS.station_ids
-    (tmp_path / "faults.yaml").write_text(
-        f"station_simulator:\n  ros__parameters:\n    aircraft: 12\n    parked: 0\n"
-        f"    blocked_share: 0.0\n    faults: ['{ids[0]} missurveyed=800 0', '{ids[1]} rate 0']\n"
-    )
-    words = "--site", tmp_path / "wide.yaml", "--params", tmp_path / "faults.yaml", "--duration", 30
-    assert "has GPS" in mlat("simulate", "--beast", *words, "--output", tmp_path / "a", status=1)
-    mlat("simulate", "--beast", "12mhz", *words, "--output", folder := tmp_path / "b")
-    mlat("track", folder, "--site", folder / "site.yaml", "--output", folder / "t.csv")
-    assert f"{ids[0]}: it stands about" in caplog.text
-    assert f"{ids[1]}: its counter runs at 20 MHz" in caplog.text
-    rows = match(read_tracks(folder / "t.csv"), read_truth(folder / "truth.csv", GPS), GPS)
-    assert np.median(rows["horizontal"]) < 40
 
 
 @pytest.mark.parametrize("station", range(4))
