@@ -197,3 +197,17 @@ def test_tracks_begin_again_when_the_source_finds_a_station_far_off(news):
 def test_a_gps_clock_that_never_fitted_may_be_a_wrong_place(tmp_path, begins, least, most):
     batch = read(tmp_path, GPS, streams(GPS, late_by(RUN, 1, lambda t: 5e-6 * (t > begins))))[0]
     assert least < batch.corrections["variance"][batch.station == 1][-1] ** 0.5 < most
+
+
+def test_a_move_that_only_the_first_seconds_show_is_taken_back(tmp_path):
+    batch, truth, _ = RUN
+    ranges = [
+        np.linalg.norm(truth["position"][batch.owners] - places[batch.station], axis=1)
+        for places in (GPS.station_positions, GPS.station_positions + MOVES[:5])
+    ]
+    blocked = np.random.default_rng(0).exponential(600, len(batch.station))
+    is_early = batch.time_ns[batch.owners] < START_NS + 9e9
+    late = np.where(is_early, ranges[1] - ranges[0], blocked) / GPS.signal_speed
+    run = RUN._replace(transmissions=batch._replace(tdoa=batch.tdoa + late))
+    moved = read(tmp_path, GPS, streams(GPS, run))[0].corrections["move"].any(axis=1)
+    assert (moved.any(), moved[-len(moved) // 3 :].any()) == (True, False)

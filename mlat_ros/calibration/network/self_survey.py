@@ -73,6 +73,7 @@ class SelfSurvey:
         """How much higher a station stands, if that explains more than any moves on the level."""
         self._windows: list[Window] = []
         self._waited, self._wait = 0, 1.0
+        self._is_provisional = False  # Whether the moves in force rest on one solution.
 
     @property
     def has_moved(self) -> bool:
@@ -115,6 +116,8 @@ class SelfSurvey:
         # Enough moves would explain any few aircraft, false positions and all.
         needed = min(_FEWEST_AIRCRAFT + moved.sum(), _ENOUGH_AIRCRAFT) * moved.any()
         is_overfitted = adjustment.credible_aircraft() < needed or sizes.max() > LONGEST_MOVE
+        if adjustment.mean_square > _WORST_FIT and self._is_provisional:
+            self._undo_moves(np.zeros(len(moved)))  # Blocked paths can fit a move for a moment.
         if adjustment.mean_square > _WORST_FIT or is_overfitted:
             return None
         named = moved.copy()
@@ -128,6 +131,7 @@ class SelfSurvey:
         moves[found.freed] = found.moves[found.freed]
         covariances[found.freed] = found.covariances[found.freed]
         solved = Placement(moves, covariances, named)
+        self._is_provisional = bool(named.any()) and not self.has_moved
         if self._overrules(solved):
             moved &= named.any()  # The moves were solved together, and only fit together.
             in_force = moves * moved[:, None], covariances * moved[:, None, None], named
@@ -143,10 +147,13 @@ class SelfSurvey:
         if odds > _MARGIN and abs(rise - self.rises[station]) < _SAME_RISE * abs(rise):
             return True
         if odds > _MARGIN or (self.rises.any() and odds < 0):
-            self.rises = rise * (odds > 0) * (np.arange(len(slabs)) == station)
-            self.placement = _no_moves(len(slabs))
-            self.places = self.stations.listed + self.rises[:, None] * self._ups
+            self._undo_moves(rise * (odds > 0) * (np.arange(len(slabs)) == station))
         return odds > 0
+
+    def _undo_moves(self, rises: Floats) -> None:
+        """Put every station in its listed place, but for these rises."""
+        self.rises, self.placement, self._is_provisional = rises, _no_moves(len(rises)), False
+        self.places = self.stations.listed + rises[:, None] * self._ups
 
     def _overrules(self, solved: Placement) -> bool:
         """Thin traffic must not undo what dense traffic has shown, unless it contradicts that."""
