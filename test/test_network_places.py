@@ -181,11 +181,10 @@ def test_calibrate_mends_a_wrong_height_and_writes_no_delay_for_it(mlat, tmp_pat
     assert "station S0: it seems to stand" in caplog.text
 
 
-@pytest.mark.parametrize("news", [("move", (1400, 1400, 0)), ("variance", 2000**2)])
-def test_tracks_begin_again_when_the_source_finds_a_station_far_off(news):
+def test_tracks_begin_again_when_the_source_moves_a_station_far():
     listed = listed_off(GPS, np.outer(np.arange(5) == 0, (1400, 1400, 0)))
     rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
-    rows[news[0]][0], batch = news[1], batch.keep_receptions(batch.station < 4)
+    rows["move"][0], batch = (1400, 1400, 0), batch.keep_receptions(batch.station < 4)
     is_early = batch.time_ns < START_NS + 4e9
     early = batch._replace(altitude=batch.altitude * np.nan).take(is_early)
     batch = Transmissions.join([early, batch.take(~is_early).corrected_by(rows)])
@@ -211,3 +210,11 @@ def test_a_move_that_only_the_first_seconds_show_is_taken_back(tmp_path):
     run = RUN._replace(transmissions=batch._replace(tdoa=batch.tdoa + late))
     moved = read(tmp_path, GPS, streams(GPS, run))[0].corrections["move"].any(axis=1)
     assert (moved.any(), moved[-len(moved) // 3 :].any()) == (True, False)
+
+
+def test_a_doubt_of_a_station_restarts_no_track():
+    rows, batch = np.zeros(5, CORRECTION), RUN.transmissions
+    rows["variance"][0], is_early = 2000**2, batch.time_ns < START_NS + 4e9
+    batch = Transmissions.join([batch.take(is_early), batch.take(~is_early).corrected_by(rows)])
+    (tracker := Tracker(GPS)).update(batch)
+    assert tracker._core.calibration.common.epoch == 0

@@ -27,7 +27,6 @@ class Health(Record):
     fault = unusable = set_aside = strikes = integer()
     offset = east = north = real()  # The size of its fault.
     in_doubt = integer()  # Whether its source says that it is far off. It then teaches nothing.
-    was_far_off = integer()  # Whether it said so at the start, and the tracks have begun again.
     jump = real()  # How far its delay has stepped since it was proven.
 
 

@@ -27,8 +27,7 @@ SAMPLES = 256
 
 _ASIDE_VARIANCE = 1.5  # Of its noise: an arrival left out of a solution also bears its error.
 _DOUBT = 3.0  # Timing sigmas, from which a source's correction of a station is a large one.
-_FAR_OFF = 10.0  # And those from which it voids the tracks: as a move, or as a doubt so soon.
-_STARTING_NS = 15 * NANOSECONDS
+_FAR_OFF = 10.0  # And those from which a move voids the tracks.
 _LONGEST_SILENCE = 1e5  # Seconds, after which nothing is left to forget.
 # Transmissions a second beyond which more would cost time and show nothing new: of noise, of
 # delays at an airport, and of health.
@@ -118,9 +117,7 @@ def correct(
                 place = along(vector(calibration.listed[index]), move, 1.0)
                 common.source_moved_ns = time_ns
         sigma = calibration.noise.stations[index].sigma
-        own, is_starting = calibration.health[index], time_ns - common.first_ns < _STARTING_NS
-        if is_starting and added > (_FAR_OFF * sigma) ** 2 and not own.was_far_off:
-            own.was_far_off = common.moved = common.misled = 1
+        own = calibration.health[index]
         own.in_doubt = added > (_DOUBT * sigma) ** 2
         if own.receptions > 1:  # Otherwise nothing rests on its earlier place.
             change = distance(place, vector(calibration.places[index]))
