@@ -42,6 +42,9 @@ class Report(Record):
     callsign = Field[bytes]("S8")
     squawk = Field[bytes]("S4")
     adsb_disagrees = Field[int]("i4")
+    # What sensors add. Both stay blank unless detections are fused.
+    length = Field[float]("f4")  # Of the body in metres, or 0.
+    sources = Field[bytes]("S44")  # What has lately seen it, such as b"mlat smr", in UTF-8.
 
 
 REPORT = np.dtype(Report.dtype.descr)
@@ -71,6 +74,24 @@ REPLY_DETAILS = np.dtype(
 
 CORRECTION = np.dtype([("move", "f8", 3), ("variance", "f8")])
 """How far a station stands from its place in the site, and the m² to add to its noise."""
+
+NAMELESS = -1
+"""The address of a track with no identity, and of a detection that states none."""
+
+DETECTION = np.dtype(
+    [
+        ("time_ns", "i8"),
+        ("sensor", "i8"),  # Its index in the site's sensors, or -1 for an unknown one.
+        ("position", "f8", 3),  # In the site's frame. z is NaN if it was not measured.
+        ("sigma", "f8"),  # Metres along each axis, or NaN for the sensor's usual noise.
+        ("length", "f8"),  # Of the body in metres, or NaN.
+        ("address", "i8"),  # Who it says that it is, or `NAMELESS`.
+        ("id", "i8"),  # The sensor's own track number, or -1.
+    ]
+)
+"""One position that a radar, a lidar or a vehicle itself has measured."""
+
+NO_DETECTIONS = np.zeros(0, DETECTION)
 
 TRUTH = np.dtype([("time_ns", "i8"), ("address", "i8"), ("position", "f8", 3)])
 

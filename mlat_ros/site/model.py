@@ -64,6 +64,23 @@ class Layout:
         return np.concatenate([np.empty((0, 2)), *(part.points for part in parts)])
 
 
+@dataclass(frozen=True, eq=False)
+class Sensor:
+    """A source of detections: a radar, a lidar, or vehicles that report their own positions."""
+
+    id: str
+    position: Floats | None = None
+    """None if it moves, or if its place does not matter."""
+    sigma: float = 5.0
+    """Metres along each axis, for a detection that does not state its own."""
+    latency: float = 1.0
+    """Seconds for which its detections may come after their own time."""
+    starts_tracks: bool = True
+    sac: int | None = None
+    sic: int | None = None
+    """With `sac`, how ASTERIX names it."""
+
+
 def check_watches(watches: str | None, antenna_height: float | None) -> None:
     if watches not in (None, *WATCHED):
         raise InputError(f"a site watches an airport or airspace, and not {quoted(watches)}")
@@ -100,6 +117,7 @@ class Site:
     """By station id, the latitude, longitude and height that the user gave. Only files use it."""
     reference_geodetic: dict[int, tuple[float, ...]] = field(default_factory=dict)
     """The same by address, for reference transponders."""
+    sensors: tuple[Sensor, ...] = ()
 
     def __post_init__(self) -> None:
         check_watches(self.watches, self.antenna_height)
