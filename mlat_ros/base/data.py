@@ -96,6 +96,12 @@ NO_DETECTIONS = np.zeros(0, DETECTION)
 TRUTH = np.dtype([("time_ns", "i8"), ("address", "i8"), ("position", "f8", 3)])
 
 
+def is_measured(reports: Rows) -> Booleans:
+    """Mark the reports that a transmission or a detection caused, and not time alone."""
+    is_current = np.isin(reports["state"], (TrackState.TENTATIVE, TrackState.CONFIRMED))
+    return (reports["transmission"] >= 0) | (is_current & (reports["sources"] != b""))
+
+
 def run_starts(*keys: Integers) -> Booleans:
     """Mark each row that differs from the one before in any key."""
     changed = np.arange(len(keys[0])) == 0

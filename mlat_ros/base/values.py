@@ -3,6 +3,7 @@
 import math
 import re
 
+from mlat_ros.base.data import NAMELESS
 from mlat_ros.base.errors import quoted
 from mlat_ros.base.names import name_of
 
@@ -21,6 +22,7 @@ _GROUPED = {
 }
 
 
+_YES, _NO = ("true", "t", "yes", "y", "on", "1"), ("false", "f", "no", "n", "off", "0")
 _SIDES = {"latitude": "NS", "longitude": "EW"}
 _PART = r"(\d{1,7}(?:[.,]\d+)?)"
 _ANGLE = re.compile(
@@ -49,7 +51,8 @@ def parse_address(text: str) -> int:
 
 
 def format_address(address: int) -> str:
-    return name_of(address) or f"{address:06X}"
+    """A nameless track's is empty."""
+    return "" if address == NAMELESS else name_of(address) or f"{address:06X}"
 
 
 def letters_and_digits(text: str) -> str:
@@ -75,6 +78,12 @@ def parse_clock(text: str) -> str:
     if kind not in ("gps", "12mhz"):
         raise ValueError(f"{quoted(text)} is not a kind of clock: gps or 12mhz")
     return kind
+
+
+def parse_switch(text: str) -> bool:
+    if text.lower() not in _YES + _NO:
+        raise ValueError(f"{quoted(text)} is not true or false")
+    return text.lower() in _YES
 
 
 def parse_number(text: str, decimal_mark: str | None = None) -> float:

@@ -1,6 +1,8 @@
 """Site files."""
 
 import dataclasses
+import logging
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,8 +11,14 @@ import numpy as np
 import yaml
 
 from mlat_ros.base.data import Floats
-from mlat_ros.base.errors import InputError, suggestion
-from mlat_ros.base.values import format_address, parse_address, parse_angle, parse_clock
+from mlat_ros.base.errors import InputError, quoted, suggestion
+from mlat_ros.base.values import (
+    format_address,
+    parse_address,
+    parse_angle,
+    parse_clock,
+    parse_switch,
+)
 from mlat_ros.files.stations import (
     EXTRAS,
     GEODETIC,
@@ -23,16 +31,17 @@ from mlat_ros.files.stations import (
 )
 from mlat_ros.site import model
 from mlat_ros.site.geodesy import Origin
-from mlat_ros.site.model import SPEED_IN_AIR, Area, Layout, Site, Stand, Way
+from mlat_ros.site.model import SPEED_IN_AIR, Area, Layout, Sensor, Site, Stand, Way
 from mlat_ros.storage.output import write_file
 from mlat_ros.storage.resources import shipped
 from mlat_ros.storage.yaml_document import Entry, Fields, read_document
 
 FORMAT = 3
-"""Format 2 adds the stations' `EXTRAS`, holes and pavements, and 3 adds `watches`.
+"""Format 2 adds the stations' `EXTRAS`, holes and pavements, and 3 `watches` and `sensors`.
 
 A site is written in the lowest that holds it, since older releases ignore keys that they lack.
 """
+MAX_SENSORS = 256
 
 _SIGMA_LIMITS = 1e-3, 1e7
 _READ_EXTRA: dict[str, Callable[[Entry], Any]] = {
@@ -40,6 +49,13 @@ _READ_EXTRA: dict[str, Callable[[Entry], Any]] = {
     "timing_sigma_ns": lambda entry: entry.number(*_SIGMA_LIMITS),
     "clock": lambda entry: entry.parsed(parse_clock),
     "beast": lambda entry: entry.parsed(parse_feed),
+}
+_READ_SENSOR: dict[str, Callable[[Entry], Any]] = {
+    "sigma": lambda entry: entry.number(1e-3, 1e4),
+    "latency": lambda entry: entry.number(0, 60),
+    "starts_tracks": lambda entry: entry.parsed(parse_switch),
+    "sac": lambda entry: entry.parsed(_parse_code),
+    "sic": lambda entry: entry.parsed(_parse_code),
 }
 _UNMOVED = 1e-4  # Metres.
 _GEODETIC_DECIMALS = (9, 9, 3)  # Together they are good to a millimetre.
@@ -49,6 +65,8 @@ _KEYS = (
     *("credit", "runways", "taxiways", "aprons", "pavements", "buildings", "stands", "watches"),
 )
 
+_log = logging.getLogger(__name__)
+
 
 def read_site(path: Path | str | None = None) -> Site:
     """Read a site file, or the shipped airport if there is no path."""
@@ -56,8 +74,10 @@ def read_site(path: Path | str | None = None) -> Site:
     document = read_document(path)
     if document is None:
         raise InputError(f"{path}: the file holds no site")
-    _check_format(document)
-    top = document.fields(_REQUIRED, _KEYS)
+    version = _checked_format(document)
+    # Files of earlier releases may have a key such as `sensor`, which is not taken for a slip.
+    has_sensors = "sensors" in map(str.lower, document.mapping())
+    top = document.fields(_REQUIRED, _KEYS + ("sensors",) * has_sensors)
     stations = [_survey_point(entry, "id", *EXTRAS) for entry in top["stations"].items()]
     if len(stations) < 3:
         raise top["stations"].error(f"{len(stations)} stations; a position needs at least 3")
@@ -78,22 +98,25 @@ def read_site(path: Path | str | None = None) -> Site:
         reference_transponders={a: point.in_frame(origin) for a, point in references.items()},
         reference_geodetic={a: p.coordinates for a, p in references.items() if p.geodetic},
         layout=_layout(top),
+        sensors=_sensors_if_sound(top, origin, version),
     )
     if not np.ptp(site.station_positions[:, :2], axis=0).any():
         raise top["stations"].error("all stations stand at the same place")
     return site
 
 
-def _check_format(document: Entry) -> None:
+def _checked_format(document: Entry) -> float:
     """From format 3 on an unknown key is refused, so that a later release can add to a format."""
     keys = document.mapping()
     version = keys["format"].number() if "format" in keys else 1
     if version > FORMAT:
         cause = f"written by a newer mlat_ros; this one reads up to format {FORMAT}"
         raise keys["format"].error(cause)
+    known = (*_KEYS, "sensors")
     for key, entry in keys.items():
-        if version >= 3 and key.lower() not in _REQUIRED + _KEYS:
-            raise entry.error(f"unknown key, or one of a newer mlat_ros{suggestion(key, _KEYS)}")
+        if version >= 3 and key.lower() not in _REQUIRED + known:
+            raise entry.error(f"unknown key, or one of a newer mlat_ros{suggestion(key, known)}")
+    return version
 
 
 def _watches(entry: Entry, antenna_height: float | None) -> str:
@@ -128,17 +151,77 @@ def _coordinate(fields: Fields, axis: str, limit: float = np.inf) -> float:
     return degrees
 
 
+def _axes(entry: Entry) -> tuple[str, ...]:
+    return GEODETIC if any(name.lower() in GEODETIC[:2] for name in entry.mapping()) else LOCAL
+
+
+def _place(entry: Entry, fields: Fields, axes: tuple[str, ...]) -> tuple[float, ...]:
+    coordinates = tuple(_coordinate(fields, axis) for axis in axes)
+    if axes == GEODETIC and max(abs(coordinates[0]), abs(coordinates[1])) > 360:
+        raise entry.error("latitude and longitude must be in degrees")
+    return coordinates
+
+
 def _survey_point(entry: Entry, key: str, *more: str) -> SurveyPoint:
-    geodetic = any(name.lower() in GEODETIC[:2] for name in entry.mapping())
-    axes = GEODETIC if geodetic else LOCAL
+    axes = _axes(entry)
     fields = entry.fields((key, *axes), ("name", *more))
     if not fields[key].text():
         raise fields[key].error("must not be empty")
-    coordinates = tuple(_coordinate(fields, axis) for axis in axes)
-    if geodetic and max(abs(coordinates[0]), abs(coordinates[1])) > 360:
-        raise entry.error("latitude and longitude must be in degrees")
+    coordinates = _place(entry, fields, axes)
     extras = {name: _READ_EXTRA[name](fields[name]) for name in more if name in fields}
-    return SurveyPoint(fields[key].text(), coordinates, geodetic, entry.error, extras)
+    return SurveyPoint(fields[key].text(), coordinates, axes == GEODETIC, entry.error, extras)
+
+
+def _parse_code(text: str) -> int:
+    """Read a SAC or a SIC. EUROCONTROL lists them in hex, so 0x may lead."""
+    if re.fullmatch(r"0[xX][0-9a-fA-F]{1,2}", text):
+        return int(text, 16)
+    if not re.fullmatch(r"[0-9]{1,3}", text) or int(text) > 255:
+        raise ValueError(f"{quoted(text)} is not a whole number from 0 to 255")
+    return int(text)
+
+
+def _sensor(entry: Entry, origin: Origin | None) -> Sensor:
+    is_placed = any(name.lower() in LOCAL + GEODETIC for name in entry.mapping())
+    axes = _axes(entry) if is_placed else ()
+    fields = entry.fields(("id", "sigma", *axes), ("name", *_READ_SENSOR, *LOCAL, *GEODETIC))
+    fields["id"].parsed(model.check_sensor_id)
+    own = {key: read(fields[key]) for key, read in _READ_SENSOR.items() if key in fields}
+    if ("sac" in own) != ("sic" in own):
+        raise entry.error("give both 'sac' and 'sic', or neither")
+    name = fields["id"].text()
+    if axes:
+        point = SurveyPoint(name, _place(entry, fields, axes), axes == GEODETIC, entry.error, {})
+        check_stations([point], origin, "sensor")
+        own["position"] = point.in_frame(origin)
+        own["geodetic"] = point.coordinates if point.geodetic else None
+    return Sensor(name, **own)
+
+
+def _sensors(entries: list[Entry], origin: Origin | None) -> tuple[Sensor, ...]:
+    if len(entries) > MAX_SENSORS:
+        raise entries[MAX_SENSORS].error(f"more sensors than the limit of {MAX_SENSORS}")
+    sensors: list[Sensor] = []
+    for entry in entries:
+        new = _sensor(entry, origin)
+        for old in sensors:
+            if old.id == new.id:
+                raise entry.error(f"duplicate sensor id {quoted(new.id)}")
+            if new.sac is not None and (old.sac, old.sic) == (new.sac, new.sic):
+                raise entry.error(f"sensor {quoted(old.id)} has the same sac and sic")
+        sensors.append(new)
+    return tuple(sensors)
+
+
+def _sensors_if_sound(top: Fields, origin: Origin | None, version: float) -> tuple[Sensor, ...]:
+    """Before format 3 the key was free for users' own notes, and such a file must still open."""
+    try:
+        return _sensors(_listed(top, "sensors"), origin)
+    except InputError as error:
+        if version >= 3:
+            raise
+        _log.warning("%s; so all of 'sensors' was ignored", error)
+        return ()
 
 
 def _references(entries: list[Entry], origin: Origin | None) -> dict[int, SurveyPoint]:
@@ -236,6 +319,14 @@ def write_site(path: Path | str, site: Site) -> None:
         place = _coordinates(position, site.reference_geodetic.get(address), site.origin)
         return {"address": _Quoted(format_address(address)), **place}
 
+    def sensor(own: Sensor) -> dict[str, Any]:
+        place = (
+            {} if own.position is None else _coordinates(own.position, own.geodetic, site.origin)
+        )
+        usual, keys = Sensor(own.id), [key for key in _READ_SENSOR if key != "sigma"]
+        given = {key: getattr(own, key) for key in keys if getattr(own, key) != getattr(usual, key)}
+        return {"id": _Quoted(own.id), **place, "sigma": float(own.sigma), **given}
+
     def drawn(part: Way | Area, **more: float) -> dict[str, Any]:
         own = {"name": _Quoted(part.name), **more, "points": part.points.round(2).tolist()}
         holes = [hole.round(2).tolist() for hole in part.holes] if isinstance(part, Area) else []
@@ -245,7 +336,7 @@ def write_site(path: Path | str, site: Site) -> None:
     has_holes = any(area.holes for area in layout.aprons + layout.buildings)
     needs_2 = has_holes or layout.pavements or any(extras.values())
     top: dict[str, Any] = {
-        "format": 3 if site.watches else 2 if needs_2 else 1,
+        "format": 3 if site.watches or site.sensors else 2 if needs_2 else 1,
         "name": _Quoted(site.name),
         "credit": _Quoted(layout.credit),
         "origin": dataclasses.asdict(site.origin) if site.origin else None,
@@ -257,6 +348,7 @@ def write_site(path: Path | str, site: Site) -> None:
     lists: dict[str, list[dict[str, Any]]] = {
         "stations": list(map(station, site.station_ids, site.station_positions)),
         "reference_transponders": [reference(*own) for own in site.reference_transponders.items()],
+        "sensors": list(map(sensor, site.sensors)),
         "runways": [drawn(way, width=way.width) for way in layout.runways],
         "taxiways": [drawn(way, width=way.width) for way in layout.taxiways],
         "aprons": [drawn(area) for area in layout.aprons],

@@ -70,7 +70,9 @@ def site_with(stations: Sequence[SurveyPoint], origin: Origin | None, **more: An
     )
 
 
-def check_stations(stations: Sequence[SurveyPoint], origin: Origin | None) -> None:
+def check_stations(
+    stations: Sequence[SurveyPoint], origin: Origin | None, noun: str = "station"
+) -> None:
     """Refuse too many stations, a repeated id and swapped coordinates. Warn of a far station."""
     if len(stations) > MAX_STATIONS:
         raise stations[MAX_STATIONS].error(f"more stations than the limit of {MAX_STATIONS}")
@@ -84,7 +86,7 @@ def check_stations(stations: Sequence[SurveyPoint], origin: Origin | None) -> No
         if abs(station.coordinates[0]) > 90:
             raise station.error("latitude is beyond 90°: are latitude and longitude swapped?")
     if geodetic:
-        _check_places(geodetic, origin)
+        _check_places(geodetic, origin, noun)
         _check_heights(geodetic)
 
 
@@ -101,7 +103,7 @@ def _check_heights(stations: Sequence[SurveyPoint]) -> None:
             _log.warning("%s", station.error(cause))
 
 
-def _check_places(stations: Sequence[SurveyPoint], origin: Origin | None) -> None:
+def _check_places(stations: Sequence[SurveyPoint], origin: Origin | None, noun: str) -> None:
     latitude, longitude, _ = np.array([station.coordinates for station in stations]).T
     given = earth_centred(latitude, longitude, 0.0)
     swapped = earth_centred(np.clip(longitude, -90, 90), latitude, 0.0)
@@ -113,7 +115,7 @@ def _check_places(stations: Sequence[SurveyPoint], origin: Origin | None) -> Non
             distance = np.linalg.norm(here - centre)
             if distance > 5 * max(usual, 2000.0) and np.linalg.norm(there - centre) < distance / 5:
                 raise station.error(
-                    f"station {quoted(station.name)} is {distance / 1000:.0f} km from the rest "
+                    f"{noun} {quoted(station.name)} is {distance / 1000:.0f} km from the rest "
                     "of the site: its latitude and longitude look swapped"
                 )
     for station, here in zip(stations, given, strict=True):

@@ -18,6 +18,10 @@ TALLEST_ANTENNA, STEEPEST_AIRFIELD = 10.0, 0.01
 WIDE_AREA_EXTENT = 30_000.0
 """Metres across beyond which a site without an antenna height is taken to watch airspace."""
 AIRPORT, AIRSPACE = WATCHED = "airport", "airspace"
+MLAT, ADSB = OWN_SOURCES = "mlat", "adsb"
+"""What stands in a report's `sources` beside the ids of sensors."""
+LONGEST_SENSOR_ID = 32
+"""Bytes of UTF-8, so that one fits in `sources` after `OWN_SOURCES`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +83,18 @@ class Sensor:
     sac: int | None = None
     sic: int | None = None
     """With `sac`, how ASTERIX names it."""
+    geodetic: tuple[float, ...] | None = None
+    """The latitude, longitude and height that the user gave. Only files use it."""
+
+
+def check_sensor_id(name: str) -> None:
+    """Refuse an id that could not stand in a report's `sources`."""
+    if name.lower() in OWN_SOURCES:
+        raise InputError(f"the id {quoted(name)} is reserved; give the sensor another")
+    if name.split() != [name] or not name.isprintable():
+        raise InputError(f"a sensor's id is one word, such as tug_lidar, and not {quoted(name)}")
+    if len(name.encode()) > LONGEST_SENSOR_ID:
+        raise InputError(f"the id {quoted(name)} is longer than {LONGEST_SENSOR_ID} bytes")
 
 
 def check_watches(watches: str | None, antenna_height: float | None) -> None:
