@@ -116,8 +116,11 @@ class Exporter(contextlib.ExitStack):
                 for send in self._blocks_to:
                     send(block)
         confirmed = reports[reports["state"] == TrackState.CONFIRMED]
-        if self._lines_to and self._origin and len(confirmed):
-            lines = basestation.lines(confirmed, self._origin)
+        if (
+            self._lines_to
+            and self._origin
+            and (lines := basestation.lines(confirmed, self._origin))
+        ):
             for send in self._lines_to:
                 send(lines)
 

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, TRUTH, AirGround, Rows, TrackState
+from mlat_ros.base.data import REPORT, TRUTH, AirGround, Rows, TrackState, is_measured
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.values import format_address
@@ -44,7 +44,11 @@ def _text_cell(word: bytes) -> str:
     return columns.to_text_cell(word.decode("ascii", "replace"))
 
 
-def _track_lines(reports: Rows, site: Site | None) -> bytes:
+def _sources_cell(words: bytes) -> str:
+    return columns.to_text_cell(words.decode(errors="ignore"))
+
+
+def _track_lines(reports: Rows, site: Site | None, with_sources: bool) -> bytes:
     covariance, origin = reports["position_covariance"], site.origin if site else None
     places = list(origin.to_geodetic(np.ascontiguousarray(reports["position"])).T) if origin else []
     return digits.lines(
@@ -58,20 +62,23 @@ def _track_lines(reports: Rows, site: Site | None) -> bytes:
         *(digits.fixed(values, 3) for values in places[2:]),
         *(digits.texts(reports[name], _text_cell) for name in ("callsign", "squawk")),
         digits.integers(reports["adsb_disagrees"]),
+        digits.texts(reports["sources"], _sources_cell) if with_sources else [],
     )
 
 
-def track_text(batches: Iterable[Rows], site: Site | None) -> Iterator[bytes]:
-    """Yield a header, and then for each batch the rows of reports that transmissions caused."""
+def track_text(
+    batches: Iterable[Rows], site: Site | None, with_sources: bool = False
+) -> Iterator[bytes]:
+    """Yield a header, and then for each batch the rows of reports that measurements caused."""
     geodetic = bool(site and site.origin)
     header = "time_ns,address,x,y,z,vx,vy,vz,var_x,cov_xy,var_y" + ",latitude,longitude" * geodetic
     header += ",state,track_id,duplicate_address,on_ground" + ",altitude" * geodetic
-    yield f"{header},callsign,squawk,adsb_disagrees\n".encode()
+    yield f"{header},callsign,squawk,adsb_disagrees{',sources' * with_sources}\n".encode()
     for batch in batches:
-        caused = np.flatnonzero(batch["transmission"] >= 0)
+        caused = np.flatnonzero(is_measured(batch))
         starts = range(0, len(caused), _MOST_AT_ONCE)
         parts = (batch.take(caused[first : first + _MOST_AT_ONCE]) for first in starts)
-        yield b"".join(_track_lines(part, site) for part in parts)
+        yield b"".join(_track_lines(part, site, with_sources) for part in parts)
 
 
 def tracks_format(path: Path, site: Site | None) -> str:
@@ -84,15 +91,20 @@ def tracks_format(path: Path, site: Site | None) -> str:
 
 
 def write_tracks(
-    path: Path | str, batches: Rows | Iterable[Rows], site: Site | None = None
+    path: Path | str,
+    batches: Rows | Iterable[Rows],
+    site: Site | None = None,
+    *,
+    with_sources: bool = False,
 ) -> None:
-    """Write a row for each report that a transmission caused, or a map's line for each track."""
+    """Write a row for each report that a measurement caused, or a map's line for each track."""
     path, pieces = Path(path), [batches] if isinstance(batches, np.ndarray) else batches
     suffix = tracks_format(path, site)
     if suffix in MAPS and site and site.origin:
-        write_file(path, (kml_text if suffix == ".kml" else geojson_text)(pieces, site.origin))
+        text = kml_text if suffix == ".kml" else geojson_text
+        write_file(path, text(pieces, site.origin, with_sources))
     else:
-        write_table(path, track_text(pieces, site))
+        write_table(path, track_text(pieces, site, with_sources))
 
 
 def _parse_flag(cell: str) -> bool:
@@ -125,6 +137,15 @@ def _parse_squawk(cell: str) -> bytes:
     return match[1].zfill(4).encode()
 
 
+def _parse_sources(cell: str) -> bytes:
+    """Keep as many whole names as a report holds."""
+    words = " ".join(columns.from_text_cell(cell).split()).encode(errors="replace")
+    if cell.lower() in columns.NO_VALUE:
+        return b""
+    most = REPORT["sources"].itemsize
+    return words if len(words) <= most else words[: most + 1].rpartition(b" ")[0]
+
+
 def _parse_state(cell: str) -> int:
     with contextlib.suppress(KeyError):
         return TrackState[cell.strip().upper()]
@@ -146,7 +167,7 @@ def _reports(table: Table) -> Rows:
     reports = np.zeros(len(table.lines), REPORT)
     reports["state"], reports["on_ground"] = TrackState.CONFIRMED, 1
     reports["position"] = table.stacked("x", "y", "z")
-    for name in (*_KEYS, *_FLAGS, "state", "callsign", "squawk"):
+    for name in (*_KEYS, *_FLAGS, "state", "callsign", "squawk", "sources"):
         reports[name] = table.columns.get(name, reports[name])
     for axis, name in enumerate(("vx", "vy", "vz")):
         reports["velocity"][:, axis] = table.columns.get(name, 0.0)
@@ -184,12 +205,14 @@ def spool_tracks(
         "adsb_disagrees": flag,
         "callsign": columns.Categories(_parse_callsign, object, default=b""),
         "squawk": columns.Categories(_parse_squawk, object, default=b""),
+        "sources": columns.Categories(_parse_sources, object, default=b""),
     }
     motion = "vx", "vy", "vz", "var_x", "cov_xy", "var_y"
     optional |= dict.fromkeys(motion, columns.Numbers(1e30, default=0))
     if origin := site and site.origin:
         optional |= {n: columns.Numbers(360, np.nan, n) for n in ("latitude", "longitude")}
-    spool, kinds = _Distinct(REPORT), {"tracks": _KEYS | dict.fromkeys("xyz", number)}
+    keys = _KEYS | {"address": columns.ADDRESSES_OR_NONE}
+    spool, kinds = _Distinct(REPORT), {"tracks": keys | dict.fromkeys("xyz", number)}
     for path, own in each_file(expanded(paths), progress):
         for table in TableReader(path, kinds, optional, names).blocks(own):
             if origin and _is_of_another_site(table, origin):

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import Booleans, Rows, TrackState
+from mlat_ros.base.data import NAMELESS, Booleans, Rows, TrackState
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.names import name_of
 from mlat_ros.base.units import FOOT
@@ -94,10 +94,14 @@ class Encoder:
         correlation = min(max(xy / (xx * yy) ** 0.5, -1.0), 1.0) if min(xx, yy) > 1e-30 else 0.0
         sigmas = [_scaled(max(v, 0.0) ** 0.5, 0.25, 16, signed=False) for v in (xx, yy)]
         ended, coasting = int(state == TrackState.ENDED), int(state != TrackState.CONFIRMED)
+        address = int(report["address"])
+        # Systems in service set MS to 1 for Mode S, though some decoders say otherwise.
+        # A nameless track has OT, for another technology, and no transponder to set a ground bit.
+        mode_s = int(address != NAMELESS)
+        technology = (0, mode_s, 0, 0, 0, 0, 1 - mode_s, None)
         items: dict[str, Any] = {
             "010": self._source,
-            # Systems in service set MS to 1 for Mode S, though some decoders say otherwise.
-            "020": ((0, 1, 0, 0, 0, 0, 0, None), (0, 0, 0, ground_bit, 0, 0, 0, None)),
+            "020": (technology, (0, 0, 0, ground_bit & mode_s, 0, 0, 0, None)),
             "140": _time_of_day(int(report["time_ns"])),
             "042": (_scaled(x, 0.5, 24), _scaled(y, 0.5, 24)),
             "161": (0, number),
@@ -118,7 +122,7 @@ class Encoder:
                 items["105"] = _scaled(place[2] / FOOT, 6.25, 16)
         if (squawk := bytes(report["squawk"])) and not squawk.strip(b"01234567"):
             items["070"] = (0, 0, 1, 0, int(squawk, 8))  # Not from this very transmission.
-        if (address := int(report["address"])) <= MAX_ADDRESS:  # Readers take it to be ICAO's.
+        if NAMELESS < address <= MAX_ADDRESS:  # Readers take it to be ICAO's.
             items["220"] = address
         if report["callsign"]:
             items["245"] = (2, 0, _characters(bytes(report["callsign"])))  # From the transponder.

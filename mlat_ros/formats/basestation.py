@@ -2,7 +2,7 @@
 
 import math
 
-from mlat_ros.base.data import Rows
+from mlat_ros.base.data import NAMELESS, Rows
 from mlat_ros.base.names import is_non_icao, name_of
 from mlat_ros.base.times import format_time
 from mlat_ros.base.units import FOOT, KNOT
@@ -17,7 +17,9 @@ def _field(text: bytes) -> str:
 
 
 def lines(reports: Rows, origin: Origin) -> bytes:
-    """Return a line for each `TargetReports` row."""
+    """Return a line for each `TargetReports` row that has an address, which the format needs."""
+    if not len(reports := reports[reports["address"] != NAMELESS]):
+        return b""
     places, axes = origin.to_geodetic(reports["position"]), origin.axes_at(reports["position"])
     rows = []
     for report, (latitude, longitude, _), own in zip(reports, places, axes, strict=True):

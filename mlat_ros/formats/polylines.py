@@ -9,13 +9,16 @@ from xml.sax.saxutils import escape
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, split_runs
+from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, is_measured, split_runs
 from mlat_ros.base.times import format_time
 from mlat_ros.base.values import format_address
 from mlat_ros.site.geodesy import Origin, geoid_height
 from mlat_ros.storage.spool import Spool, sorted_by
 
-_FIELDS = "time_ns", "address", "track_id", "position", "state", "on_ground", "callsign", "squawk"
+_FIELDS = (
+    *("time_ns", "address", "track_id", "position", "state", "on_ground"),
+    *("callsign", "squawk", "sources"),
+)
 _VERTEX = np.dtype([("line", "i8"), *((name, REPORT[name]) for name in _FIELDS)])
 _NOT_XML = re.compile("[\x00-\x1f\ud800-\udfff\ufffe\uffff]")
 _KML_COLOURS = {"confirmed": "ff00a5ff", "tentative": "80c0c0c0"}  # Alpha, blue, green, red.
@@ -28,7 +31,7 @@ def _by_track(batches: Iterable[Rows]) -> Iterator[Rows]:
     spool = Spool(_VERTEX, key="line")
     numbers: dict[tuple[int, int], int] = {}
     for batch in batches:
-        reports = batch[(batch["transmission"] >= 0) & np.isfinite(batch["position"]).all(axis=1)]
+        reports = batch[is_measured(batch) & np.isfinite(batch["position"]).all(axis=1)]
         rows, keys = np.empty(len(reports), _VERTEX), reports[["address", "track_id"]].tolist()
         rows["line"] = [numbers.setdefault(key, len(numbers)) for key in keys]
         for name in _FIELDS:
@@ -42,7 +45,7 @@ def _latest(words: Rows) -> str:
     return b"".join(words[words != b""][-1:]).decode("ascii", "replace")
 
 
-def _line(track: Rows, origin: Origin) -> tuple[dict[str, Any], Floats]:
+def _line(track: Rows, origin: Origin, with_sources: bool) -> tuple[dict[str, Any], Floats]:
     """Return a track's properties, and its longitudes, latitudes and ellipsoidal heights.
 
     A tentative report may be far off, so it is drawn only if the track has no other.
@@ -50,10 +53,11 @@ def _line(track: Rows, origin: Origin) -> tuple[dict[str, Any], Floats]:
     confirmed = track["state"] != TrackState.TENTATIVE
     rows = track[confirmed] if confirmed.any() else track
     start, end = (format_time(t, "T") + "Z" for t in rows["time_ns"][[0, -1]])
+    address, track_id = format_address(int(track["address"][0])), int(track["track_id"][0])
     properties = {
-        "name": _latest(track["callsign"]) or format_address(int(track["address"][0])),
-        "address": format_address(int(track["address"][0])),
-        "track_id": int(track["track_id"][0]),
+        "name": _latest(track["callsign"]) or address or f"track {track_id}",
+        "address": address,
+        "track_id": track_id,
         "callsign": _latest(track["callsign"]),
         "squawk": _latest(track["squawk"]),
         "confirmed": bool(confirmed.any()),
@@ -61,6 +65,9 @@ def _line(track: Rows, origin: Origin) -> tuple[dict[str, Any], Floats]:
         "start": start,
         "end": end,
     }
+    if with_sources:
+        names = b" ".join(dict.fromkeys(track["sources"].tolist())).decode(errors="ignore")
+        properties["sources"] = " ".join(dict.fromkeys(names.split()))
     places = origin.to_geodetic(np.ascontiguousarray(rows["position"]))
     return properties, places[:, [1, 0, 2]]
 
@@ -93,10 +100,12 @@ def _geometry(points: Floats) -> str:
     return f'{{"type": "{kind}", "coordinates": {coordinates}}}'
 
 
-def geojson_text(batches: Iterable[Rows], origin: Origin) -> Iterator[str]:
+def geojson_text(
+    batches: Iterable[Rows], origin: Origin, with_sources: bool = False
+) -> Iterator[str]:
     yield '{"type": "FeatureCollection", "features": ['
     for number, track in enumerate(_by_track(batches)):
-        properties, points = _line(track, origin)
+        properties, points = _line(track, origin, with_sources)
         yield (
             f'{"," * bool(number)}\n{{"type": "Feature", "properties": {json.dumps(properties)}, '
             f'"geometry": {_geometry(points)}}}'
@@ -126,7 +135,7 @@ def _placemark(properties: dict[str, Any], points: Floats) -> str:
     )
 
 
-def kml_text(batches: Iterable[Rows], origin: Origin) -> Iterator[str]:
+def kml_text(batches: Iterable[Rows], origin: Origin, with_sources: bool = False) -> Iterator[str]:
     """KML's heights are above sea level, so the geoid's height at the origin is taken off."""
     yield '<?xml version="1.0" encoding="UTF-8"?>\n'
     yield '<kml xmlns="http://www.opengis.net/kml/2.2"><Document>\n'
@@ -135,7 +144,7 @@ def kml_text(batches: Iterable[Rows], origin: Origin) -> Iterator[str]:
         yield f'<Style id="{name}">{style}</Style>\n'
     geoid, has_flight = geoid_height(origin.latitude, origin.longitude), False
     for track in _by_track(batches):
-        properties, points = _line(track, origin)
+        properties, points = _line(track, origin, with_sources)
         has_flight |= not properties["on_ground"]
         yield _placemark(properties, points - [0, 0, geoid[0] if geoid else 0])
     yield "</Document></kml>\n"

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from mlat_ros.base.data import Booleans
+from mlat_ros.base.data import NAMELESS, Booleans
 from mlat_ros.base.errors import quoted
 from mlat_ros.base.names import named
 from mlat_ros.base.times import LIMIT_NS, UNITS, parse_time
@@ -177,24 +177,36 @@ def parse_target(cell: str) -> int:
 
 
 ADDRESSES = Categories(parse_target)
+ADDRESSES_OR_NONE = Categories(
+    lambda cell: NAMELESS if cell.lower() in NO_VALUE else parse_target(cell), default=NAMELESS
+)
 
 
-def stations(ids: Sequence[str]) -> Categories:
-    """Match cells to a site's stations, forgiving case and a number's lost leading zeros."""
+def id_matcher(ids: Sequence[str]) -> Callable[[str], int | None]:
+    """Return what finds a name among ids, forgiving case and a number's lost leading zeros."""
 
     def loosely(name: str) -> str:
         return name.lstrip("0") if name.isdigit() else name.casefold()
 
     exact = {name: index for index, name in enumerate(ids)}
 
-    def parse(cell: str) -> int:
-        name = from_text_cell(cell)
+    def find(name: str) -> int | None:
         if name in exact:
             return exact[name]
         similar = [index for other, index in exact.items() if loosely(other) == loosely(name)]
-        if len(similar) != 1:
+        return similar[0] if len(similar) == 1 else None
+
+    return find
+
+
+def stations(ids: Sequence[str]) -> Categories:
+    """Match cells to a site's stations."""
+    find = id_matcher(ids)
+
+    def parse(cell: str) -> int:
+        if (index := find(name := from_text_cell(cell))) is None:
             raise ValueError(f"station {quoted(name)} is not in the site")
-        return similar[0]
+        return index
 
     return Categories(parse)
 

@@ -111,6 +111,13 @@ def texts(values: NDArray[Any], word: Callable[[Any], str]) -> Words:
     return [own[which] for own in _packed([f",{word(value)}" for value in distinct.tolist()]).T]
 
 
+def blanked(words: Words, empty: Booleans) -> Words:
+    """Leave some cells of a column empty."""
+    return [
+        np.where(empty, 0 if n else _SIGNS[0], own).astype(np.uint32) for n, own in enumerate(words)
+    ]
+
+
 def lines(*columns: Words) -> bytes:
     """Join columns into lines of CSV."""
     words = [word for column in columns for word in column]

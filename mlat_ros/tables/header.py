@@ -27,6 +27,8 @@ _OURS |= {"station", "address", "reference", "altitude", "pressure_altitude"}
 _OURS |= {"id", "clock", "beast", "x", "y", "z", "latitude", "longitude", "height"}
 _OURS |= {"vx", "vy", "vz", "var_x", "cov_xy", "var_y", "state", "track_id"}
 _OURS |= {"duplicate_address", "on_ground", "callsign", "squawk", "adsb_disagrees"}
+_OF_DETECTIONS = {"sensor", "sigma", "length"}
+"""Ours only in a table of detections. In arrivals, `sensor` is a common name for the station."""
 _UNIT = re.compile(r"\s*[(\[](m|ns|us|ms|s|deg|°|utc)[)\]]$")
 _TIME_UNIT = re.compile(r"[(\[](us|ms|s|utc)[)\]]\s*$", re.IGNORECASE)
 _ALIASES = {"lat": "latitude", "lon": "longitude", "lng": "longitude", "long": "longitude"}
@@ -66,16 +68,16 @@ def parse_renames(text: ColumnNames) -> Renames:
         one, equals, other = map(column_name, item.partition("="))
         if not (equals and one and other):
             raise InputError(f"columns: {quoted(item)} is not THEIRS=OURS, as in rx=station")
-        if not {one, other} & _OURS:
+        if not {one, other} & (_OURS | _OF_DETECTIONS):
             hint = suggestion(other, _OURS) or suggestion(one, _OURS)
             raise InputError(f"columns: {quoted(item)} names no column of ours{hint}")
         pairs.append((one, other))
     return pairs
 
 
-def _ours(written: list[str], renames: Renames) -> tuple[list[str], dict[str, str]]:
-    given = {b: a for a, b in renames if a in _OURS and (b not in _OURS or a not in written)}
-    given |= {a: b for a, b in renames if b in _OURS and a in written}
+def _ours(written: list[str], renames: Renames, ours: set[str]) -> tuple[list[str], dict[str, str]]:
+    given = {b: a for a, b in renames if a in ours and (b not in ours or a not in written)}
+    given |= {a: b for a, b in renames if b in ours and a in written}
     given = {theirs: ours for theirs, ours in given.items() if theirs in written}
     # A column that is named by hand displaces those that could be taken for the same.
     chosen = set(given.values())
@@ -103,11 +105,15 @@ def find_header(
     Labels such as Time,Address,X,Y,Z give way to names in nanoseconds that follow before any row.
     """
     best, nearest, labels = (0, 2), "", None
+    ours = _OURS
+    if any("sensor" in required for required in kinds.values()):
+        # One --columns serves all tables, and sensor=station is meant for the arrivals.
+        ours = (_OURS | _OF_DETECTIONS) - {"station", "reference", *_SPELLINGS["toa_ns"]}
     for number, line in enumerate(lines[: MAX_TITLE_LINES + 1], 1):
         for delimiter in ",;\t|":
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             written = [column_name(cell) for cell in cells]
-            names, units = _ours(_without_doubles(written, cells), renames)
+            names, units = _ours(_without_doubles(written, cells), renames, ours)
             lacks = {kind: [n for n in kinds[kind] if n not in names] for kind in kinds}
             if whole := [kind for kind, missing in lacks.items() if not missing]:
                 in_ns = [k for k in whole if all(units.get(n, "ns") == "ns" for n in kinds[k])]

@@ -21,8 +21,8 @@ _ROWS = 32_768  # In a batch that is read.
 _BUFFER = 1 << 20  # Bytes that are read of a column at once, however large its row group.
 _ROW_GROUP = 8 << 20  # Bytes of CSV that are written as one row group.
 _FINE_NS = {"toa_ns": 1.0, "time_ns": 1e6}  # The coarsest steps that do no harm.
-_TEXT = ("address", "station", "state", "callsign", "squawk")
-_WHOLE = ("time_ns", "toa_ns", "track_id", "duplicate_address", "on_ground", "adsb_disagrees")
+_TEXT = ("address", "station", "state", "callsign", "squawk", "sensor", "sources")
+_WHOLE = ("time_ns", "toa_ns", "track_id", "duplicate_address", "on_ground", "adsb_disagrees", "id")
 
 _log = logging.getLogger(__name__)
 

@@ -94,14 +94,16 @@ class TableReader:
 
     def __init__(
         self,
-        path: Path,
+        file: Path | InputFile,
         kinds: Kinds,
         optional: Mapping[str, Converter] | None = None,
         columns: ColumnNames = "",
         strict: bool = False,
     ) -> None:
         self._kinds, self._renames = kinds, parse_renames(columns)
-        self.path, self._source, self._strict = path, InputFile(path), strict
+        self._source = file if isinstance(file, InputFile) else InputFile(file)
+        self.path = path = self._source.path
+        self._strict = strict
         self._parquet: ParquetReader | None = None
         self._line = self._rows = self._dropped_count = 0
         self._dropped: _Faults = {}
@@ -131,6 +133,11 @@ class TableReader:
                     *(path, quoted(similar[0]), name),
                 )
         self._splitter = Splitter(path, header, 1 + max(map(header.names.index, self._required)))
+
+    @property
+    def dropped(self) -> int:
+        """How many bad rows were left out so far."""
+        return self._dropped_count
 
     def _find_header(self, blocks: Iterator[bytes]) -> tuple[Header, Iterator[bytes]]:
         """Also return the blocks below it."""
