@@ -99,6 +99,11 @@ class InputFile:
             raise InputError(f"{self.path}: the zip is encrypted; unpack it first")
         return tables[0]
 
+    @property
+    def head(self) -> bytes:
+        """The first bytes of the content, until it is read."""
+        return self._head
+
     def rewound(self) -> IO[bytes]:
         """Return the content as a file that can seek. A stream is copied to a temporary one."""
         is_whole_file = self._stream is self._file and self._file.seekable()
