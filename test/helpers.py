@@ -15,7 +15,7 @@ from mlat_ros import (
     read_site,
     simulate,
 )
-from mlat_ros.base.data import REPORT, TRUTH
+from mlat_ros.base.data import REPORT, TRUTH, is_measured
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.evaluation.errors import match
 from mlat_ros.evaluation.results import write_scores
@@ -130,5 +130,5 @@ def health(site, batch):
 
 def write_report(folder, reports, truth, site):
     """Score each tracker's reports, write the report, and return the metrics."""
-    spools = {n: Spool(REPORT, [own[own["transmission"] >= 0]]) for n, own in reports.items()}
+    spools = {n: Spool(REPORT, [own[is_measured(own)]]) for n, own in reports.items()}
     return write_scores(folder, spools, Spool(TRUTH, [truth]), site)

@@ -10,9 +10,9 @@ pytest.importorskip("rs1090")
 
 from export_helpers import exported, feet, ground_bit, item, records, signed
 
-from helpers import AIRPORT, ROOT, SECOND, ring
+from helpers import AIRPORT, EPOCH, ROOT, SECOND, ring
 from mlat_ros import TrackState, Transmissions, read_recording, read_tracks, write_site
-from mlat_ros.base.data import REPLY_DETAILS, REPORT, AirGround
+from mlat_ros.base.data import NAMELESS, REPLY_DETAILS, REPORT, AirGround
 from mlat_ros.base.names import named
 from mlat_ros.base.units import FOOT
 from mlat_ros.export.target_reports import TargetReports
@@ -195,3 +195,19 @@ def test_a_bag_keeps_what_transponders_stated_and_the_stations_corrections(tmp_p
     assert batch.corrections.view(float).tolist() == [0, 0, 0, 0, 1, 2, 3, 4] * 2
     silent, stated = batch.details.tolist()
     assert (np.isnan(silent[0]), silent[1:], stated) == (True, (0, 0, 0), (-7.62, 2, 4, 0xA3))
+
+
+def test_a_nameless_track_has_no_address_in_asterix_and_no_basestation_line():
+    reports = np.zeros(2, REPORT)
+    reports["time_ns"], reports["track_id"], reports["address"] = (
+        EPOCH,
+        [1, 2],
+        [0xABC123, NAMELESS],
+    )
+    reports["state"] = reports["on_ground"] = 1
+    reports["transmission"], reports["sources"] = -1, b"smr"
+    sent = [(item(own, "220").hex(), item(own, "020").hex()) for own in records(exported(reports))]
+    assert sent == [("abc123", "4110"), ("", "0300")]
+    rows = TargetReports(len(AIRPORT.station_ids)).of(reports)
+    (line,) = basestation.lines(rows, AIRPORT.origin).splitlines()
+    assert (line.split(b",")[4], basestation.lines(rows[1:], AIRPORT.origin)) == (b"ABC123", b"")

@@ -6,10 +6,12 @@ import shutil
 import numpy as np
 import pytest
 from test_evaluation import reported
+from test_fusion_scores import fed
 
-from helpers import AIRPORT, hear, merged, straight, track, write_report
+from helpers import AIRPORT, ROOT, hear, merged, straight, track, write_report
 from mlat_ros.base.data import TRUTH
 from mlat_ros.base.names import named
+from mlat_ros.files.tracks import write_tracks
 
 playwright = pytest.importorskip("playwright.sync_api")
 
@@ -104,3 +106,24 @@ def test_every_figure_shows_on_a_phone_under_its_heading(browser, tmp_path):
     cell = page.locator(".wide td").nth(1)
     assert cell.evaluate("cell => getComputedStyle(cell, '::before').content") == '"RMSE"'
     assert cell.inner_text() == "1234"
+
+
+def test_the_player_shows_nameless_tracks_their_sources_and_detections(browser, mlat, tmp_path):
+    path, site = straight(np.arange(40), (450, 450, 4), (0, 0, 0)), ROOT / "test/stored/3/site.yaml"
+    reports = fed(path, 7)
+    reports["sources"][20:] = NASTY
+    write_tracks(tmp_path / "t.csv", reports, with_sources=True)
+    (tmp_path / "d.csv").write_text(f"time_ns,sensor,x,y\n{path['time_ns'][24]},smr,300,600\n")
+    flags = "--site", site, "--detections", tmp_path / "d.csv", "--output", tmp_path
+    mlat("evaluate", tmp_path / "t.csv", *flags)
+    page = opened(browser, tmp_path, 800)
+    for time, sources, has_detection in ((5, "smr", False), (25, NASTY, True), (35, NASTY, False)):
+        page.locator("#time").evaluate(f"slider => {{ slider.value = {time}; slider.oninput(); }}")
+        page.click("#stage")
+        assert page.inner_text("#details").startswith("Nameless, track 7 of t: confirmed")
+        assert page.inner_text("#details").endswith(f"Fed by {sources}.")
+        pictures = set()
+        for _ in range(2):
+            page.click("#showDetections")
+            pictures.add(page.locator("#stage").evaluate("stage => stage.toDataURL()"))
+        assert len(pictures) == 1 + has_detection

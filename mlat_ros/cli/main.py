@@ -121,6 +121,12 @@ _COMMANDS: dict[tuple[str, str, str], list[Argument]] = {
             action="append",
         ),
         _path("--site FILE", "site file, for the map, the scorecard and geodetic truth"),
+        _path(
+            "--detections FILE",
+            "table of detections or CAT010 recording to show in the player; may be repeated",
+            action="append",
+        ),
+        _text("--date YYYY-MM-DD", "UTC day on which a CAT010 recording begins"),
         *(_FOLDER, _COLUMNS),
     ],
     ("benchmark", "benchmark", "rerun the paper's experiments"): [

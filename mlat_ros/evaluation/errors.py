@@ -53,12 +53,14 @@ def first_truths(pieces: Iterable[Rows]) -> Starts:
     return starts
 
 
-def truth_at(times_ns: Integers, path_ns: Integers, path: Floats) -> Floats:
+def truth_at(
+    times_ns: Integers, path_ns: Integers, path: Floats, longest_gap_ns: int = LONGEST_GAP_NS
+) -> Floats:
     """Return one target's positions at some times, and NaN where they are not known."""
     after = np.minimum(np.searchsorted(path_ns, times_ns), len(path_ns) - 1)
     before = np.maximum(after - 1, 0)
     ahead, behind = path_ns[after] - times_ns, times_ns - path_ns[before]
-    between = (ahead >= 0) & (behind >= 0) & (ahead + behind <= LONGEST_GAP_NS)
+    between = (ahead >= 0) & (behind >= 0) & (ahead + behind <= longest_gap_ns)
     nearer = np.abs(ahead) <= np.abs(behind)
     share = np.where(between, behind / np.maximum(ahead + behind, 1), nearer)
     positions = path[before] + share[:, None] * (path[after] - path[before])

@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Rows, TrackState
+from mlat_ros.base.data import NAMELESS, Floats, Rows, TrackState, is_measured
 from mlat_ros.evaluation.errors import Starts, first_truths, is_aloft, paired, with_truth
+from mlat_ros.evaluation.fusion import FusionScorer, is_fused
 from mlat_ros.evaluation.scorecard import Scorecard
 from mlat_ros.evaluation.statistics import WINDOW, ErrorStats
 from mlat_ros.site.model import Site
@@ -45,7 +46,8 @@ class ErrorBreakdown:
 class Scorer:
     """Scores one span of time after another. The rows that it is given reach `MARGIN_NS` beyond."""
 
-    def __init__(self, site: Site | None, starts: Starts) -> None:
+    def __init__(self, site: Site | None, starts: Starts, fused: bool = False) -> None:
+        self._fusion = FusionScorer(site) if fused else None
         self._site, self._starts, self._card = site, starts, Scorecard(site, starts)
         self._errors, self._reports, self._confirmed = ErrorBreakdown(site), 0, 0
         self._tracked, self._tracks = set[int](), set[tuple[int, int]]()
@@ -53,13 +55,16 @@ class Scorer:
     def add(self, reports: Rows, truth: Rows, span: Span) -> tuple[Rows, Rows]:
         """Return the span's own reports, each with an `ERROR` row, which is NaN without truth."""
         near = paired(reports, truth, self._site, self._starts)
+        if self._fusion:
+            self._fusion.add(reports, truth, span)
         own = within(reports["time_ns"], span)
         self._card.add(reports[own], near, truth, span)
         reports, errors = reports[own], with_truth(near[own])
         self._errors.add(errors)
-        self._reports += len(reports)
-        self._confirmed += int((reports["state"] == TrackState.CONFIRMED).sum())
-        self._tracks.update(reports[["address", "track_id"]].tolist())
+        named = reports["address"] != NAMELESS
+        self._reports += int(named.sum())
+        self._confirmed += int((reports["state"][named] == TrackState.CONFIRMED).sum())
+        self._tracks.update(reports[["address", "track_id"]][named].tolist())
         self._tracked.update(np.unique(errors["address"]).tolist())
         return reports, near[own]
 
@@ -74,11 +79,12 @@ class Scorer:
             **self._errors.all.figures(),
             **{name: part.figures() for name, part in self._errors.parts.items()},
             "scorecard": self._card.areas(),
+            **({"fusion": self._fusion.figures()} if self._fusion else {}),
         }
 
 
 def evaluate(reports: Rows, truth: Rows, site: Site | None = None) -> Evaluation:
-    """Score the reports that transmissions caused. `metrics` is one tracker's part of the JSON."""
-    scorer = Scorer(site, first_truths([truth]))
-    reports, errors = scorer.add(reports[reports["transmission"] >= 0], truth, ALL_TIME)
+    """Score the reports that measurements caused. `metrics` is one tracker's part of the JSON."""
+    scorer = Scorer(site, first_truths([truth]), is_fused([reports]))
+    reports, errors = scorer.add(reports[is_measured(reports)], truth, ALL_TIME)
     return Evaluation(reports, with_truth(errors), scorer.metrics())

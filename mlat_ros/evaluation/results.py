@@ -13,6 +13,7 @@ from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.times import format_time
 from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import HealthLog
+from mlat_ros.evaluation.fusion import is_fused
 from mlat_ros.evaluation.run import Run
 from mlat_ros.files.tracks import write_tracks
 from mlat_ros.site.model import Site
@@ -37,13 +38,18 @@ def score_files(folder: Path) -> list[Path]:
     return [folder / "metrics.json", folder / "report.html"]
 
 
+def write_spooled_tracks(path: Path, spool: Spool, site: Site | None) -> None:
+    write_tracks(path, spool.pieces(), site, with_sources=is_fused(spool.pieces()))
+
+
 def write_all_tracks(folder: Path, reports: Mapping[str, Spool], site: Site) -> None:
     for path, spool in zip(track_files(folder, reports), reports.values(), strict=True):
-        write_tracks(path, spool.pieces(), site)
+        write_spooled_tracks(path, spool, site)
 
 
 def _extent(spool: Spool) -> str:
-    addresses = map(format_address, dict.fromkeys(next(spool.pieces())["address"].tolist()))
+    first = dict.fromkeys(next(spool.pieces())["address"].tolist())
+    addresses = (format_address(address) or "none" for address in first)
     return (
         f"{format_time(spool.first)} to {format_time(spool.last)} UTC (time_ns "
         f"{spool.first} to {spool.last}; addresses {', '.join(list(addresses)[:3])})"
@@ -62,6 +68,13 @@ def why_unscored(name: str, reports: Spool, truth: Spool) -> str:
     )
 
 
+def _has_figures(own: Mapping[str, Any], has_truth: bool) -> bool:
+    fusion = own.get("fusion", {})
+    if has_truth:
+        return bool(own["count"] or fusion.get("found_seconds") or fusion.get("false_seconds"))
+    return bool(own["reports"] or fusion.get("nameless_reports"))
+
+
 def write_scores(
     folder: Path,
     spools: Mapping[str, Spool],
@@ -71,10 +84,12 @@ def write_scores(
     losses: Losses | None = None,
     progress: Progress = no_progress,
     must_meet: bool = False,
+    detections: Spool | None = None,
 ) -> dict[str, Any]:
     """Evaluate each tracker, and write metrics.json and report.html. Return the metrics.
 
     The truth may be empty. With `must_meet`, fail if no tracker has anything to show.
+    `detections` are only shown, in the player.
     """
     from mlat_ros.evaluation.report import report_page  # Matplotlib takes 0.5 s to import.
 
@@ -83,7 +98,7 @@ def write_scores(
     unscored = [
         why_unscored(name, spools[name], truth)
         for name, own in trackers.items()
-        if not own["count" if len(truth) else "reports"]
+        if not _has_figures(own, bool(len(truth)))
     ]
     # Against truth, having tracked nothing is a result too.
     is_blank = len(truth) and not any(map(len, spools.values()))
@@ -105,7 +120,7 @@ def write_scores(
     }
     metrics_path, report_path = score_files(folder)
     write_file(metrics_path, json.dumps(metrics, indent=2, allow_nan=False) + "\n")
-    write_file(report_path, report_page(run, metrics))
+    write_file(report_path, report_page(run, metrics, detections))
     return metrics
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from mlat_ros.base.data import Booleans, Floats, Rows, TrackState
 from mlat_ros.base.progress import Progress
 from mlat_ros.evaluation.errors import Starts, first_truths, is_aloft, with_truth
+from mlat_ros.evaluation.fusion import is_fused
 from mlat_ros.evaluation.metrics import Scorer, windowed_rmse
 from mlat_ros.evaluation.playback import PlaybackSamples
 from mlat_ros.evaluation.scorecard import AVERAGING_NS, REPORT_MARGIN_NS, TRUTH_MARGIN_NS
@@ -45,8 +46,8 @@ class ErrorSeries:
 class TrackerResult:
     """What the report keeps of one tracker."""
 
-    def __init__(self, site: Site | None, starts: Starts, start_ns: int) -> None:
-        self.scorer = Scorer(site, starts)
+    def __init__(self, site: Site | None, starts: Starts, start_ns: int, fused: bool) -> None:
+        self.scorer = Scorer(site, starts, fused)
         self.samples = PlaybackSamples(start_ns)
         self._site = site
         self.errors = {"on_ground": ErrorSeries(start_ns), "in_the_air": ErrorSeries(start_ns)}
@@ -66,7 +67,7 @@ class TrackerResult:
 
 
 class Run:
-    """The spools hold `TRUTH`, and the `REPORT` rows that transmissions caused."""
+    """The spools hold `TRUTH`, and the `REPORT` rows that measurements caused."""
 
     def __init__(
         self, reports: Mapping[str, Spool], truth: Spool, site: Site | None, progress: Progress
@@ -75,7 +76,10 @@ class Run:
         self.start_ns = min((spool.first for spool in timed), default=0)
         self.end_ns = max((spool.last for spool in timed), default=0)
         self.site, self.starts = site, first_truths(truth.pieces())
-        self.results = {name: TrackerResult(site, self.starts, self.start_ns) for name in reports}
+        self.fused = any(is_fused(spool.pieces()) for spool in reports.values())
+        self.results = {
+            name: TrackerResult(site, self.starts, self.start_ns, self.fused) for name in reports
+        }
         self.samples, self.truth = PlaybackSamples(self.start_ns), DecimatedRows(5)
         """Address, seconds and position."""
         cuts = np.concatenate([spool.cuts() for spool in (truth, *reports.values())])

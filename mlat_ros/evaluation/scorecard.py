@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Integers, Rows, TrackState
+from mlat_ros.base.data import NAMELESS, Floats, Integers, Rows, TrackState
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.evaluation.errors import (
     LONGEST_GAP_NS,
@@ -134,7 +134,7 @@ class Scorecard:
         """`reports` are the span's own. The `ERROR` rows `near`, and the truth, reach beyond it."""
         if not self._starts:  # With no truth at all, no report is known to be false.
             return
-        is_ghost = ~np.isin(reports["address"], list(self._starts))
+        is_ghost = ~np.isin(reports["address"], [NAMELESS, *self._starts])
         ghosts = reports["position"][is_ghost & (reports["state"] != TrackState.TENTATIVE)]
         good = near[near["horizontal"] <= FALSE_DISTANCE]
         good_ns = {address: good["time_ns"][own] for address, own in by_address(good)}

@@ -51,7 +51,7 @@ def _headline(name: str, own: Metrics, has_surface: bool) -> str:
 
 def _overall(name: str, own: Metrics) -> str:
     if not own["count"]:
-        return f"{name}: no report has truth"
+        return f"{name}: no {'named ' * ('fusion' in own)}report has truth"
     keys = "rmse", "rmse_3d", "median", "p95", "max"
     rmse, rmse_3d, median, p95, worst = (format_metres(own[key]) for key in keys)
     line = f"RMSE {rmse} (3-D {rmse_3d}), median {median}, 95% {p95}, max {worst}"
@@ -62,11 +62,25 @@ def _overall(name: str, own: Metrics) -> str:
 
 def _unscored(name: str, own: Metrics) -> str:
     if not own["reports"]:
-        return f"{name}: no reports"
+        return f"{name}: no {'named ' * ('fusion' in own)}reports"
     return (
         f"{name}: {_counted(own['tracks'], 'track')}, {_counted(own['reports'], 'report')}, "
         f"{own['confirmed_share']:.1%} confirmed"
     )
+
+
+def _fused(name: str, own: Metrics) -> list[str]:
+    line = f"{name}: {_counted(own['nameless_tracks'], 'nameless track')} confirmed"
+    if not own["seconds"]:
+        return [line]
+    whole, *parts = (
+        format_metres(own[key]) for key in ("gospa", "localisation", "missed", "false")
+    )
+    return [
+        f"{line}, GOSPA {whole} (localisation {parts[0]}, missed {parts[1]}, false {parts[2]})",
+        f"{name} swaps of identity: {_counted(own['track_changes'], 'change')} of a target's "
+        f"track, {_counted(own['on_other_target'], 'named track')} on another target",
+    ]
 
 
 def time_span(metrics: Metrics) -> str:
@@ -76,8 +90,9 @@ def time_span(metrics: Metrics) -> str:
 def summary(metrics: Metrics) -> Sequence[str]:
     """Return lines for a terminal: each tracker's settled RMSE, and then its overall figures."""
     trackers, has_surface = metrics["trackers"].items(), metrics["has_surface"]
+    fused = [line for n, own in trackers if "fusion" in own for line in _fused(n, own["fusion"])]
     if not metrics["has_truth"]:
         closing = f"{time_span(metrics)}. There is no truth, so no error was measured."
-        return [*(_unscored(name, own) for name, own in trackers), closing]
+        return [*(_unscored(name, own) for name, own in trackers), *fused, closing]
     leading = [_headline(n, own, has_surface) for n, own in trackers if own["settled"]["count"]]
-    return leading + [_overall(name, own) for name, own in trackers]
+    return leading + [_overall(name, own) for name, own in trackers] + fused

@@ -7,6 +7,8 @@
   const pen = stage.getContext("2d");
   const STATES = ["tentative", "confirmed", "coasting"];
   const LINGER = 11, TRAIL = 30, REACH = 16; // Seconds after a track's last point, and of trail; pixels.
+  const AFTERGLOW = 4; // Seconds for which a detection fades.
+  const SENSOR_COLOURS = ["#0b8043", "#8e24aa", "#00838f", "#a05a00"];
   let view, now = 0, playedAt = null, chosen = null, shown = [], grabbed = null;
 
   function fit() {
@@ -19,15 +21,24 @@
     stage.clientWidth / 2 + (x - view.x) * view.scale, stage.clientHeight / 2 - (y - view.y) * view.scale,
   ];
 
-  // The index of a track's last point up to now, or -1 if it is not there now.
-  function current(track) {
-    let [low, high] = [0, track.t.length];
+  // The index of the last of some times up to now, or -1.
+  function latest(times) {
+    let [low, high] = [0, times.length];
     while (low < high) {
       const middle = (low + high) >> 1;
-      if (track.t[middle] <= now) low = middle + 1; else high = middle;
+      if (times[middle] <= now) low = middle + 1; else high = middle;
     }
-    return low && now - track.t[low - 1] < LINGER ? low - 1 : -1;
+    return low - 1;
   }
+
+  // The index of a track's last point up to now, or -1 if it is not there now.
+  function current(track) {
+    const index = latest(track.t);
+    return now - track.t[index] < LINGER ? index : -1;
+  }
+
+  const sourcesOf = ({track, index, tracker}) => (track.sources ? tracker.sources[track.sources[index]] : "");
+  const sensorColour = (number) => SENSOR_COLOURS[number % SENSOR_COLOURS.length];
 
   function trace(points) {
     points.forEach(([x, y], i) => pen[i ? "lineTo" : "moveTo"](...pixel(x, y)));
@@ -62,6 +73,30 @@
     pen.fillText(length >= 1000 ? `${length / 1000} km` : `${+length.toPrecision(1)} m`, 12, stage.clientHeight - 20);
   }
 
+  // Names each sensor at its place, or in the corner if it has none.
+  function drawSensors() {
+    let unplaced = 0;
+    film.scenery.sensors.forEach(([name, place], number) => {
+      const [x, y] = place ? pixel(...place) : [14, 14 + 16 * unplaced++];
+      pen.fillStyle = sensorColour(number);
+      pen.beginPath(); [[0, -6], [5, 0], [0, 6], [-5, 0]].forEach(([right, down]) => pen.lineTo(x + right, y + down)); pen.fill();
+      pen.fillText(name, x + 8, y + 4);
+    });
+  }
+
+  function drawDetections({t, x, y, sensor}) {
+    pen.lineWidth = 1.5;
+    for (let i = latest(t); i >= 0 && t[i] > now - AFTERGLOW; i--) {
+      const [across, down] = pixel(x[i], y[i]);
+      pen.strokeStyle = sensorColour(sensor[i]);
+      pen.globalAlpha = 1 - (now - t[i]) / AFTERGLOW;
+      pen.beginPath();
+      for (const side of [-4, 4]) { pen.moveTo(across - 4, down - side); pen.lineTo(across + 4, down + side); }
+      pen.stroke();
+    }
+    pen.globalAlpha = 1;
+  }
+
   // Outlines an arrowhead that points the way a track has come over its last few points.
   function arrowhead(track, index, x, y, size) {
     const before = Math.max(index - 3, 0);
@@ -85,7 +120,9 @@
     pen.beginPath(); trace(points); pen.stroke();
     pen.setLineDash([]);
     pen.beginPath();
-    if (track.flying[index]) arrowhead(track, index, x, y, radius); else pen.arc(x, y, radius, 0, 7);
+    if (track.flying[index]) arrowhead(track, index, x, y, radius);
+    else if (track.address) pen.arc(x, y, radius, 0, 7);
+    else pen.rect(x - radius, y - radius, 2 * radius, 2 * radius);
     if (track.state[index] === 1) pen.fill(); else pen.stroke();
     return {track, index, x, y};
   }
@@ -93,8 +130,10 @@
   function drawLabels() {
     const boxes = [];
     pen.fillStyle = film.colours[0];
-    for (const {track, x, y} of shown.filter((own) => own.tracker === film.trackers[0])) {
-      const words = track.callsign || track.address, width = pen.measureText(words).width;
+    const first = shown.filter((own) => own.tracker === film.trackers[0]);
+    for (const own of first.sort((one, other) => !one.track.address - !other.track.address)) {
+      const {track, x, y} = own, name = track.callsign || track.address || `#${track.id}`;
+      const words = sourcesOf(own) ? `${name} · ${sourcesOf(own)}` : name, width = pen.measureText(words).width;
       if (boxes.some((b) => Math.abs(b.y - y) < 13 && x < b.x + b.width && b.x < x + width)) continue;
       boxes.push({x, y, width});
       pen.fillText(words, x + 9, y - 7);
@@ -103,16 +142,16 @@
 
   function describe() {
     const own = shown.find(({track}) => track === chosen);
-    let words = chosen ? `${chosen.address} is not tracked at this time.` : "Click a track for its details.";
+    let words = chosen ? `${chosen.address || `Track ${chosen.id}`} is not tracked at this time.` : "Click a track for its details.";
     if (own) {
       const {track, index: i} = own;
       pen.strokeStyle = "#1c2128"; pen.lineWidth = 1.5;
       pen.beginPath(); pen.arc(own.x, own.y, 10, 0, 7); pen.stroke();
       const place = film.tells_flying ? (track.flying[i] ? "In the air; " : "On the surface; ") : "";
-      const error = track.error[i] >= 0 ? `; error ${track.error[i]} m` : film.truth.length ? "; no truth" : "";
-      words = `${track.callsign} ${track.address}, track ${track.id} of ${own.tracker.name}: ${STATES[track.state[i]]}`
+      const error = track.error[i] >= 0 ? `; error ${track.error[i]} m` : film.truth.length && track.address ? "; no truth" : "";
+      words = `${track.callsign} ${track.address || "Nameless"}, track ${track.id} of ${own.tracker.name}: ${STATES[track.state[i]]}`
         + ` at ${track.t[i]} s. ${place}x ${track.x[i]}, y ${track.y[i]}, z ${track.z[i]} m; ${track.speed[i]} m/s;`
-        + ` sigma ${track.sigma[i]} m${error}.`;
+        + ` sigma ${track.sigma[i]} m${error}.${sourcesOf(own) && ` Fed by ${sourcesOf(own)}.`}`;
     }
     part("details").textContent = words.trim();
   }
@@ -124,6 +163,8 @@
     pen.font = "12px system-ui, sans-serif";
     pen.lineJoin = "round";
     drawScenery();
+    drawSensors();
+    if (part("showDetections")?.checked) drawDetections(film.detections);
     shown = [];
     for (let number = film.trackers.length - 1; number >= 0; number--) {
       if (!part(`show${number}`).checked) continue;
