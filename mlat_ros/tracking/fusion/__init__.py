@@ -1,0 +1,1 @@
+"""Detections of other sensors, joined to the tracks of the multilateration."""

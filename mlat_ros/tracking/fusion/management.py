@@ -1,0 +1,110 @@
+"""When a target that sensors see starts, is confirmed, merges with another, coasts and ends."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from mlat_ros.base.data import NAMELESS, TrackState
+from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.estimation.assignment import candidates
+from mlat_ros.estimation.body import Body
+from mlat_ros.site.model import Site
+from mlat_ros.tracking.fusion.association import GATE, plane
+from mlat_ros.tracking.fusion.channels import Channel, Detection
+from mlat_ros.tracking.fusion.target import OFFSET_SIGMA, Target
+from mlat_ros.tracking.fusion.update import note_height, note_sighting
+from mlat_ros.tracking.settings import TrackerSettings
+
+_SPEED_SIGMA = 25.0  # m/s, of a thing that has been seen once.
+_ANTENNA_VARIANCE, _UNKNOWN_HEIGHT = 4.0, 1e4  # m².
+_CONFIRMING_HITS = 5
+_MOVED_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 3.0, 1.0, 3.0  # The last is metres.
+_TENTATIVE_SCANS, _COASTING_SCANS = 2.5, 2.2  # That a target may go unseen.
+_SAME_VELOCITY = 2.0  # m/s, beyond the uncertainty.
+_MERGING_SECONDS = 3
+
+
+def started(detection: Detection, point: complex, channel: Channel, site: Site) -> Target:
+    """Return a tentative target at a detection's `point`, which has the sensor's bias removed."""
+    body = Body(detection.time_ns, point, 0j, detection.variance, _SPEED_SIGMA**2)
+    z, variance = site.antenna_height, _ANTENNA_VARIANCE
+    if z is None:
+        z, variance = float(site.station_positions[:, 2].mean()), _UNKNOWN_HEIGHT
+    target = Target(body, z, variance, site.has_surface, address=detection.address)
+    target.origin, target.born_ns = point, detection.time_ns
+    note_height(target, detection, site)
+    note_sighting(target, detection, channel)
+    return target
+
+
+def is_proven(target: Target, detection: Detection) -> bool:
+    """What never moves is clutter, unless it says who it is."""
+    if detection.address != NAMELESS:
+        return True
+    needed = max(_MOVED_SIGMAS * detection.variance**0.5, _MOVED_LENGTHS * target.length)
+    has_moved = abs(target.body.position - target.origin) > max(needed, _LEAST_MOVE)
+    return has_moved and target.hits >= _CONFIRMING_HITS and not target.companion
+
+
+def state_when_unseen(target: Target, now_ns: int, settings: TrackerSettings) -> TrackState | None:
+    """Return `ENDED`, `COASTING`, or None while its detections keep coming."""
+    scans = _COASTING_SCANS if target.track_id else _TENTATIVE_SCANS
+    due_ns = max(own.channel.after(own.time_ns, scans) for own in target.sightings.values())
+    unseen = (now_ns - target.detected_ns) / NANOSECONDS
+    if now_ns <= due_ns:
+        return None
+    if unseen > settings.track_timeout or not target.track_id:
+        return TrackState.ENDED
+    return TrackState.COASTING if unseen > settings.coast_after else None
+
+
+def _reach(target: Target) -> float:
+    """Return how far from its position a target's returns may lie."""
+    return max(target.length, 3 * OFFSET_SIGMA * bool(target.transponder))
+
+
+def _seniority(target: Target) -> tuple[bool, bool, int]:
+    return target.address != NAMELESS, target.confirmed, -target.born_ns
+
+
+def note_companions(targets: Sequence[Target], now_ns: int) -> None:
+    """Find the nameless targets that move with a senior one, and within its body."""
+    juniors = [own for own in targets if own.address == NAMELESS and own.hits > 1]
+    seniors = [own for own in targets if own.confirmed]
+    places, middles = (
+        [own.body.expected(now_ns, of_middle=True) for own in part] for part in (juniors, seniors)
+    )
+    radii = [_reach(own) + min(v, 100.0) ** 0.5 for own, (_, v) in zip(seniors, middles, strict=True)]
+    found: dict[Target, tuple[float, Target]] = {}
+    near = candidates(plane([p for p, _ in places]), plane([p for p, _ in middles]), np.array(radii))
+    for number, index in near:
+        junior, senior = juniors[number], seniors[index]
+        allowed = _SAME_VELOCITY + GATE / 2 * (junior.body.vv + senior.body.vv) ** 0.5
+        gap = abs(places[number][0] - middles[index][0])
+        is_alike = abs(junior.body.velocity - senior.body.velocity) < allowed
+        if is_alike and _seniority(senior) > _seniority(junior):
+            found[junior] = min(found.get(junior, (gap, senior)), (gap, senior), key=lambda o: o[0])
+    for junior in juniors:
+        senior = found[junior][1] if junior in found else None
+        junior.together = (junior.together * (senior is junior.companion) + 1) * bool(senior)
+        junior.companion = senior
+
+
+def merges(targets: Sequence[Target], now_ns: int) -> Iterator[tuple[Target, Target]]:
+    """Yield each nameless target that is the same thing as a senior one, and that one."""
+    for junior in targets:
+        if (senior := junior.companion) and junior.together >= _MERGING_SECONDS:
+            # Two things may stand side by side, unless one has only just begun to transmit.
+            is_one = junior.body.is_moving or senior.born_ns > junior.born_ns
+            if senior.address != NAMELESS and not senior.seen_by(now_ns) and is_one:
+                yield junior, senior
+
+
+def absorb(senior: Target, junior: Target, now_ns: int) -> None:
+    """Let a target that no sensor sees take over another's detections."""
+    senior.sightings, senior.hits = junior.sightings, junior.hits
+    senior.detected_ns, senior.length = junior.detected_ns, junior.length
+    if senior.sensitivity is not None:
+        (middle, variance), antenna = junior.body.expected(now_ns), senior.body.expected(now_ns)[0]
+        senior.body.offset, senior.body.dd = middle - antenna, variance
+        senior.body.pd = senior.body.vd = 0.0

@@ -1,0 +1,75 @@
+"""Updates targets with their detections, and from those that are heard, the sensors' biases."""
+
+import cmath
+import math
+from collections.abc import Iterable
+
+from mlat_ros.base.data import NAMELESS
+from mlat_ros.calibration.registration import Registration
+from mlat_ros.site.model import TALLEST_ANTENNA, Site
+from mlat_ros.tracking.fusion.association import Association, Innovation
+from mlat_ros.tracking.fusion.channels import Channel, Detection
+from mlat_ros.tracking.fusion.target import Sighting, Target
+
+_LENGTH_RATE = 0.1  # The newest detection's share in a target's length.
+_UNSEEN_CLIMB = 100.0  # m² a scan, for a target in the air whose height no sensor measures.
+
+
+def note_height(target: Target, detection: Detection, site: Site) -> None:
+    """On the ground, z is the site's antenna height, as for the multilateration."""
+    if math.isnan(detection.z):
+        target.z_variance += _UNSEEN_CLIMB * (site.has_surface and not target.on_ground)
+    elif not (target.on_ground and detection.z < target.z + 2 * TALLEST_ANTENNA):
+        target.z, target.z_variance, target.on_ground = detection.z, detection.variance, False
+
+
+def note_sighting(target: Target, detection: Detection, channel: Channel) -> None:
+    last = target.sightings.get(channel.index)
+    if last and detection.time_ns > last.time_ns:
+        channel.note_gap(detection.time_ns - last.time_ns)
+    target.hits = target.hits * bool(target.seen_by(detection.time_ns)) + 1
+    target.sightings[channel.index] = Sighting(channel, detection.time_ns, detection.id)
+    target.detected_ns = max(target.detected_ns, detection.time_ns)
+    if detection.length:
+        target.length += (detection.length - target.length) * (_LENGTH_RATE if target.length else 1)
+
+
+def _update_body(target: Target, detection: Detection, own: Innovation) -> float:
+    body, of_middle = target.body, detection.address == NAMELESS
+    point = body.expected(detection.time_ns, of_middle)[0] + own.error
+    return body.update(detection.time_ns, point, own.noise, of_middle)
+
+
+def update_targets(
+    found: Association, channel: Channel, registration: Registration, site: Site, now_ns: int
+) -> list[tuple]:
+    """Return what `learn_biases` takes."""
+    residuals = []
+    for target, detection, own in found.assigned:
+        body, is_heard = target.body, target.is_heard(now_ns) and not target.is_carried
+        gain = _update_body(target, detection, own)
+        note_sighting(target, detection, channel)
+        channel.identified += bool(target.transponder)
+        if is_heard and target.sensitivity is not None:
+            row = registration.jacobian(channel.index, detection.point, body.velocity)
+            row += target.sensitivity * (detection.address == NAMELESS)
+            target.sensitivity -= gain * row
+            residuals.append((row, own.error, own.variance))
+        elif not is_heard:
+            note_height(target, detection, site)
+            if body.is_moving:
+                target.turn_to(cmath.phase(body.velocity), body.vv / abs(body.velocity) ** 2)
+    return residuals
+
+
+def learn_biases(
+    registration: Registration,
+    targets: Iterable[Target],
+    channel: Channel,
+    residuals: list[tuple],
+    now_ns: int,
+) -> None:
+    change = registration.update(now_ns, channel.period, residuals)
+    for target in targets:
+        if target.sensitivity is not None:
+            target.body.offset += complex(target.sensitivity @ change)
