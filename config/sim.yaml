@@ -59,6 +59,13 @@
     # (by 30 m), unstable (15 times the noise), step (250 ns), drift (0.1 ppm), thermal (a swing of
     # 1 ppm in ten minutes) or rate (a Beast counter at 20 MHz, for the whole run).
     # faults: ["RX3 missurveyed 20 70", "RX5 silent 40"]
+    # Transponders that fall silent, each 'ADDRESS START [END]' in seconds. Addresses count up from
+    # 3C0001.
+    # outages: ["3C0003 20 50"]
+    # Whether to add a surface radar, a tug with a lidar, and vans with no transponder.
+    sensors: false
+    # With sensors, the number of vans. The first crosses a runway.
+    vans: 3
     # The share of aircraft in Beast streams whose ADS-B states a false circle.
     spoofed_share: 0.0
     # The share of aircraft in Beast streams whose ADS-B positions have a GNSS height.

@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from mlat_ros.base.data import Booleans, Floats
 from mlat_ros.base.errors import InputError, quoted, suggestion
-from mlat_ros.simulation.settings import SimulatorSettings, parse_fault
+from mlat_ros.simulation.settings import SimulatorSettings, parse_fault, parse_outage
 from mlat_ros.simulation.traffic import Emissions
 from mlat_ros.site.model import Site
 from mlat_ros.site.shadows import Shadows
@@ -40,6 +40,7 @@ class Radio:
         self._blocked = random.random(shape) < settings.blocked_share
         self._delays = random.uniform(settings.least_delay, settings.greatest_delay, shape)
         self._wander = np.random.default_rng([settings.seed, 2])
+        self._outages = [parse_outage(text) for text in settings.outages]
         self._faults = [parse_fault(text) for text in settings.faults]
         for fault in self._faults:
             if fault.station not in site.station_ids:
@@ -82,6 +83,9 @@ class Radio:
         delay_ns += site.delays_ns() + self._offsets_ns + drifted_ns
         heard = (missed >= settings.missed_share) & site.within_horizon(emissions.position)
         heard &= ~(shadowed & (lost < settings.shadow_loss_share))
+        for address, start, end in self._outages:
+            during = (emissions.seconds >= start) & (emissions.seconds < end)
+            heard[during & (emissions.address == address)] = False
         direct = ~(blocked | is_garbled | (nlos_ns > site.timing_sigma_ns))
         arrivals = Receptions(delay_ns, heard, direct)
         self._apply_faults(arrivals, emissions, noise)

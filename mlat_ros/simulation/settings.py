@@ -1,11 +1,12 @@
 """What users can set in the simulator."""
 
 from dataclasses import dataclass
+from math import inf
 from typing import NamedTuple
 
 from mlat_ros.base.errors import InputError, quoted
 from mlat_ros.base.settings import Settings, setting
-from mlat_ros.base.values import parse_number
+from mlat_ros.base.values import parse_address, parse_number
 
 FAULT_SIZES = {
     "silent": 0.0,
@@ -35,7 +36,7 @@ def parse_fault(text: str) -> StationFault:
         kind, sized, given = words[split].partition("=") if split >= 1 else ("", "", "")
         if kind in FAULT_SIZES:
             try:
-                times = [parse_number(word) for word in words[split + 1 :]] + [float("inf")]
+                times = [parse_number(word) for word in words[split + 1 :]] + [inf]
                 size = parse_number(given) if sized else FAULT_SIZES[kind]
             except ValueError:
                 break
@@ -48,6 +49,25 @@ def parse_fault(text: str) -> StationFault:
     raise InputError(
         f"parameter 'faults': {quoted(text)} is not 'STATION KIND[=SIZE] START [END]', "
         f"where KIND is one of {', '.join(FAULT_SIZES)}"
+    )
+
+
+class Outage(NamedTuple):
+    address: int
+    start: float
+    end: float
+
+
+def parse_outage(text: str) -> Outage:
+    try:
+        address, *words = text.split()
+        start, end = map(parse_number, words) if len(words) != 1 else (parse_number(*words), inf)
+        if start < end:
+            return Outage(parse_address(address), start, end)
+    except ValueError:
+        pass
+    raise InputError(
+        f"parameter 'outages': {quoted(text)} is not 'ADDRESS START [END]', as in '3C0003 20 50'"
     )
 
 
@@ -117,6 +137,15 @@ class SimulatorSettings(Settings):
         "thermal (a swing of 1 ppm in ten minutes) or rate (a Beast counter at 20 MHz, for the "
         "whole run).",
     )
+    outages: tuple[str, ...] = setting(
+        (),
+        "Transponders that fall silent, each 'ADDRESS START [END]' in seconds. Addresses count "
+        "up from 3C0001.",
+    )
+    sensors: bool = setting(
+        False, "Whether to add a surface radar, a tug with a lidar, and vans with no transponder."
+    )
+    vans: int = setting(3, "With sensors, the vans. The first crosses a runway.", limits=(0, 200))
     spoofed_share: float = _share(
         0.0, "aircraft in Beast streams whose ADS-B states a false circle."
     )
@@ -130,3 +159,5 @@ class SimulatorSettings(Settings):
             raise InputError("parameter 'greatest_delay': must not be below least_delay")
         for text in self.faults:
             parse_fault(text)
+        for text in self.outages:
+            parse_outage(text)

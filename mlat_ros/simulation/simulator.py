@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from mlat_ros.base.data import TRUTH, Booleans, Floats, Rows, Transmissions
+from mlat_ros.base.data import NO_DETECTIONS, TRUTH, Booleans, Floats, Rows, Transmissions
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.simulation.radio import Radio
+from mlat_ros.simulation.sensors import Sensed, Sensors
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.traffic import Emissions, Traffic
+from mlat_ros.simulation.tug import NO_POSES
 from mlat_ros.site.model import Site
 
 START_NS = 1000 * NANOSECONDS
@@ -23,12 +25,31 @@ _LAPSE, _ALTIMETER_ERROR = 0.02, 8.0  # Of the height; and metres either way, fo
 _STEADY_DRIFT_NS = 1000.0  # Beyond this drift, a stamp must be a reading of its station's clock.
 
 
-class Simulation(NamedTuple):
+class _Tables(NamedTuple):
     transmissions: Transmissions
     truth: Rows
-    """A `TRUTH` row for each aircraft's transmission, heard or not."""
+    """A `TRUTH` row for each aircraft's transmission, heard or not, and rows for vehicles."""
     direct: Booleans
     """For each reception, whether it came by the direct path. Only an oracle may look."""
+
+
+class Simulation(_Tables):
+    """It unpacks as a tuple of three. `detections` and `poses` go by name."""
+
+    detections: Rows = NO_DETECTIONS
+    """`DETECTION` rows in time order, of the sensors of `with_sensors(site)`."""
+    poses: Rows = NO_POSES
+    """The tug's true `POSE` at each scan of its lidar."""
+
+    def __new__(
+        cls, *tables: Any, detections: Rows = NO_DETECTIONS, poses: Rows = NO_POSES, **named: Any
+    ) -> "Simulation":
+        run = super().__new__(cls, *tables, **named)
+        run.detections, run.poses = detections, poses
+        return run
+
+    def _replace(self, **changes: Any) -> "Simulation":
+        return Simulation(**self._asdict() | vars(self) | changes)
 
     @classmethod
     def join(cls, parts: Sequence["Simulation"]) -> "Simulation":
@@ -36,22 +57,28 @@ class Simulation(NamedTuple):
             Transmissions.join([part.transmissions for part in parts]),
             np.concatenate([part.truth for part in parts]),
             np.concatenate([part.direct for part in parts]),
+            detections=np.concatenate([part.detections for part in parts]),
+            poses=np.concatenate([part.poses for part in parts]),
         )
 
 
 class Simulator:
     def __init__(self, site: Site, settings: SimulatorSettings) -> None:
         self._site, self._settings = site, settings
-        traffic, radio = map(np.random.default_rng, np.random.SeedSequence(settings.seed).spawn(2))
+        seeds = np.random.SeedSequence(settings.seed).spawn(2)
+        traffic, radio, same_traffic = map(np.random.default_rng, (*seeds, seeds[0]))
         self._reports = np.random.default_rng([settings.seed, 3])
         self._traffic, self._radio = Traffic(site, settings, traffic), Radio(site, settings, radio)
+        self._sensors = Sensors(site, settings, same_traffic) if settings.sensors else None
 
     def seconds(self, start_ns: int = START_NS) -> Iterator[Simulation]:
         """Yield each second in turn, without end if the duration is 0."""
         duration, second = self._settings.duration or math.inf, 0
         while second < duration:
+            end = min(second + 1, duration)
+            run = self._hear(self._traffic.until(end), start_ns)
+            yield _with(run, self._sensors.sense(second, end, start_ns)) if self._sensors else run
             second += 1
-            yield self._hear(self._traffic.until(min(second, duration)), start_ns)
 
     def _hear(self, emissions: Emissions, start_ns: int) -> Simulation:
         time_ns = start_ns + np.rint(emissions.seconds * 1e9).astype(np.int64)
@@ -91,6 +118,12 @@ class Simulator:
         biased = self._site.geodetic(position)[:, 2] + self._settings.pressure_bias
         altitudes[sent] = _in_steps(biased + _LAPSE * position[:, 2] + error)
         return altitudes
+
+
+def _with(run: Simulation, sensed: Sensed) -> Simulation:
+    truth = np.concatenate([run.truth, sensed.truth])
+    truth = truth[np.argsort(truth["time_ns"], kind="stable")]
+    return run._replace(truth=truth, detections=sensed.detections, poses=sensed.poses)
 
 
 def _in_steps(altitudes: Floats) -> Floats:

@@ -1,6 +1,7 @@
 """Who transmits when, and from where."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,19 +32,31 @@ class Emissions(NamedTuple):
 
 
 @dataclass
-class _Aircraft:
+class Aircraft:
     address: int
     mission: Mission
     started: float
     next_time: float
     height_offset: float
+    appears: float
+
+    @property
+    def leaves(self) -> float:
+        return self.started + self.mission.trajectory.duration
 
 
 class Traffic:
     """Keeps a fixed number of aircraft present: when one has left, the next appears."""
 
-    def __init__(self, site: Site, settings: SimulatorSettings, random: Generator) -> None:
+    def __init__(
+        self,
+        site: Site,
+        settings: SimulatorSettings,
+        random: Generator,
+        on_planned: Callable[[Aircraft], None] = lambda _: None,
+    ) -> None:
         self._site, self._settings, self._random = site, settings, random
+        self._on_planned = on_planned
         self._paper = settings.scenario == "paper"
         self._planner, self._created = Planner(site, settings, random), 0
         self._slots = [self._new(0.0, under_way=True) for _ in range(settings.aircraft)]
@@ -51,15 +64,18 @@ class Traffic:
             self._slots.append(self._named(self._planner.parked(), 0.0, random.uniform(0, 5)))
         self._reference_times = dict.fromkeys(site.reference_transponders, 0.0)
 
-    def _named(self, mission: Mission, started: float, first_time: float) -> _Aircraft:
+    def _named(self, mission: Mission, started: float, first_time: float) -> Aircraft:
         while _FIRST_ADDRESS + self._created in self._site.reference_transponders:
             self._created += 1
         self._created += 1
         spread = 0.0 if self._paper else min(self._site.extent / 20, 2.0)
         offset = self._random.uniform(-spread, spread)
-        return _Aircraft(_FIRST_ADDRESS + self._created - 1, mission, started, first_time, offset)
+        address = _FIRST_ADDRESS + self._created - 1
+        aircraft = Aircraft(address, mission, started, first_time, offset, max(started, 0.0))
+        self._on_planned(aircraft)
+        return aircraft
 
-    def _new(self, now: float, under_way: bool = False) -> _Aircraft:
+    def _new(self, now: float, under_way: bool = False) -> Aircraft:
         if self._paper:
             return self._named(self._planner.on_runway(self._settings.interval), now, now)
         mission, behind = self._planner.moving(self._created), 0.0
@@ -77,10 +93,10 @@ class Traffic:
     def _gap(self, interval: float) -> float:
         return interval if self._paper else interval * self._random.uniform(0.8, 1.2)
 
-    def _transmit_times(self, aircraft: _Aircraft, until: float) -> list[float]:
+    def _transmit_times(self, aircraft: Aircraft, until: float) -> list[float]:
         """Return the aircraft's transmission times before `until`, or before its mission's end."""
         times, mission = [], aircraft.mission
-        end = min(until, aircraft.started + mission.trajectory.duration)
+        end = min(until, aircraft.leaves)
         while aircraft.next_time < end - 1e-7:
             times.append(aircraft.next_time)
             if aircraft.next_time - aircraft.started >= mission.parked_from:

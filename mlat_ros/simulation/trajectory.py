@@ -1,8 +1,9 @@
 """Turns a route into motion that an aircraft could follow."""
 
+import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -48,6 +49,19 @@ class Trajectory:
         share = share * (2 * before + (after - before) * share) / (before + after)
         start, end = self.points[index - 1], self.points[index]
         return start + share[:, None] * (end - start)
+
+    @functools.cached_property
+    def _courses(self) -> tuple[Floats, Floats]:
+        """The middle time and the direction of each step that moves."""
+        east, north = np.diff(self.points, axis=0).T
+        if not (moves := np.hypot(east, north) > 0).any():
+            return np.zeros(1), np.zeros(1)
+        middles = (self.times[1:] + self.times[:-1]) / 2
+        return middles[moves], np.unwrap(np.arctan2(north, east)[moves])
+
+    def headings(self, times: Any) -> Any:
+        """Return radians anticlockwise from east, with no jumps. What never moves faces east."""
+        return np.interp(times, *self._courses)
 
 
 def _resample(legs: Sequence[Leg], spacing: float) -> tuple[Floats, Floats, Floats]:
