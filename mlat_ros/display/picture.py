@@ -5,8 +5,8 @@ from itertools import cycle
 
 import numpy as np
 
-from mlat_ros.base.data import TrackState
-from mlat_ros.display import traffic
+from mlat_ros.base.data import Rows, TrackState
+from mlat_ros.display import sensors, traffic
 from mlat_ros.display.airport import runway_names
 from mlat_ros.display.canvas import QUIET, Canvas
 from mlat_ros.display.fit import TrafficFit
@@ -38,6 +38,7 @@ class Picture:
         self.main = self.trackers[0] if self.trackers else TargetSet("tracks", QUIET, 15)
         self.data_age = DataAge(steady)
         self.fit = TrafficFit(site, steady)
+        self._detections = sensors.RecentDetections(site)
         self.rmse: dict[str, dict[str, float]] = {}
         """By tracker, and then for the surface, the air and all."""
         self._health: Health = {}
@@ -48,8 +49,13 @@ class Picture:
     def note_health(self, health: Health, steady: float) -> None:
         self._health, self._health_at = health, steady
 
+    def note_detections(self, rows: Rows, now_ns: int) -> None:
+        """Take `DETECTION` rows. `now_ns` is on the clock that `refresh` is given."""
+        self._detections.note(rows, now_ns)
+
     def refresh(self, now_ns: int, steady: float) -> None:
         self._steady = steady
+        self._detections.refresh(now_ns)
         for targets in (self.truth, *self.trackers):
             targets.refresh(now_ns, self.settings.max_drawn)
         if self.site.wide_area:
@@ -83,8 +89,9 @@ class Picture:
     def draw_labels(self, canvas: Canvas) -> None:
         placer, site = self._placers.setdefault(canvas.view, LabelPlacer()), self.site
         stations, runways = station_boxes(canvas, site, self._health), runway_names(canvas, site)[1]
+        fixed = np.vstack([stations, runways, sensors.sensor_boxes(canvas, site)])
         self._unlabelled[canvas.view] = traffic.draw_labels(
-            canvas, self.main, placer, np.vstack([stations, runways]), site, self._tint
+            canvas, self.main, placer, fixed, site, self._tint
         )
 
     def draw_truth(self, canvas: Canvas) -> None:
@@ -113,6 +120,10 @@ class Picture:
     def draw_stations(self, canvas: Canvas) -> None:
         draw_stations(canvas, self.site, self.health)
 
+    def draw_detections(self, canvas: Canvas) -> None:
+        sensors.draw_sensors(canvas, self.site)
+        sensors.draw_detections(canvas, self._detections, self.site)
+
     def draw_status(self, canvas: Canvas) -> None:
         states, entries = self.main.reports["state"], []
         confirmed, plural = (states == TrackState.CONFIRMED).sum(), "s" * (len(states) != 1)
@@ -129,10 +140,12 @@ class Picture:
             rmse = self.rmse.get(targets.source, self.rmse.get(targets.name))
             figures = f": {rmse_words(rmse, self.site.has_surface)}" if rmse else ""
             entries.append((targets.source + figures, targets.tint))
+        entries += [(f"{name}: detections", tint) for name, tint in sensors.sensor_key(self.site)]
         draw_legend(canvas, entries if whole else [])
 
 
-LAYERS: dict[str, tuple[Callable[[Picture, Canvas], None], int]] = {
+Layers = dict[str, tuple[Callable[[Picture, Canvas], None], int]]
+LAYERS: Layers = {
     "aircraft": (Picture.draw_aircraft, 1),
     "labels": (Picture.draw_labels, 1),
     "truth": (Picture.draw_truth, 1),
@@ -144,3 +157,9 @@ LAYERS: dict[str, tuple[Callable[[Picture, Canvas], None], int]] = {
     "status": (Picture.draw_status, 1),
 }
 """By name, how to draw it, and at every how many frames."""
+SENSOR_LAYERS: Layers = {"detections": (Picture.draw_detections, 1)}
+
+
+def layers_of(site: Site) -> Layers:
+    """Return the layers to publish. A site with no sensors has no topics for them."""
+    return LAYERS | SENSOR_LAYERS if site.sensors else LAYERS

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import REPORT, Rows, TrackState
+from mlat_ros.base.data import NAMELESS, REPORT, Rows, TrackState
 
 _STALE_NS = 12_000_000_000
 _TRAIL_POINTS = 60
@@ -45,8 +45,10 @@ class TargetSet:
                 self.by_id.pop(track_id, None)
                 continue
             target = self.by_id.get(track_id)
-            if not target or target.address != address:  # A restarted tracker numbers them anew.
+            # A restarted tracker numbers them anew. A nameless track may gain an identity.
+            if not target or target.address not in (address, NAMELESS):
                 target = self.by_id[track_id] = Target(address)
+            target.address = address
             target.report, target.heard_ns, target.downweighted = report, now_ns, stations
             trail, target.position = target.trail, position
             while trail and not 0 <= time_ns - trail[0][0] <= trail_ns:

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mlat_ros.base.data import Floats, Rows, TrackState
+from mlat_ros.base.data import NAMELESS, Floats, Rows, TrackState
 from mlat_ros.base.values import format_address
 from mlat_ros.display.canvas import DOUBTED, Canvas, colour
-from mlat_ros.display.labels import LabelPlacer, half_sizes, readable
+from mlat_ros.display.labels import LabelPlacer, ascii_text, half_sizes, readable
 from mlat_ros.display.targets import TargetSet
 from mlat_ros.display.triangles import DISC, box
 from mlat_ros.display.units import Units
@@ -22,6 +22,7 @@ AIRCRAFT_LENGTH = 40.0
 _LABEL_SIZE = 10.0
 _SYMBOL_SIZE = 16.0  # Thousandths of the view, for a symbol that is not to scale: 19 pixels.
 _LEAST_SEEN = 8.0  # Thousandths of the view. A smaller aircraft is marked by a dot.
+_LEAST_FRAME = 10.0  # Thousandths of the view, so that a detection shows within it.
 _UNKNOWN_HEADING = 1.0  # rad^2.
 _WIDEST_ELLIPSE = 0.15  # Of the view. A wider one would say nothing that "tentative" does not.
 _FEW = 5  # Tracks that keep their paths when it is busy.
@@ -36,6 +37,10 @@ _AIRCRAFT = 0.5 * np.array(
 )
 _ARROW = 0.5 * np.array([[(1, 0), (-1, 0.75), (-0.45, 0)], [(1, 0), (-0.45, 0), (-1, -0.75)]])
 _CROSS = box(([-0.5, -0.12], [-0.12, -0.5]), ([0.5, 0.12], [0.12, 0.5]))
+_FRAME = box(
+    ([-0.5, -0.5, -0.5, 0.32], [-0.5, 0.32, -0.32, -0.32]),
+    ([0.5, 0.5, -0.32, 0.5], [-0.32, 0.5, 0.32, 0.32]),
+)
 _ROUND = np.exp(2j * np.pi * np.arange(21) / 20)
 
 
@@ -45,13 +50,19 @@ def aircraft_length(canvas: Canvas, site: Site) -> float:
     return AIRCRAFT_LENGTH * canvas.scale if at_an_airport else _SYMBOL_SIZE * canvas.unit
 
 
-def _stamped(outline: Floats, places: Floats, headings: Any = 0.0) -> Floats:
+def _stamped(outline: Floats, places: Floats, headings: Any = 0.0, sizes: Any = 1.0) -> Floats:
     """Return a copy of some triangles at each place. What is too high gets another on the map."""
-    turned = np.exp(1j * np.broadcast_to(headings, len(places)))[:, None, None]
+    turned = (sizes * np.exp(1j * np.broadcast_to(headings, len(places))))[:, None, None]
     corners = (outline[..., 0] + 1j * outline[..., 1]) * turned
     flat = np.stack([corners.real, corners.imag, np.zeros(corners.shape)], axis=-1)
     copies, high = flat + places[:, None, None], places[:, 2] > CEILING
     return np.concatenate([copies, copies[high] * (1, 1, 0)]).reshape(-1, 3, 3)
+
+
+def _frame_sizes(canvas: Canvas, reports: Rows) -> Floats:
+    """Return the side of the square that stands for each track, if it is nameless."""
+    lengths = np.nan_to_num(reports["length"].astype(float), posinf=0.0)
+    return np.maximum(lengths * canvas.scale, _LEAST_FRAME * canvas.unit)
 
 
 def draw_dots(
@@ -67,7 +78,8 @@ def draw_dots(
 def draw_aircraft(canvas: Canvas, targets: TargetSet, reports: Rows, site: Site, tint: str) -> None:
     """Targets beyond `reports` are dots. One that has not moved has no heading, and is a disc.
 
-    What flies over an airport is an arrowhead, or with no heading a cross.
+    What flies over an airport is an arrowhead, or with no heading a cross. A nameless track
+    is a hollow square.
     """
     share = 1.0 if targets.is_main else 0.8
     length, symbol = aircraft_length(canvas, site) * share, _SYMBOL_SIZE * canvas.unit * share
@@ -75,9 +87,14 @@ def draw_aircraft(canvas: Canvas, targets: TargetSet, reports: Rows, site: Site,
     places = canvas.heights.drawn(reports["position"])
     sure = reports["state"] == TrackState.CONFIRMED
     headings, headed = reports["heading"], reports["heading_variance"] < _UNKNOWN_HEADING
+    nameless = reports["address"] == NAMELESS
     for number, (alike, alpha) in enumerate(((sure, 1.0), (~sure, 0.5))):
         group, shade = f"{targets.name} aircraft", colour(tint, alpha)
-        own, up = alike & ~flying, alike & flying
+        own, up = alike & ~flying & ~nameless, alike & flying & ~nameless
+        if (boxed := alike & nameless).any():
+            turns, sizes = np.where(headed, headings, 0.0), _frame_sizes(canvas, reports[boxed])
+            frames = _stamped(_FRAME, places[boxed], turns[boxed], sizes)
+            canvas.triangles(f"{targets.name} nameless", frames, shade, targets.level, number)
         if up.any():
             arrows = _stamped(_ARROW * symbol, places[up & headed], headings[up & headed])
             both = np.concatenate([arrows, _stamped(_CROSS * symbol, places[up & ~headed])])
@@ -95,13 +112,27 @@ def draw_aircraft(canvas: Canvas, targets: TargetSet, reports: Rows, site: Site,
     draw_dots(canvas, targets, 6.0 if targets.is_main else 4.0, len(reports))
 
 
+def _name(address: int, track_id: int) -> str:
+    if address == NAMELESS:
+        return f"track {track_id}"
+    return readable(format_address(address), f"{address:X}")[:24]
+
+
 def _words(report: Any, height: float, units: Units) -> str:
-    address, callsign, squawk, state, duplicate, disagrees, on_ground, (vx, vy, _) = report
-    name = callsign.decode() or readable(format_address(address), f"{address:X}")[:24]
+    address, callsign, squawk, state, duplicate, disagrees, *rest = report
+    on_ground, (vx, vy, _), track_id, sources = rest
+    name = callsign.decode() or _name(address, track_id)
     notes = [TrackState(state).name.lower()] * (state != TrackState.CONFIRMED)
     notes += ["duplicate"] * duplicate + ["ADS-B disagrees"] * disagrees
     motion = units.motion((vx * vx + vy * vy) ** 0.5, None if on_ground else height)
-    return "\n".join(filter(None, (f"{name} {squawk.decode()}".strip(), motion, " ".join(notes))))
+    feeds = "+".join(sources.decode(errors="ignore").split())
+    lines = (
+        f"{name} {squawk.decode()}".strip(),
+        motion,
+        feeds and ascii_text(feeds),
+        " ".join(notes),
+    )
+    return "\n".join(filter(None, lines))
 
 
 def draw_labels(
@@ -112,13 +143,14 @@ def draw_labels(
     reports = reports[np.argsort(-(np.abs(reports["velocity"]).sum(axis=1) // 20), kind="stable")]
     places = canvas.heights.drawn(reports["position"])
     fields = ["address", "callsign", "squawk", "state", "duplicate_address", "adsb_disagrees"]
-    rows = reports[[*fields, "on_ground", "velocity"]].tolist()
+    rows = reports[[*fields, "on_ground", "velocity", "track_id", "sources"]].tolist()
     # Over a wide area the picture's ground is at the origin's height, which may be a mountain's.
     ups = (site.geodetic(reports["position"]) if site.wide_area else places)[:, 2].tolist()
     texts = [_words(row, up, canvas.units) for row, up in zip(rows, ups, strict=True)]
     height = _LABEL_SIZE * canvas.unit
     halves = half_sizes(texts, height)
     sizes = 0.45 * np.where(reports["on_ground"], length, _SYMBOL_SIZE * canvas.unit)
+    sizes = np.where(reports["address"] == NAMELESS, _frame_sizes(canvas, reports) / 2, sizes)
     marks = np.column_stack([places[:, :2], sizes, sizes])
     middles = placer.place(reports["track_id"].tolist(), marks, halves, fixed, height)
     shown = np.flatnonzero(~np.isnan(middles[:, 0]))
