@@ -24,16 +24,16 @@ class ServiceArea:
     def __init__(self, site: Site, parked: Floats) -> None:
         """`parked` holds the places of the aircraft that never move."""
         self._layout = layout = site.layout
-        ways = shapely.MultiLineString([way.points for way in layout.runways + layout.taxiways])
+        ways = [shapely.LineString(way.points) for way in layout.runways + layout.taxiways]
         stands = shapely.points(np.reshape([(own.x, own.y) for own in layout.stands], (-1, 2)))
-        lanes = shapely.union_all([ways, *stands, *shapely.shortest_line(stands, ways)])
+        lanes = [*ways, *stands, *shapely.shortest_line(stands, shapely.MultiLineString(ways))]
         self._solid = covered(layout.buildings).buffer(_FROM_WALLS)
         self._solid |= shapely.MultiPoint(parked).buffer(CLEARANCE)
         self._barred = self._solid | paved(layout.runways).buffer(CLEARANCE)
-        self._no_stopping = self._solid | lanes.buffer(_SET_BACK)
+        self._no_stopping = self._solid | shapely.union_all(shapely.buffer(lanes, _SET_BACK))
         shapely.prepare([self._solid, self._barred, self._no_stopping])
         pavement = movement_area(site)
-        work = shapely.union_all(stands).buffer(_AROUND_STANDS)
+        work = shapely.union_all(shapely.buffer(stands, _AROUND_STANDS))
         for area in (work, pavement.buffer(_HOLD_SHORT) if layout.taxiways else pavement):
             if (free := area - self._no_stopping - self._barred).area > CLEARANCE**2:
                 break
