@@ -1,13 +1,17 @@
 """Transmissions through the tracker to their outputs. It reads no clock and opens nothing.
 
 `mlat track`, `mlat live` and the tracker node each give it their input, and say where reports go.
+If sensors are fused, the tracker's reports pass through the fusion on their way.
 """
 
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
-from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
+import numpy as np
+
+from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import HealthLog, StationStatus
@@ -20,6 +24,9 @@ from mlat_ros.tracking.problems import PROBLEMS
 from mlat_ros.tracking.smoother import Smoother
 from mlat_ros.tracking.tracker import Tracker
 
+if TYPE_CHECKING:
+    from mlat_ros.tracking.fusion.fusion import Fusion
+
 Send = Callable[[Rows, Transmissions | None, Floats | None], None]
 """Takes labelled reports, the batch that caused them if one did, and that batch's weights."""
 
@@ -28,7 +35,10 @@ _log = logging.getLogger(__name__)
 
 
 class Pipeline:
-    """`send_stations` gets the stations' health before each `send`, and `on_reset` a cause."""
+    """`send_stations` gets the stations' health before each `send`, and `on_reset` a cause.
+
+    Only a pipeline that is `fused` takes detections, which are of the site's sensors.
+    """
 
     def __init__(
         self,
@@ -36,20 +46,37 @@ class Pipeline:
         send: Send,
         send_stations: Callable[[Sequence[StationStatus]], None] | None = None,
         on_reset: Callable[[str], None] = _log.info,
+        fused: bool = False,
     ) -> None:
         self.tracker, self.labeller, self.health = tracker, Labeller(), HealthLog()
         self.time_ns = 0
         """How far the data's time has come."""
         self._send, self._send_stations, self._on_reset = send, send_stations, on_reset
         self._skipped_before: Counter[str] = Counter()
+        self.fusion: Fusion | None = None
+        if fused or tracker.settings.fuse_adsb:
+            from mlat_ros.tracking.fusion import fusion  # SciPy's solvers are slow to import.
+
+            self.fusion = fusion.Fusion(tracker.site, tracker.settings)
+
+    def detect(self, detections: Rows, now_ns: int | None = None) -> None:
+        """Queue `DETECTION` rows until the data's time reaches them. Live, give the present."""
+        assert self.fusion
+        self.fusion.queue.push(detections, now_ns)
+
+    def note(self, replies: Rows) -> None:
+        """Take `REPLY` rows, before the transmissions that they belong to."""
+        self.labeller.note(replies)
+        if self.fusion:
+            self.fusion.note_claims(replies)
 
     def track(self, batch: Transmissions, replies: Rows = NO_OBSERVATIONS.replies) -> Rows:
         """Track a batch that is in time order. After a jump back in time, `reset` first."""
-        self.labeller.note(replies)
+        self.note(replies)
         if batch.size:
             self.time_ns = int(batch.time_ns[-1])
         reports, weights = self.tracker.update(batch)
-        return self._sent(reports, batch, weights)
+        return self._sent(self._fused(reports, self.time_ns - 1), batch, weights)
 
     def smooth(self, pieces: Iterable[Observations], progress: Progress | None) -> Iterator[Rows]:
         """As `track` for each piece, with the estimates of the whole recording."""
@@ -68,21 +95,39 @@ class Pipeline:
             )
         smoother = Smoother(self.tracker, batches, progress or no_progress)
         for batch, (replies, reports, weights, stations) in zip(batches, live, strict=True):
-            self.labeller.note(replies)
-            yield self._sent(smoother.improve(reports, batch.size), batch, weights, stations)
+            self.note(replies)
+            reports = self._fused(smoother.improve(reports, batch.size), int(batch.time_ns[-1]) - 1)
+            yield self._sent(reports, batch, weights, stations)
 
     def advance(self, time_ns: int, grace_ns: int = 0) -> Rows:
         """Let time pass unheard. Transmissions may still come for the last `grace_ns` of it."""
         self.time_ns = max(time_ns, self.time_ns)
-        return self._sent(self.tracker.advance(time_ns - grace_ns))
+        return self._sent(self._fused(self.tracker.advance(time_ns - grace_ns), time_ns - grace_ns))
+
+    def finish(self) -> Rows:
+        """Fuse the detections that follow a recording's last transmission."""
+        if self.fusion and self.fusion.queue.last_ns >= self.time_ns:
+            return self.advance(self.fusion.queue.last_ns)
+        return np.zeros(0, REPORT)
+
+    def current(self, time_ns: int) -> Rows:
+        """Return a labelled report of each live track, predicted to a time."""
+        reports = self.tracker.current(time_ns)
+        return self.labeller.peek(self.fusion.current(reports, time_ns) if self.fusion else reports)
+
+    @property
+    def live_tracks(self) -> int:
+        return self.tracker.live_tracks + (self.fusion.tracks_of_its_own if self.fusion else 0)
 
     def reset(self, cause: str) -> int:
         """End all tracks and forget the stations. Return how many tracks there were."""
-        ended = self.tracker.current(self.time_ns)
+        ended = self.current(self.time_ns)
         ended["state"] = TrackState.ENDED
         self._sent(ended)
         self._skipped_before = self.skipped()
         self.tracker.reset()
+        if self.fusion:
+            self.fusion.reset()
         self.health = HealthLog()
         self._on_reset(cause)
         return len(ended)
@@ -108,6 +153,9 @@ class Pipeline:
                 continue
             passing = " for a time" * bool(alarm.end_ns)
             _log.warning("station %s%s: %s", alarm.station, passing, alarm.cause)
+
+    def _fused(self, reports: Rows, until_ns: int) -> Rows:
+        return self.fusion.update(reports, until_ns) if self.fusion else reports
 
     def _sent(
         self,

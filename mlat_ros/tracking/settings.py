@@ -60,6 +60,9 @@ class TrackerSettings(Settings):
     learn_offsets: bool = setting(
         True, "Whether m_ekf learns the stations' fixed delays from the traffic."
     )
+    fuse_adsb: bool = setting(
+        False, "Whether ADS-B positions that agree with a track are fused, and not only compared."
+    )
     clock_wander_ns: float = setting(
         0.1,
         "The clock filter's process noise: how much a station's drift changes in a second.",

@@ -4,11 +4,9 @@ The cycle is that of the multilateration: predict, associate, update, manage, ca
 the data's time alone, and no report waits for a detection.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from mlat_ros.base.data import NAMELESS, REPORT, Report, Rows, TrackState
+from mlat_ros.base.data import DETECTION, NAMELESS, REPORT, Report, Rows, TrackState
 from mlat_ros.base.records import as_records, blank, blanks
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.registration import Registration
@@ -22,11 +20,13 @@ from mlat_ros.tracking.settings import TrackerSettings
 
 FIRST_TRACK_ID = 1_000_000_001
 """Of the tracks that sensors start, so that those of the multilateration keep their ids."""
+ADSB = Sensor("adsb", sigma=15.0, starts_tracks=False)
 
 
 class Fusion:
-    def __init__(self, site: Site, settings: TrackerSettings, sensors: Sequence[Sensor]) -> None:
+    def __init__(self, site: Site, settings: TrackerSettings) -> None:
         self.site, self.settings = site, settings
+        sensors = site.sensors + (ADSB,) * settings.fuse_adsb
         self.queue, self.registration = ScanQueue(sensors), Registration(sensors)
         self._ground = np.nan if site.antenna_height is None else site.antenna_height
         self._last_track_id, self._reports = FIRST_TRACK_ID - 1, list[Report]()
@@ -41,8 +41,18 @@ class Fusion:
         self._time_ns = self._tick_ns = NEVER_NS
 
     @property
-    def carried_tracks(self) -> int:
-        return sum(own.is_carried and own.track_id > 0 for own in self._targets)
+    def tracks_of_its_own(self) -> int:
+        """Count those that the multilateration does not have."""
+        return sum(own.track_id > 0 and not own.transponder for own in self._targets)
+
+    def note_claims(self, replies: Rows) -> None:
+        """Queue the ADS-B positions among `REPLY` rows, if the settings ask for that."""
+        if self.settings.fuse_adsb:
+            claims = replies[~np.isnan(replies["claimed"][:, 0])]
+            rows = np.zeros(len(claims), DETECTION)
+            rows[["time_ns", "address", "position"]] = claims[["time_ns", "address", "claimed"]]
+            rows["sensor"], rows["id"] = len(self.site.sensors), -1
+            self.queue.push(rows, None)
 
     def update(self, reports: Rows, until_ns: int) -> Rows:
         """Take the multilateration's next reports, and the detections that wait up to a time."""
@@ -71,7 +81,7 @@ class Fusion:
     def _catch_up(self, time_ns: int) -> None:
         """Work through the scans and the whole seconds up to a time."""
         while True:
-            if not any(True for _ in self._targets):
+            if not self._targets:
                 self._tick_ns = max(self._tick_ns, _next_second(min(self.queue.next_ns, time_ns)))
             if (due_ns := min(self.queue.next_ns, self._tick_ns)) > time_ns:
                 break
