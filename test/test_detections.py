@@ -148,6 +148,11 @@ def test_bad_rows_are_counted_and_a_missing_sensor_is_named(tmp_path, caplog):
         read_detections(saved(tmp_path, TABLE + "3,gate,1,1\n"), SITE)
 
 
+def test_an_address_that_a_spreadsheet_spoilt_is_refused(tmp_path):
+    with pytest.raises(InputError, match=r"line 5, column address: .*spreadsheet"):
+        read_detections(saved(tmp_path, TABLE.replace("3C0001", "1.23E+47")), SITE)
+
+
 def fused_reports():
     reports = np.zeros(5, REPORT)
     reports["time_ns"], reports["track_id"] = EPOCH + np.arange(5) * SECOND, [1, 1, 2, 2, 2]

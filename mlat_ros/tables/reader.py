@@ -254,7 +254,7 @@ class TableReader:
                 continue
             row, count = int(own.bad.argmax()), int((own.bad & ~dropped).sum())
             fault = name, int(lines[row]), count, f"{table.place(row, name)}: {own.cause}"
-            if name not in self._required:
+            if name not in self._required and not own.fatal:
                 _count(self._ignored, *fault)
             elif count or own.fatal:
                 self._note(*fault, own.fatal)
