@@ -29,6 +29,10 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/TrackDetailsArray.msg
   msg/TrackErrors.msg
   msg/TrackErrorsArray.msg
+  msg/TrackSources.msg
+  msg/TrackSourcesArray.msg
+  msg/TrackedObject.msg
+  msg/TrackedObjectArray.msg
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs
 )
 

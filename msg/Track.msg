@@ -9,10 +9,13 @@ uint8 COASTING=2
 # The last report with this track_id.
 uint8 ENDED=3
 
+# The address of a track with no identity. There are such tracks only where sensors are fused.
+uint32 NAMELESS=4294967295
+
 # The time at which the pose holds: that of the transmission, if one caused this report.
 builtin_interfaces/Time stamp
 
-# The 24-bit address of the transponder, or the number of a name: see Reply.
+# The 24-bit address of the transponder, or the number of a name: see Reply. Or NAMELESS.
 uint32 address
 
 # Unique for as long as the tracker runs. On the topic `truth`, it is the address.

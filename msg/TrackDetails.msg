@@ -3,7 +3,7 @@
 # Exactly the Track's stamp.
 builtin_interfaces/Time stamp
 
-# The 24-bit address of the transponder, or the number of a name: see Reply.
+# The 24-bit address of the transponder, or the number of a name: see Reply. Or Track.NAMELESS.
 uint32 address
 
 # Exactly the Track's id.

@@ -6,7 +6,7 @@ from collections import Counter, deque
 from pathlib import Path
 from typing import Any
 
-from mlat_ros.base.data import TRUTH, Rows
+from mlat_ros.base.data import TRUTH, Booleans, Rows, TrackState
 from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.config.node_settings import EvaluatorSettings
@@ -20,9 +20,11 @@ from mlat_ros.msg import (
     StationStatusArray,
     TrackArray,
     TrackDetailsArray,
+    TrackSourcesArray,
 )
 from mlat_ros.nodes.conversions.details import TrackLabels
 from mlat_ros.nodes.conversions.messages import station_status
+from mlat_ros.nodes.conversions.sources import SourceLabels
 from mlat_ros.nodes.conversions.track_decoding import Decoded, decode_tracks, header_stamp_ns
 from mlat_ros.nodes.support.polling import PolledTopic
 from mlat_ros.nodes.support.process import run
@@ -38,6 +40,18 @@ from mlat_ros.tracking.labels import Labeller
 _BRIEF_NS = 5_000_000_000  # A run that is stopped sooner need not have a track yet.
 
 
+def _is_measured(reports: Rows) -> Booleans:
+    """Mark the reports that a transmission or a detection caused, and not time alone."""
+    is_current = reports["state"] <= TrackState.CONFIRMED
+    return (reports["transmission"] >= 0) | (is_current & (reports["sources"] != b""))
+
+
+def _is_complete(reports: Rows, replied_ns: int, sources: SourceLabels) -> bool:
+    """Tell whether the replies and the sources that go with some reports have all come."""
+    heard_ns = reports["time_ns"][reports["transmission"] >= 0]
+    return not ((heard_ns > replied_ns).any() or sources.is_awaited(reports[-1]))
+
+
 class _Pass:
     """What the evaluator has of one pass over the data. Each list has an item for each tracker."""
 
@@ -51,8 +65,8 @@ class _Pass:
 
 
 class EvaluatorNode(SiteNode):
-    def __init__(self, arguments: list[str]) -> None:
-        super().__init__("evaluator", arguments)
+    def __init__(self, arguments: list[str], **options: Any) -> None:
+        super().__init__("evaluator", arguments, **options)
         settings = self.configuration.get(EvaluatorSettings)
         if not settings.trackers:
             raise InputError("parameter 'trackers': give at least one topic")
@@ -80,6 +94,11 @@ class EvaluatorNode(SiteNode):
             for topic in (self._topics if self.site.wide_area else ())
         ]
         self._labels = [TrackLabels(MOST_WAITING) for _ in self._details]
+        self._sensed = [
+            PolledTopic(self, TrackSourcesArray, f"{topic}/sources", STREAM.depth)
+            for topic in self._topics
+        ]
+        self._sensed_labels = [SourceLabels(MOST_WAITING) for _ in self._topics]
         self.create_subscription(StationStatusArray, "stations", self._on_stations, 100)
         self.create_subscription(NodeProgress, TAKEN, self._on_progress, 50)
         inputs = "replies", "truth"
@@ -107,7 +126,7 @@ class EvaluatorNode(SiteNode):
     def _on_tracks(self, index: int, data: bytes, info: dict[str, Any]) -> None:
         self._sources[index], rows, _, caused, _ = self._decode(data, info)
         self._counters[index].counted += caused
-        if len(rows := rows[rows["transmission"] >= 0]):
+        if len(rows):
             self._held[index].append(rows)
             self._release()
 
@@ -119,8 +138,10 @@ class EvaluatorNode(SiteNode):
         for polled, labels in zip(self._details, self._labels, strict=True):
             labels.note(polled.take())
         for index, held in enumerate(self._held):
-            while held and (everything or held[0]["time_ns"][-1] <= stamp_ns(taken.last)):
-                rows = held.popleft()
+            (sources := self._sensed_labels[index]).note(self._sensed[index].take())
+            while held and (everything or _is_complete(held[0], stamp_ns(taken.last), sources)):
+                rows = sources.fill(held.popleft())
+                rows = rows[_is_measured(rows)]
                 rows = self._labels[index].fill(rows) if self._labels else rows
                 own.logs[index].add(own.labellers[index].label(rows))
 

@@ -14,6 +14,7 @@ from mlat_ros.export.settings import ExportSettings
 from mlat_ros.formats.ros_messages import MOST_WAITING, ReplyBuffer
 from mlat_ros.nodes.conversions.details import TrackLabels
 from mlat_ros.nodes.conversions.messages import station_status
+from mlat_ros.nodes.conversions.sources import SourceLabels
 from mlat_ros.nodes.conversions.track_decoding import decode_tracks
 from mlat_ros.nodes.support.polling import PolledTopic
 from mlat_ros.nodes.support.process import run
@@ -25,6 +26,7 @@ _INPUTS = {
     "replies": msg.ReplyArray,
     "replies/details": msg.ReplyDetailsArray,
     "tracks/details": msg.TrackDetailsArray,
+    "tracks/sources": msg.TrackSourcesArray,
     "tracks": msg.TrackArray,
 }
 
@@ -39,6 +41,7 @@ class ExporterNode(SiteNode):
             check_outputs([Path(settings.asterix)], self.configuration.inputs, may_be_full=True)
         self._exporter, self._lost = Exporter(self.site, settings), 0
         self._buffer, self._labels = ReplyBuffer(), TrackLabels(MOST_WAITING)
+        self._sources = SourceLabels(MOST_WAITING)
         if self._exporter.is_on:
             self._inputs = {
                 name: PolledTopic(self, kind, name, STREAM.depth, raw=kind is msg.TrackArray)
@@ -65,6 +68,7 @@ class ExporterNode(SiteNode):
         details = [own for array in self._take("replies/details") for own in array.details]
         self._buffer.note(replies, details)
         self._labels.note(self._take("tracks/details"))
+        self._sources.note(self._take("tracks/sources"))
         for data in arrays:
             self._on_tracks(data)
         self._exporter.tick(time.monotonic_ns())
@@ -72,7 +76,7 @@ class ExporterNode(SiteNode):
     def _on_tracks(self, data: bytes) -> None:
         """Each report stands for its transmission too, without the arrival times."""
         _, reports, weights, *_ = decode_tracks([data], self.site, below=np.inf)
-        reports["transmission"] = np.arange(len(reports))
+        self._sources.fill(reports)["transmission"] = np.arange(len(reports))
         stations = [self.site.station_index.get(name, -1) for own in weights for name in own]
         keys, unknown = (reports["time_ns"], reports["address"]), np.full(len(reports), np.nan)
         counts, tdoa = list(map(len, weights)), np.zeros(len(stations))

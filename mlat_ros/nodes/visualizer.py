@@ -18,9 +18,16 @@ from mlat_ros.display.targets import TargetSet
 from mlat_ros.display.units import UNITS
 from mlat_ros.display.view import HeightModel, View, close_view, whole_view
 from mlat_ros.evaluation.summary import PLACES
-from mlat_ros.msg import StationStatusArray, TrackArray, TrackDetailsArray, TrackErrorsArray
+from mlat_ros.msg import (
+    StationStatusArray,
+    TrackArray,
+    TrackDetailsArray,
+    TrackErrorsArray,
+    TrackSourcesArray,
+)
 from mlat_ros.nodes.conversions.details import TrackLabels
 from mlat_ros.nodes.conversions.markers import MarkerWriter
+from mlat_ros.nodes.conversions.sources import SourceLabels
 from mlat_ros.nodes.conversions.track_decoding import decode_tracks
 from mlat_ros.nodes.support.polling import PolledTopic
 from mlat_ros.nodes.support.process import run
@@ -57,8 +64,8 @@ class _Output:
 
 
 class VisualizerNode(SiteNode):
-    def __init__(self, arguments: list[str]) -> None:
-        super().__init__("visualizer", arguments)
+    def __init__(self, arguments: list[str], **options: Any) -> None:
+        super().__init__("visualizer", arguments, **options)
         site, settings = self.site, self.configuration.get(VisualizerSettings)
         for topic in settings.trackers:
             checked_topic(topic, "trackers")
@@ -86,7 +93,7 @@ class VisualizerNode(SiteNode):
             ),
             _Output(self, "traffic", self._draw_all, 1),
         ]
-        self._labels = TrackLabels()
+        self._labels, self._sources = TrackLabels(), SourceLabels()
         self._inputs: list[tuple[PolledTopic, Callable[[list[Any]], None]]] = []
         self._clock_was, self._clock_rate = (self.now_ns(), time.monotonic()), 1.0
         self.on_parameters()
@@ -118,6 +125,7 @@ class VisualizerNode(SiteNode):
         poll(StationStatusArray, "stations", 1, self._on_stations)
         poll(DiagnosticArray, "/diagnostics", 10, self._on_diagnostics, raw=True)
         poll(TrackDetailsArray, f"{picture.main.name}/details", _DEPTH, self._labels.note)
+        poll(TrackSourcesArray, f"{picture.main.name}/sources", _DEPTH, self._sources.note)
         poll(TrackErrorsArray, errors, 1, partial(self._on_errors, "all"))
         for place in PLACES:
             poll(TrackErrorsArray, f"{errors}/{place}", 1, partial(self._on_errors, place))
@@ -138,7 +146,7 @@ class VisualizerNode(SiteNode):
         source, reports, downweighted, *_ = decode_tracks(messages, self.site, below=0.5)
         targets.source = source or targets.name
         if targets.is_main:
-            self._labels.fill(reports)
+            self._labels.fill(self._sources.fill(reports))
             if len(stamps_ns := reports["time_ns"][reports["transmission"] >= 0]):
                 times = int(stamps_ns[-1]), self.now_ns(), time.monotonic()
                 self._picture.data_age.note(*times, self._clock_rate)

@@ -7,7 +7,7 @@ from mlat_ros.base.data import REPLY_DETAILS, Rows, Transmissions
 from mlat_ros.base.names import name_of
 from mlat_ros.formats.ros_messages import ascii_label, learn_name, stamp_ns
 from mlat_ros.msg import ReplyDetails, ReplyDetailsArray, TrackDetails, TrackDetailsArray
-from mlat_ros.nodes.conversions.messages import header, to_stamp
+from mlat_ros.nodes.conversions.messages import header, sent_address, to_stamp
 
 _FIELDS = ["time_ns", "address", "track_id", "on_ground", "callsign", "squawk", "adsb_disagrees"]
 _MOST = 20_000  # Tracks that are remembered.
@@ -18,7 +18,7 @@ def details_array(reports: Rows, frame_id: str) -> TrackDetailsArray:
     details = [
         TrackDetails(
             stamp=to_stamp(time_ns),
-            address=address,
+            address=sent_address(address),
             track_id=track_id,
             on_ground=on_ground > 0,
             callsign=callsign.decode(),
@@ -66,6 +66,6 @@ class TrackLabels:
         labels = reports[["callsign", "squawk", "adsb_disagrees", "on_ground"]]
         rows = reports[["time_ns", "track_id", "address", "on_ground"]].tolist()
         for index, (time_ns, track_id, address, on_ground) in enumerate(rows):
-            newest = self._by_track.get((track_id, address), (b"", b"", False))
+            newest = self._by_track.get((track_id, sent_address(address)), (b"", b"", False))
             labels[index] = self._by_report.pop((time_ns, track_id), (*newest, on_ground))
         return reports

@@ -37,6 +37,11 @@ def header(time_ns: int, frame_id: str) -> Header:
     return Header(stamp=to_stamp(time_ns), frame_id=frame_id)
 
 
+def sent_address(address: Any) -> Any:
+    """Return addresses as messages hold them, in which `NAMELESS` is `Track.NAMELESS`."""
+    return address & Track.NAMELESS
+
+
 def set_xyz(target: Any, values: Sequence[float]) -> None:
     target.x, target.y, target.z = map(float, values)
 
@@ -124,8 +129,8 @@ class TrackPublisher:
         position, half = reports["position"], reports["heading"] / 2
         geodetic = self._origin.to_geodetic(position) if self._origin else np.zeros_like(position)
         times = np.divmod(np.clip(reports["time_ns"], -LATEST_NS, LATEST_NS), NANOSECONDS)
-        keys = (reports[name] for name in ("address", "track_id", "state", "duplicate_address"))
-        integers = np.column_stack([*times, *keys]).tolist()
+        keys = (reports[name] for name in ("track_id", "state", "duplicate_address"))
+        integers = np.column_stack([*times, sent_address(reports["address"]), *keys]).tolist()
         turns = np.sin(half), np.cos(half)
         floats = np.column_stack([position, reports["velocity"], geodetic, *turns])
         for track, whole, real in zip(self._pool, integers, floats.tolist(), strict=False):

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from rclpy.serialization import deserialize_message, serialize_message
 
-from mlat_ros.base.data import REPORT, Booleans, Rows, TrackState
+from mlat_ros.base.data import NAMELESS, REPORT, Booleans, Rows, TrackState
 from mlat_ros.base.names import FIRST_NAMED, LAST_NAMED
 from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS
-from mlat_ros.msg import TrackArray
+from mlat_ros.msg import Track, TrackArray
 from mlat_ros.site.model import Site
 
 _PLAIN_CDR = b"\x00\x01"  # Little-endian, with each number aligned to its size.
@@ -99,6 +99,7 @@ def decode_tracks(messages: Sequence[bytes], site: Site, below: float = 0.0) -> 
     reports = np.zeros(len(rows), REPORT)
     for name in ("address", "track_id", "state", "duplicate_address", "position", "velocity"):
         reports[name] = rows[name]
+    reports["address"][rows["address"] == Track.NAMELESS] = NAMELESS
     reports["track_id"] &= 2**63 - 1  # It is unsigned in the message, and signed here.
     reports["time_ns"] = rows["sec"].astype(np.int64) * NANOSECONDS + rows["nanosec"]
     reports["transmission"] = np.minimum(counts, 1) - 1
