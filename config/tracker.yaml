@@ -47,3 +47,9 @@
     child_frame_id: ""
     # How often all tracks go out as clouds, poses and detections.
     overview_rate: 5.0  # Hz
+    # Whether those are predicted to the present, past the reorder window and any latency.
+    predict_to_now: false
+    # A name, such as earth, for an Earth-centred TF parent of the site's frame. Empty means none.
+    earth_frame: ""
+    # A name, such as utm, for a TF frame of the site's UTM zone. Empty means none.
+    utm_frame: ""

@@ -54,8 +54,13 @@
       <remap from="tracks/details" to="ekf/tracks/details"/>
       <remap from="tracks/detections" to="ekf/tracks/detections"/>
       <remap from="tracks/ground_cloud" to="ekf/tracks/ground_cloud"/>
+      <remap from="tracks/ground_detections" to="ekf/tracks/ground_detections"/>
+      <remap from="tracks/ground_objects" to="ekf/tracks/ground_objects"/>
+      <remap from="tracks/objects" to="ekf/tracks/objects"/>
       <remap from="tracks/poses" to="ekf/tracks/poses"/>
+      <remap from="tracks/sources" to="ekf/tracks/sources"/>
       <remap from="stations" to="ekf/stations"/>
+      <remap from="site/origin" to="ekf/site/origin"/>
     </node>
 
     <node pkg="mlat_ros" exec="evaluator" name="evaluator" namespace="$(var namespace)" output="screen" sigterm_timeout="600">

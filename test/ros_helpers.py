@@ -17,6 +17,7 @@ msg = pytest.importorskip("mlat_ros.msg", reason="the package is not built; ./te
 from ament_index_python import get_package_prefix
 from diagnostic_msgs.msg import DiagnosticArray
 from rcl_interfaces.srv import ListParameters
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 
 from helpers import AIRPORT
@@ -201,3 +202,11 @@ def positive_definite(flat):
         and np.linalg.eigvalsh(matrix).min() > 1e-9
         and matrix.max() < 1e4
     )
+
+
+def tf_buffer(graph):
+    """Return a real tf2 buffer that the probe fills. It forgets nothing during a test."""
+    tf2_ros = pytest.importorskip("tf2_ros", reason="the ROS wheels have no tf2")
+    buffer = tf2_ros.Buffer(Duration(seconds=3600))
+    graph.tf_listener = tf2_ros.TransformListener(buffer, graph.node, qos=2000)
+    return buffer

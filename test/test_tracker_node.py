@@ -93,14 +93,23 @@ def test_a_followed_aircraft_has_a_frame_unless_another_node_is_to_publish_it(gr
     frames = graph.listen(transforms.TFMessage, "/tf", wait=publish_tf)
     odometry, probe = graph.listen(Odometry, "/aircraft_123E45/odometry"), TrackerProbe(graph)
     probe.send(GOOD)
-    graph.until(lambda: len(odometry) >= 39 and (len(frames) >= 39 or not publish_tf))
+    graph.until(lambda: len(odometry) >= 39)
     assert (odometry[0].child_frame_id, graph.node.count_publishers("/tf")) == (
         "tug_123E45",
         publish_tf,
     )
     if publish_tf:
-        assert frames[38].transforms[0].child_frame_id == "tug_123E45"
-        assert frames[38].transforms[0].transform.translation.y == pytest.approx(245, abs=5)
+
+        def at(message):
+            sent = (own.transforms[0] for own in frames)
+            return [own for own in sent if own.header.stamp == message.header.stamp]
+
+        graph.until(lambda: at(odometry[38]))
+        for message in odometry[:39]:
+            (own,) = at(message)
+            assert own.child_frame_id == "tug_123E45"
+            assert own.transform.translation.y == message.pose.pose.position.y
+        assert own.transform.translation.y == pytest.approx(245, abs=5)
 
 
 def test_all_targets_go_out_as_detections(graph):

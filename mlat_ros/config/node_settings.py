@@ -59,6 +59,15 @@ class TrackerNodeSettings(Settings):
         limits=(0.1, 50.0),
         tunable=True,
     )
+    predict_to_now: bool = setting(
+        False,
+        "Whether those are predicted to the present, past the reorder window and any latency.",
+        tunable=True,
+    )
+    earth_frame: str = setting(
+        "", "A name, such as earth, for an Earth-centred TF parent of the site's frame."
+    )
+    utm_frame: str = setting("", "A name, such as utm, for a TF frame of the site's UTM zone.")
 
     def __post_init__(self) -> None:
         super().__post_init__()

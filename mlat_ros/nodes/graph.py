@@ -13,8 +13,9 @@ from mlat_ros.nodes.visualizer import VisualizerNode
 from mlat_ros.storage.resources import shipped
 from mlat_ros.tracking.tracker import prepare
 
-_SUBTOPICS = "cloud", "details", "detections", "ground_cloud", "poses"
-EKF_TOPICS = "tracks", *(f"tracks/{name}" for name in _SUBTOPICS), "stations"
+_OVERVIEWS = "cloud", "detections", "objects"
+_SUBTOPICS = "details", "poses", "sources", *_OVERVIEWS, *(f"ground_{name}" for name in _OVERVIEWS)
+EKF_TOPICS = "tracks", *(f"tracks/{name}" for name in _SUBTOPICS), "stations", "site/origin"
 
 
 def _nodes(options: argparse.Namespace) -> list[SiteNode]:

@@ -12,18 +12,19 @@ from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.config.node_settings import TrackerNodeSettings
 from mlat_ros.diagnostics.monitor import FeedMonitor
 from mlat_ros.formats.ros_messages import ReplyBuffer, stamp_ns
-from mlat_ros.msg import SourceDetails, StationStatusArray, TrackArray, TrackDetailsArray
-from mlat_ros.nodes.conversions.details import details_array
-from mlat_ros.nodes.conversions.messages import TrackPublisher, status_message
+from mlat_ros.msg import SourceDetails, StationStatusArray
+from mlat_ros.nodes.conversions.messages import status_message
 from mlat_ros.nodes.support.process import run
-from mlat_ros.nodes.support.site_node import STREAM, DiagnosticsPublisher, SiteNode
+from mlat_ros.nodes.support.site_node import DiagnosticsPublisher, SiteNode
 from mlat_ros.nodes.support.starting import start_with
 from mlat_ros.nodes.topics import corrections
 from mlat_ros.nodes.topics.diagnostics import Counts, TrackerDiagnosis, station_diagnosis
 from mlat_ros.nodes.topics.flow_control import ConsumerFlow
+from mlat_ros.nodes.topics.georeference import publish_georeference
 from mlat_ros.nodes.topics.replies import ReplySubscriber
 from mlat_ros.nodes.topics.standard_outputs import FollowedOutputs, Overview
-from mlat_ros.nodes.topics.tdoa import TdoaSubscriber
+from mlat_ros.nodes.topics.tdoa import OLDEST, TdoaSubscriber
+from mlat_ros.nodes.topics.tracks import TrackTopics
 from mlat_ros.pipeline import Pipeline
 from mlat_ros.tracking.labels import Labeller
 from mlat_ros.tracking.reorder import ReorderBuffer
@@ -41,6 +42,7 @@ _PAUSE = 0.5  # Real seconds without input, after which the clock rather than th
 class TrackerNode(SiteNode):
     def __init__(self, arguments: list[str]) -> None:
         super().__init__("tracker", arguments)
+        publish_georeference(self)
         # Whatever the filter, the diagnosis of the input runs m_ekf.
         settings = self.configuration.get(TrackerSettings)
         start_with(self, lambda: prepare(self.site, dict.fromkeys([settings.filter, "m_ekf"])))
@@ -50,17 +52,15 @@ class TrackerNode(SiteNode):
         self._tracked_ns: int | None = None
         self._is_new_pass, self._reported, self._missed_replies = False, 0, 0
         self._reorder = ReorderBuffer(0, self._on_jump_back)
-        tracks = self.create_publisher(TrackArray, "tracks", STREAM)
-        self._tracks = TrackPublisher(tracks, self.site, self.frame_id, settings.filter)
+        self._tracks = TrackTopics(self, settings.filter)
         self._overview, self._followed = Overview(self), FollowedOutputs(self)
-        self._details = self.create_publisher(TrackDetailsArray, "tracks/details", STREAM)
         self._stations = self.create_publisher(StationStatusArray, "stations", 10)
         self._diagnostics = DiagnosticsPublisher(self)
         self._diagnosis = TrackerDiagnosis(self.site.name)
         self.create_service(Trigger, "~/reset", self._serve_reset)
         self._overview_timer = self.every(1.0, self._publish_overview)
         self._logged_cause: str | None = None
-        self._publisher, self._monitor = tracks, FeedMonitor(self.site)
+        self._publisher, self._monitor = self._tracks.publisher, FeedMonitor(self.site)
         inputs = "tdoa", *_BESIDE
         self._flow = ConsumerFlow(
             self, inputs, self._is_ready, self._take, self._on_start, self._figures
@@ -85,6 +85,7 @@ class TrackerNode(SiteNode):
         self._feed.max_lag = own.max_lag
         self._overview_timer.timer_period_ns = round(1e9 / own.overview_rate)
         self._followed.choose(own)
+        self._predicts_to_now = own.predict_to_now
 
     def on_clock_jump(self) -> None:
         if not self._is_paced:  # /clock may come late, when the next pass has already begun.
@@ -206,22 +207,43 @@ class TrackerNode(SiteNode):
         self._pipeline.advance(feed_ns - self._reorder.window_ns, grace_ns=NANOSECONDS // 2)
 
     def _publish(self, reports: Rows, batch: Transmissions | None, weights: Floats | None) -> None:
-        if len(reports) and self._details.get_subscription_count():
-            self._details.publish(details_array(reports, self.frame_id))
-        self._tracks.publish(reports, batch, weights)
+        if not len(reports):
+            return
         self._followed.publish(reports)
+        self._extend_frames(int(reports["time_ns"][-1]))
+        self._tracks.publish(reports, batch, weights)
+        self._overview.boxes.note(reports, batch)
+
+    def _extend_frames(self, time_ns: int) -> None:
+        """Let TF answer for a stamp that is later than a followed aircraft's last report."""
+        if self._followed.has_frames:
+            self._followed.extend_frames(self._tracker.current(time_ns))
+
+    def _overview_time(self) -> int:
+        now_ns, feed_ns = self.now_ns(), self._reorder.feed_time(self.elapsed_ns())
+        if feed_ns is None:
+            return now_ns
+        reached_ns = feed_ns - self._reorder.window_ns
+        if not self._predicts_to_now:
+            return reached_ns
+        # Stamps of another clock have a present of their own.
+        return now_ns if 0 <= now_ns - reached_ns < OLDEST * NANOSECONDS else feed_ns
 
     def _publish_overview(self) -> None:
-        feed_ns = self._reorder.feed_time(self.elapsed_ns())
-        time_ns = self.now_ns() if feed_ns is None else feed_ns - self._reorder.window_ns
-        self._overview.publish(self._tracker, time_ns)
+        is_due = self._overview.is_due(time_ns := self._overview_time())
+        if is_due or self._followed.has_frames:
+            current = self._tracker.current(time_ns)
+            self._followed.extend_frames(current)
+            if is_due:
+                self._overview.publish(self._pipeline.labeller.peek(current), time_ns)
 
     def _publish_health(self) -> None:
         for station in self._pipeline.review_stations():
             self.get_logger().warning(f"station {station.id}: {station.cause or 'recovered'}")
         stations = self._pipeline.health.latest
         if self._stations.get_subscription_count():
-            stamped = self.header(self._pipeline.time_ns or self.now_ns())
+            stamped = self.header(time_ns := self._pipeline.time_ns or self.now_ns())
+            self._extend_frames(time_ns)
             messages = list(map(status_message, stations))
             self._stations.publish(StationStatusArray(header=stamped, stations=messages))
         self._feed.count_lost_messages()

@@ -6,11 +6,12 @@ import math
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mlat_ros.base.data import Floats
+from mlat_ros.base.errors import InputError
 
 GEOID_FOLDERS = ("/usr/share/proj", "/usr/local/share/proj")
 
@@ -80,6 +81,42 @@ class Origin:
         """Return east, north and up at far positions, as rows in this frame."""
         geodetic = self.to_geodetic(position)
         return local_axes(geodetic[..., 0], geodetic[..., 1]) @ self.axes.T
+
+
+class UtmPlace(NamedTuple):
+    """An origin on the UTM grid."""
+
+    zone: str
+    """The number and the hemisphere, such as 31N."""
+    easting: float
+    northing: float
+    convergence: float
+    """Radians from true north clockwise to grid north."""
+    scale: float
+    """Grid metres for each true metre at the origin's height."""
+
+
+def _utm_zone(latitude: float, longitude: float) -> int:
+    longitude = (longitude + 180) % 360 - 180
+    if 56 <= latitude < 64 and 3 <= longitude < 6:  # South-west Norway.
+        return 32
+    if latitude >= 72 and 0 <= longitude < 42:  # Svalbard has only the odd zones.
+        return 31 + 2 * int((longitude + 3) // 12)
+    return int((longitude + 180) // 6) + 1
+
+
+def utm_place(origin: Origin) -> UtmPlace:
+    import pyproj
+
+    if not -80 <= origin.latitude <= 84:
+        raise InputError("UTM reaches only from 80 degrees south to 84 degrees north")
+    zone, south = _utm_zone(origin.latitude, origin.longitude), origin.latitude < 0
+    project = pyproj.Proj(proj="utm", zone=zone, south=south, ellps="WGS84")
+    # Where a metre each way along the frame's east axis lands shows both the turn and the scale.
+    places = origin.to_geodetic(np.outer([-1.0, 0.0, 1.0], [1.0, 0.0, 0.0]))
+    before, middle, after = np.column_stack(project(places[:, 1], places[:, 0]))
+    (x, y), name = (after - before) / 2, f"{zone}{'S' if south else 'N'}"
+    return UtmPlace(name, float(middle[0]), float(middle[1]), math.atan2(y, x), math.hypot(x, y))
 
 
 def geoid_height(latitude: float, longitude: float) -> tuple[float, str] | None:

@@ -2,6 +2,7 @@
 
 import array
 import re
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -13,36 +14,16 @@ from transforms3d.euler import euler2mat
 from mlat_ros.base.data import Rows, TrackState
 from mlat_ros.base.jumps import JUMP_NS
 from mlat_ros.base.settings import target_of
-from mlat_ros.base.values import format_address
+from mlat_ros.base.values import NEVER_NS, format_address
 from mlat_ros.config.node_settings import TrackerNodeSettings
-from mlat_ros.nodes.conversions.messages import covariances, header, pose_of, set_xyz
+from mlat_ros.msg import TrackedObjectArray
+from mlat_ros.nodes.conversions.boxes import Boxes, vision
+from mlat_ros.nodes.conversions.messages import covariances, header, pose_of, sent_address, set_xyz
 from mlat_ros.nodes.support.site_node import SiteNode
 from mlat_ros.nodes.topics import transforms
-from mlat_ros.tracking.tracker import Tracker
-
-try:
-    from vision_msgs import msg as vision
-except ImportError:
-    vision = None
-
 
 _FLOATS, _INTEGERS = ("x", "y", "z", "vx", "vy", "vz"), ("address", "state")
 _POINT = np.dtype([(name, "<f4") for name in _FLOATS] + [(name, "<u4") for name in _INTEGERS])
-
-
-def _detections(tracks: Rows, stamped: Any) -> Any:
-    """A box has no size, since that is not measured."""
-    array = vision.Detection3DArray(header=stamped)
-    for track, covariance in zip(tracks, covariances(tracks)[0], strict=True):
-        result = vision.ObjectHypothesisWithPose()
-        result.hypothesis.class_id = "transponder"
-        result.hypothesis.score = 1.0 if track["state"] == TrackState.CONFIRMED else 0.5
-        result.pose.pose, result.pose.covariance = pose_of(track), covariance.ravel()
-        name = format_address(int(track["address"]))
-        name += f"/{track['track_id']}" * bool(track["duplicate_address"])
-        array.detections.append(vision.Detection3D(header=stamped, id=name, results=[result]))
-        array.detections[-1].bbox.center = result.pose.pose
-    return array
 
 
 def _publishable(reports: Rows, wide_area: bool) -> Rows:
@@ -52,40 +33,46 @@ def _publishable(reports: Rows, wide_area: bool) -> Rows:
 
 
 class Overview:
-    """All tracks at one time, as point clouds, poses and detections."""
+    """All tracks at one time, and those on the ground alone, as point clouds, poses and boxes."""
 
     def __init__(self, node: SiteNode) -> None:
-        self._node = node
-        self._cloud = node.create_publisher(PointCloud2, "tracks/cloud", 5)
-        self._ground = node.create_publisher(PointCloud2, "tracks/ground_cloud", 5)
-        self._poses = node.create_publisher(PoseArray, "tracks/poses", 5)
-        kind = vision and vision.Detection3DArray
-        self._detections = kind and node.create_publisher(kind, "tracks/detections", 5)
+        self._node, self.boxes = node, Boxes()
+        forms: list[tuple[str, Any, Callable[[Rows, Any], Any]]] = [
+            ("cloud", PointCloud2, _point_cloud),
+            ("objects", TrackedObjectArray, self.boxes.objects),
+        ]
+        if vision:
+            forms.append(("detections", vision.Detection3DArray, self.boxes.detections))
+        self._outputs = [
+            (node.create_publisher(kind, f"tracks/{part}{name}", 5), convert, bool(part))
+            for name, kind, convert in [*forms, ("poses", PoseArray, _poses)]
+            for part in ("", "ground_")
+            if part + name != "ground_poses"
+        ]
         self._last_ns: int | None = None
 
-    def publish(self, tracker: Tracker, time_ns: int) -> None:
-        """Publish unless the stamp would repeat, or step back by less than a new feed does."""
-        publishers = self._cloud, self._ground, self._poses, self._detections
-        cloud, ground, poses, boxes = (p and p.get_subscription_count() for p in publishers)
+    def is_due(self, time_ns: int) -> bool:
+        """It is not if the stamp would repeat, or step back by less than a new feed does."""
         repeats = self._last_ns is not None and 0 <= self._last_ns - time_ns < JUMP_NS
-        if repeats or not (cloud or ground or poses or boxes):
-            return
-        self._last_ns = time_ns
-        tracks = _publishable(tracker.current(time_ns), self._node.site.wide_area)
-        stamped = self._node.header(time_ns)
-        if cloud:
-            self._cloud.publish(_point_cloud(tracks, stamped))
-        if ground:
-            self._ground.publish(_point_cloud(tracks[tracks["on_ground"] > 0], stamped))
-        if poses:
-            self._poses.publish(PoseArray(header=stamped, poses=list(map(pose_of, tracks))))
-        if boxes:
-            self._detections.publish(_detections(tracks, stamped))
+        return not repeats and any(own.get_subscription_count() for own, _, _ in self._outputs)
+
+    def publish(self, current: Rows, time_ns: int) -> None:
+        self._last_ns, stamped = time_ns, self._node.header(time_ns)
+        tracks = _publishable(current, self._node.site.wide_area)
+        on_ground = tracks[tracks["on_ground"] > 0]
+        for publisher, convert, ground_only in self._outputs:
+            if publisher.get_subscription_count():
+                publisher.publish(convert(on_ground if ground_only else tracks, stamped))
+
+
+def _poses(tracks: Rows, stamped: Any) -> PoseArray:
+    return PoseArray(header=stamped, poses=list(map(pose_of, tracks)))
 
 
 def _point_cloud(tracks: Rows, stamped: Any) -> PointCloud2:
     points = np.zeros(len(tracks), _POINT)
-    columns = (*tracks["position"].T, *tracks["velocity"].T, tracks["address"], tracks["state"])
+    addresses = sent_address(tracks["address"])
+    columns = (*tracks["position"].T, *tracks["velocity"].T, addresses, tracks["state"])
     fields = []
     for index, (name, column) in enumerate(zip(_FLOATS + _INTEGERS, columns, strict=True)):
         points[name] = column
@@ -109,11 +96,12 @@ class _Followed:
     def __init__(self, node: SiteNode, address: int, frame: str) -> None:
         word = re.sub(r"[^A-Za-z0-9]+", "_", format_address(address)).strip("_") or f"{address:X}"
         name = f"aircraft_{word}"
-        default = f"{node.get_namespace()}/{name}".lstrip("/")
-        self.frame = frame.replace("{address}", word) or default
+        self.frame = frame.replace("{address}", word) or transforms.in_namespace(node, name)
         self.odometry = node.create_publisher(Odometry, f"{name}/odometry", 50)
         self.fix = node.create_publisher(NavSatFix, f"{name}/fix", 50) if node.site.origin else None
         self.track_id = 0
+        self.frame_ns = NEVER_NS
+        """The latest stamp of that track's transforms."""
 
 
 class FollowedOutputs:
@@ -137,7 +125,33 @@ class FollowedOutputs:
         if wanted and settings.publish_tf:
             self._tf = self._tf or transforms.broadcaster(self._node)
 
+    @property
+    def has_frames(self) -> bool:
+        """Tell whether there are frames to publish, and anyone listens."""
+        is_on = self._followed and self._sends_tf and self._tf
+        return bool(is_on and self._tf.pub_tf.get_subscription_count())
+
     def publish(self, reports: Rows) -> None:
+        has_frames = self.has_frames
+        for followed, report in self._own(reports):
+            if has_frames and int(report["time_ns"]) != followed.frame_ns:
+                self._send_frame(followed, report)
+            if followed.odometry.get_subscription_count():
+                followed.odometry.publish(self._odometry(report, followed.frame))
+            if followed.fix and followed.fix.get_subscription_count():
+                followed.fix.publish(self._fix(report, followed.frame))
+
+    def extend_frames(self, predicted: Rows) -> None:
+        """TF does not extrapolate, so call this with the tracks at each stamp that will go out."""
+        for followed, report in self._own(predicted) if self.has_frames else ():
+            if int(report["time_ns"]) > followed.frame_ns:
+                self._send_frame(followed, report)
+
+    def _send_frame(self, followed: _Followed, report: Any) -> None:
+        followed.frame_ns = max(followed.frame_ns, int(report["time_ns"]))
+        self._tf.sendTransform(self._transform(report, followed.frame))
+
+    def _own(self, reports: Rows) -> Iterator[tuple[_Followed, Any]]:
         if not self._followed:
             return
         own = reports[np.isin(reports["address"], list(self._followed))]
@@ -146,13 +160,9 @@ class FollowedOutputs:
             # Of two aircraft with one address, stay with the one that was followed first.
             if report["duplicate_address"] and followed.track_id not in (0, report["track_id"]):
                 continue
-            followed.track_id = int(report["track_id"])
-            if followed.odometry.get_subscription_count():
-                followed.odometry.publish(self._odometry(report, followed.frame))
-            if followed.fix and followed.fix.get_subscription_count():
-                followed.fix.publish(self._fix(report, followed.frame))
-            if self._sends_tf and self._tf and self._tf.pub_tf.get_subscription_count():
-                self._tf.sendTransform(self._transform(report, followed.frame))
+            if followed.track_id != report["track_id"]:  # Time may have gone back with a reset.
+                followed.track_id, followed.frame_ns = int(report["track_id"]), NEVER_NS
+            yield followed, report
 
     def _odometry(self, report: Any, frame: str) -> Odometry:
         message = Odometry(header=self._node.header(report["time_ns"]), child_frame_id=frame)

@@ -15,8 +15,9 @@ from mlat_ros.msg import TdoaArray
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode
 
 MOST_IN_ONE_MESSAGE = 100_000
+OLDEST = 15.0
+"""Seconds. Stamps that are older are of a recording, or of another clock."""
 
-_OLDEST = 15.0  # Seconds. Stamps that are older are of a recording, or of another clock.
 _AVERAGED = 1.0  # Seconds. The first reports of a message are older than its last.
 
 
@@ -104,7 +105,7 @@ class TdoaSubscriber:
     def note_reported(self, times_ns: Integers) -> None:
         while self._arrivals and self._arrivals[0][0] <= times_ns[-1]:
             self.latency = time.time() - self._arrivals.popleft()[1]
-        if self._node.use_sim_time or not 0 <= self.offset_ns * 1e-9 < _OLDEST:
+        if self._node.use_sim_time or not 0 <= self.offset_ns * 1e-9 < OLDEST:
             return
         now, ages = time.monotonic(), (self._node.now_ns() - times_ns) * 1e-9
         self._ages.append((now, float(ages.sum()), len(ages)))
