@@ -1,5 +1,6 @@
 """The launch files under the real `ros2 launch`, by themselves and included in another."""
 
+import re
 import shutil
 
 import psutil
@@ -93,6 +94,19 @@ def test_a_stack_keeps_its_variables_and_its_parameters_count(graph):
     )
     assert parameters(graph, "use_sim_time", "track_timeout") == [True, 9.0]
     assert "config is mine, rviz is unset" in stack.interrupt()
+
+
+def test_the_manuals_two_sites_keep_their_own_parameters(graph):
+    (includes,) = re.findall(r"(?s)```xml\n(.*?)```", (ROOT / "docs/ros.md").read_text())
+    (graph.folder / "stack.launch.xml").write_text(f"<launch>{includes}</launch>")
+    (graph.folder / "north_params.yaml").write_text("track_timeout: 9.0")
+    for name in ("north", "south"):
+        shutil.copy(ROOT / "config/airport.yaml", graph.folder / f"{name}.yaml")
+    stack = graph.run("ros2", "launch", "stack.launch.xml")
+    graph.until(lambda: stack.output.count("is listening") == 2)
+    services = (f"/{name}/tracker/get_parameters" for name in ("north", "south"))
+    answers = [graph.call(GetParameters, own, names=["track_timeout"]) for own in services]
+    assert [own.values[0].double_value for own in answers] == [9.0, 16.0]
 
 
 @pytest.mark.parametrize(("argument", "expected"), [("", True), ("false", False)])
