@@ -105,8 +105,7 @@ def test_tracks_are_predicted_to_the_present_on_request(graph, to_now, late):
     last_ns = sent_ns - late * SECOND
     probe.send(TAXIING._replace(time_ns=TAXIING.time_ns - TAXIING.time_ns[-1] + last_ns))
     probe.measured(40)
-    seen = len(arrays)
-    graph.until(lambda: len(arrays) > seen + 5)  # Beyond those that may have been queued.
+    graph.until(lambda: sum(len(own.objects) for own in arrays) > 10)  # The window has passed.
     stamp, waited_ns = stamp_ns(arrays[-1].header.stamp), time.time_ns() - sent_ns
     if to_now and late < 15:
         assert sent_ns + SECOND <= stamp <= sent_ns + waited_ns
