@@ -13,6 +13,7 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from helpers import AIRPORT, ROOT, SECOND, simulated, track
 from mlat_ros import read_tracks
+from mlat_ros.cli import common
 
 
 def test_simulate_track_and_evaluate_give_what_demo_gives(mlat, tmp_path):
@@ -130,3 +131,11 @@ def test_the_wheel_works_outside_the_checkout_and_without_numba(tmp_path):
             np.abs(read_tracks(tmp_path / "out" / file)["position"] - compiled["position"]).max()
             < 1e-3
         )
+
+
+def test_progress_in_a_log_is_whole_lines(monkeypatch, capsys):
+    monkeypatch.setattr(common, "_LINE_SECONDS", 0.0)
+    with common.progress_bar("tracking") as progress:
+        progress(1, 4)
+        progress(4, 4)
+    assert capsys.readouterr().err == "tracking: 25%\ntracking: 100%\n"
