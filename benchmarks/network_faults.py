@@ -38,6 +38,8 @@ FAULTS = {
     "Spoofed, GPS": ("gps", "", {"spoofed_share": 0.7}),
     "Spoofed, counters": ("12mhz", "", {"spoofed_share": 0.7}),
     "All spoofed, GPS": ("gps", "", {"spoofed_share": 1.0}),
+    "A fifth of paths blocked, GPS": ("gps", "", {"blocked_share": 0.2}),
+    "A fifth of paths blocked, counters": ("12mhz", "", {"blocked_share": 0.2}),
 }
 
 
@@ -73,11 +75,10 @@ def outcome(name, count, faulty, seed, seconds=SECONDS):
         duration=seconds,
         aircraft=12,
         parked=0,
-        blocked_share=0.0,
         nlos_share=0.0,
         missed_share=0.1,
         faults=(f"{culprit} {fault}",) * bool(fault),
-        **others,
+        **{"blocked_share": 0.0} | others,
     )
     run, pipeline = simulate(site, settings), Pipeline(Tracker(site), lambda *_: None, len)
     with tempfile.TemporaryDirectory() as folder:

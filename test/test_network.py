@@ -329,6 +329,19 @@ def test_a_wrong_kind_of_clock_in_the_site_is_the_only_advice(mlat, tmp_path, ca
     assert warnings == [f"receiver S1: its times look like '{kind}', but its 'clock' is '{listed}'"]
 
 
+def test_a_clock_of_the_wrong_kind_is_not_the_time_base(tmp_path):
+    site = dataclasses.replace(COUNTERS, station_clocks=COUNTERS.station_clocks | {"S0": "gps"})
+    first, *others = streams(COUNTERS)
+    with_it, without = (read(tmp_path, site, [own, *others])[0] for own in (first, b""))
+    assert abs(with_it.time_ns[-1] - without.time_ns[-1]) < SECOND / 1000
+
+
+@pytest.mark.parametrize(("true", "listed"), [(GPS, COUNTERS), (COUNTERS, GPS)])
+def test_a_wrong_kind_of_clock_for_all_receivers_is_named(tmp_path, true, listed):
+    statuses = read(tmp_path, listed, streams(true))[1]
+    assert all("but its 'clock' is" in own.cause for own in statuses)
+
+
 def test_a_silent_gps_receiver_is_nobodys_peer(tmp_path):
     statuses = read(tmp_path, GPS, changed(streams(GPS), 1, lambda own: joined(split(own)[:99])))[1]
     assert [len(own.peers) for own in statuses] == [3, 0, 3, 3, 3]

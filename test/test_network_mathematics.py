@@ -184,7 +184,8 @@ def test_a_held_clock_keeps_its_estimate_and_changes_no_others(random):
 def test_the_odds_of_a_rise_are_those_of_the_whole_posterior(random):
     design, slabs = random.normal(0, 0.01, (40, 12)), np.full(4, 500.0)
     information, info_vector = design.T @ design, design.T @ design[:, 9] * 900
-    station, rise, odds = selection.best_rise(information, info_vector, slabs)
+    rises, each = selection.single_rises(information, info_vector, slabs)
+    station, rise, odds = each.argmax(), rises[1], each[1]
     own, sigmas = [*range(8), 9], np.append(np.full(8, 10.0), 1000.0)
     total = information[np.ix_(own, own)] + np.diag(sigmas**-2)
     found = np.linalg.solve(total, info_vector[own])

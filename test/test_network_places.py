@@ -6,7 +6,15 @@ import numpy as np
 import pytest
 
 from helpers import site_of
-from mlat_ros import Tracker, Transmissions, read_site, read_tracks, write_site
+from mlat_ros import (
+    SimulatorSettings,
+    Tracker,
+    Transmissions,
+    read_site,
+    read_tracks,
+    simulate,
+    write_site,
+)
 from mlat_ros.base.data import CORRECTION
 from mlat_ros.evaluation.errors import match
 from mlat_ros.files.recordings import write_arrivals
@@ -177,7 +185,7 @@ def test_calibrate_mends_a_wrong_height_and_writes_no_delay_for_it(mlat, tmp_pat
     listed = listed_off(site, np.outer(np.arange(6) == 0, (0, 0, -2400)))
     found = calibrated(mlat, tmp_path, listed, streams(site, SURVEY_RUN))
     misses = np.linalg.norm(found.station_positions - SIX.station_positions, axis=1)
-    assert (misses[0] < 400, misses[1:].max() < 1, found.delays_ns().any()) == (True, True, False)
+    assert (misses[0] < 100, misses[1:].max() < 1, found.delays_ns().any()) == (True, True, False)
     assert "station S0: it seems to stand" in caplog.text
 
 
@@ -218,3 +226,38 @@ def test_a_doubt_of_a_station_restarts_no_track():
     batch = Transmissions.join([batch.take(is_early), batch.take(~is_early).corrected_by(rows)])
     (tracker := Tracker(GPS)).update(batch)
     assert tracker._core.calibration.common.epoch == 0
+
+
+def lengthened(run, station, seconds_by_row):
+    batch = run.transmissions
+    tdoa = batch.tdoa + seconds_by_row[batch.owners] * (batch.station == station)
+    return run._replace(transmissions=batch._replace(tdoa=tdoa))
+
+
+@pytest.mark.parametrize(("every", "expected"), [(4, []), (1000, [2])])
+def test_a_move_is_believed_at_once_only_if_nearly_all_aircraft_fit_it(tmp_path, every, expected):
+    run = sky(SIX, 24, count=24)
+    rays = run.truth["position"] - SIX.station_positions[2]
+    longer = np.linalg.norm(rays - (1500, 0, 0), axis=1) - np.linalg.norm(rays, axis=1)
+    run = lengthened(run, 2, longer / SIX.signal_speed * (run.truth["address"] % 0x100 % every > 0))
+    statuses = read(tmp_path, site := as_receivers(SIX, "gps"), streams(site, run))[1]
+    assert [number for number, own in enumerate(statuses) if "stands" in own.cause] == expected
+
+
+@pytest.mark.parametrize(("begins", "is_named"), [(25, False), (10, True)])
+def test_a_receiver_is_named_for_missing_aircraft_only_if_that_lasts(tmp_path, begins, is_named):
+    numbers = RUN.truth["address"] % 0x100
+    blocked = np.isin(numbers, np.unique(numbers[RUN.truth["address"] % 3 > 0])[:5])
+    blocked &= RUN.truth["time_ns"] > START_NS + begins * 1e9
+    run = lengthened(RUN, 1, blocked * (1 + numbers / 3) * 1e-6)
+    assert ("miss most ADS-B" in read(tmp_path, GPS, streams(GPS, run))[1][1].cause) == is_named
+
+
+def test_learning_a_long_cable_splits_no_aircraft(tmp_path):
+    ring = [(65e3 * np.cos(own), 65e3 * np.sin(own), 0) for own in np.arange(5) * 2 * np.pi / 5]
+    site = as_receivers(site_of(ring, timing_sigma_ns=70.0, origin=GPS.origin), "gps")
+    settings = SimulatorSettings(duration=10, parked=0, blocked_share=0, faults=("S1 step=800 0",))
+    for seed in range(6):
+        run = simulate(site, settings.changed({"seed": seed}))
+        reports = Tracker(site).update(read(tmp_path, site, streams(site, run))[0]).reports
+        assert not reports["duplicate_address"].any(), seed

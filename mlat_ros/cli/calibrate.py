@@ -39,8 +39,10 @@ def _place_words(solved: Placement, moves: Floats, index: int) -> str:
     if moves[index].any():
         return f"moved, since it stands {displacement(*moves[index])}, give or take {sigma:.0f} m"
     metres = np.hypot(*solved.moves[index])
-    unproven = ", but the traffic has not proved that" * bool(metres > max(LEAST_MOVE, 2 * sigma))
-    return f"not moved: it is {metres:.0f} m off, give or take {sigma:.0f} m{unproven}"
+    estimate = f"{metres:.0f} m off, give or take {sigma:.0f} m"
+    if metres > max(LEAST_MOVE, 2 * sigma):
+        return f"not moved: it may be {estimate}, but the traffic has not proved that"
+    return f"not moved: its place fits ({estimate})"
 
 
 def _survey(
@@ -56,6 +58,7 @@ def _survey(
 
 def _mend_height(site: Site, survey: SelfSurvey, output: Path) -> None:
     """A wrong height has spoilt all else that was learned."""
+    survey.refine_rise()
     write_site(output, dataclasses.replace(site, station_positions=survey.places))
     index = int(np.abs(survey.rises).argmax())
     _log.warning("station %s: %s", site.station_ids[index], wrong_height(survey.rises[index]))
@@ -78,7 +81,7 @@ def calibrate(options: Namespace) -> None:
         if timing:  # A clock that was set from a wrong place says nothing of the delay.
             unseen = survey.placement.misplaced & ~timing.model.survey.placement.misplaced
             removed_ns = np.where(unseen, np.nan, timing.gps_delays_ns())
-        learned, judged, moves = tracker.surveyed(not solved, removed_ns)
+        learned, judged, moves = tracker.surveyed(not config.site.wide_area, removed_ns)
     if survey.rises.any():
         _mend_height(config.site, survey, options.output)
         return
@@ -96,8 +99,9 @@ def calibrate(options: Namespace) -> None:
         )
     write_site(options.output, learned)
     for index, status in enumerate(statuses):
-        delay_ns, sigma_ns = learned.delays_ns()[index] + 0.0, learned.sigmas_ns()[index]
-        times = f"delay {'+' * int(delay_ns >= 0)}{format_number(delay_ns)} ns, "
+        delay_ns, sigma_ns = learned.delays_ns()[index], learned.sigmas_ns()[index]
+        delay = f"{'+' * int(delay_ns > 0)}{format_number(delay_ns)}" if delay_ns else "0"
+        times = f"delay {delay} ns, "
         times = times * bool(np.isfinite(removed_ns[index])) + f"noise {format_number(sigma_ns)} ns"
         if not judged[index]:
             times = f"{'delay and noise left as they were' if solved else 'left as it was'}"
@@ -108,5 +112,5 @@ def calibrate(options: Namespace) -> None:
     if solved:
         print("Small errors of height do not show, nor does a counter's delay.")
     elif config.site.wide_area:
-        _log.warning("too few aircraft agree for a self-survey, so no place has an uncertainty")
+        _log.warning("too few aircraft agree for a self-survey, so no station was moved")
     print(f"Calibrated {(judged | placed).sum()} of {len(judged)} stations: {options.output}")

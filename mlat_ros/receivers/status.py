@@ -31,7 +31,6 @@ _FEW = 200  # Frames, which may not show the kind of a clock.
 _SILENT_NS = 10 * NANOSECONDS
 _GPS_ERROR, _GPS_DRIFT = 1.5e-6, 1e-8  # Seconds that no cable explains, and seconds a second.
 _UNSTEADY = 8.0  # Times the wander of a steady crystal, whose estimate may stray to 4.
-_LARGE_MISS = 150.0  # Metres.
 _UNITS = (("s", 1.0), ("ms", 1e-3), ("µs", 1e-6))
 
 _log = logging.getLogger(__name__)
@@ -118,7 +117,7 @@ def _corrected_faults(source: Correlator, index: int) -> Iterator[str]:
             f"its clock wanders {times:.0f} times as much as a steady crystal, which is allowed "
             "for; keep it at an even temperature"
         )
-    if (miss := model.usual_misses()[index]) > _LARGE_MISS:
+    if miss := model.lasting_misses[index]:
         yield (
             f"its arrivals miss most ADS-B aircraft by about {miss:.0f} m, so they count for less; "
             "check its place in the site, and its clock"
@@ -126,13 +125,13 @@ def _corrected_faults(source: Correlator, index: int) -> Iterator[str]:
 
 
 def _cause(source: Correlator, index: int) -> str:
-    own = source.receivers[index].stream
-    is_working = source.receivers[index].shared_ns != NEVER_NS
-    if own.frames > _FEW and own.apparent_clock not in ("", own.clock) and not is_working:
+    own, locked = source.receivers[index].stream, source.timing.model.locked[index]
+    is_working = locked and source.receivers[index].shared_ns != NEVER_NS
+    if own.frames > _FEW and own.seems_other_kind and not is_working:
         return f"its times look like '{own.apparent_clock}', but its 'clock' is '{own.clock}'"
     if fault := _stream_fault(source.receivers[index]):
         return fault
-    if not source.timing.model.locked[index]:
+    if not locked:
         return _why_unsynchronised(source, index)
     faults = "; ".join(_corrected_faults(source, index))
     if faults and (silence := _silence(source, index)):  # They must not hide that.

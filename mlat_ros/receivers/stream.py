@@ -100,6 +100,11 @@ class Stream:
         self._now_ns: int | None = None
         self._references, self._ahead, self.untrusted = list(references), False, False
 
+    @property
+    def seems_other_kind(self) -> bool:
+        """Tell whether its stamps contradict the site's `clock`."""
+        return self.apparent_clock not in ("", self.clock)
+
     def read(self, chunk: bytes, last: bool = False) -> list[Rows]:
         """Return `RECEIVED` rows. Each array after the first follows a restart of the clock."""
         was_known, frames = bool(self.clock), self._usable(self.unframer.frames(chunk))

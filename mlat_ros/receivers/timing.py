@@ -52,11 +52,10 @@ class Timing:
     def start(self, link: Callable[[], None]) -> int:
         """Choose the time base, and `link` what the frames so far allow. Return the first time."""
         present = [index for index, own in enumerate(self._receivers) if len(own.pending)]
-        firsts = [
-            int(own.pending["time_ns"][0])
-            for own in self._receivers
-            if len(own.pending) and own.stream.clock == GPS
-        ]
+        # Stamps that are read as the wrong kind give no time base, if there are others.
+        sound = [index for index in present if not self._receivers[index].stream.seems_other_kind]
+        bases = [self._receivers[index] for index in sound or present]
+        firsts = [int(own.pending["time_ns"][0]) for own in bases if own.stream.clock == GPS]
         self.by_gps, self.started, clocks = bool(firsts), True, self.model.clocks
         if firsts:  # Some may have begun before midnight, and some after.
             earliest = min(t + whole_days(firsts[0] - t) for t in firsts)
@@ -69,7 +68,7 @@ class Timing:
             members = [index for index in present if self.group[index] == label]
             self._shift(members, min(map(self._first_ns, members)) - clocks.time_ns)
         if not self.by_gps:
-            ahead_ns = self.offset_ns(present[0])
+            ahead_ns = self.offset_ns((sound or present)[0])
             self._shift(present, -ahead_ns)
             clocks.time_ns = max(ahead_ns, 0)
         return clocks.time_ns

@@ -118,6 +118,10 @@ class Adjustment:
         other.moves = np.pad(self.moves, ((0, 0), (0, 1)))
         return other.linearise(searching=True)
 
+    @property
+    def aircraft(self) -> int:
+        return len(self._counts)
+
     def credible_aircraft(self) -> int:
         return len(np.unique(self._aircraft[self._credibility > 0.5]))
 

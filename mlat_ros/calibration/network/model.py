@@ -32,6 +32,8 @@ _DISCREDITED = 8.0  # and the mean square beyond which it neither sets a clock n
 _MOST_AIRCRAFT = 5000
 _AUDIT_NS = 4 * NANOSECONDS  # Between checks of whether the clocks follow the wrong aircraft,
 _AUDIT_LEAD = 1.5  # and the times as many arrivals that others must explain.
+# A station is said to miss once it has done so by these metres for longer than blocked paths would.
+_LARGE_MISS, _LASTING_MISS_NS = 150.0, 20 * NANOSECONDS
 _LASTING = 4.0  # The tracker averages its arrivals, but a station's error stays for several.
 
 
@@ -47,6 +49,8 @@ class NetworkModel:
         self._recent, self._misfit = References.none(count), Misfit(count)
         self._mean_squares = BoundedDict[int, float](_MOST_AIRCRAFT)
         self._stepped_ns, self._unlocked_ns, self._steady_ns = np.full((3, count), NEVER_NS)
+        self._fitted_ns, self.lasting_misses = np.full(count, -NEVER_NS), np.zeros(count)
+        """By how much each station keeps missing most of several aircraft, or else 0."""
         self._steady_offsets, self._excess_variances = np.zeros((2, count))
         self._unexplained = np.zeros(count)  # Metres by which a GPS station was off from the start.
         self._audited_ns = self._window_ns = self._busy_ns = NEVER_NS
@@ -99,6 +103,7 @@ class NetworkModel:
             self._judge_stations(new, tested, records < _DISCREDITED)
             if self._wide_area:
                 self._sample()
+                self._note_misses()
         self._review()
 
     def _records(self, references: References) -> Floats:
@@ -142,6 +147,13 @@ class NetworkModel:
                 self.steps[station] += self.locked[station] and is_proven
             self._detach(station)
         self._excess_variances = excess * self._wide_area  # At an airport, buildings cause that.
+
+    def _note_misses(self) -> None:
+        now_ns, misses = self.clocks.time_ns, self._misfit.median_misses()
+        self._fitted_ns[(misses <= _LARGE_MISS) | (self._fitted_ns > now_ns)] = now_ns
+        self.lasting_misses = misses * (now_ns - self._fitted_ns > _LASTING_MISS_NS)
+        if self.lasting_misses.any():
+            self.lasting_misses *= self._misfit.aircraft() >= _FEWEST_AGAINST_GPS
 
     def _audit(self) -> None:
         """Start all clocks afresh, if far more arrivals then fit than do now."""
@@ -224,11 +236,6 @@ class NetworkModel:
         """Return what the latest transmissions at some stations say of their second."""
         lags = np.where(stations, self._recent.lags * speed, np.nan)
         return time_scale(self._recent._replace(lags=lags), self.survey.places)
-
-    def usual_misses(self) -> Floats:
-        """Return by how much each station misses most aircraft, if it has lately heard several."""
-        is_shown = (self._misfit.aircraft() >= _FEWEST_AGAINST_GPS) & self._wide_area
-        return self._misfit.median_misses() * is_shown
 
     def pair_uncertainties(self) -> Floats:
         """Return the sigma of each two clocks in use against each other, or else infinity."""

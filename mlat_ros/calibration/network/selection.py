@@ -67,8 +67,8 @@ def select(equations: Equations, barred: int = -1) -> Selection:
     return max(both, key=lambda own: own.log_evidence)
 
 
-def best_rise(information: Floats, info_vector: Floats, slabs: Floats) -> tuple[int, float, float]:
-    """Return the station whose height alone explains most, its rise, and the log-odds of that.
+def single_rises(information: Floats, info_vector: Floats, slabs: Floats) -> tuple[Floats, Floats]:
+    """Return each station's rise if its height alone is wrong, and the log-odds of that.
 
     They are against the best moves on the level. The rises are the last third of the unknowns.
     """
@@ -80,5 +80,4 @@ def best_rise(information: Floats, info_vector: Floats, slabs: Floats) -> tuple[
     gain = np.linalg.solve(total, cross)
     precisions = information.diagonal()[level.stop :] - (cross * gain).sum(axis=0) + _RISE**-2
     rises = (info_vector[level.stop :] - equations.info_vector @ gain) / precisions
-    odds = (precisions * rises**2 - np.log(precisions * _RISE**2)) / 2 - _COST - rival
-    return int(best := odds.argmax()), float(rises[best]), float(odds[best])
+    return rises, (precisions * rises**2 - np.log(precisions * _RISE**2)) / 2 - _COST - rival

@@ -21,7 +21,11 @@ _USUAL_MOVE, _ANY_MOVE = 500.0, 3000.0  # Metres: priors on a misplaced station,
 _MARGIN = 4.0  # Log-odds over any explanation that leaves a station in its place, to name it.
 _FEWEST_AIRCRAFT = 3  # That must show its move, so that no false ADS-B position can.
 _ENOUGH_AIRCRAFT = 8  # For any number of moves.
+# Blocked paths can fit moves for some aircraft and a few seconds. Until the sample has this many
+# windows, moves must explain this share of all aircraft.
+_LONG_SAMPLE, _NEARLY_ALL = 5, 0.85
 _SAME_RISE = 0.2  # The share by which one must change to replace that in force.
+_RISE_PASSES = 2
 _WORST_FIT = 3.0  # A usual mean square beyond this means that the moves do not explain the data.
 _MOST_PASSES, _CONVERGED = 12, 0.3  # For each prior, and the sigmas that no step then exceeds.
 _COARSER, _CHANGED = 2.0, 4.0  # A solution with so much more variance must differ by these sigmas.
@@ -114,11 +118,13 @@ class SelfSurvey:
         if (moved.any() or self.rises.any()) and self._finds_rise(adjustment, equations.slabs):
             return None
         # Enough moves would explain any few aircraft, false positions and all.
-        needed = min(_FEWEST_AIRCRAFT + moved.sum(), _ENOUGH_AIRCRAFT) * moved.any()
-        is_overfitted = adjustment.credible_aircraft() < needed or sizes.max() > LONGEST_MOVE
+        needed = min(_FEWEST_AIRCRAFT + moved.sum(), _ENOUGH_AIRCRAFT)
+        if len(self._windows) < _LONG_SAMPLE:
+            needed = max(needed, _NEARLY_ALL * adjustment.aircraft)
+        is_overfitted = moved.any() and adjustment.credible_aircraft() < needed
         if adjustment.mean_square > _WORST_FIT and self._is_provisional:
-            self._undo_moves(np.zeros(len(moved)))  # Blocked paths can fit a move for a moment.
-        if adjustment.mean_square > _WORST_FIT or is_overfitted:
+            self._undo_moves(np.zeros(len(moved)))
+        if adjustment.mean_square > _WORST_FIT or is_overfitted or sizes.max() > LONGEST_MOVE:
             return None
         named = moved.copy()
         for station in np.flatnonzero(moved).tolist():
@@ -143,12 +149,23 @@ class SelfSurvey:
 
     def _finds_rise(self, adjustment: Adjustment, slabs: Floats) -> bool:
         """One wrong height would otherwise pass for moves of the other stations."""
-        station, rise, odds = selection.best_rise(*adjustment.with_heights(self._ups), slabs)
+        rises, each = selection.single_rises(*adjustment.with_heights(self._ups), slabs)
+        station = each.argmax()
+        rise, odds = float(rises[station]), float(each[station])
         if odds > _MARGIN and abs(rise - self.rises[station]) < _SAME_RISE * abs(rise):
             return True
         if odds > _MARGIN or (self.rises.any() and odds < 0):
             self._undo_moves(rise * (odds > 0) * (np.arange(len(slabs)) == station))
         return odds > 0
+
+    def refine_rise(self) -> None:
+        """Solve again from the risen place, since a near aircraft's range is not linear in it."""
+        for _pass in range(_RISE_PASSES):
+            risen = self.stations._replace(listed=self.places)
+            adjustment = Adjustment(risen, self._windows, self.placement.moves)
+            slabs = _converge(adjustment, searching=True)[0].slabs
+            rises, _ = selection.single_rises(*adjustment.with_heights(self._ups), slabs)
+            self._undo_moves(self.rises + rises * (self.rises != 0))
 
     def _undo_moves(self, rises: Floats) -> None:
         """Put every station in its listed place, but for these rises."""

@@ -30,6 +30,7 @@ _HITS = 3  # That prove a newcomer. Two may be one accident of the delays, heard
 _ALWAYS_MEETING = 3  # Arrivals.
 _LONGEST_GAP_NS = 12_000_000_000  # A parked newcomer may miss one transmission.
 _BUSY_NS = 1_500_000_000  # A third aircraft waits this long, or they would displace each other.
+_SETTLED_NS = 8_000_000_000  # By then ADS-B has shown the stations' fixed delays.
 _PATIENCE_NS = 2_000_000_000  # After this it does not wait for a slow track to be heard again.
 
 
@@ -59,16 +60,17 @@ def _fits(memory: RobustState, newcomer: Belief) -> bool:
 def _may_be_quiet(memory: RobustState, model: Model, belief: Belief, newcomer: Belief) -> bool:
     """Tell whether a track that has fallen silent is probably right all the same.
 
-    A transponder slows down when it stops, and over a wide area any may go unheard.
+    A transponder slows down when it stops, and over a wide area any may go unheard. But a track
+    that had only just begun there more probably rested on a station's delay that is now corrected.
     """
     if not belief.count:
         return False
     pool, row = memory.pool, hypotheses.member(belief, 0)
     motion, other = pool.motions[row], pool.motions[hypotheses.member(newcomer, 0)]
     stands = motion.probability[HOLDING] > PARKED_PROBABILITY
-    return pool.hypotheses[row].lead > 0 and (
-        model.wide_area != 0 or stands or motion.axes != other.axes
-    )
+    is_settled = belief.heard_ns - belief.born_ns > _SETTLED_NS
+    has_reason = is_settled if model.wide_area else stands or motion.axes != other.axes
+    return pool.hypotheses[row].lead > 0 and has_reason
 
 
 @step
