@@ -180,9 +180,10 @@ def test_a_wrong_height_is_named_and_gets_no_other_receiver_moved(tmp_path):
     assert "m lower than the site says" in statuses[0].cause
 
 
-def test_calibrate_mends_a_wrong_height_and_writes_no_delay_for_it(mlat, tmp_path, caplog):
+@pytest.mark.parametrize("rise", [-2400, 800])
+def test_calibrate_mends_a_wrong_height_and_writes_no_delay_for_it(mlat, tmp_path, caplog, rise):
     site = as_receivers(SIX, "gps")
-    listed = listed_off(site, np.outer(np.arange(6) == 0, (0, 0, -2400)))
+    listed = listed_off(site, np.outer(np.arange(6) == 0, (0, 0, rise)))
     found = calibrated(mlat, tmp_path, listed, streams(site, SURVEY_RUN))
     misses = np.linalg.norm(found.station_positions - SIX.station_positions, axis=1)
     assert (misses[0] < 100, misses[1:].max() < 1, found.delays_ns().any()) == (True, True, False)
@@ -261,3 +262,22 @@ def test_learning_a_long_cable_splits_no_aircraft(tmp_path):
         run = simulate(site, settings.changed({"seed": seed}))
         reports = Tracker(site).update(read(tmp_path, site, streams(site, run))[0]).reports
         assert not reports["duplicate_address"].any(), seed
+
+
+def test_a_miss_does_not_last_through_a_lack_of_adsb(tmp_path):
+    addresses, times_ns = RUN.truth["address"], RUN.truth["time_ns"] - START_NS
+    blocked = np.isin(addresses, np.unique(addresses[addresses % 3 > 0])[:5]) & (times_ns > 10e9)
+    run = lengthened(RUN, 1, blocked * (times_ns < 15e9) * (1 + addresses % 0x100 / 3) * 1e-6)
+    batch, unheard = run.transmissions, (addresses % 3 > 0) & (times_ns >= 15e9)
+    batch = batch.keep_receptions(~(unheard[batch.owners] & (batch.station == 1)))
+    assert named(read(tmp_path, GPS, streams(GPS, run._replace(transmissions=batch)))[1]) == []
+
+
+def test_calibrate_keeps_a_move_that_later_false_positions_hide(mlat, tmp_path):
+    site, run = as_receivers(SIX, "gps"), sky(SIX, 150)
+    claimed, shifts = run.truth.copy(), np.random.default_rng(0).normal(0, 3000, (16, 2))
+    late = claimed["time_ns"] > START_NS + 50e9
+    claimed["position"][late, :2] += shifts[claimed["address"][late] % 16]
+    contents = streams(site, run._replace(truth=claimed))
+    found = calibrated(mlat, tmp_path, listed_off(site, 3 * MOVES), contents)
+    assert np.linalg.norm(found.station_positions - SIX.station_positions, axis=1).max() < 60

@@ -50,15 +50,14 @@ def _survey(
 ) -> tuple[SelfSurvey, Placement | None]:
     """Return the survey to go by, and its solution. Tracks serve where ADS-B shows too little."""
     if by_adsb:
-        solved = by_adsb.solve()
+        solved = by_adsb.conclude()
         if by_adsb.rises.any() or (solved and (solved.misplaced.any() or not by_tracks.has_moved)):
             return by_adsb, solved
-    return by_tracks, by_tracks.solve()
+    return by_tracks, by_tracks.conclude()
 
 
 def _mend_height(site: Site, survey: SelfSurvey, output: Path) -> None:
     """A wrong height has spoilt all else that was learned."""
-    survey.refine_rise()
     write_site(output, dataclasses.replace(site, station_positions=survey.places))
     index = int(np.abs(survey.rises).argmax())
     _log.warning("station %s: %s", site.station_ids[index], wrong_height(survey.rises[index]))
@@ -112,5 +111,5 @@ def calibrate(options: Namespace) -> None:
     if solved:
         print("Small errors of height do not show, nor does a counter's delay.")
     elif config.site.wide_area:
-        _log.warning("too few aircraft agree for a self-survey, so no station was moved")
+        _log.warning("the traffic gave the self-survey no clear solution, so no station was moved")
     print(f"Calibrated {(judged | placed).sum()} of {len(judged)} stations: {options.output}")

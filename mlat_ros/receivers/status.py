@@ -135,7 +135,7 @@ def _cause(source: Correlator, index: int) -> str:
         return _why_unsynchronised(source, index)
     faults = "; ".join(_corrected_faults(source, index))
     if faults and (silence := _silence(source, index)):  # They must not hide that.
-        return silence
+        return f"{silence}; {faults}"
     return faults
 
 

@@ -62,5 +62,8 @@ class Misfit:
         counts = np.clip(self._counts, _FEWEST, _KEPT)
         return self._outliers.sum(axis=1) > _STEPPED * counts
 
+    def newest_ns(self) -> Integers:
+        return self._times_ns.max(axis=1)
+
     def first_outlier_ns(self, station: int) -> int:
         return int(self._times_ns[station, self._outliers[station]].min())

@@ -151,7 +151,8 @@ class NetworkModel:
     def _note_misses(self) -> None:
         now_ns, misses = self.clocks.time_ns, self._misfit.median_misses()
         self._fitted_ns[(misses <= _LARGE_MISS) | (self._fitted_ns > now_ns)] = now_ns
-        self.lasting_misses = misses * (now_ns - self._fitted_ns > _LASTING_MISS_NS)
+        is_lasting = self._misfit.newest_ns() - _LASTING_MISS_NS > self._fitted_ns
+        self.lasting_misses = misses * is_lasting
         if self.lasting_misses.any():
             self.lasting_misses *= self._misfit.aircraft() >= _FEWEST_AGAINST_GPS
 

@@ -25,7 +25,7 @@ _ENOUGH_AIRCRAFT = 8  # For any number of moves.
 # windows, moves must explain this share of all aircraft.
 _LONG_SAMPLE, _NEARLY_ALL = 5, 0.85
 _SAME_RISE = 0.2  # The share by which one must change to replace that in force.
-_RISE_PASSES = 2
+_LEAST_RISE, _RISE_PASSES = 500.0, 2  # Metres, if nothing else seems wrong, and to refine one.
 _WORST_FIT = 3.0  # A usual mean square beyond this means that the moves do not explain the data.
 _MOST_PASSES, _CONVERGED = 12, 0.3  # For each prior, and the sigmas that no step then exceeds.
 _COARSER, _CHANGED = 2.0, 4.0  # A solution with so much more variance must differ by these sigmas.
@@ -76,6 +76,7 @@ class SelfSurvey:
         self._ups, self.rises = axes[:, 2], np.zeros(count)
         """How much higher a station stands, if that explains more than any moves on the level."""
         self._windows: list[Window] = []
+        self._adopted: Placement | None = None
         self._waited, self._wait = 0, 1.0
         self._is_provisional = False  # Whether the moves in force rest on one solution.
 
@@ -103,10 +104,18 @@ class SelfSurvey:
             self._waited, self._wait = 0, min(_SLOWING * self._wait, _MOST_WAIT)
             self.solve()
 
-    def solve(self) -> Placement | None:
+    def conclude(self) -> Placement | None:
+        """Solve for the last time. If that fails, return the solution behind any moves in force."""
+        solved = self.solve(heights_too=True)
+        if self.rises.any():
+            self._refine_rise()
+        return solved or (self._adopted if self.placement.misplaced.any() else None)
+
+    def solve(self, heights_too: bool = False) -> Placement | None:
         """Bring `placement` up to date. Return every station's move as if it were misplaced.
 
-        That is None if there is no sample, or if no moves explain it.
+        That is None if there is no sample, or if no moves explain it. A wrong height is looked for
+        if it might pass for a move, or else on request.
         """
         if not self._windows:
             return None
@@ -115,7 +124,10 @@ class SelfSurvey:
         equations, found = _converge(adjustment, searching=False)
         sizes = np.linalg.norm(found.moves, axis=1)
         moved = found.freed & (sizes > LEAST_MOVE)
-        if (moved.any() or self.rises.any()) and self._finds_rise(adjustment, equations.slabs):
+        is_suspect = moved.any() or self.rises.any()
+        is_due = is_suspect or (heights_too and adjustment.mean_square <= _WORST_FIT)
+        least = 0.0 if is_suspect else _LEAST_RISE
+        if is_due and self._finds_rise(adjustment, equations.slabs, least):
             return None
         # Enough moves would explain any few aircraft, false positions and all.
         needed = min(_FEWEST_AIRCRAFT + moved.sum(), _ENOUGH_AIRCRAFT)
@@ -141,24 +153,26 @@ class SelfSurvey:
         if self._overrules(solved):
             moved &= named.any()  # The moves were solved together, and only fit together.
             in_force = moves * moved[:, None], covariances * moved[:, None, None], named
-            self.placement, before = Placement(*in_force), self.places
+            self.placement, self._adopted, before = Placement(*in_force), solved, self.places
             self.places = self.stations.places(self.placement.moves)
             if np.linalg.norm(self.places - before, axis=1).max() > LEAST_MOVE:
                 self.hurry()
         return solved
 
-    def _finds_rise(self, adjustment: Adjustment, slabs: Floats) -> bool:
+    def _finds_rise(self, adjustment: Adjustment, slabs: Floats, least: float) -> bool:
         """One wrong height would otherwise pass for moves of the other stations."""
         rises, each = selection.single_rises(*adjustment.with_heights(self._ups), slabs)
         station = each.argmax()
         rise, odds = float(rises[station]), float(each[station])
+        if abs(rise) < least:
+            return False
         if odds > _MARGIN and abs(rise - self.rises[station]) < _SAME_RISE * abs(rise):
             return True
         if odds > _MARGIN or (self.rises.any() and odds < 0):
             self._undo_moves(rise * (odds > 0) * (np.arange(len(slabs)) == station))
         return odds > 0
 
-    def refine_rise(self) -> None:
+    def _refine_rise(self) -> None:
         """Solve again from the risen place, since a near aircraft's range is not linear in it."""
         for _pass in range(_RISE_PASSES):
             risen = self.stations._replace(listed=self.places)
