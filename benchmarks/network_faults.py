@@ -38,6 +38,11 @@ FAULTS = {
     "Spoofed, GPS": ("gps", "", {"spoofed_share": 0.7}),
     "Spoofed, counters": ("12mhz", "", {"spoofed_share": 0.7}),
     "All spoofed, GPS": ("gps", "", {"spoofed_share": 1.0}),
+    "Listed 1.5 km off, a tenth of paths blocked": (
+        "12mhz",
+        "missurveyed=1500 0",
+        {"blocked_share": 0.1},
+    ),
     "A fifth of paths blocked, GPS": ("gps", "", {"blocked_share": 0.2}),
     "A fifth of paths blocked, counters": ("12mhz", "", {"blocked_share": 0.2}),
 }

@@ -281,3 +281,21 @@ def test_calibrate_keeps_a_move_that_later_false_positions_hide(mlat, tmp_path):
     contents = streams(site, run._replace(truth=claimed))
     found = calibrated(mlat, tmp_path, listed_off(site, 3 * MOVES), contents)
     assert np.linalg.norm(found.station_positions - SIX.station_positions, axis=1).max() < 60
+
+
+def test_blocked_paths_hide_no_misplaced_receiver(tmp_path):
+    site, run = as_receivers(SIX, "12mhz"), sky(SIX, 60, count=18)
+    numbers = run.truth["address"] % 0x100
+    for station in range(6):  # Every aircraft has one path that is 600 m to 1.6 km too long.
+        run = lengthened(run, station, (numbers % 6 == station) * (2 + numbers / 6) * 1e-6)
+    batch = read(tmp_path, listed_off(site, 2 * MOVES), streams(site, run))[0]
+    moves = [batch.corrections["move"][batch.station == own][-1] for own in range(6)]
+    assert np.abs(moves - 2 * MOVES).max() < 100
+
+
+def test_calibrate_names_a_wrong_kind_of_clock(mlat, tmp_path, caplog):
+    site = as_receivers(SIX, "gps")
+    listed = dataclasses.replace(site, station_clocks=site.station_clocks | {"S1": "12mhz"})
+    calibrated(mlat, tmp_path, listed, streams(site, SURVEY_RUN))
+    warnings = [own.message for own in caplog.records if own.levelname == "WARNING"]
+    assert warnings == ["receiver S1: its times look like 'gps', but its 'clock' is '12mhz'"]

@@ -16,6 +16,7 @@ from mlat_ros.cli.common import configure, progress_bar
 from mlat_ros.evaluation.summary import format_number
 from mlat_ros.files.recordings import Recording
 from mlat_ros.files.sites import write_site
+from mlat_ros.receivers.status import receiver_statuses
 from mlat_ros.site.model import Site
 from mlat_ros.storage.output import check_outputs
 from mlat_ros.tracking.passes import FirstPass
@@ -91,6 +92,10 @@ def calibrate(options: Namespace) -> None:
         learned = dataclasses.replace(learned, station_positions=survey.places)
         places = [_place_words(solved, moves, index) for index in range(len(moves))]
         placed = moves.any(axis=1) | (np.einsum("saa->s", solved.covariances) <= _UNSEEN**2)
+    receivers = receiver_statuses(recording.correlator) if recording.correlator else []
+    faulty = {own.id: own.cause for own in receivers if own.cause and not own.is_moved}
+    for name, cause in faulty.items():
+        _log.warning("receiver %s: %s", name, cause)
     if judged.sum() < 4 and placed.sum() < 3:
         raise InputError(
             f"{recording.paths[0]}: too little was tracked to calibrate {options.site}; it takes "
@@ -106,7 +111,7 @@ def calibrate(options: Namespace) -> None:
             times = f"{'delay and noise left as they were' if solved else 'left as it was'}"
             times += ", since too little of it fitted"
         print(f"{status.id}: {'; '.join(filter(None, (times, places[index])))}")
-        if status.fault != Fault.NONE and not moves[index].any():
+        if status.fault != Fault.NONE and not (moves[index].any() or status.id in faulty):
             _log.warning("station %s: %s", status.id, status.cause)
     if solved:
         print("Small errors of height do not show, nor does a counter's delay.")

@@ -53,10 +53,14 @@ class ReceiverStatus:
     connected: bool = False
     rate: float = 0.0
     """Frames a second, lately. A recording has neither this nor a connection."""
+    is_moved: bool = False
 
     def explains(self, fault: Fault) -> bool:
-        """To the tracker, a receiver seems silent whenever its frames are of no use."""
-        return fault == Fault.SILENT and bool(self.cause)
+        """To the tracker, a receiver seems silent whenever its frames are of no use.
+
+        One that is misplaced may seem to have any fault, until it is moved.
+        """
+        return self.is_moved or (fault == Fault.SILENT and bool(self.cause))
 
 
 def _stream_fault(own: Receiver) -> str:
@@ -163,6 +167,7 @@ def receiver_statuses(source: Correlator) -> list[ReceiverStatus]:
             _cause(source, index),
             own.stream.restarts + int(model.steps[index]),
             dict(+own.stream.problems),
+            is_moved=bool(model.survey.placement.misplaced[index]),
         )
         for index, own in enumerate(source.receivers)
     ]

@@ -19,6 +19,9 @@ WINDOW_NS = 8 * NANOSECONDS
 
 _HALF_WEIGHT = 4.0  # Times the usual mean square, at which a transmission counts half.
 _DAMPING = 1e-11  # For the clocks, of which one in each window cannot be seen.
+# A blocked path: the sigmas by which it is late, the arrivals that it takes to see that, the most
+# in one transmission, and the share of a station's arrivals that puts the fault with the station.
+_LATE, _FEWEST_TO_TELL, _MOST_BLOCKED, _USUAL_SHARE = 4.0, 4, 2, 0.35
 _TELLING = 20.0  # Metres by which a move must change an aircraft's range, against the others'.
 
 
@@ -62,14 +65,16 @@ class Adjustment:
         A search takes the worst station's errors for usual, or its rows would all be outliers.
         """
         stations, heard, variances = self._stations, self._rows.heard, self._rows.variances
-        positions, diagonal = self._rows.position + self._shifts, heard / stations.sigmas**2
+        positions = self._rows.position + self._shifts
         ranges, directions = geometry(positions, stations.places(self.moves))
         errors = (self._rows.toas - ranges + (directions @ self._shifts[..., None])[..., 0]) * heard
         errors -= (errors.sum(axis=1) / heard.sum(axis=1))[:, None] * heard
-        precision = Precision.of(directions, diagonal, variances)
+        self._left_out = self._blocked(directions, errors)
+        kept = heard & ~self._left_out
+        precision = Precision.of(directions, diagonal := kept / stations.sigmas**2, variances)
         self._shifts = precision.fitted(errors)[:, :3] * self._free[:, None]
         squares = (precision.times(errors) * errors).sum(axis=1)
-        squares /= heard.sum(axis=1) - 1 - 2 * self._free
+        squares /= kept.sum(axis=1) - 1 - 2 * self._free
         groups = [own for own in heard.T if own.any()] if searching else [heard.any(axis=1)]
         self.mean_square = max(1.0, *(float(np.median(squares[own])) for own in groups))
         weights = 1 / (1 + (squares / (_HALF_WEIGHT * self.mean_square)) ** 2)
@@ -83,6 +88,21 @@ class Adjustment:
         self._slopes = -np.einsum("rsk,sak->ars", directions, stations.axes)
         weights *= self._credibility / self.mean_square
         return self._eliminate_clocks(precision.scaled(weights), errors)
+
+    def _blocked(self, directions: Floats, errors: Floats) -> Booleans:
+        """Mark the arrivals that alone are far too late, unless that is usual for their station."""
+        heard, variances = self._rows.heard, self._rows.variances
+        kept, rows = heard.copy(), np.arange(len(heard))
+        for _ in range(_MOST_BLOCKED):
+            rows = rows[kept[rows].sum(axis=1) - 2 * self._free[rows] >= _FEWEST_TO_TELL]
+            diagonal = kept[rows] / self._stations.sigmas**2
+            precision = Precision.of(directions[rows], diagonal, variances[rows])
+            sigmas = precision.times(errors[rows]) / precision.of_each() ** 0.5
+            worst = np.abs(sigmas).argmax(axis=1)
+            is_late = sigmas[np.arange(len(rows)), worst] > _LATE
+            kept[rows[is_late], worst[is_late]], rows = False, rows[is_late]
+        blocked = heard & ~kept
+        return blocked & (blocked.sum(axis=0) < _USUAL_SHARE * heard.sum(axis=0))
 
     def _eliminate_clocks(self, precision: Precision, errors: Floats) -> tuple[Floats, Floats]:
         count, self._clocks = len(self.moves), []
@@ -122,8 +142,11 @@ class Adjustment:
     def aircraft(self) -> int:
         return len(self._counts)
 
-    def credible_aircraft(self) -> int:
-        return len(np.unique(self._aircraft[self._credibility > 0.5]))
+    def aircraft_that_fit(self, moved: Booleans) -> int:
+        """Count the credible aircraft, but for those that fit only without a moved station."""
+        shares = np.bincount(self._aircraft, self._left_out[:, moved].any(axis=1)) / self._counts
+        fits = self._credibility * (1 - shares[self._aircraft]) > 0.5
+        return len(np.unique(self._aircraft[fits]))
 
     def aircraft_that_show(self, station: int) -> int:
         """Count the credible aircraft that a station's move affects unlike the median one."""

@@ -50,9 +50,7 @@ def _snoop(residuals: Residuals, variances: Floats) -> Innovations:
         precision = Precision.of(
             residuals.directions[rows], used / variances[rows], residuals.place_variances[rows]
         )
-        weighted = precision.times(own)
-        diagonal = precision.diagonal - np.einsum("rsk,rsk->rs", precision.gain, precision.weighted)
-        diagonal = np.maximum(diagonal, 1e-20)
+        weighted, diagonal = precision.times(own), precision.of_each()
         errors[rows] = np.where(used, weighted / diagonal, errors[rows])
         spreads[rows] = np.where(used, 1 / diagonal, spreads[rows])
         squares, freedom = (weighted * own).sum(axis=1), used.sum(axis=1) - 1

@@ -93,6 +93,10 @@ class Precision(NamedTuple):
         explained = self.gain @ (errors[:, None] @ self.weighted).transpose(0, 2, 1)
         return self.diagonal * errors - explained[:, :, 0]
 
+    def of_each(self) -> Floats:
+        """Return W's diagonal: the precision of each arrival against what the others predict."""
+        return np.maximum(self.diagonal - np.einsum("rsk,rsk->rs", self.gain, self.weighted), 1e-20)
+
     def fitted(self, errors: Floats) -> Floats:
         """Return how far each row's x, y, z and emission lie from their prior."""
         return (errors[:, None] @ self.gain)[:, 0]

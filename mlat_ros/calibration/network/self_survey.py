@@ -106,16 +106,15 @@ class SelfSurvey:
 
     def conclude(self) -> Placement | None:
         """Solve for the last time. If that fails, return the solution behind any moves in force."""
-        solved = self.solve(heights_too=True)
+        solved = self.solve()
         if self.rises.any():
             self._refine_rise()
         return solved or (self._adopted if self.placement.misplaced.any() else None)
 
-    def solve(self, heights_too: bool = False) -> Placement | None:
+    def solve(self) -> Placement | None:
         """Bring `placement` up to date. Return every station's move as if it were misplaced.
 
-        That is None if there is no sample, or if no moves explain it. A wrong height is looked for
-        if it might pass for a move, or else on request.
+        That is None if there is no sample, or if no moves explain it.
         """
         if not self._windows:
             return None
@@ -124,16 +123,16 @@ class SelfSurvey:
         equations, found = _converge(adjustment, searching=False)
         sizes = np.linalg.norm(found.moves, axis=1)
         moved = found.freed & (sizes > LEAST_MOVE)
-        is_suspect = moved.any() or self.rises.any()
-        is_due = is_suspect or (heights_too and adjustment.mean_square <= _WORST_FIT)
+        is_suspect, is_long = moved.any() or self.rises.any(), len(self._windows) >= _LONG_SAMPLE
+        is_due = is_suspect or (is_long and adjustment.mean_square <= _WORST_FIT)
         least = 0.0 if is_suspect else _LEAST_RISE
         if is_due and self._finds_rise(adjustment, equations.slabs, least):
             return None
         # Enough moves would explain any few aircraft, false positions and all.
         needed = min(_FEWEST_AIRCRAFT + moved.sum(), _ENOUGH_AIRCRAFT)
-        if len(self._windows) < _LONG_SAMPLE:
+        if not is_long:
             needed = max(needed, _NEARLY_ALL * adjustment.aircraft)
-        is_overfitted = moved.any() and adjustment.credible_aircraft() < needed
+        is_overfitted = moved.any() and adjustment.aircraft_that_fit(moved) < needed
         if adjustment.mean_square > _WORST_FIT and self._is_provisional:
             self._undo_moves(np.zeros(len(moved)))
         if adjustment.mean_square > _WORST_FIT or is_overfitted or sizes.max() > LONGEST_MOVE:
