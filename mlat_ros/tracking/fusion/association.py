@@ -9,7 +9,7 @@ import numpy as np
 from mlat_ros.base.data import NAMELESS, Floats
 from mlat_ros.calibration.registration import Registration
 from mlat_ros.estimation.assignment import assign, candidates
-from mlat_ros.tracking.fusion.channels import Channel, Detection
+from mlat_ros.tracking.fusion.channels import SCAN_NS, Channel, Detection
 from mlat_ros.tracking.fusion.target import Target
 
 GATE = 4.0
@@ -19,9 +19,8 @@ _NEW_DENSITY = 1e-6  # Of detections that are clutter or new things, for each sq
 _TENTATIVE_COST = 2.0  # Log-odds against a target that may not exist,
 _SAME_ID, _OTHER_ID = -3.0, 2.0  # and of the sensor's own track number being as before, or not.
 _SAME_ADDRESS = -30.0  # Enough to win wherever in the gate.
-_LOST = 25.0  # Metres of uncertainty, beyond which a mere plot could be anything's.
-_ALOFT, _HEIGHT_GAP = 150.0, 30.0  # Metres above a plot without a height, and from one with it.
-_PARTS = 0.2  # Of its length: the sigma of where a large body's plot lies.
+_LOST = 40.0  # Metres of uncertainty, beyond which a mere plot could be anything's.
+ALOFT, _HEIGHT_GAP = 150.0, 30.0  # Metres above a plot without a height, and from one with it.
 
 
 class Innovation(NamedTuple):
@@ -74,8 +73,13 @@ def _may_be(target: Target, detection: Detection, ground: float) -> bool:
         if not target.confirmed or variance > max(_LOST**2, detection.variance):
             return False
     if math.isnan(detection.z):
-        return not target.z > ground + _ALOFT
+        return not target.z > ground + ALOFT
     return abs(detection.z - target.z) < _HEIGHT_GAP + GATE * target.z_variance**0.5
+
+
+def _is_part(target: Target, detection: Detection, own: Innovation) -> bool:
+    is_within = detection.address == NAMELESS and abs(own.error) < target.reach(own.noise)
+    return is_within and target.is_supported(detection.time_ns)
 
 
 def _cost(target: Target, detection: Detection, channel: Channel, own: Innovation) -> float:
@@ -105,19 +109,24 @@ def associate(
         centre, variance = body.expected(time_ns, of_middle=True)
         centres.append(centre + registration.error(channel.index, centre, body.velocity))
         sigma = (variance + noise + _doubt(target, channel, registration)) ** 0.5
-        radii.append(GATE * sigma + abs(body.offset) + abs(body.velocity) * 0.1)
-    points, found, pairs = plane([own.point for own in scan]), {}, []
+        radius = max(GATE * sigma + abs(body.offset), target.reach(noise))
+        radii.append(radius + abs(body.velocity) * SCAN_NS * 1e-9)
+    points, found, pairs, parts = plane([own.point for own in scan]), {}, [], set()
     for number, index in candidates(points, plane(centres), np.array(radii)):
         target, detection = targets[index], scan[number]
         own = innovation(target, detection, channel, registration)
-        if own.square < GATE**2 and _may_be(target, detection, ground):
+        if not _may_be(target, detection, ground):
+            continue
+        if _is_part(target, detection, own):
+            parts.add(number)
+        if own.square < GATE**2:
             found[number, index] = own
             pairs.append((_cost(target, detection, channel, own), number, index))
     chosen = assign(pairs)
     taken = {index: scan[number] for number, index in chosen.items()}
     # A rapid sensor may have two frames in one scan.
-    again = {n for n, index in found if index in taken and taken[index].time_ns != scan[n].time_ns}
+    parts |= {n for n, index in found if index in taken and taken[index].time_ns != scan[n].time_ns}
     return Association(
         [(targets[index], scan[n], found[n, index]) for n, index in sorted(chosen.items())],
-        [own for n, own in enumerate(scan) if n not in chosen and n not in again],
+        [own for n, own in enumerate(scan) if n not in chosen and n not in parts],
     )

@@ -12,7 +12,7 @@ from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.registration import Registration
 from mlat_ros.site.model import Sensor, Site
 from mlat_ros.tracking.fusion import management, transponders
-from mlat_ros.tracking.fusion.association import associate
+from mlat_ros.tracking.fusion.association import ALOFT, associate
 from mlat_ros.tracking.fusion.channels import Channel, Detection, ScanQueue
 from mlat_ros.tracking.fusion.target import Target
 from mlat_ros.tracking.fusion.update import learn_biases, update_targets
@@ -98,6 +98,8 @@ class Fusion:
         if report.transmission >= 0:
             target = target or self._target_for(report)
             transponders.take_measured(target, report)
+            if target.sensitivity is None or not target.sightings:
+                target.give_offset(self.registration)
         if target and report.state == TrackState.ENDED:
             self._by_transponder.pop(target.transponder)
             target.transponder = 0
@@ -116,10 +118,13 @@ class Fusion:
     def _target_for(self, report: Report) -> Target:
         """A new track of the multilateration goes on with one that sensors have carried."""
         address, number = int(report.address), int(report.track_id)
-        target = self._by_address.get(address)
+        target, body = self._by_address.get(address), transponders.body_of(report)
+        if not target and report.position[2] < self._ground + ALOFT:
+            target = management.only_body_at(list(self._targets), body)
         if not (target and target.is_carried and not target.transponder):
-            target = Target(transponders.body_of(report), 0.0, 0.0, False, address=address)
+            target = Target(body, 0.0, 0.0, False)
             target.born_ns, self._targets[target] = int(report.time_ns), None
+        target.address = address
         target.transponder, target.track_id = number, target.track_id or number
         self._by_transponder[number] = self._by_address[address] = target
         return target
@@ -141,9 +146,6 @@ class Fusion:
     def _scan(self, now_ns: int) -> None:
         updated: dict[Target, None] = {}
         for channel, scan in self.queue.pop():
-            for target in self._by_transponder.values():
-                if target.sensitivity is None or not (target.sightings or target.is_carried):
-                    target.give_offset(self.registration)
             targets = list(self._targets)
             found = associate(targets, scan, channel, self.registration, self._ground)
             if residuals := update_targets(found, channel, self.registration, self.site, now_ns):
@@ -158,7 +160,6 @@ class Fusion:
         for target in updated:
             if target.is_supported(now_ns) and not target.is_heard(now_ns):
                 target.is_carried = True
-            if target.is_carried and target.confirmed:
                 self._report(target, now_ns, TrackState.CONFIRMED)
 
     def _identify(self, target: Target, detection: Detection) -> None:

@@ -17,11 +17,13 @@ from mlat_ros.tracking.settings import TrackerSettings
 
 _SPEED_SIGMA = 25.0  # m/s, of a thing that has been seen once.
 _ANTENNA_VARIANCE, _UNKNOWN_HEIGHT = 4.0, 1e4  # m².
-_CONFIRMING_HITS = 5
-_MOVED_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 3.0, 1.0, 3.0  # The last is metres.
+_CONFIRMING_HITS = 4
+_MOVED_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 2.5, 0.5, 3.0  # The last is metres.
 _TENTATIVE_SCANS, _COASTING_SCANS = 2.5, 2.2  # That a target may go unseen.
 _SAME_VELOCITY = 2.0  # m/s, beyond the uncertainty.
-_MERGING_SECONDS = 3
+_MISSED_SCANS = 1.5  # After which another target may have taken its detections.
+_STANDING_SECONDS = 3
+_NEAR = 3.0  # Sigmas between a body's middle and a new transponder.
 
 
 def started(detection: Detection, point: complex, channel: Channel, site: Site) -> Target:
@@ -58,9 +60,16 @@ def state_when_unseen(target: Target, now_ns: int, settings: TrackerSettings) ->
     return TrackState.COASTING if unseen > settings.coast_after else None
 
 
-def _reach(target: Target) -> float:
-    """Return how far from its position a target's returns may lie."""
-    return max(target.length, 3 * OFFSET_SIGMA * bool(target.transponder))
+def _is_missed(target: Target, now_ns: int) -> bool:
+    latest = target.sightings.values()
+    return all(now_ns - own.time_ns > _MISSED_SCANS * own.channel.period * 1e9 for own in latest)
+
+
+def _reach(target: Target, now_ns: int) -> float:
+    """Return how far from its expected middle another target may be the same thing."""
+    noise = max((own.variance for own in target.sightings.values()), default=0.0)
+    variance = target.body.expected(now_ns, of_middle=True)[1]
+    return target.reach(noise) + GATE * min(variance, OFFSET_SIGMA**2) ** 0.5
 
 
 def _seniority(target: Target) -> tuple[bool, bool, int]:
@@ -72,31 +81,30 @@ def note_companions(targets: Sequence[Target], now_ns: int) -> None:
     juniors = [own for own in targets if own.address == NAMELESS and own.hits > 1]
     seniors = [own for own in targets if own.confirmed]
     places, middles = (
-        [own.body.expected(now_ns, of_middle=True) for own in part] for part in (juniors, seniors)
+        [own.body.expected(now_ns, of_middle=True)[0] for own in part] for part in (juniors, seniors)
     )
-    radii = [_reach(own) + min(v, 100.0) ** 0.5 for own, (_, v) in zip(seniors, middles, strict=True)]
-    found: dict[Target, tuple[float, Target]] = {}
-    near = candidates(plane([p for p, _ in places]), plane([p for p, _ in middles]), np.array(radii))
-    for number, index in near:
+    radii = np.array([_reach(own, now_ns) for own in seniors])
+    near = candidates(plane(places), plane(middles), radii)
+    found = {}
+    for number, index in sorted(near, key=lambda pair: -abs(places[pair[0]] - middles[pair[1]])):
         junior, senior = juniors[number], seniors[index]
         allowed = _SAME_VELOCITY + GATE / 2 * (junior.body.vv + senior.body.vv) ** 0.5
-        gap = abs(places[number][0] - middles[index][0])
         is_alike = abs(junior.body.velocity - senior.body.velocity) < allowed
         if is_alike and _seniority(senior) > _seniority(junior):
-            found[junior] = min(found.get(junior, (gap, senior)), (gap, senior), key=lambda o: o[0])
+            found[junior] = senior
     for junior in juniors:
-        senior = found[junior][1] if junior in found else None
+        senior = found.get(junior)
         junior.together = (junior.together * (senior is junior.companion) + 1) * bool(senior)
         junior.companion = senior
 
 
 def merges(targets: Sequence[Target], now_ns: int) -> Iterator[tuple[Target, Target]]:
-    """Yield each nameless target that is the same thing as a senior one, and that one."""
+    """Yield each nameless target that has the detections of a senior one, and that one."""
     for junior in targets:
-        if (senior := junior.companion) and junior.together >= _MERGING_SECONDS:
+        if (senior := junior.companion) and _is_missed(senior, now_ns):
             # Two things may stand side by side, unless one has only just begun to transmit.
-            is_one = junior.body.is_moving or senior.born_ns > junior.born_ns
-            if senior.address != NAMELESS and not senior.seen_by(now_ns) and is_one:
+            is_new = senior.born_ns > junior.born_ns and junior.together >= _STANDING_SECONDS
+            if (junior.body.is_moving or is_new) and not _is_missed(junior, now_ns):
                 yield junior, senior
 
 
@@ -104,7 +112,19 @@ def absorb(senior: Target, junior: Target, now_ns: int) -> None:
     """Let a target that no sensor sees take over another's detections."""
     senior.sightings, senior.hits = junior.sightings, junior.hits
     senior.detected_ns, senior.length = junior.detected_ns, junior.length
-    if senior.sensitivity is not None:
-        (middle, variance), antenna = junior.body.expected(now_ns), senior.body.expected(now_ns)[0]
-        senior.body.offset, senior.body.dd = middle - antenna, variance
-        senior.body.pd = senior.body.vd = 0.0
+    if not senior.is_heard(now_ns):
+        senior.body.follow(junior.body)
+        senior.body.position -= senior.body.offset
+    elif senior.sensitivity is not None:
+        senior.body.offset = junior.body.expected(now_ns)[0] - senior.body.expected(now_ns)[0]
+
+
+def only_body_at(targets: Sequence[Target], antenna: Body) -> Target | None:
+    """Return the nameless track that a transponder which is first heard must be in, if any."""
+    near = []
+    for target in (own for own in targets if own.address == NAMELESS and own.confirmed):
+        middle, variance = target.body.expected(antenna.time_ns)
+        if abs(middle - antenna.position) ** 2 < _NEAR**2 * (OFFSET_SIGMA**2 + variance):
+            near.append(target)
+    is_clear = len(near) == 1 and antenna.pp < OFFSET_SIGMA**2
+    return near[0] if is_clear and near[0].is_supported(antenna.time_ns) else None

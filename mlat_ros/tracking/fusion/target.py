@@ -17,7 +17,8 @@ MULTILATERATION = "mlat"
 OFFSET_SIGMA = 12.0
 """Metres between an antenna and the middle of its body, before that has been learned."""
 
-_LATELY, _SUPPORTING_HITS = 3.5, 3  # Scans, and the hits with no longer gap that carry a track.
+_LATELY, _SUPPORTING_HITS = 3.5, 2  # Scans, and the hits with no longer gap that carry a track.
+_BODY_LENGTHS, _BODY_SIGMAS = 0.6, 2.5  # From its middle, within which its returns may lie.
 _LEAST_SILENCE_NS = 1_500_000_000  # Before sensors stand in for a transponder.
 _UNKNOWN_HEADING = math.pi**2 / 3
 _CLIMB_VARIANCE = 0.01  # (m/s)², since consumers invert it.
@@ -30,6 +31,7 @@ class Sighting(NamedTuple):
     channel: Channel
     time_ns: int
     id: int
+    variance: float
 
 
 @dataclass(eq=False, slots=True)
@@ -80,6 +82,10 @@ class Target:
     def is_supported(self, now_ns: int) -> bool:
         """Tell whether sensors have followed it steadily enough to speak for it."""
         return self.confirmed and self.hits >= _SUPPORTING_HITS and bool(self.seen_by(now_ns))
+
+    def reach(self, variance: float) -> float:
+        """A radar may see the nose and the tail of an aircraft as two plots."""
+        return _BODY_LENGTHS * self.length + _BODY_SIGMAS * math.sqrt(variance)
 
     def give_offset(self, registration: Registration) -> None:
         """Begin to tell its antenna from its middle."""

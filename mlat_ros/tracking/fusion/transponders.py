@@ -1,7 +1,8 @@
 """The multilateration's reports, on their way through the fusion.
 
 A report that is confirmed and fine passes as it is, so no sensor can spoil it, and its target
-follows it. One that is in doubt, or far coarser than what sensors know, gets their estimate.
+follows it. One that is far coarser than what sensors know, or is in doubt and contradicts them,
+gets their estimate.
 """
 
 from mlat_ros.base.data import Report, TrackState
@@ -20,12 +21,10 @@ def body_of(report: Report) -> Body:
     return Body(int(report.time_ns), complex(x, y), complex(east, north), *variances)
 
 
-def _knows_better(target: Target, heard: Body, is_confirmed: bool) -> bool:
-    if not target.is_supported(heard.time_ns):
-        return False
+def _sensors_know_better(target: Target, heard: Body, is_confirmed: bool) -> bool:
     place, variance = target.body.expected(heard.time_ns)
     agrees = abs(place - heard.position) ** 2 < GATE**2 * (variance + heard.pp)
-    return agrees and (not is_confirmed or heard.pp > _COARSER * variance)
+    return heard.pp > _COARSER * variance if agrees else not is_confirmed
 
 
 def take_measured(target: Target, report: Report) -> None:
@@ -35,7 +34,8 @@ def take_measured(target: Target, report: Report) -> None:
     target.interval_ns = gap_ns if gap_ns < _LONGEST_INTERVAL_NS else 0
     target.z, target.z_variance = float(report.position[2]), report.position_covariance[2, 2]
     target.on_ground, target.is_carried = bool(report.on_ground), False
-    if _knows_better(target, heard, is_confirmed):
+    is_supported = target.is_supported(heard.time_ns)
+    if is_supported and _sensors_know_better(target, heard, is_confirmed):
         if is_confirmed:
             target.turn_to(float(report.heading), float(report.heading_variance))
         target.store_estimate(report, heard.time_ns)
@@ -43,4 +43,6 @@ def take_measured(target: Target, report: Report) -> None:
     else:
         target.body.follow(heard)
         target.turn_to(float(report.heading), float(report.heading_variance))
-        target.confirmed = is_confirmed
+        if target.confirmed and report.state == TrackState.TENTATIVE:
+            report.state = TrackState.COASTING  # No track goes back to being tentative.
+        target.confirmed = is_confirmed or is_supported

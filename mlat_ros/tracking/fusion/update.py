@@ -28,7 +28,7 @@ def note_sighting(target: Target, detection: Detection, channel: Channel) -> Non
     if last and detection.time_ns > last.time_ns:
         channel.note_gap(detection.time_ns - last.time_ns)
     target.hits = target.hits * bool(target.seen_by(detection.time_ns)) + 1
-    target.sightings[channel.index] = Sighting(channel, detection.time_ns, detection.id)
+    target.sightings[channel.index] = Sighting(channel, detection.time_ns, detection.id, detection.variance)
     target.detected_ns = max(target.detected_ns, detection.time_ns)
     if detection.length:
         target.length += (detection.length - target.length) * (_LENGTH_RATE if target.length else 1)
