@@ -60,7 +60,9 @@ def errors(truth, reports):
         error = np.abs(places(own) - np.interp(times, known, true["place"]))
         heard = (true["transponder"] == "heard") & (true["speed"] > MOVING)
         covered = np.abs(times - known[nearest]) < NEAR_NS
-        parts.append((error[covered], (heard[nearest] & (times >= 0) & (times <= known[-1]))[covered]))
+        parts.append(
+            (error[covered], (heard[nearest] & (times >= 0) & (times <= known[-1]))[covered])
+        )
     return map(np.concatenate, zip(*parts, strict=True))
 
 
@@ -70,7 +72,7 @@ def confirmed_reports(folder, fused):
     if fused:
         pipeline.detect(read_detections([folder / "detections.csv.gz"], site)[0])
     reports = pipeline.track(read_recording(folder / "arrivals.csv.gz", site))
-    reports = np.concatenate([reports, pipeline.finish()])
+    reports = np.concatenate([reports, *pipeline.finish()])
     return reports[reports["state"] == TrackState.CONFIRMED]
 
 

@@ -9,16 +9,16 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from mlat_ros.base.data import REPORT, Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
 from mlat_ros.base.progress import Progress, no_progress
 from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import HealthLog, StationStatus
 from mlat_ros.receivers.correlator import NO_OBSERVATIONS, Observations
 from mlat_ros.receivers.status import ReceiverStatus
 from mlat_ros.storage.tape import Tape
+from mlat_ros.tracking.fusion.status import SensorStatus, log_sensors, sensor_statuses
 from mlat_ros.tracking.labels import Labeller
+from mlat_ros.tracking.loop import LATEST_NS
 from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.problems import PROBLEMS
 from mlat_ros.tracking.smoother import Smoother
@@ -64,6 +64,11 @@ class Pipeline:
         assert self.fusion
         self.fusion.queue.push(detections, now_ns)
 
+    def detect_recorded(self, pieces: Iterable[Rows]) -> None:
+        """As `detect`, for pieces in time order, which are read as the time goes."""
+        assert self.fusion
+        self.fusion.queue.recorded = iter(pieces)
+
     def note(self, replies: Rows) -> None:
         """Take `REPLY` rows, before the transmissions that they belong to."""
         self.labeller.note(replies)
@@ -104,11 +109,10 @@ class Pipeline:
         self.time_ns = max(time_ns, self.time_ns)
         return self._sent(self._fused(self.tracker.advance(time_ns - grace_ns), time_ns - grace_ns))
 
-    def finish(self) -> Rows:
+    def finish(self) -> Iterator[Rows]:
         """Fuse the detections that follow a recording's last transmission."""
-        if self.fusion and self.fusion.queue.last_ns >= self.time_ns:
-            return self.advance(self.fusion.queue.last_ns)
-        return np.zeros(0, REPORT)
+        while self.fusion and (time_ns := self.fusion.queue.next_ns) <= LATEST_NS:
+            yield self.advance(time_ns)
 
     def current(self, time_ns: int) -> Rows:
         """Return a labelled report of each live track, predicted to a time."""
@@ -137,6 +141,10 @@ class Pipeline:
         del self.health.alarms[:-_MOST_ALARMS]
         return self.health.note(self.time_ns, self.tracker.stations())
 
+    def sensors(self, now_ns: int | None = None) -> list[SensorStatus]:
+        """Give the present to have a sensor named that has stalled."""
+        return sensor_statuses(self.fusion, now_ns) if self.fusion else []
+
     def skipped(self) -> Counter[str]:
         """Return the input that the tracker has skipped, by cause, over all resets."""
         return self._skipped_before + Counter(self.tracker.problems())
@@ -148,6 +156,7 @@ class Pipeline:
             _log.warning("aircraft %s: its ADS-B position is %.0f m from its track", name, gap)
         for name, count in self.skipped().items():
             _log.info("skipped %d %s", count, PROBLEMS[name])
+        log_sensors(self.sensors())
         for alarm in self.health.alarms:
             if any(own.id == alarm.station and own.explains(alarm.fault) for own in receivers):
                 continue

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from mlat_ros.base.data import Floats
 from mlat_ros.site.model import Sensor
 
 Sensitivity = NDArray[np.complex128]
@@ -29,6 +30,13 @@ class Bias(NamedTuple):
     """Seconds by which its stamps are early."""
     azimuth: float
     """Radians anticlockwise about the sensor, if its place is known."""
+
+
+class Residual(NamedTuple):
+    sensitivity: Sensitivity
+    """J + G."""
+    error: complex
+    variance: float
 
 
 class Registration:
@@ -70,13 +78,11 @@ class Registration:
         row[first : first + len(_PRIOR)] = 1, 1j, velocity, self._arm(sensor, point)
         return row
 
-    def update(
-        self, time_ns: int, period: float, innovations: Sequence[tuple[Sensitivity, complex, float]]
-    ) -> NDArray[np.float64]:
-        """Take one scan's J + G, innovations and variances. Return the change of the state."""
+    def update(self, time_ns: int, period: float, residuals: Sequence[Residual]) -> Floats:
+        """Take a scan of a sensor with this period. Return the change of the state."""
         elapsed_ns, self._time_ns = abs(time_ns - (self._time_ns or time_ns)), time_ns
         prior = self._covariance + np.diag(self._prior * min(elapsed_ns * _FADING, 1.0))
-        rows, errors, variances = map(np.array, zip(*innovations, strict=True))
+        rows, errors, variances = map(np.array, zip(*residuals, strict=True))
         weighted = rows.conj().T / (variances * max(_LASTING / period, 1.0))
         posterior = np.linalg.solve(np.eye(len(prior)) + prior @ (weighted @ rows).real, prior)
         self._covariance = (posterior + posterior.T) / 2

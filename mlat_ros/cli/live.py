@@ -24,6 +24,7 @@ from mlat_ros.files.sites import read_site
 from mlat_ros.files.tracks import track_text
 from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.live import PERIOD, LiveReceivers, check_live
+from mlat_ros.receivers.radar import RadarFeed
 from mlat_ros.receivers.settings import ReceiverSettings
 from mlat_ros.receivers.status import log_skipped
 from mlat_ros.storage.growing import Losses, appending, output_name
@@ -33,6 +34,7 @@ from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.tracker import Tracker
 
 _COASTING = 2.0  # Seconds without a transmission, after which the clock moves time.
+_COASTING_WITH_RADAR = 0.6
 _LOG_SECONDS = 10.0  # Between tables, where the output is no terminal.
 
 _log = logging.getLogger(__name__)
@@ -43,17 +45,24 @@ def _follow(
     pipeline: Pipeline,
     exporter: Exporter,
     transponders: Transponders,
+    radar: RadarFeed | None,
     end: float,
 ) -> Iterator[Rows]:
     """Yield the reports of each poll, and show the table now and then."""
     heard_ns, heard_at, shown_at, last = 0, math.inf, -math.inf, False
+    patience = _COASTING
+    if radar:  # Its tracks must go on though no transponder is heard, or has ever been.
+        heard_ns, heard_at, patience = time.time_ns(), time.monotonic(), _COASTING_WITH_RADAR
     with noting_stops() as stopped:  # So that the last batch is tracked and written whole.
         while not last:
             now = time.monotonic()
             last = bool(stopped) or now >= end
             batch, replies = source.poll(everything=last)
-            if not batch.size and (idle := now - heard_at - _COASTING) > 0:
-                pipeline.labeller.note(replies)  # From aircraft that only one receiver hears.
+            if radar:
+                now_ns = pipeline.time_ns or heard_ns
+                pipeline.detect(radar.poll(now_ns), now_ns)
+            if not batch.size and (idle := now - heard_at - patience) > 0:
+                pipeline.note(replies)  # From aircraft that only one receiver hears.
                 yield pipeline.advance(heard_ns + round(idle * NANOSECONDS))
             else:
                 yield pipeline.track(batch, replies)
@@ -61,11 +70,13 @@ def _follow(
                 heard_ns, heard_at = pipeline.time_ns, now
             exporter.tick(time.monotonic_ns())
             if last or now - shown_at >= (1.0 if sys.stdout.isatty() else _LOG_SECONDS):
-                tracks = pipeline.labeller.peek(pipeline.tracker.current(pipeline.time_ns))
+                tracks = pipeline.current(pipeline.time_ns)
                 shown_at, (_, tracks["on_ground"]) = now, transponders.update(tracks)
                 site, health = pipeline.tracker.site, pipeline.health.latest
-                lost = [("", sentence) for sentence in source.losses.sentences()]
-                show([*lost, *table(site, source.statuses(), health, tracks)])
+                said = source.losses.sentences() + (radar.sentences() if radar else [])
+                sensors = pipeline.sensors(pipeline.time_ns)
+                lines = table(site, source.statuses(), health, tracks, sensors)
+                show([*(("", sentence) for sentence in said), *lines])
             time.sleep(max(now + PERIOD - time.monotonic(), 0.0))
 
 
@@ -99,9 +110,13 @@ def live(options: Namespace) -> None:
             stack.enter_context(guarding("stdout", losses))
             exporter = stack.enter_context(Exporter(site, sending, losses=losses))
             source = stack.enter_context(LiveReceivers(site, receiving, losses))
-            pipeline = Pipeline(tracker, send, exporter.note_stations)
+            radar = None
+            if options.detections_udp:
+                radar = stack.enter_context(RadarFeed(site, options.detections_udp))
+            pipeline = Pipeline(tracker, send, exporter.note_stations, fused=bool(radar))
             end = time.monotonic() + (options.duration or math.inf)
-            texts = track_text(_follow(source, pipeline, exporter, transponders, end), site)
+            polls = _follow(source, pipeline, exporter, transponders, radar, end)
+            texts = track_text(polls, site, bool(pipeline.fusion))
             write: Callable[[bytes], object] = len
             if options.output:
                 tracks = appending(options.output, "lines", losses, next(texts), part)
@@ -115,10 +130,14 @@ def live(options: Namespace) -> None:
             statuses = source.statuses()  # While they are still connected.
         log_skipped(source.correlator, statuses)
         pipeline.log_problems(statuses)
+        for sentence in radar.sentences() if radar else ():
+            _log.warning(sentence)
         for name, count in exporter.problems.items():
             _log.warning("could not send %d %s", count, name)
     failures = losses.sentences()
     if TrackState.CONFIRMED not in reported_states:
         failures.append("no track was confirmed; the stations' states above say why")
+    if radar and not any(own.detections for own in pipeline.sensors()):
+        failures.append(f"no usable CAT010 report came to {options.detections_udp}")
     if failures:
         raise InputError("; ".join(failures))

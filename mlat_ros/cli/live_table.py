@@ -12,11 +12,13 @@ from mlat_ros.base.values import format_address
 from mlat_ros.calibration.status import StationStatus
 from mlat_ros.receivers.status import ReceiverStatus
 from mlat_ros.site.model import Site
+from mlat_ros.tracking.fusion.status import SensorStatus
 
 Line = tuple[str, str]
 """A row's aligned columns, and its state, which may be wrapped."""
 
 _STATIONS = ("Station", "Clock", "In sync with", "Sync ns", "Frames/s", "State")
+_SENSORS = "Sensor", "Detections", "Identified", "State"
 _NAMES = "Address", "Callsign", "Squawk"
 _TRACKS = *_NAMES, "East m", "North m", "Height m", "m/s", "Error m", "State"
 _MOST_PEERS = 3
@@ -71,14 +73,15 @@ def _track_rows(site: Site, tracks: Rows) -> list[Sequence[str]]:
     heights = site.geodetic(tracks["position"])[:, 2]
     rows = [
         (
-            format_address(int(track["address"])),
+            format_address(int(track["address"])) or f"#{track['track_id']}",
             *(track[name].decode() for name in ("callsign", "squawk")),
             *(str(round(value)) for value in track["position"][:2]),
             "ground" if track["on_ground"] else str(round(height)),
             f"{math.hypot(*track['velocity'][:2]):.0f}",
             f"{math.sqrt(track['position_covariance'][:2, :2].trace()):.1f}",
             TrackState(track["state"]).name.lower()
-            + ", ADS-B disagrees" * bool(track["adsb_disagrees"]),
+            + ", ADS-B disagrees" * bool(track["adsb_disagrees"])
+            + f", by {track['sources'].decode()}" * bool(track["sources"]),
         )
         for track, height in zip(tracks, heights, strict=True)
     ]
@@ -86,9 +89,16 @@ def _track_rows(site: Site, tracks: Rows) -> list[Sequence[str]]:
 
 
 def table(
-    site: Site, receivers: Sequence[ReceiverStatus], stations: Sequence[StationStatus], tracks: Rows
+    site: Site,
+    receivers: Sequence[ReceiverStatus],
+    stations: Sequence[StationStatus],
+    tracks: Rows,
+    sensors: Sequence[SensorStatus] = (),
 ) -> list[Line]:
     above = _aligned(_station_rows(receivers, stations), 3)
+    if sensors:
+        rows = [(o.id, str(o.detections), str(o.identified), o.cause or "good") for o in sensors]
+        above += [("", ""), *_aligned([_SENSORS, *rows], 1)]
     return [*above, ("", ""), *_aligned(_track_rows(site, tracks), len(_NAMES))]
 
 

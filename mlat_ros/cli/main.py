@@ -45,6 +45,7 @@ _COLUMNS = _argument(
 _SCENARIO = (
     _argument("--duration S", "seconds of traffic to simulate (default: 120)"),
     _argument("--seed N", "random seed; the same seed gives the same run (default: 1)"),
+    _switch("--sensors", "add a surface radar, a tug with a lidar, and vans with no transponder"),
 )
 _RECORDING = (
     _path("recording", "tables, ROS bags, a folder of .beast files, or - for stdin", nargs="+"),
@@ -81,7 +82,13 @@ _COMMANDS: dict[tuple[str, str, str], list[Argument]] = {
         *(_SITE, _PARAMS, *_RECORDING),
         _argument("--filter NAME", "filter to use: %(choices)s (default: m_ekf)", choices=FILTERS),
         _switch("--smooth", "estimate each report from the whole recording"),
-        _text("--date YYYY-MM-DD", "UTC day on which GPS-timed Beast streams begin"),
+        _path(
+            "--detections FILE",
+            "table of the detections of the site's sensors, or CAT010 in .ast or .ast.gz, to fuse; "
+            "may be repeated",
+            action="append",
+        ),
+        _text("--date YYYY-MM-DD", "UTC day on which GPS-timed Beast streams and CAT010 begin"),
         _path("--asterix FILE", "also write ASTERIX CAT020 and CAT019 to this file"),
         *_EXPORT,
     ],
@@ -101,6 +108,7 @@ _COMMANDS: dict[tuple[str, str, str], list[Argument]] = {
             "hour or day, with the time in their names (default: never)",
             choices=ROTATIONS,
         ),
+        _argument("--detections-udp HOST:PORT", "listen at this address for CAT010, and fuse it"),
         _argument("--asterix FILE", "append ASTERIX CAT020 and CAT019 to this file"),
         _argument("--asterix-udp HOST:PORT", "send ASTERIX CAT020 and CAT019 to this UDP address"),
         _argument("--basestation HOST:PORT", "send BaseStation lines to this TCP server"),

@@ -3,7 +3,7 @@
 import contextlib
 import logging
 from argparse import Namespace
-from itertools import starmap
+from itertools import chain, starmap
 
 from mlat_ros.base.data import Floats, Rows, Transmissions
 from mlat_ros.base.errors import InputError
@@ -15,12 +15,15 @@ from mlat_ros.diagnostics.diagnosis import likely_cause
 from mlat_ros.diagnostics.totals import RunTotals
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
+from mlat_ros.files.detections import spool_detections
 from mlat_ros.files.grouping import ArrivalRows
 from mlat_ros.files.recordings import READING, Recording
 from mlat_ros.files.tracks import tracks_format, write_tracks
 from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.status import ReceiverStatus, log_skipped, receiver_statuses
 from mlat_ros.storage.output import check_outputs, replacing
+from mlat_ros.tables.reader import expanded
+from mlat_ros.tracking.fusion.status import SensorStatus
 from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.tracker import Tracker
@@ -41,6 +44,15 @@ def _log_totals(totals: RunTotals, health: HealthLog, receivers: list[ReceiverSt
         len(totals.site.station_ids),
         len(faulty),
     )
+
+
+def _log_fusion(sensors: list[SensorStatus], started: int, totals: RunTotals) -> None:
+    _log.info("tracks that sensors started: %d", started)
+    if totals.targets and not any(own.identified for own in sensors):
+        _log.warning(
+            "warning: no detection was of a transponder's track; "
+            "check that their times, and any --date, and their frame are the recording's"
+        )
 
 
 def _log_diagnosis(totals: RunTotals, recording: Recording, has_site: bool) -> None:
@@ -67,7 +79,9 @@ def track(options: Namespace) -> None:
     if len({path.resolve() for path in outputs}) < len(outputs):
         raise InputError(f"{options.output}: the tracks and the ASTERIX need a file each")
     recording = Recording(options.recording, site, options.topic, options.date, options.columns)
-    check_outputs(outputs, [*recording.files(), *config.inputs])
+    sensor_files = expanded(options.detections) if options.detections else []
+    check_outputs(outputs, [*recording.files(), *sensor_files, *config.inputs])
+    detections = spool_detections(sensor_files, site, options.date)[0] if sensor_files else None
     flags = {name: getattr(options, name) for name in ("sac", "sic", "export_period")}
     sending = configure("exporter", options.params, **flags).get(ExportSettings)
     totals, has_site = RunTotals(site), bool(config.values["site"])
@@ -89,18 +103,23 @@ def track(options: Namespace) -> None:
             raise InputError(f"{error}; {EXAMPLE}" if is_why else str(error)) from None
         rest = stage(progress, READING * (not recording.correlator), 1)
         tracker = (FirstPass if options.smooth else Tracker)(site, config.get(TrackerSettings))
-        pipeline = Pipeline(tracker, send, exporter.note_stations)
+        pipeline = Pipeline(tracker, send, exporter.note_stations, fused=bool(sensor_files))
+        if detections is not None:
+            pipeline.detect_recorded(detections.pieces())
         if options.smooth:
             reports = pipeline.smooth(recording.pieces(stage(rest, 0, 0.25)), stage(rest, 0.25, 1))
         else:  # Reading, tracking and writing each get a thread.
             reports = prefetch(starmap(pipeline.track, prefetch(recording.pieces(rest))))
-        write_tracks(options.output, reports, site)
+        reports = chain(reports, pipeline.finish())
+        write_tracks(options.output, reports, site, with_sources=bool(pipeline.fusion))
     if not has_site:
         _log.warning(EXAMPLE)
     receivers = receiver_statuses(recording.correlator) if recording.correlator else []
     if recording.correlator:
         log_skipped(recording.correlator, receivers)
     pipeline.log_problems(receivers)
+    if pipeline.fusion:
+        _log_fusion(pipeline.sensors(), pipeline.fusion.tracks_started, totals)
     _log_totals(totals, pipeline.health, receivers)
     if totals.went_wrong:
         _log_diagnosis(totals, recording, has_site)

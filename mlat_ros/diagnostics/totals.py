@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from mlat_ros.base.data import Booleans, Rows, TrackState, Transmissions
+from mlat_ros.base.data import NAMELESS, Booleans, Rows, TrackState, Transmissions
 from mlat_ros.site.model import Site
 
 LITTLE = 0.25
@@ -67,7 +67,7 @@ class RunTotals:
         self.reports += int((reports["transmission"] >= 0).sum())
         self.credible, self.confirmable = self.credible + confirmed, self.confirmable + possible
         addresses = reports["address"][reports["state"] == TrackState.CONFIRMED]
-        self.targets.update(np.unique(addresses).tolist())
+        self.targets.update(np.unique(addresses[addresses != NAMELESS]).tolist())
         if self.sample is None and confirmed <= LITTLE * possible:
             self.sample = batch
 

@@ -60,7 +60,7 @@ def innovation(
     body, of_middle = target.body, detection.address == NAMELESS
     expected, variance = body.expected(detection.time_ns, of_middle)
     bias = registration.error(channel.index, detection.point, body.velocity)
-    noise = detection.variance
+    noise = channel.noise(detection)
     variance += noise + _doubt(target, channel, registration)
     return Innovation(detection.point - bias - expected, variance, noise)
 
@@ -102,7 +102,7 @@ def associate(
     ground: float,
 ) -> Association:
     """`ground` is the z of the airport, or NaN if there is none."""
-    time_ns, noise = scan[len(scan) // 2].time_ns, max(own.variance for own in scan)
+    time_ns, noise = scan[len(scan) // 2].time_ns, max(map(channel.noise, scan))
     centres, radii = [], []
     for target in targets:
         body = target.body

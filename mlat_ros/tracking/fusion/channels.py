@@ -30,6 +30,7 @@ PROBLEMS = {
 _FURTHEST, _LEAST_SIGMA = 1e7, 0.01  # Metres.
 _MOST_AHEAD_NS = 5 * NANOSECONDS  # Live, the tracker's time may be this far behind the sensors'.
 _FIRST_PERIOD, _PERIOD_RATE = 5.0, 0.1  # Seconds, and the newest gap's share in their mean.
+_SCATTER_RATE, _MOST_SCATTER = 0.01, 100.0
 
 
 class Detection(NamedTuple):
@@ -50,6 +51,8 @@ class Channel:
     sensor: Sensor
     period: float = _FIRST_PERIOD
     """Seconds between its detections of one thing."""
+    scatter: float = 1.0
+    """The variance of its detections, as a multiple of what it states."""
     received: int = 0
     identified: int = 0
     """Its detections that belonged to a transponder's track."""
@@ -60,6 +63,14 @@ class Channel:
         """Misses and stray pairs make some gaps long or short, so each counts only a little."""
         gap = min(max(gap_ns * 1e-9, self.period / 4, SCAN_NS * 1e-9), 1.5 * self.period)
         self.period += _PERIOD_RATE * (gap - self.period)
+
+    def note_innovation(self, square: float) -> None:
+        """Take one in its sigmas squared, which allow for a scatter above 1 already."""
+        seen = square / 2 * max(self.scatter, 1.0)
+        self.scatter = min(self.scatter + _SCATTER_RATE * (seen - self.scatter), _MOST_SCATTER)
+
+    def noise(self, detection: Detection) -> float:
+        return detection.variance * max(self.scatter, 1.0)
 
     def after(self, time_ns: int, scans: float) -> int:
         """Return the time by which so many more scans should have come."""
@@ -75,6 +86,8 @@ class ScanQueue:
         self.channels = list(itertools.starmap(Channel, enumerate(sensors)))
         self._ends: list[int] = []
         self._scans: dict[int, dict[int, Rows]] = {}
+        self.recorded: Iterator[Rows] = iter(())
+        """Further detections in time order, which are read only as they are needed."""
 
     def push(self, rows: Rows, now_ns: int | None) -> None:
         """Take `DETECTION` rows in any order. `now_ns` is given live, and bounds what may wait."""
@@ -96,12 +109,10 @@ class ScanQueue:
 
     @property
     def next_ns(self) -> int:
-        """The end of the earliest scan that waits."""
+        """The end of the earliest scan that waits, or else a time that never comes."""
+        while len(self._ends) < 2 and (rows := next(self.recorded, None)) is not None:
+            self.push(rows, None)
         return self._ends[0] if self._ends else LATEST_NS + NANOSECONDS
-
-    @property
-    def last_ns(self) -> int:
-        return max(self._ends, default=NEVER_NS)
 
     def pop(self) -> Iterator[tuple[Channel, list[Detection]]]:
         """Yield each sensor's part of the earliest scan."""

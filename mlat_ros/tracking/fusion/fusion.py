@@ -10,7 +10,7 @@ from mlat_ros.base.data import DETECTION, NAMELESS, REPORT, Report, Rows, TrackS
 from mlat_ros.base.records import as_records, blank, blanks
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.registration import Registration
-from mlat_ros.site.model import Sensor, Site
+from mlat_ros.site.model import ADSB, Sensor, Site
 from mlat_ros.tracking.fusion import management, transponders
 from mlat_ros.tracking.fusion.association import ALOFT, associate
 from mlat_ros.tracking.fusion.channels import Channel, Detection, ScanQueue
@@ -20,16 +20,16 @@ from mlat_ros.tracking.settings import TrackerSettings
 
 FIRST_TRACK_ID = 1_000_000_001
 """Of the tracks that sensors start, so that those of the multilateration keep their ids."""
-ADSB = Sensor("adsb", sigma=15.0, starts_tracks=False)
+_CLAIMS = Sensor(ADSB, sigma=15.0, starts_tracks=False)
 
 
 class Fusion:
     def __init__(self, site: Site, settings: TrackerSettings) -> None:
         self.site, self.settings = site, settings
-        sensors = site.sensors + (ADSB,) * settings.fuse_adsb
+        sensors = site.sensors + (_CLAIMS,) * settings.fuse_adsb
         self.queue, self.registration = ScanQueue(sensors), Registration(sensors)
         self._ground = np.nan if site.antenna_height is None else site.antenna_height
-        self._last_track_id, self._reports = FIRST_TRACK_ID - 1, list[Report]()
+        self.tracks_started, self._reports = 0, list[Report]()
         self.reset()
 
     def reset(self) -> None:
@@ -57,6 +57,8 @@ class Fusion:
     def update(self, reports: Rows, until_ns: int) -> Rows:
         """Take the multilateration's next reports, and the detections that wait up to a time."""
         for report in as_records(Report, reports.copy()):
+            if report.time_ns < self._time_ns - self.settings.track_timeout * NANOSECONDS:
+                self._begin_again()
             self._catch_up(int(report.time_ns) - 1)
             self._take(report)
         self._catch_up(until_ns)
@@ -74,9 +76,17 @@ class Fusion:
         more = blanks(Report, len(carried))
         for report, target in zip(more, carried, strict=True):
             state = management.state_when_unseen(target, time_ns, self.settings)
-            target.store_report(report, time_ns, TrackState.COASTING if state else TrackState.CONFIRMED)
+            target.store_report(
+                report, time_ns, TrackState.COASTING if state else TrackState.CONFIRMED
+            )
         kept = np.array([not (target and target.is_carried) for target in known], bool)
         return np.concatenate([own[kept].view(REPORT), more.view(REPORT)])
+
+    def _begin_again(self) -> None:
+        """The time has jumped back, so nothing that sensors have seen still holds."""
+        for target in [own for own in self._targets if own.is_carried]:
+            self._end(target, self._time_ns)
+        self.reset()
 
     def _catch_up(self, time_ns: int) -> None:
         """Work through the scans and the whole seconds up to a time."""
@@ -100,6 +110,9 @@ class Fusion:
             transponders.take_measured(target, report)
             if target.sensitivity is None or not target.sightings:
                 target.give_offset(self.registration)
+            is_new = time_ns - target.born_ns < NANOSECONDS and not target.sightings
+            if is_new and target.confirmed and (junior := self._only_body_at(report)):
+                self._merge(junior, target, time_ns)
         if target and report.state == TrackState.ENDED:
             self._by_transponder.pop(target.transponder)
             target.transponder = 0
@@ -118,16 +131,23 @@ class Fusion:
     def _target_for(self, report: Report) -> Target:
         """A new track of the multilateration goes on with one that sensors have carried."""
         address, number = int(report.address), int(report.track_id)
-        target, body = self._by_address.get(address), transponders.body_of(report)
-        if not target and report.position[2] < self._ground + ALOFT:
-            target = management.only_body_at(list(self._targets), body)
+        target = self._by_address.get(address) or self._only_body_at(report)
         if not (target and target.is_carried and not target.transponder):
-            target = Target(body, 0.0, 0.0, False)
+            target = Target(transponders.body_of(report), 0.0, 0.0, False)
             target.born_ns, self._targets[target] = int(report.time_ns), None
         target.address = address
         target.transponder, target.track_id = number, target.track_id or number
         self._by_transponder[number] = self._by_address[address] = target
         return target
+
+    def _only_body_at(self, report: Report) -> Target | None:
+        if report.position[2] > self._ground + ALOFT:
+            return None
+        return management.only_body_at(list(self._targets), transponders.body_of(report))
+
+    def _merge(self, junior: Target, senior: Target, now_ns: int) -> None:
+        management.absorb(senior, junior, now_ns)
+        self._end(junior, now_ns)
 
     def _remove(self, target: Target) -> None:
         del self._targets[target]
@@ -137,7 +157,8 @@ class Fusion:
 
     def _report(self, target: Target, time_ns: int, state: TrackState) -> None:
         if not target.track_id:
-            target.track_id = self._last_track_id = self._last_track_id + 1
+            target.track_id = FIRST_TRACK_ID + self.tracks_started
+            self.tracks_started += 1
         if time_ns > target.reported_ns or state == TrackState.ENDED:
             target.store_report(report := blank(Report), time_ns, state)
             target.reported_ns = time_ns
@@ -153,7 +174,7 @@ class Fusion:
             for target, detection, _ in found.assigned:
                 self._identify(target, detection)
                 if not (target.confirmed or target.transponder):
-                    target.confirmed = management.is_proven(target, detection)
+                    target.confirmed = management.is_proven(target, detection, channel)
                 updated[target] = None
             for detection in found.unexplained:
                 self._start(detection, channel)
@@ -181,8 +202,8 @@ class Fusion:
     def _manage(self, now_ns: int) -> None:
         management.note_companions(list(self._targets), now_ns)
         for junior, senior in management.merges(list(self._targets), now_ns):
-            management.absorb(senior, junior, now_ns)
-            self._end(junior, now_ns)
+            if senior in self._targets:
+                self._merge(junior, senior, now_ns)
         for target in list(self._targets):
             if not target.is_carried:
                 # Its end is the multilateration's to report, but smoothed tracks have no ends.

@@ -18,7 +18,9 @@ from mlat_ros.tracking.settings import TrackerSettings
 _SPEED_SIGMA = 25.0  # m/s, of a thing that has been seen once.
 _ANTENNA_VARIANCE, _UNKNOWN_HEIGHT = 4.0, 1e4  # m².
 _CONFIRMING_HITS = 4
-_MOVED_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 2.5, 0.5, 3.0  # The last is metres.
+# To have moved is to be further from where it began than all of these: sigmas as the sensor states
+# them and as they are, lengths of the body, and metres.
+_STATED_SIGMAS, _TRUE_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 2.0, 5.5, 0.5, 3.0
 _TENTATIVE_SCANS, _COASTING_SCANS = 2.5, 2.2  # That a target may go unseen.
 _SAME_VELOCITY = 2.0  # m/s, beyond the uncertainty.
 _MISSED_SCANS = 1.5  # After which another target may have taken its detections.
@@ -28,7 +30,7 @@ _NEAR = 3.0  # Sigmas between a body's middle and a new transponder.
 
 def started(detection: Detection, point: complex, channel: Channel, site: Site) -> Target:
     """Return a tentative target at a detection's `point`, which has the sensor's bias removed."""
-    body = Body(detection.time_ns, point, 0j, detection.variance, _SPEED_SIGMA**2)
+    body = Body(detection.time_ns, point, 0j, channel.noise(detection), _SPEED_SIGMA**2)
     z, variance = site.antenna_height, _ANTENNA_VARIANCE
     if z is None:
         z, variance = float(site.station_positions[:, 2].mean()), _UNKNOWN_HEIGHT
@@ -39,11 +41,12 @@ def started(detection: Detection, point: complex, channel: Channel, site: Site) 
     return target
 
 
-def is_proven(target: Target, detection: Detection) -> bool:
+def is_proven(target: Target, detection: Detection, channel: Channel) -> bool:
     """What never moves is clutter, unless it says who it is."""
     if detection.address != NAMELESS:
         return True
-    needed = max(_MOVED_SIGMAS * detection.variance**0.5, _MOVED_LENGTHS * target.length)
+    sigmas = max(_STATED_SIGMAS, _TRUE_SIGMAS * channel.scatter**0.5)
+    needed = max(sigmas * detection.variance**0.5, _MOVED_LENGTHS * target.length)
     has_moved = abs(target.body.position - target.origin) > max(needed, _LEAST_MOVE)
     return has_moved and target.hits >= _CONFIRMING_HITS and not target.companion
 
@@ -81,7 +84,8 @@ def note_companions(targets: Sequence[Target], now_ns: int) -> None:
     juniors = [own for own in targets if own.address == NAMELESS and own.hits > 1]
     seniors = [own for own in targets if own.confirmed]
     places, middles = (
-        [own.body.expected(now_ns, of_middle=True)[0] for own in part] for part in (juniors, seniors)
+        [own.body.expected(now_ns, of_middle=True)[0] for own in part]
+        for part in (juniors, seniors)
     )
     radii = np.array([_reach(own, now_ns) for own in seniors])
     near = candidates(plane(places), plane(middles), radii)
@@ -93,9 +97,8 @@ def note_companions(targets: Sequence[Target], now_ns: int) -> None:
         if is_alike and _seniority(senior) > _seniority(junior):
             found[junior] = senior
     for junior in juniors:
-        senior = found.get(junior)
-        junior.together = (junior.together * (senior is junior.companion) + 1) * bool(senior)
-        junior.companion = senior
+        is_same, junior.companion = found.get(junior) is junior.companion, found.get(junior)
+        junior.together = (junior.together * is_same + 1) * bool(junior.companion)
 
 
 def merges(targets: Sequence[Target], now_ns: int) -> Iterator[tuple[Target, Target]]:

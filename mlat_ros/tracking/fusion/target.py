@@ -9,11 +9,10 @@ from mlat_ros.base.data import NAMELESS, Report, TrackState
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.registration import Registration, Sensitivity
 from mlat_ros.estimation.body import Body, turn_of_axis
+from mlat_ros.site.model import MLAT
 from mlat_ros.tracking.common.track_table import OVERDUE_INTERVALS
 from mlat_ros.tracking.fusion.channels import Channel
 
-MULTILATERATION = "mlat"
-"""Its name among a report's `sources`."""
 OFFSET_SIGMA = 12.0
 """Metres between an antenna and the middle of its body, before that has been learned."""
 
@@ -91,7 +90,8 @@ class Target:
         """Begin to tell its antenna from its middle."""
         is_known = self.heading_variance < _UNKNOWN_HEADING
         self.sensitivity = registration.sensitivity(cmath.rect(is_known, self.heading))
-        self.body.offset, self.body.dd = self.sensitivity @ registration.state, OFFSET_SIGMA**2
+        self.body.offset = complex(self.sensitivity @ registration.state)
+        self.body.dd = OFFSET_SIGMA**2
 
     def turn_to(self, heading: float, variance: float) -> None:
         """The offset is fixed in the body, so it turns along."""
@@ -103,7 +103,7 @@ class Target:
 
     def sources(self, now_ns: int) -> bytes:
         """Name what has lately seen it, as far as whole names fit a report."""
-        names = [MULTILATERATION] * self.is_heard(now_ns)
+        names = [MLAT] * self.is_heard(now_ns)
         names += [own.sensor.id for own in self.seen_by(now_ns)]
         while len(text := " ".join(names).encode()) > _SOURCES_BYTES:
             names.pop()

@@ -5,13 +5,14 @@ import math
 from collections.abc import Iterable
 
 from mlat_ros.base.data import NAMELESS
-from mlat_ros.calibration.registration import Registration
+from mlat_ros.calibration.registration import Registration, Residual
 from mlat_ros.site.model import TALLEST_ANTENNA, Site
 from mlat_ros.tracking.fusion.association import Association, Innovation
 from mlat_ros.tracking.fusion.channels import Channel, Detection
 from mlat_ros.tracking.fusion.target import Sighting, Target
 
 _LENGTH_RATE = 0.1  # The newest detection's share in a target's length.
+_SETTLED_HITS = 2  # Before that, an innovation says more of the prior than of the sensor.
 _UNSEEN_CLIMB = 100.0  # m² a scan, for a target in the air whose height no sensor measures.
 
 
@@ -28,7 +29,9 @@ def note_sighting(target: Target, detection: Detection, channel: Channel) -> Non
     if last and detection.time_ns > last.time_ns:
         channel.note_gap(detection.time_ns - last.time_ns)
     target.hits = target.hits * bool(target.seen_by(detection.time_ns)) + 1
-    target.sightings[channel.index] = Sighting(channel, detection.time_ns, detection.id, detection.variance)
+    target.sightings[channel.index] = Sighting(
+        channel, detection.time_ns, detection.id, channel.noise(detection)
+    )
     target.detected_ns = max(target.detected_ns, detection.time_ns)
     if detection.length:
         target.length += (detection.length - target.length) * (_LENGTH_RATE if target.length else 1)
@@ -42,23 +45,27 @@ def _update_body(target: Target, detection: Detection, own: Innovation) -> float
 
 def update_targets(
     found: Association, channel: Channel, registration: Registration, site: Site, now_ns: int
-) -> list[tuple]:
-    """Return what `learn_biases` takes."""
+) -> list[Residual]:
+    """Return the residuals of the targets that are heard, from which biases can be learned."""
     residuals = []
     for target, detection, own in found.assigned:
         body, is_heard = target.body, target.is_heard(now_ns) and not target.is_carried
         gain = _update_body(target, detection, own)
         note_sighting(target, detection, channel)
+        if target.hits > _SETTLED_HITS:
+            channel.note_innovation(own.square)
         channel.identified += bool(target.transponder)
         if is_heard and target.sensitivity is not None:
             row = registration.jacobian(channel.index, detection.point, body.velocity)
             row += target.sensitivity * (detection.address == NAMELESS)
             target.sensitivity -= gain * row
-            residuals.append((row, own.error, own.variance))
+            residuals.append(Residual(row, own.error, own.variance))
         elif not is_heard:
             note_height(target, detection, site)
             if body.is_moving:
+                middle = body.position + body.offset
                 target.turn_to(cmath.phase(body.velocity), body.vv / abs(body.velocity) ** 2)
+                body.position = middle - body.offset  # It is the middle that has been seen.
     return residuals
 
 
@@ -66,7 +73,7 @@ def learn_biases(
     registration: Registration,
     targets: Iterable[Target],
     channel: Channel,
-    residuals: list[tuple],
+    residuals: list[Residual],
     now_ns: int,
 ) -> None:
     change = registration.update(now_ns, channel.period, residuals)
