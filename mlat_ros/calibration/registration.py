@@ -17,7 +17,9 @@ from mlat_ros.site.model import Sensor
 
 Sensitivity = NDArray[np.complex128]
 
-_PRIOR = (8.0, 8.0, 0.3, 0.003)  # Sigmas: metres east and north, seconds, and radians.
+# Priors. A bias is as large as the sensor's noise, within limits, or else one aircraft's offset would
+# spoil a fine sensor. The speed makes that a time.
+_LEAST_SHIFT, _SPEED, _LEADS, _AZIMUTH = 1.0, 15.0, (0.05, 0.3), 0.003  # m, m/s, s and radians.
 _USUAL_OFFSET = 10.0  # Metres: the sigma of what all bodies' offsets along their headings share.
 _FADING = 1e-9 / 36_000  # The share of the prior's variance that returns, a nanosecond: 10 hours.
 _LASTING = 5.0  # Seconds for which errors repeat, so that a rapid sensor learns no faster.
@@ -32,6 +34,14 @@ class Bias(NamedTuple):
     """Radians anticlockwise about the sensor, if its place is known."""
 
 
+_SIZE = len(Bias._fields)
+
+
+def _prior(sensor: Sensor) -> Bias:
+    shift = max(sensor.sigma, _LEAST_SHIFT)
+    return Bias(shift, shift, float(np.clip(sensor.sigma / _SPEED, *_LEADS)), _AZIMUTH)
+
+
 class Residual(NamedTuple):
     sensitivity: Sensitivity
     """J + G."""
@@ -44,15 +54,15 @@ class Registration:
         self._places = [
             None if own.position is None else complex(*own.position[:2]) for own in sensors
         ]
-        self._prior = np.append(np.tile(_PRIOR, len(sensors)), _USUAL_OFFSET) ** 2
+        self._prior = np.append(list(map(_prior, sensors)), _USUAL_OFFSET) ** 2
         self.state, self._covariance = np.zeros(len(self._prior)), np.diag(self._prior)
         self._time_ns: int | None = None
         self._remember()
 
     def _remember(self) -> None:
         """Keep plain numbers, since they are read for every pair of a detection and a track."""
-        self.biases = list(map(Bias._make, self.state[:-1].reshape(-1, len(_PRIOR)).tolist()))
-        self._variances = self._covariance.diagonal()[:-1].reshape(-1, len(_PRIOR)).tolist()
+        self.biases = list(map(Bias._make, self.state[:-1].reshape(-1, _SIZE).tolist()))
+        self._variances = self._covariance.diagonal()[:-1].reshape(-1, _SIZE).tolist()
 
     def _arm(self, sensor: int, point: complex) -> complex:
         place = self._places[sensor]
@@ -74,8 +84,8 @@ class Registration:
         return np.append(np.zeros(len(self.state) - 1, complex), heading)
 
     def jacobian(self, sensor: int, point: complex, velocity: complex) -> Sensitivity:
-        row, first = np.zeros(len(self.state), complex), sensor * len(_PRIOR)
-        row[first : first + len(_PRIOR)] = 1, 1j, velocity, self._arm(sensor, point)
+        row, first = np.zeros(len(self.state), complex), sensor * _SIZE
+        row[first : first + _SIZE] = 1, 1j, velocity, self._arm(sensor, point)
         return row
 
     def update(self, time_ns: int, period: float, residuals: Sequence[Residual]) -> Floats:

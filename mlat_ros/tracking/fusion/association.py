@@ -60,9 +60,8 @@ def innovation(
     body, of_middle = target.body, detection.address == NAMELESS
     expected, variance = body.expected(detection.time_ns, of_middle)
     bias = registration.error(channel.index, detection.point, body.velocity)
-    noise = channel.noise(detection)
-    variance += noise + _doubt(target, channel, registration)
-    return Innovation(detection.point - bias - expected, variance, noise)
+    noise = channel.noise(detection) + _doubt(target, channel, registration)
+    return Innovation(detection.point - bias - expected, variance + noise, noise)
 
 
 def _may_be(target: Target, detection: Detection, ground: float) -> bool:
@@ -85,7 +84,7 @@ def _is_part(target: Target, detection: Detection, own: Innovation) -> bool:
 def _cost(target: Target, detection: Detection, channel: Channel, own: Innovation) -> float:
     """Return the log-likelihood ratio of the detection being new, against its being this one's."""
     cost = own.square / 2 + math.log(2 * math.pi * own.variance * _NEW_DENSITY)
-    cost += _TENTATIVE_COST * (not target.confirmed)
+    cost += _TENTATIVE_COST * (not target.is_established)
     if detection.address != NAMELESS and detection.address == target.address:
         return min(cost, 0.0) + _SAME_ADDRESS
     last = target.sightings.get(channel.index)

@@ -18,10 +18,11 @@ from mlat_ros.tracking.settings import TrackerSettings
 _SPEED_SIGMA = 25.0  # m/s, of a thing that has been seen once.
 _ANTENNA_VARIANCE, _UNKNOWN_HEIGHT = 4.0, 1e4  # m².
 _CONFIRMING_HITS = 4
-# To have moved is to be further from where it began than all of these: sigmas as the sensor states
-# them and as they are, lengths of the body, and metres.
-_STATED_SIGMAS, _TRUE_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 2.0, 5.5, 0.5, 3.0
-_TENTATIVE_SCANS, _COASTING_SCANS = 2.5, 2.2  # That a target may go unseen.
+# To have moved is to be further from where it began than each of these: stated sigmas, lengths of
+# the body, and metres. Real clutter wanders more than it scatters from scan to scan.
+_MOVED_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 2.0, 0.5, 3.0
+_FROM_MEAN = 3.5  # And the true sigmas from its mean place, which noise alone all but never gives.
+_TENTATIVE_SCANS, _CLUTTER_SCANS, _COASTING_SCANS = 2.5, 6.5, 2.2  # That a target may go unseen.
 _SAME_VELOCITY = 2.0  # m/s, beyond the uncertainty.
 _MISSED_SCANS = 1.5  # After which another target may have taken its detections.
 _STANDING_SECONDS = 3
@@ -45,15 +46,17 @@ def is_proven(target: Target, detection: Detection, channel: Channel) -> bool:
     """What never moves is clutter, unless it says who it is."""
     if detection.address != NAMELESS:
         return True
-    sigmas = max(_STATED_SIGMAS, _TRUE_SIGMAS * channel.scatter**0.5)
-    needed = max(sigmas * detection.variance**0.5, _MOVED_LENGTHS * target.length)
-    has_moved = abs(target.body.position - target.origin) > max(needed, _LEAST_MOVE)
+    sigma, place = detection.variance**0.5, target.body.position
+    needed = max(_MOVED_SIGMAS * sigma, _MOVED_LENGTHS * target.length, _LEAST_MOVE)
+    has_moved = abs(place - target.origin) > needed
+    has_moved &= abs(place - target.mean) > _FROM_MEAN * sigma * channel.scatter**0.5
     return has_moved and target.hits >= _CONFIRMING_HITS and not target.companion
 
 
 def state_when_unseen(target: Target, now_ns: int, settings: TrackerSettings) -> TrackState | None:
     """Return `ENDED`, `COASTING`, or None while its detections keep coming."""
-    scans = _COASTING_SCANS if target.track_id else _TENTATIVE_SCANS
+    scans = _CLUTTER_SCANS if target.is_established else _TENTATIVE_SCANS
+    scans = _COASTING_SCANS if target.track_id else scans
     due_ns = max(own.channel.after(own.time_ns, scans) for own in target.sightings.values())
     unseen = (now_ns - target.detected_ns) / NANOSECONDS
     if now_ns <= due_ns:

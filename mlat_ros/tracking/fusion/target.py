@@ -17,6 +17,7 @@ OFFSET_SIGMA = 12.0
 """Metres between an antenna and the middle of its body, before that has been learned."""
 
 _LATELY, _SUPPORTING_HITS = 3.5, 2  # Scans, and the hits with no longer gap that carry a track.
+_ESTABLISHING = 5  # Detections.
 _BODY_LENGTHS, _BODY_SIGMAS = 0.6, 2.5  # From its middle, within which its returns may lie.
 _LEAST_SILENCE_NS = 1_500_000_000  # Before sensors stand in for a transponder.
 _UNKNOWN_HEADING = math.pi**2 / 3
@@ -49,6 +50,10 @@ class Target:
     # What sensors have seen of it.
     sightings: dict[int, Sighting] = field(default_factory=dict)
     origin: complex = 0j
+    mean: complex = 0j
+    """Of all its detections,"""
+    detections: int = 0
+    """and their number."""
     born_ns: int = 0
     detected_ns: int = NEVER_NS
     hits: int = 0
@@ -67,6 +72,11 @@ class Target:
     is_carried: bool = True
     """Whether the fusion reports it, and not the multilateration."""
     reported_ns: int = NEVER_NS
+
+    @property
+    def is_established(self) -> bool:
+        """Tell whether it surely exists, if only as clutter."""
+        return self.confirmed or self.detections >= _ESTABLISHING
 
     def is_heard(self, now_ns: int) -> bool:
         patience_ns = max(OVERDUE_INTERVALS * self.interval_ns, _LEAST_SILENCE_NS)

@@ -32,6 +32,8 @@ def note_sighting(target: Target, detection: Detection, channel: Channel) -> Non
     target.sightings[channel.index] = Sighting(
         channel, detection.time_ns, detection.id, channel.noise(detection)
     )
+    target.detections += 1
+    target.mean += (target.body.position - target.mean) / target.detections
     target.detected_ns = max(target.detected_ns, detection.time_ns)
     if detection.length:
         target.length += (detection.length - target.length) * (_LENGTH_RATE if target.length else 1)
