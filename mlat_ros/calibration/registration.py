@@ -17,8 +17,8 @@ from mlat_ros.site.model import Sensor
 
 Sensitivity = NDArray[np.complex128]
 
-# Priors. A bias is as large as the sensor's noise, within limits, or else one aircraft's offset would
-# spoil a fine sensor. The speed makes that a time.
+# Priors. A bias is as large as the sensor's noise, within limits, or else one aircraft's offset
+# would spoil a fine sensor. The speed makes that a time.
 _LEAST_SHIFT, _SPEED, _LEADS, _AZIMUTH = 1.0, 15.0, (0.05, 0.3), 0.003  # m, m/s, s and radians.
 _USUAL_OFFSET = 10.0  # Metres: the sigma of what all bodies' offsets along their headings share.
 _FADING = 1e-9 / 36_000  # The share of the prior's variance that returns, a nanosecond: 10 hours.

@@ -1,6 +1,7 @@
 """Global nearest neighbour: the one-to-one pairing of detections and tracks that costs least."""
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
 from scipy.sparse import csr_matrix
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import cKDTree
@@ -12,7 +13,7 @@ Pair = tuple[float, int, int]
 
 MOST_CANDIDATES = 6
 """Detections that one track is compared with. It bounds the work in a dense cloud."""
-_FEW = 2000  # Pairs, for which a tree costs more than it saves.
+_FEW_DISTANCES, _FEW_PAIRS = 2000, 200  # Below which a tree, or a sparse matrix, saves nothing.
 
 
 def candidates(points: Floats, centres: Floats, radii: Floats) -> list[tuple[int, int]]:
@@ -20,7 +21,7 @@ def candidates(points: Floats, centres: Floats, radii: Floats) -> list[tuple[int
     count = min(MOST_CANDIDATES, len(points))
     if not (count and len(centres)):
         return []
-    if count == len(points) and count * len(centres) < _FEW:
+    if count == len(points) and count * len(centres) < _FEW_DISTANCES:
         distances = np.linalg.norm(centres[:, None] - points, axis=2)
         nearest = np.broadcast_to(np.arange(count), distances.shape)
     else:
@@ -29,12 +30,24 @@ def candidates(points: Floats, centres: Floats, radii: Floats) -> list[tuple[int
     return list(zip(nearest[within].tolist(), np.nonzero(within)[0].tolist(), strict=True))
 
 
+def _assign_dense(pairs: list[Pair]) -> dict[int, int]:
+    detections, tracks = ({own[side]: 0 for own in pairs} for side in (1, 2))
+    rows, columns = ({key: n for n, key in enumerate(own)} for own in (detections, tracks))
+    costs = np.zeros((len(rows), len(columns)))
+    for cost, detection, track in pairs:
+        costs[rows[detection], columns[track]] = cost
+    chosen = dict(zip(*(own.tolist() for own in linear_sum_assignment(costs)), strict=True))
+    return {own: track for _, own, track in pairs if chosen.get(rows[own]) == columns[track]}
+
+
 def assign(pairs: list[Pair]) -> dict[int, int]:
     """Return the track of each detection that gets one. Only a negative cost is worth paying."""
     pairs = [own for own in pairs if own[0] < 0]
     chosen = {detection: track for _, detection, track in pairs}
     if len(set(chosen.values())) == len(pairs):
         return chosen
+    if len(pairs) < _FEW_PAIRS:
+        return _assign_dense(pairs)
     costs, *indices = map(np.array, zip(*pairs, strict=True))
     (detections, rows), (tracks, columns) = (np.unique(own, return_inverse=True) for own in indices)
     # Each detection also has a column of its own, for none. The solver takes a 0 for no edge.

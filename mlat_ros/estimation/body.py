@@ -5,8 +5,6 @@ A detection measures p + d. Vectors are complex, east + i north, and all noise i
 both axes, so one 3 x 3 covariance serves both.
 """
 
-import cmath
-import math
 from dataclasses import dataclass
 
 _ACCELERATION = 1.0  # m²/s³ of white acceleration, for a body that taxis,
@@ -82,8 +80,3 @@ class Body:
         self.predict(other.time_ns)
         self.time_ns, self.position, self.velocity = other.time_ns, other.position, other.velocity
         self.pp, self.pv, self.vv, self.pd, self.vd = other.pp, other.pv, other.vv, 0.0, 0.0
-
-
-def turn_of_axis(before: float, after: float) -> complex:
-    """Return the rotation of a body between two headings. To reverse is not to turn."""
-    return cmath.exp(1j * math.remainder(after - before, math.pi))

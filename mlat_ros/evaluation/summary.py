@@ -56,7 +56,8 @@ def _overall(name: str, own: Metrics) -> str:
     rmse, rmse_3d, median, p95, worst = (format_metres(own[key]) for key in keys)
     line = f"RMSE {rmse} (3-D {rmse_3d}), median {median}, 95% {p95}, max {worst}"
     if missed := own["targets"] - own["targets_tracked"]:
-        line += f"; {missed} of {_counted(own['targets'], 'target')} {'had no named track' if 'fusion' in own else 'never tracked'}"
+        fate = "had no named track" if "fusion" in own else "never tracked"
+        line += f"; {missed} of {_counted(own['targets'], 'target')} {fate}"
     return f"{name} overall, {_counted(own['count'], 'report')}: {line}"
 
 

@@ -30,6 +30,7 @@ PROBLEMS = {
 _FURTHEST, _LEAST_SIGMA = 1e7, 0.01  # Metres.
 _MOST_AHEAD_NS = 5 * NANOSECONDS  # Live, the tracker's time may be this far behind the sensors'.
 _FIRST_PERIOD, _PERIOD_RATE = 5.0, 0.1  # Seconds, and the newest gap's share in their mean.
+_LAG_FADING = 0.98  # For each scan.
 _SCATTER_RATE, _MOST_SCATTER = 0.01, 100.0
 
 
@@ -51,6 +52,8 @@ class Channel:
     sensor: Sensor
     period: float = _FIRST_PERIOD
     """Seconds between its detections of one thing."""
+    lag: float = 0.0
+    """Seconds by which its detections have lately come after their time, at most."""
     scatter: float = 1.0
     """The variance of its detections, as a multiple of what it states."""
     received: int = 0
@@ -72,9 +75,8 @@ class Channel:
     def noise(self, detection: Detection) -> float:
         return detection.variance * max(self.scatter, 1.0)
 
-    def after(self, time_ns: int, scans: float) -> int:
-        """Return the time by which so many more scans should have come."""
-        return time_ns + round((scans * self.period + self.sensor.latency) * NANOSECONDS)
+    def note_lag(self, lag_ns: int) -> None:
+        self.lag = max(lag_ns * 1e-9, self.lag * _LAG_FADING)
 
     def keep(self, rows: Rows, kept: Booleans, cause: str) -> Rows:
         self.problems[cause] += int(len(kept) - kept.sum())

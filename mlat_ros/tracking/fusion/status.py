@@ -39,8 +39,9 @@ def _cause(channel: Channel, now_ns: int | None) -> str:
             return f"it has sent {count} {PROBLEMS[name]}"
     if now_ns is not None and channel.newest_ns == NEVER_NS:
         return "no detections yet"
-    if now_ns is not None and now_ns > channel.after(channel.newest_ns, _STALLED_SCANS):
-        return f"it has detected nothing for {(now_ns - channel.newest_ns) * 1e-9:.0f} s"
+    silence = 0.0 if now_ns is None else (now_ns - channel.newest_ns) * 1e-9
+    if silence > _STALLED_SCANS * channel.period + channel.sensor.latency:
+        return f"it has detected nothing for {silence:.0f} s"
     if channel.scatter > _UNDERSTATED:
         times = math.sqrt(channel.scatter)
         return f"it scatters {times:.0f} times as much as its sigma says, which is allowed for"

@@ -5,11 +5,10 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from mlat_ros.base.data import NAMELESS, Report, TrackState
-from mlat_ros.base.values import NANOSECONDS, NEVER_NS
+from mlat_ros.base.data import NAMELESS
+from mlat_ros.base.values import NEVER_NS
 from mlat_ros.calibration.registration import Registration, Sensitivity
-from mlat_ros.estimation.body import Body, turn_of_axis
-from mlat_ros.site.model import MLAT
+from mlat_ros.estimation.body import Body
 from mlat_ros.tracking.common.track_table import OVERDUE_INTERVALS
 from mlat_ros.tracking.fusion.channels import Channel
 
@@ -20,9 +19,8 @@ _LATELY, _SUPPORTING_HITS = 3.5, 2  # Scans, and the hits with no longer gap tha
 _ESTABLISHING = 5  # Detections.
 _BODY_LENGTHS, _BODY_SIGMAS = 0.6, 2.5  # From its middle, within which its returns may lie.
 _LEAST_SILENCE_NS = 1_500_000_000  # Before sensors stand in for a transponder.
-_UNKNOWN_HEADING = math.pi**2 / 3
-_CLIMB_VARIANCE = 0.01  # (m/s)², since consumers invert it.
-_SOURCES_BYTES = Report.dtype[Report.sources].itemsize
+_UNKNOWN_HEADING, _CLEAR_HEADING = math.pi**2 / 3, 0.3  # Variances.
+_FASTEST_REVERSING = 4.0  # m/s.
 
 
 class Sighting(NamedTuple):
@@ -46,6 +44,9 @@ class Target:
     confirmed: bool = False
     heading: float = 0.0
     heading_variance: float = _UNKNOWN_HEADING
+    facing: float = 0.0
+    """The direction of its nose, or until it has gone forward, perhaps of its tail."""
+    has_gone_forward: bool = False
     length: float = 0.0
     # What sensors have seen of it.
     sightings: dict[int, Sighting] = field(default_factory=dict)
@@ -60,6 +61,8 @@ class Target:
     """Its latest detections, as far back as they have no long gap."""
     sensitivity: Sensitivity | None = None
     """That of the body's offset to the sensors' biases, once it has an offset."""
+    moved: int = 0
+    """Its latest detections in a row that show it to have moved."""
     companion: "Target | None" = None
     """A senior target that it moves with, and may be a part of,"""
     together: int = 0
@@ -82,10 +85,12 @@ class Target:
         patience_ns = max(OVERDUE_INTERVALS * self.interval_ns, _LEAST_SILENCE_NS)
         return now_ns - self.heard_ns <= patience_ns
 
-    def seen_by(self, now_ns: int) -> list[Channel]:
-        latest = sorted(self.sightings.items())
+    def seen_by(self, now_ns: int, scans: float = _LATELY) -> list[Channel]:
+        """Return the sensors that have seen it in their last so many scans."""
         return [
-            own.channel for _, own in latest if now_ns <= own.channel.after(own.time_ns, _LATELY)
+            channel
+            for channel, time_ns, _, _ in self.sightings.values()
+            if (now_ns - time_ns) * 1e-9 <= scans * channel.period + channel.lag
         ]
 
     def is_supported(self, now_ns: int) -> bool:
@@ -103,39 +108,14 @@ class Target:
         self.body.offset = complex(self.sensitivity @ registration.state)
         self.body.dd = OFFSET_SIGMA**2
 
-    def turn_to(self, heading: float, variance: float) -> None:
-        """The offset is fixed in the body, so it turns along."""
+    def turn_to(self, heading: float, variance: float, speed: float) -> None:
+        """The offset is fixed in the body, so it turns along. To reverse is not to turn."""
+        is_forward = speed > _FASTEST_REVERSING and variance < _CLEAR_HEADING
+        period = math.tau if is_forward and self.has_gone_forward else math.pi
+        turn = math.remainder(heading - self.facing, period)
         if self.sensitivity is not None and self.heading_variance < _UNKNOWN_HEADING:
-            rotation = turn_of_axis(self.heading, heading)
-            self.body.offset *= rotation
-            self.sensitivity *= rotation
+            self.body.offset *= cmath.rect(1, turn)
+            self.sensitivity *= cmath.rect(1, turn)
+        self.facing = heading if is_forward else self.facing + turn
         self.heading, self.heading_variance = heading, variance
-
-    def sources(self, now_ns: int) -> bytes:
-        """Name what has lately seen it, as far as whole names fit a report."""
-        names = [MLAT] * self.is_heard(now_ns)
-        names += [own.sensor.id for own in self.seen_by(now_ns)]
-        while len(text := " ".join(names).encode()) > _SOURCES_BYTES:
-            names.pop()
-        return text
-
-    def store_estimate(self, report: Report, time_ns: int) -> None:
-        """Write its place and velocity in the plane, and leave the height as it is."""
-        body, seconds = self.body, abs(time_ns - self.body.time_ns) / NANOSECONDS
-        place, variance = body.expected(time_ns)
-        report.position[:2] = place.real, place.imag
-        report.velocity[:2] = body.velocity.real, body.velocity.imag
-        for matrix, own in (
-            (report.position_covariance, variance),
-            (report.velocity_covariance, body.vv + body.acceleration_noise * seconds),
-        ):
-            matrix[:2], matrix[2, :2] = ((own, 0, 0), (0, own, 0)), 0
-        report.heading, report.heading_variance = self.heading, self.heading_variance
-
-    def store_report(self, report: Report, time_ns: int, state: TrackState) -> None:
-        self.store_estimate(report, time_ns)
-        report.time_ns, report.transmission, report.state = time_ns, -1, state
-        report.address, report.track_id = self.address, self.track_id
-        report.position[2], report.position_covariance[2, 2] = self.z, self.z_variance
-        report.velocity_covariance[2, 2], report.on_ground = _CLIMB_VARIANCE, self.on_ground
-        report.length, report.sources = self.length, self.sources(time_ns)
+        self.has_gone_forward |= is_forward

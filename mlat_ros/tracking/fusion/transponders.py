@@ -2,23 +2,44 @@
 
 A report that is confirmed and fine passes as it is, so no sensor can spoil it, and its target
 follows it. One that is far coarser than what sensors know, or is in doubt and contradicts them,
-gets their estimate.
+gets their estimate. While sensors carry a target, the multilateration's coasting and end are void.
 """
 
 from mlat_ros.base.data import Report, TrackState
+from mlat_ros.base.values import NANOSECONDS
+from mlat_ros.calibration.registration import Registration
 from mlat_ros.estimation.body import Body
-from mlat_ros.tracking.fusion.association import GATE
+from mlat_ros.tracking.fusion import merging
+from mlat_ros.tracking.fusion.association import ALOFT, GATE
+from mlat_ros.tracking.fusion.reports import replace_estimate, sources
+from mlat_ros.tracking.fusion.table import TargetTable
 from mlat_ros.tracking.fusion.target import Target
 
 _COARSER = 4.0  # Times the variance. The two share errors, so a small gain would be none.
 _LONGEST_INTERVAL_NS = 5_500_000_000  # That of a parked transponder. More is a silence.
+_NEW_NS = 2 * NANOSECONDS  # For which a new transponder looks for the body that it is in.
 
 
-def body_of(report: Report) -> Body:
+def _body_of(report: Report) -> Body:
     (x, y, _), (east, north, _) = report.position.tolist(), report.velocity.tolist()
     spread, speeds = report.position_covariance, report.velocity_covariance
     variances = (float(own[0, 0] + own[1, 1]) / 2 for own in (spread, speeds))
     return Body(int(report.time_ns), complex(x, y), complex(east, north), *variances)
+
+
+def _only_body_at(table: TargetTable, report: Report, ground: float) -> Target | None:
+    is_aloft = report.position[2] > ground + ALOFT
+    return None if is_aloft else merging.only_body_at(table, _body_of(report))
+
+
+def _target_for(table: TargetTable, report: Report, ground: float) -> Target:
+    """A new track of the multilateration goes on with one that sensors have, under its id."""
+    target = table.by_address.get(int(report.address)) or _only_body_at(table, report, ground)
+    if not target or target.transponder:
+        target = Target(_body_of(report), 0.0, 0.0, False, born_ns=int(report.time_ns))
+    table.enter(target, int(report.address))
+    table.link(target, int(report.track_id))
+    return target
 
 
 def _sensors_know_better(target: Target, heard: Body, is_confirmed: bool) -> bool:
@@ -27,22 +48,48 @@ def _sensors_know_better(target: Target, heard: Body, is_confirmed: bool) -> boo
     return heard.pp > _COARSER * variance if agrees else not is_confirmed
 
 
-def take_measured(target: Target, report: Report) -> None:
-    """Take a report that a transmission caused, and mend it if sensors know better."""
-    heard, is_confirmed = body_of(report), report.state == TrackState.CONFIRMED
+def _take_measured(target: Target, report: Report) -> None:
+    heard, is_confirmed = _body_of(report), bool(report.state == TrackState.CONFIRMED)
     gap_ns, target.heard_ns = heard.time_ns - target.heard_ns, heard.time_ns
     target.interval_ns = gap_ns if gap_ns < _LONGEST_INTERVAL_NS else 0
-    target.z, target.z_variance = float(report.position[2]), report.position_covariance[2, 2]
+    target.z = float(report.position[2])
+    target.z_variance = float(report.position_covariance[2, 2])
     target.on_ground, target.is_carried = bool(report.on_ground), False
     is_supported = target.is_supported(heard.time_ns)
+    if is_confirmed or not is_supported:
+        target.turn_to(float(report.heading), float(report.heading_variance), abs(heard.velocity))
     if is_supported and _sensors_know_better(target, heard, is_confirmed):
-        if is_confirmed:
-            target.turn_to(float(report.heading), float(report.heading_variance))
-        target.store_estimate(report, heard.time_ns)
-        report.state = TrackState.CONFIRMED
-    else:
-        target.body.follow(heard)
-        target.turn_to(float(report.heading), float(report.heading_variance))
-        if target.confirmed and report.state == TrackState.TENTATIVE:
-            report.state = TrackState.COASTING  # No track goes back to being tentative.
-        target.confirmed = is_confirmed or is_supported
+        replace_estimate(report, target)
+        return
+    target.body.follow(heard)
+    if target.confirmed and report.state == TrackState.TENTATIVE:
+        report.state = TrackState.COASTING  # No track goes back to being tentative.
+    target.confirmed = is_confirmed or is_supported
+
+
+def add_to(report: Report, target: Target) -> None:
+    report.track_id, report.length = target.track_id, target.length
+    report.sources = sources(target, int(report.time_ns))
+
+
+def take(table: TargetTable, report: Report, registration: Registration, ground: float) -> bool:
+    """Learn from a report, and complete it. Return whether it is to be passed on."""
+    target, time_ns = table.by_transponder.get(int(report.track_id)), int(report.time_ns)
+    if report.transmission >= 0:
+        target = target or _target_for(table, report, ground)
+        _take_measured(target, report)
+        if target.sensitivity is None or not target.sightings:
+            target.give_offset(registration)
+        is_new = time_ns - target.born_ns < _NEW_NS and target.confirmed
+        if is_new and (junior := _only_body_at(table, report, ground)):
+            merging.merge(table, junior, target, time_ns)
+    if not target:
+        return True
+    if not target.is_carried:
+        add_to(report, target)
+        target.reported_ns = time_ns
+    if report.state == TrackState.ENDED and target.is_carried:
+        table.link(target, 0)
+    elif report.state == TrackState.ENDED:
+        table.remove(target)
+    return not target.is_carried

@@ -66,7 +66,8 @@ def update_targets(
             note_height(target, detection, site)
             if body.is_moving:
                 middle = body.position + body.offset
-                target.turn_to(cmath.phase(body.velocity), body.vv / abs(body.velocity) ** 2)
+                speed, heading = cmath.polar(body.velocity)
+                target.turn_to(heading, body.vv / speed**2, speed)
                 body.position = middle - body.offset  # It is the middle that has been seen.
     return residuals
 

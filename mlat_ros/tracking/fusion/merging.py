@@ -1,0 +1,88 @@
+"""Finds the targets that are one thing, and makes them one."""
+
+import numpy as np
+
+from mlat_ros.base.data import NAMELESS
+from mlat_ros.estimation.assignment import candidates
+from mlat_ros.estimation.body import Body
+from mlat_ros.tracking.fusion.association import GATE, plane
+from mlat_ros.tracking.fusion.table import TargetTable
+from mlat_ros.tracking.fusion.target import OFFSET_SIGMA, Target
+
+_SAME_VELOCITY = 2.0  # m/s, beyond the uncertainty.
+_MISSED_SCANS = 1.5  # After which another target may have taken its detections.
+_STANDING_SECONDS = 3  # For which a new transponder must stand with a nameless track.
+_NEAR = 3.0  # Sigmas between a body's middle and a new transponder,
+_LAG = 0.3  # and seconds of its way that count as one, since a young track's speed is rough.
+
+
+def _is_missed(target: Target, now_ns: int) -> bool:
+    return not target.seen_by(now_ns, _MISSED_SCANS)
+
+
+def _reach(target: Target, now_ns: int) -> float:
+    """Return how far from its expected middle another target may be the same thing."""
+    noise = max((own.variance for own in target.sightings.values()), default=0.0)
+    variance = target.body.expected(now_ns, of_middle=True)[1]
+    return target.reach(noise) + GATE * min(variance, OFFSET_SIGMA**2) ** 0.5
+
+
+def _seniority(target: Target) -> tuple[bool, bool, int]:
+    return target.address != NAMELESS, target.confirmed, -target.born_ns
+
+
+def _note_companions(targets: TargetTable, now_ns: int) -> None:
+    """Find the nameless targets that move with a senior one, and within its body."""
+    juniors = [own for own in targets if own.address == NAMELESS and own.hits > 1]
+    seniors = [own for own in targets if own.confirmed]
+    places, middles = (
+        [own.body.expected(now_ns, of_middle=True)[0] for own in part]
+        for part in (juniors, seniors)
+    )
+    radii = np.array([_reach(own, now_ns) for own in seniors])
+    near = candidates(plane(places), plane(middles), radii)
+    found = {}
+    for number, index in sorted(near, key=lambda pair: -abs(places[pair[0]] - middles[pair[1]])):
+        junior, senior = juniors[number], seniors[index]
+        allowed = _SAME_VELOCITY + GATE / 2 * (junior.body.vv + senior.body.vv) ** 0.5
+        is_alike = abs(junior.body.velocity - senior.body.velocity) < allowed
+        if is_alike and _seniority(senior) > _seniority(junior):
+            found[junior] = senior
+    for junior in juniors:
+        is_same, junior.companion = found.get(junior) is junior.companion, found.get(junior)
+        junior.together = (junior.together * is_same + 1) * bool(junior.companion)
+
+
+def merge_companions(table: TargetTable, now_ns: int) -> None:
+    """End each nameless target that has the detections of a senior one."""
+    _note_companions(table, now_ns)
+    for junior in list(table):
+        if (senior := junior.companion) and senior in table and _is_missed(senior, now_ns):
+            # Two things may stand side by side, unless one has only just begun to transmit.
+            is_new = senior.born_ns > junior.born_ns and junior.together >= _STANDING_SECONDS
+            if (junior.body.is_moving or is_new) and not _is_missed(junior, now_ns):
+                merge(table, junior, senior, now_ns)
+
+
+def merge(table: TargetTable, junior: Target, senior: Target, now_ns: int) -> None:
+    """End one target, and let another take over its detections."""
+    table.end(junior, now_ns)
+    senior.sightings, senior.hits = junior.sightings, junior.hits
+    senior.detected_ns, senior.length = junior.detected_ns, junior.length
+    if not senior.is_heard(now_ns):
+        senior.body.follow(junior.body)
+        senior.body.position -= senior.body.offset
+    elif senior.sensitivity is not None:
+        senior.body.offset = junior.body.expected(now_ns)[0] - senior.body.expected(now_ns)[0]
+
+
+def only_body_at(targets: TargetTable, antenna: Body) -> Target | None:
+    """Return the nameless track that a transponder which is first heard must be in, if any."""
+    near = []
+    for target in (own for own in targets if own.address == NAMELESS and own.confirmed):
+        middle, variance = target.body.expected(antenna.time_ns)
+        variance += OFFSET_SIGMA**2 + abs(_LAG * target.body.velocity) ** 2
+        if abs(middle - antenna.position) ** 2 < _NEAR**2 * variance:
+            near.append(target)
+    is_clear = len(near) == 1 and antenna.pp < OFFSET_SIGMA**2
+    return near[0] if is_clear and near[0].is_supported(antenna.time_ns) else None
