@@ -7,7 +7,7 @@ both axes, so one 3 x 3 covariance serves both.
 
 from dataclasses import dataclass
 
-_ACCELERATION = 1.0  # m²/s³ of white acceleration, for a body that taxis,
+_ACCELERATION = 2.0  # m²/s³ of white acceleration, for a body that taxis,
 _BRISK = 25.0  # and the m/s at which that has doubled, since runways are for speeding and braking.
 _OFFSET_WANDER = 0.2  # m²/s: a sensor sees other parts of a body as it passes.
 _CLEAR_SPEED, _LEAST_SPEED = 1.5, 1.0  # Sigmas and m/s, for a velocity to give a heading.

@@ -19,7 +19,7 @@ _NEW_DENSITY = 1e-6  # Of detections that are clutter or new things, for each sq
 _TENTATIVE_COST = 2.0  # Log-odds against a target that may not exist,
 _SAME_ID, _OTHER_ID = -3.0, 2.0  # and of the sensor's own track number being as before, or not.
 _SAME_ADDRESS = -30.0  # Enough to win wherever in the gate.
-_LOST = 40.0  # Metres of uncertainty, beyond which a mere plot could be anything's.
+_LOST = 50.0  # Metres of uncertainty, beyond which a mere plot could be anything's.
 ALOFT, _HEIGHT_GAP = 150.0, 30.0  # Metres above a plot without a height, and from one with it.
 
 

@@ -2,14 +2,14 @@
 
 import heapq
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from operator import attrgetter
 from typing import NamedTuple
 
-import numpy as np
-
-from mlat_ros.base.data import DETECTION, Booleans, Rows, split_runs
+from mlat_ros.base.data import DETECTION, Rows
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.site.model import Sensor
 from mlat_ros.tracking.loop import LATEST_NS
@@ -27,7 +27,7 @@ PROBLEMS = {
     "disagreeing": "positions that lay far from the track of their address",
 }
 
-_FURTHEST, _LEAST_SIGMA = 1e7, 0.01  # Metres.
+_FURTHEST, _WIDEST, _LEAST_SIGMA = 1e7, 1e4, 0.01  # Metres.
 _MOST_AHEAD_NS = 5 * NANOSECONDS  # Live, the tracker's time may be this far behind the sensors'.
 _FIRST_PERIOD, _PERIOD_RATE = 5.0, 0.1  # Seconds, and the newest gap's share in their mean.
 _LAG_FADING = 0.98  # For each scan.
@@ -38,8 +38,10 @@ class Detection(NamedTuple):
     time_ns: int
     point: complex
     z: float
+    """NaN if it is not known."""
     variance: float
     length: float
+    """0 if it is not known."""
     address: int
     id: int
 
@@ -78,36 +80,51 @@ class Channel:
     def note_lag(self, lag_ns: int) -> None:
         self.lag = max(lag_ns * 1e-9, self.lag * _LAG_FADING)
 
-    def keep(self, rows: Rows, kept: Booleans, cause: str) -> Rows:
-        self.problems[cause] += int(len(kept) - kept.sum())
-        return rows[kept]
+    def problem_with(self, time_ns: int, x: float, y: float, now_ns: int | None) -> str:
+        """Return a key of `PROBLEMS`, or nothing."""
+        if not (abs(x) < _FURTHEST and abs(y) < _FURTHEST and NEVER_NS < time_ns < LATEST_NS):
+            return "malformed"
+        if now_ns is None:
+            return ""
+        if time_ns > now_ns + _MOST_AHEAD_NS:
+            return "future"
+        return "late" if time_ns < now_ns - self.sensor.latency * NANOSECONDS else ""
 
 
 class ScanQueue:
     def __init__(self, sensors: Sequence[Sensor]) -> None:
         self.channels = list(itertools.starmap(Channel, enumerate(sensors)))
         self._ends: list[int] = []
-        self._scans: dict[int, dict[int, Rows]] = {}
+        self._scans: dict[int, dict[int, list[Detection]]] = {}
         self.recorded: Iterator[Rows] = iter(())
         """Further detections in time order, which are read only as they are needed."""
 
     def push(self, rows: Rows, now_ns: int | None) -> None:
-        """Take `DETECTION` rows in any order. `now_ns` is given live, and bounds what may wait."""
-        rows = np.asarray(rows, DETECTION)
-        if not ((rows["sensor"] >= 0) & (rows["sensor"] < len(self.channels))).all():
+        """Take `DETECTION` rows in any order. `now_ns` is given live, and bounds what may wait.
+
+        A height, sigma or length that is of no use counts as not given.
+        """
+        columns = [rows[name].tolist() for name in DETECTION.names or ()]
+        if not all(0 <= index < len(self.channels) for index in set(columns[1])):
             raise ValueError("a detection's sensor is not an index into the site's sensors")
-        for index in np.unique(rows["sensor"]).tolist():
+        for time_ns, index, (x, y, z), sigma, length, *names in zip(*columns, strict=True):
             channel = self.channels[index]
-            own = _checked(channel, rows[rows["sensor"] == index], now_ns)
-            own = own[np.argsort(own["time_ns"], kind="stable")]
-            for part in split_runs(own, _scan_end(own["time_ns"])):
-                end_ns = int(_scan_end(part["time_ns"][0]))
-                if end_ns not in self._scans:
-                    heapq.heappush(self._ends, end_ns)
-                if index in (scans := self._scans.setdefault(end_ns, {})):
-                    part = np.concatenate([scans[index], part])
-                scans[index] = part[:MOST_IN_SCAN]
-                channel.problems["flood"] += len(part) - len(scans[index])
+            channel.received += 1
+            if problem := channel.problem_with(time_ns, x, y, now_ns):
+                channel.problems[problem] += 1
+            elif len(scan := self._scan_at(time_ns, index)) == MOST_IN_SCAN:
+                channel.problems["flood"] += 1
+            else:
+                sigma = max(sigma if 0 < sigma < _WIDEST else channel.sensor.sigma, _LEAST_SIGMA)
+                z = z if abs(z) < _FURTHEST else math.nan
+                length = length if 0 < length < _WIDEST else 0.0
+                scan.append(Detection(time_ns, complex(x, y), z, sigma**2, length, *names))
+                channel.newest_ns = max(channel.newest_ns, time_ns)
+
+    def _scan_at(self, time_ns: int, sensor: int) -> list[Detection]:
+        if (end_ns := time_ns + -time_ns % SCAN_NS) not in self._scans:
+            heapq.heappush(self._ends, end_ns)
+        return self._scans.setdefault(end_ns, {}).setdefault(sensor, [])
 
     @property
     def next_ns(self) -> int:
@@ -118,44 +135,8 @@ class ScanQueue:
 
     def pop(self) -> Iterator[tuple[Channel, list[Detection]]]:
         """Yield each sensor's part of the earliest scan."""
-        for index, rows in sorted(self._scans.pop(heapq.heappop(self._ends)).items()):
-            yield self.channels[index], _detections(rows, self.channels[index].sensor)
+        for index, scan in sorted(self._scans.pop(heapq.heappop(self._ends)).items()):
+            yield self.channels[index], sorted(scan, key=attrgetter("time_ns"))
 
     def clear(self) -> None:
         self._ends, self._scans = [], {}
-
-
-def _scan_end(time_ns: Rows) -> Rows:
-    return time_ns + -time_ns % SCAN_NS
-
-
-def _checked(channel: Channel, rows: Rows, now_ns: int | None) -> Rows:
-    channel.received += len(rows)
-    is_usable = (np.abs(rows["position"][:, :2]) < _FURTHEST).all(axis=1)
-    is_usable &= (rows["time_ns"] > NEVER_NS) & (rows["time_ns"] < LATEST_NS)
-    rows = channel.keep(rows, is_usable, "malformed")
-    if now_ns is not None:
-        rows = channel.keep(rows, rows["time_ns"] < now_ns + _MOST_AHEAD_NS, "future")
-        oldest_ns = now_ns - round(channel.sensor.latency * NANOSECONDS)
-        rows = channel.keep(rows, rows["time_ns"] >= oldest_ns, "late")
-    channel.newest_ns = int(rows["time_ns"].max(initial=channel.newest_ns))
-    return rows
-
-
-def _detections(rows: Rows, sensor: Sensor) -> list[Detection]:
-    """What is optional and unusable counts as not given: NaN for z, and 0 for a length."""
-    names = "time_ns", "position", "sigma", "length", "address", "id"
-    return [
-        Detection(
-            time_ns,
-            complex(x, y),
-            z if abs(z) < _FURTHEST else np.nan,
-            max(sigma if 0 < sigma < _FURTHEST else sensor.sigma, _LEAST_SIGMA) ** 2,
-            length if 0 < length < _FURTHEST else 0.0,
-            address,
-            number,
-        )
-        for time_ns, (x, y, z), sigma, length, address, number in zip(
-            *(rows[name].tolist() for name in names), strict=True
-        )
-    ]

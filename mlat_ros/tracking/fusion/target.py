@@ -19,8 +19,7 @@ _LATELY, _SUPPORTING_HITS = 3.5, 2  # Scans, and the hits with no longer gap tha
 _ESTABLISHING = 5  # Detections.
 _BODY_LENGTHS, _BODY_SIGMAS = 0.6, 2.5  # From its middle, within which its returns may lie.
 _LEAST_SILENCE_NS = 1_500_000_000  # Before sensors stand in for a transponder.
-_UNKNOWN_HEADING, _CLEAR_HEADING = math.pi**2 / 3, 0.3  # Variances.
-_FASTEST_REVERSING = 4.0  # m/s.
+_UNKNOWN_HEADING = math.pi**2 / 3  # Its variance.
 
 
 class Sighting(NamedTuple):
@@ -44,9 +43,6 @@ class Target:
     confirmed: bool = False
     heading: float = 0.0
     heading_variance: float = _UNKNOWN_HEADING
-    facing: float = 0.0
-    """The direction of its nose, or until it has gone forward, perhaps of its tail."""
-    has_gone_forward: bool = False
     length: float = 0.0
     # What sensors have seen of it.
     sightings: dict[int, Sighting] = field(default_factory=dict)
@@ -108,14 +104,26 @@ class Target:
         self.body.offset = complex(self.sensitivity @ registration.state)
         self.body.dd = OFFSET_SIGMA**2
 
-    def turn_to(self, heading: float, variance: float, speed: float) -> None:
-        """The offset is fixed in the body, so it turns along. To reverse is not to turn."""
-        is_forward = speed > _FASTEST_REVERSING and variance < _CLEAR_HEADING
-        period = math.tau if is_forward and self.has_gone_forward else math.pi
-        turn = math.remainder(heading - self.facing, period)
-        if self.sensitivity is not None and self.heading_variance < _UNKNOWN_HEADING:
-            self.body.offset *= cmath.rect(1, turn)
-            self.sensitivity *= cmath.rect(1, turn)
-        self.facing = heading if is_forward else self.facing + turn
+    def turn_to(self, heading: float, variance: float) -> None:
+        """Take a heading of the multilateration. The offset is fixed in the body, so it turns."""
+        if self.heading_variance < _UNKNOWN_HEADING:
+            self._turn_offset(heading - self.heading)
         self.heading, self.heading_variance = heading, variance
-        self.has_gone_forward |= is_forward
+
+    def turn_to_velocity(self) -> None:
+        """Take the heading from what sensors see, which is the middle, so that stays in its place.
+
+        The body may have turned unseen while it was slow. But antennas are on the centre line.
+        """
+        body, middle = self.body, self.body.position + self.body.offset
+        speed, self.heading = cmath.polar(body.velocity)
+        self.heading_variance = body.vv / speed**2
+        self._turn_offset(self.heading - cmath.phase(body.offset))
+        body.position = middle - body.offset
+
+    def _turn_offset(self, radians: float) -> None:
+        """To reverse is not to turn."""
+        if self.sensitivity is not None:
+            rotation = cmath.rect(1, math.remainder(radians, math.pi))
+            self.body.offset *= rotation
+            self.sensitivity *= rotation

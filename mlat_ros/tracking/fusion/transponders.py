@@ -57,7 +57,7 @@ def _take_measured(target: Target, report: Report) -> None:
     target.on_ground, target.is_carried = bool(report.on_ground), False
     is_supported = target.is_supported(heard.time_ns)
     if is_confirmed or not is_supported:
-        target.turn_to(float(report.heading), float(report.heading_variance), abs(heard.velocity))
+        target.turn_to(float(report.heading), float(report.heading_variance))
     if is_supported and _sensors_know_better(target, heard, is_confirmed):
         replace_estimate(report, target)
         return

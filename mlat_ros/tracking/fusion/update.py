@@ -1,6 +1,5 @@
 """Updates targets with their detections, and from those that are heard, the sensors' biases."""
 
-import cmath
 import math
 from collections.abc import Iterable
 
@@ -65,10 +64,7 @@ def update_targets(
         elif not is_heard:
             note_height(target, detection, site)
             if body.is_moving:
-                middle = body.position + body.offset
-                speed, heading = cmath.polar(body.velocity)
-                target.turn_to(heading, body.vv / speed**2, speed)
-                body.position = middle - body.offset  # It is the middle that has been seen.
+                target.turn_to_velocity()
     return residuals
 
 
