@@ -20,6 +20,7 @@ _TENTATIVE_COST = 2.0  # Log-odds against a target that may not exist,
 _SAME_ID, _OTHER_ID = -3.0, 2.0  # and of the sensor's own track number being as before, or not.
 _SAME_ADDRESS = -30.0  # Enough to win wherever in the gate.
 _LOST = 50.0  # Metres of uncertainty, beyond which a mere plot could be anything's.
+_FASTEST = 30.0  # m/s, of what a rapid sensor sees.
 ALOFT, _HEIGHT_GAP = 150.0, 30.0  # Metres above a plot without a height, and from one with it.
 
 
@@ -93,6 +94,17 @@ def _cost(target: Target, detection: Detection, channel: Channel, own: Innovatio
     return cost
 
 
+def _first_of_each(new: list[Detection]) -> list[Detection]:
+    """Leave out what a later frame of the scan shows again."""
+    if len({own.time_ns for own in new}) < 2:
+        return new
+    points = plane([own.point for own in new])
+    radii = GATE * np.sqrt([own.variance for own in new]) + _FASTEST * SCAN_NS * 1e-9
+    near = candidates(points, points, radii)
+    again = {later for first, later in near if new[first].time_ns < new[later].time_ns}
+    return [own for n, own in enumerate(new) if n not in again or own.address != NAMELESS]
+
+
 def associate(
     targets: Sequence[Target],
     scan: Sequence[Detection],
@@ -127,5 +139,5 @@ def associate(
     parts |= {n for n, index in found if index in taken and taken[index].time_ns != scan[n].time_ns}
     return Association(
         [(targets[index], scan[n], found[n, index]) for n, index in sorted(chosen.items())],
-        [own for n, own in enumerate(scan) if n not in chosen and n not in parts],
+        _first_of_each([own for n, own in enumerate(scan) if n not in chosen and n not in parts]),
     )

@@ -63,11 +63,13 @@ class Channel:
     """Its detections that belonged to a transponder's track."""
     newest_ns: int = NEVER_NS
     problems: Counter[str] = field(default_factory=Counter)
+    _gaps: int = 0
 
     def note_gap(self, gap_ns: int) -> None:
-        """Misses and stray pairs make some gaps long or short, so each counts only a little."""
-        gap = min(max(gap_ns * 1e-9, self.period / 4, SCAN_NS * 1e-9), 1.5 * self.period)
-        self.period += _PERIOD_RATE * (gap - self.period)
+        """Misses make some gaps long, so those count only a little."""
+        self._gaps += 1
+        gap = min(max(gap_ns, SCAN_NS) * 1e-9, 1.5 * self.period)
+        self.period += max(_PERIOD_RATE, 2 / (self._gaps + 2)) * (gap - self.period)
 
     def note_innovation(self, square: float) -> None:
         """Take one in its sigmas squared, which allow for a scatter above 1 already."""

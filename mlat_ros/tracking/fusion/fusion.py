@@ -128,8 +128,9 @@ class Fusion:
                 table.report(target, now_ns, TrackState.CONFIRMED)
 
     def _start(self, detection: Detection, channel: Channel) -> None:
-        if detection.address in self._table.by_address:
-            channel.problems["disagreeing"] += 1
+        if known := self._table.by_address.get(detection.address):
+            if not management.start_again(known, detection, channel, self.site):
+                channel.problems["disagreeing"] += 1
         elif channel.sensor.starts_tracks and len(self._table) >= self.settings.max_tracks:
             channel.problems["track_limit"] += 1
         elif channel.sensor.starts_tracks:

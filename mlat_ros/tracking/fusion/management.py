@@ -17,6 +17,7 @@ _CONFIRMING_HITS, _YOUNG = 4, 8  # Detections.
 _MOVED_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 2.0, 0.5, 1.5
 _FROM_MEAN = 3.5  # And the true sigmas from its mean place, which noise alone all but never gives.
 _MISSED_SCANS, _CLUTTER_SCANS = 2.5, 6.5  # That a target may go unseen, and clutter that is known.
+_LEAVING_SCANS, _LEAVING_SECONDS = 10.5, 1.5  # After which a moving, nameless one has gone.
 
 
 def started(detection: Detection, point: complex, channel: Channel, site: Site) -> Target:
@@ -30,6 +31,17 @@ def started(detection: Detection, point: complex, channel: Channel, site: Site) 
     note_height(target, detection, site)
     note_sighting(target, detection, channel)
     return target
+
+
+def start_again(target: Target, detection: Detection, channel: Channel, site: Site) -> bool:
+    """Put a target where it says that it is, if nothing else knows of it. Return whether so."""
+    now_ns = detection.time_ns
+    if target.is_heard(now_ns) or target.seen_by(now_ns) or not channel.sensor.starts_tracks:
+        return False
+    target.body.follow(started(detection, detection.point, channel, site).body)
+    note_height(target, detection, site)
+    note_sighting(target, detection, channel)
+    return True
 
 
 def _has_moved(target: Target, detection: Detection, channel: Channel) -> bool:
@@ -54,5 +66,8 @@ def state_when_unseen(target: Target, now_ns: int, settings: TrackerSettings) ->
     scans = _CLUTTER_SCANS if target.is_established and not target.track_id else _MISSED_SCANS
     if target.seen_by(now_ns, scans):
         return None
-    is_over = now_ns - target.detected_ns > settings.track_timeout * NANOSECONDS
+    unseen = (now_ns - target.detected_ns) / NANOSECONDS
+    has_left = target.body.is_moving and target.address == NAMELESS
+    has_left = has_left and unseen > _LEAVING_SECONDS and not target.seen_by(now_ns, _LEAVING_SCANS)
+    is_over = has_left or unseen > settings.track_timeout
     return TrackState.ENDED if is_over or not target.track_id else TrackState.COASTING

@@ -5,7 +5,7 @@ import numpy as np
 from mlat_ros.base.data import NAMELESS
 from mlat_ros.estimation.assignment import candidates
 from mlat_ros.estimation.body import Body
-from mlat_ros.tracking.fusion.association import GATE, plane
+from mlat_ros.tracking.fusion.association import ALOFT, GATE, plane
 from mlat_ros.tracking.fusion.table import TargetTable
 from mlat_ros.tracking.fusion.target import OFFSET_SIGMA, Target
 
@@ -31,6 +31,11 @@ def _seniority(target: Target) -> tuple[bool, bool, int]:
     return target.address != NAMELESS, target.confirmed, -target.born_ns
 
 
+def _move_alike(one: Body, other: Body) -> bool:
+    allowed = _SAME_VELOCITY + GATE / 2 * (one.vv + other.vv) ** 0.5
+    return abs(one.velocity - other.velocity) < allowed
+
+
 def _note_companions(targets: TargetTable, now_ns: int) -> None:
     """Find the nameless targets that move with a senior one, and within its body."""
     juniors = [own for own in targets if own.address == NAMELESS and own.hits > 1]
@@ -44,8 +49,7 @@ def _note_companions(targets: TargetTable, now_ns: int) -> None:
     found = {}
     for number, index in sorted(near, key=lambda pair: -abs(places[pair[0]] - middles[pair[1]])):
         junior, senior = juniors[number], seniors[index]
-        allowed = _SAME_VELOCITY + GATE / 2 * (junior.body.vv + senior.body.vv) ** 0.5
-        is_alike = abs(junior.body.velocity - senior.body.velocity) < allowed
+        is_alike = _move_alike(junior.body, senior.body) and abs(junior.z - senior.z) < ALOFT
         if is_alike and _seniority(senior) > _seniority(junior):
             found[junior] = senior
     for junior in juniors:
@@ -82,7 +86,8 @@ def only_body_at(targets: TargetTable, antenna: Body) -> Target | None:
     for target in (own for own in targets if own.address == NAMELESS and own.confirmed):
         middle, variance = target.body.expected(antenna.time_ns)
         variance += OFFSET_SIGMA**2 + abs(_LAG * target.body.velocity) ** 2
-        if abs(middle - antenna.position) ** 2 < _NEAR**2 * variance:
+        is_near = abs(middle - antenna.position) ** 2 < _NEAR**2 * variance
+        if is_near and _move_alike(target.body, antenna):
             near.append(target)
     is_clear = len(near) == 1 and antenna.pp < OFFSET_SIGMA**2
     return near[0] if is_clear and near[0].is_supported(antenna.time_ns) else None

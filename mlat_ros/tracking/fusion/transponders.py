@@ -1,7 +1,7 @@
 """The multilateration's reports, on their way through the fusion.
 
 A report that is confirmed and fine passes as it is, so no sensor can spoil it, and its target
-follows it. One that is far coarser than what sensors know, or is in doubt and contradicts them,
+follows it. One that is far coarser than what sensors know, or is in doubt and not far finer,
 gets their estimate. While sensors carry a target, the multilateration's coasting and end are void.
 """
 
@@ -45,7 +45,9 @@ def _target_for(table: TargetTable, report: Report, ground: float) -> Target:
 def _sensors_know_better(target: Target, heard: Body, is_confirmed: bool) -> bool:
     place, variance = target.body.expected(heard.time_ns)
     agrees = abs(place - heard.position) ** 2 < GATE**2 * (variance + heard.pp)
-    return heard.pp > _COARSER * variance if agrees else not is_confirmed
+    if is_confirmed:
+        return agrees and heard.pp > _COARSER * variance
+    return not (agrees and variance > _COARSER * heard.pp)
 
 
 def _take_measured(target: Target, report: Report) -> None:
@@ -80,11 +82,12 @@ def take(table: TargetTable, report: Report, registration: Registration, ground:
         _take_measured(target, report)
         if target.sensitivity is None or not target.sightings:
             target.give_offset(registration)
-        is_new = time_ns - target.born_ns < _NEW_NS and target.confirmed
+        is_new = time_ns - target.born_ns < _NEW_NS and target.confirmed and not target.sightings
         if is_new and (junior := _only_body_at(table, report, ground)):
             merging.merge(table, junior, target, time_ns)
     if not target:
         return True
+    target.is_carried |= bool(report.transmission < 0) and target.is_supported(time_ns)
     if not target.is_carried:
         add_to(report, target)
         target.reported_ns = time_ns
