@@ -1,5 +1,7 @@
 """The rules by which detections and transponders become one track for each thing."""
 
+import dataclasses
+
 import numpy as np
 import pytest
 from fusion_helpers import (
@@ -20,9 +22,10 @@ from fusion_helpers import (
     tracks,
 )
 
-from helpers import EPOCH, SECOND, merged
+from helpers import EPOCH, SECOND, hear, merged, straight, track
 from mlat_ros import Tracker, TrackState
 from mlat_ros.base.data import NAMELESS, REPLY
+from mlat_ros.pipeline import Pipeline
 from mlat_ros.tracking.fusion.table import FIRST_TRACK_ID
 
 ANTENNA, MIDDLE = line(), line(100 + 50j - 14 * np.exp(1j * np.arctan2(3, 8)))
@@ -47,6 +50,7 @@ def test_a_radar_carries_a_silent_transponder_and_hands_it_back(silence):
     assert (len(carried), set(carried["sources"])) == (silence - 2, {b"smr"})
     assert np.median(gaps(carried, ANTENNA)) < 5
     assert not len(during(reports, 32, end, TrackState.COASTING))
+    assert gaps(during(reports, end + 0.2, end + 10), ANTENNA).max() < 3
     assert (reports["sources"][-1], gaps(reports, ANTENNA)[-1] < 3) == (b"mlat smr", True)
 
 
@@ -126,10 +130,55 @@ def test_of_two_nameless_tracks_the_one_that_moves_with_a_transponder_is_its_own
     assert late["sources"][late["address"] == ADDRESS][-1] == b"mlat smr"
 
 
-def test_the_tail_of_an_aircraft_is_no_second_track():
-    tail = line(MIDDLE(0) - 18 - 7j)
-    plots = seen(MIDDLE, 0, 60, length=40), seen(tail, 10, 60, seed=1, length=4)
-    assert tracks(fused(plots, [heard(ANTENNA, (0, 60))])) == {(ADDRESS, 1)}
+@pytest.mark.parametrize(("length", "targets"), [(40, 1), (14, 2)])
+def test_the_tail_of_an_aircraft_is_no_second_track(length, targets):
+    """Within the body it starts nothing, and just beyond, it is not confirmed."""
+    tail, own = line(MIDDLE(0) - 19 - 7j), pipeline()
+    plots = seen(MIDDLE, 0, 60, noise=0.2, length=length), seen(tail, 10, 60, noise=0.2, seed=1)
+    assert tracks(fused(plots, [heard(ANTENNA, (0, 60))], own=own)) == {(ADDRESS, 1)}
+    assert len(own.fusion._table) == targets
+
+
+@pytest.mark.parametrize(("begins", "nameless"), [(40, set()), (0, {FIRST})])
+def test_a_van_that_has_stopped_at_a_transponder_is_its_body_only_if_that_is_new(begins, nameless):
+    def braking(end):
+        return lambda seconds: end - 80 * np.exp(-seconds / 6) + 0j
+
+    plots = seen(braking(0), 0, 60, noise=0.2), seen(braking(40j), 0, 60, noise=0.2, seed=1)
+    parked = heard(line(14j, 0), (begins, 60))
+    plots[0]["position"][:30, 1] -= np.maximum(90 - 4 * np.arange(30), 0)
+    late = during(fused(plots, [parked]), 50, 60)
+    assert len(tracks(late[late["address"] == NAMELESS])) == 1 + len(nameless)
+
+
+def test_a_stray_plot_does_not_steal_a_tracks_next_one():
+    rows, stray = seen(ANTENNA, 0, 30, noise=0), seen(line(100 + 75j), 19, 20, noise=0)
+    rows["position"][20, 1] += 14
+    assert len(during(fused([rows, stray]), 19.5, 20.5)) == 1
+
+
+def test_clutter_that_creeps_within_its_stated_noise_is_not_confirmed():
+    def creeping(seconds):
+        return 5.0 * np.clip((seconds - 300) / 5, 0, 1) + 0j
+
+    assert not len(fused([seen(creeping, 0, 330, noise=0.05)]))
+
+
+def test_a_detection_at_another_height_is_another_thing():
+    drone = seen(ANTENNA, 0, 20, LIDAR)
+    drone["position"][:, 2] = 200
+    late = during(fused([drone], [heard(ANTENNA, (0, 20))]), 10, 20)
+    assert set(late[["address", "on_ground"]].tolist()) == {(ADDRESS, 1), (NAMELESS, 0)}
+    assert set(late["position"][late["address"] == NAMELESS, 2]) == {200}
+
+
+def test_a_fine_source_improves_a_coarse_track():
+    site = dataclasses.replace(SITE, timing_sigma_ns=100.0)
+    truth = straight(np.arange(0, 40, 0.5), (100, 50, 4), (8, 3, 0), ADDRESS)
+    own, batch = Pipeline(Tracker(site), lambda *_: None, fused=True), hear(site, truth)
+    reports = fused([seen(ANTENNA, 0, 40, GNSS, address=ADDRESS)], [batch], own=own)
+    both = (gaps(during(own, 10, 39), ANTENNA) for own in (reports, track(site, batch)))
+    assert np.divide(*map(np.median, both)) < 0.3
 
 
 def test_a_plot_is_not_that_of_an_aircraft_overhead():
@@ -204,6 +253,13 @@ def test_a_sensors_bias_in_place_and_time_is_learned_and_removed():
     east, north, lead, _ = own.sensors()[RADAR].bias
     assert (abs(complex(east, north) - (4 - 3j)) < 1.5, -0.45 < lead < -0.1) == (True, True)
     assert np.median(gaps(reports[reports["address"] == NAMELESS], line(0j, 10j))) < 2
+
+
+def test_a_sensor_whose_bias_is_not_yet_known_joins_a_track():
+    rows = [seen(ANTENNA, 0, 40, GNSS, address=77), seen(line(102 + 51j), 10, 40, LIDAR)]
+    reports = fused(rows)
+    assert (tracks(reports), reports["sources"][-1]) == ({(77, FIRST_TRACK_ID)}, b"lidar gnss")
+    assert np.median(gaps(during(reports, 20, 40), ANTENNA)) < 1.9
 
 
 def test_a_radar_does_not_spoil_a_lidars_track():

@@ -16,7 +16,7 @@ _CONFIRMING_HITS, _YOUNG = 4, 8  # Detections.
 # the body, and metres. Real clutter wanders more than it scatters from scan to scan.
 _MOVED_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 2.0, 0.5, 1.5
 _FROM_MEAN = 3.5  # And the true sigmas from its mean place, which noise alone all but never gives.
-_MISSED_SCANS, _CLUTTER_SCANS = 2.5, 6.5  # That a target may go unseen, and clutter that is known.
+_MISSED_SCANS = 2.5  # After which a target coasts, or ends if it was never confirmed.
 _LEAVING_SCANS, _LEAVING_SECONDS = 10.5, 1.5  # After which a moving, nameless one has gone.
 
 
@@ -63,8 +63,7 @@ def try_to_confirm(target: Target, detection: Detection, channel: Channel) -> No
 
 def state_when_unseen(target: Target, now_ns: int, settings: TrackerSettings) -> TrackState | None:
     """Return `ENDED`, `COASTING`, or None while its detections keep coming."""
-    scans = _CLUTTER_SCANS if target.is_established and not target.track_id else _MISSED_SCANS
-    if target.seen_by(now_ns, scans):
+    if target.seen_by(now_ns, _MISSED_SCANS):
         return None
     unseen = (now_ns - target.detected_ns) / NANOSECONDS
     has_left = target.body.is_moving and target.address == NAMELESS

@@ -64,11 +64,12 @@ def merge_companions(table: TargetTable, now_ns: int) -> None:
         if (senior := junior.companion) and senior in table and _is_missed(senior, now_ns):
             # Two things may stand side by side, unless one has only just begun to transmit.
             is_new = senior.born_ns > junior.born_ns and junior.together >= _STANDING_SECONDS
-            if (junior.body.is_moving or is_new) and not _is_missed(junior, now_ns):
-                merge(table, junior, senior, now_ns)
+            move = junior.body.is_moving and senior.body.is_moving
+            if (move or is_new) and not _is_missed(junior, now_ns):
+                _merge(table, junior, senior, now_ns)
 
 
-def merge(table: TargetTable, junior: Target, senior: Target, now_ns: int) -> None:
+def _merge(table: TargetTable, junior: Target, senior: Target, now_ns: int) -> None:
     """End one target, and let another take over its detections."""
     table.end(junior, now_ns)
     senior.sightings, senior.hits = junior.sightings, junior.hits
@@ -86,8 +87,7 @@ def only_body_at(targets: TargetTable, antenna: Body) -> Target | None:
     for target in (own for own in targets if own.address == NAMELESS and own.confirmed):
         middle, variance = target.body.expected(antenna.time_ns)
         variance += OFFSET_SIGMA**2 + abs(_LAG * target.body.velocity) ** 2
-        is_near = abs(middle - antenna.position) ** 2 < _NEAR**2 * variance
-        if is_near and _move_alike(target.body, antenna):
+        if abs(middle - antenna.position) ** 2 < _NEAR**2 * variance:
             near.append(target)
     is_clear = len(near) == 1 and antenna.pp < OFFSET_SIGMA**2
     return near[0] if is_clear and near[0].is_supported(antenna.time_ns) else None

@@ -6,7 +6,6 @@ gets their estimate. While sensors carry a target, the multilateration's coastin
 """
 
 from mlat_ros.base.data import Report, TrackState
-from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.calibration.registration import Registration
 from mlat_ros.estimation.body import Body
 from mlat_ros.tracking.fusion import merging
@@ -17,7 +16,6 @@ from mlat_ros.tracking.fusion.target import Target
 
 _COARSER = 4.0  # Times the variance. The two share errors, so a small gain would be none.
 _LONGEST_INTERVAL_NS = 5_500_000_000  # That of a parked transponder. More is a silence.
-_NEW_NS = 2 * NANOSECONDS  # For which a new transponder looks for the body that it is in.
 
 
 def _body_of(report: Report) -> Body:
@@ -27,14 +25,11 @@ def _body_of(report: Report) -> Body:
     return Body(int(report.time_ns), complex(x, y), complex(east, north), *variances)
 
 
-def _only_body_at(table: TargetTable, report: Report, ground: float) -> Target | None:
-    is_aloft = report.position[2] > ground + ALOFT
-    return None if is_aloft else merging.only_body_at(table, _body_of(report))
-
-
 def _target_for(table: TargetTable, report: Report, ground: float) -> Target:
     """A new track of the multilateration goes on with one that sensors have, under its id."""
-    target = table.by_address.get(int(report.address)) or _only_body_at(table, report, ground)
+    target = table.by_address.get(int(report.address))
+    if not (target or report.position[2] > ground + ALOFT):
+        target = merging.only_body_at(table, _body_of(report))
     if not target or target.transponder:
         target = Target(_body_of(report), 0.0, 0.0, False, born_ns=int(report.time_ns))
     table.enter(target, int(report.address))
@@ -82,9 +77,6 @@ def take(table: TargetTable, report: Report, registration: Registration, ground:
         _take_measured(target, report)
         if target.sensitivity is None or not target.sightings:
             target.give_offset(registration)
-        is_new = time_ns - target.born_ns < _NEW_NS and target.confirmed and not target.sightings
-        if is_new and (junior := _only_body_at(table, report, ground)):
-            merging.merge(table, junior, target, time_ns)
     if not target:
         return True
     target.is_carried |= bool(report.transmission < 0) and target.is_supported(time_ns)
