@@ -11,7 +11,8 @@ from mlat_ros.tracking.fusion.target import OFFSET_SIGMA, Target
 
 _SAME_VELOCITY = 2.0  # m/s, beyond the uncertainty.
 _MISSED_SCANS = 1.5  # After which another target may have taken its detections.
-_STANDING_SECONDS = 3  # For which a new transponder must stand with a nameless track.
+_STANDING_SECONDS = 3  # For which two that do not move must be together.
+_NEW_NS = 15_000_000_000  # For which a transponder is new: three transmissions, if it is parked.
 _NEAR = 3.0  # Sigmas between a body's middle and a new transponder,
 _LAG = 0.3  # and seconds of its way that count as one, since a young track's speed is rough.
 
@@ -57,16 +58,23 @@ def _note_companions(targets: TargetTable, now_ns: int) -> None:
         junior.together = (junior.together * is_same + 1) * bool(junior.companion)
 
 
+def _are_one(junior: Target, senior: Target, now_ns: int) -> bool:
+    """What has driven up to a parked aircraft is not that aircraft, though they stand together."""
+    if junior.body.is_moving and senior.body.is_moving:
+        return True
+    is_new = junior.born_ns < senior.born_ns > now_ns - _NEW_NS
+    return junior.together >= _STANDING_SECONDS and (is_new or not junior.confirmed)
+
+
 def merge_companions(table: TargetTable, now_ns: int) -> None:
     """End each nameless target that has the detections of a senior one."""
     _note_companions(table, now_ns)
     for junior in list(table):
-        if (senior := junior.companion) and senior in table and _is_missed(senior, now_ns):
-            # Two things may stand side by side, unless one has only just begun to transmit.
-            is_new = senior.born_ns > junior.born_ns and junior.together >= _STANDING_SECONDS
-            move = junior.body.is_moving and senior.body.is_moving
-            if (move or is_new) and not _is_missed(junior, now_ns):
-                _merge(table, junior, senior, now_ns)
+        if not ((senior := junior.companion) and senior in table):
+            continue
+        has_taken_over = _is_missed(senior, now_ns) and not _is_missed(junior, now_ns)
+        if has_taken_over and _are_one(junior, senior, now_ns):
+            _merge(table, junior, senior, now_ns)
 
 
 def _merge(table: TargetTable, junior: Target, senior: Target, now_ns: int) -> None:
