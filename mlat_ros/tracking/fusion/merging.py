@@ -12,7 +12,6 @@ from mlat_ros.tracking.fusion.target import OFFSET_SIGMA, Target
 _SAME_VELOCITY = 2.0  # m/s, beyond the uncertainty.
 _MISSED_SCANS = 1.5  # After which another target may have taken its detections.
 _STANDING_SECONDS = 3  # For which two that do not move must be together.
-_NEW_NS = 15_000_000_000  # For which a transponder is new: three transmissions, if it is parked.
 _NEAR = 3.0  # Sigmas between a body's middle and a new transponder,
 _LAG = 0.3  # and seconds of its way that count as one, since a young track's speed is rough.
 
@@ -58,12 +57,12 @@ def _note_companions(targets: TargetTable, now_ns: int) -> None:
         junior.together = (junior.together * is_same + 1) * bool(junior.companion)
 
 
-def _are_one(junior: Target, senior: Target, now_ns: int) -> bool:
+def _are_one(junior: Target, senior: Target) -> bool:
     """What has driven up to a parked aircraft is not that aircraft, though they stand together."""
     if junior.body.is_moving and senior.body.is_moving:
         return True
-    is_new = junior.born_ns < senior.born_ns > now_ns - _NEW_NS
-    return junior.together >= _STANDING_SECONDS and (is_new or not junior.confirmed)
+    was_there = junior.track_id in senior.found_among
+    return junior.together >= _STANDING_SECONDS and (was_there or not junior.confirmed)
 
 
 def merge_companions(table: TargetTable, now_ns: int) -> None:
@@ -73,7 +72,7 @@ def merge_companions(table: TargetTable, now_ns: int) -> None:
         if not ((senior := junior.companion) and senior in table):
             continue
         has_taken_over = _is_missed(senior, now_ns) and not _is_missed(junior, now_ns)
-        if has_taken_over and _are_one(junior, senior, now_ns):
+        if has_taken_over and _are_one(junior, senior):
             _merge(table, junior, senior, now_ns)
 
 
@@ -89,13 +88,12 @@ def _merge(table: TargetTable, junior: Target, senior: Target, now_ns: int) -> N
         senior.body.offset = junior.body.expected(now_ns)[0] - senior.body.expected(now_ns)[0]
 
 
-def only_body_at(targets: TargetTable, antenna: Body) -> Target | None:
-    """Return the nameless track that a transponder which is first heard must be in, if any."""
+def bodies_at(table: TargetTable, antenna: Body) -> list[Target]:
+    """Return the nameless tracks that a transponder which is first heard may be in."""
     near = []
-    for target in (own for own in targets if own.address == NAMELESS and own.confirmed):
+    for target in (own for own in table if own.address == NAMELESS and own.confirmed):
         middle, variance = target.body.expected(antenna.time_ns)
-        variance += OFFSET_SIGMA**2 + abs(_LAG * target.body.velocity) ** 2
+        variance += antenna.pp + OFFSET_SIGMA**2 + abs(_LAG * target.body.velocity) ** 2
         if abs(middle - antenna.position) ** 2 < _NEAR**2 * variance:
             near.append(target)
-    is_clear = len(near) == 1 and antenna.pp < OFFSET_SIGMA**2
-    return near[0] if is_clear and near[0].is_supported(antenna.time_ns) else None
+    return near

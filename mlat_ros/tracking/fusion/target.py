@@ -66,6 +66,8 @@ class Target:
     # What stations have heard of it.
     transponder: int = 0
     """The multilateration's own id of its track, while there is one."""
+    found_among: tuple[int, ...] = ()
+    """The ids of the nameless tracks that were near when it was first heard."""
     heard_ns: int = NEVER_NS
     interval_ns: int = 0
     is_carried: bool = True

@@ -12,7 +12,7 @@ from mlat_ros.tracking.fusion import merging
 from mlat_ros.tracking.fusion.association import ALOFT, GATE
 from mlat_ros.tracking.fusion.reports import replace_estimate, sources
 from mlat_ros.tracking.fusion.table import TargetTable
-from mlat_ros.tracking.fusion.target import Target
+from mlat_ros.tracking.fusion.target import OFFSET_SIGMA, Target
 
 _COARSER = 4.0  # Times the variance. The two share errors, so a small gain would be none.
 _LONGEST_INTERVAL_NS = 5_500_000_000  # That of a parked transponder. More is a silence.
@@ -27,11 +27,15 @@ def _body_of(report: Report) -> Body:
 
 def _target_for(table: TargetTable, report: Report, ground: float) -> Target:
     """A new track of the multilateration goes on with one that sensors have, under its id."""
-    target = table.by_address.get(int(report.address))
-    if not (target or report.position[2] > ground + ALOFT):
-        target = merging.only_body_at(table, _body_of(report))
+    target, antenna = table.by_address.get(int(report.address)), _body_of(report)
+    near = (
+        [] if target or report.position[2] > ground + ALOFT else merging.bodies_at(table, antenna)
+    )
+    if len(near) == 1 and antenna.pp < OFFSET_SIGMA**2 and near[0].is_supported(antenna.time_ns):
+        target = near[0]
     if not target or target.transponder:
-        target = Target(_body_of(report), 0.0, 0.0, False, born_ns=int(report.time_ns))
+        target = Target(antenna, 0.0, 0.0, False, born_ns=antenna.time_ns)
+        target.found_among = tuple(own.track_id for own in near)
     table.enter(target, int(report.address))
     table.link(target, int(report.track_id))
     return target
