@@ -9,6 +9,7 @@ find_package(geometry_msgs REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/Detections.msg
   msg/NodeProgress.msg
   msg/Reply.msg
   msg/ReplyArray.msg

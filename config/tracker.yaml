@@ -53,3 +53,9 @@
     earth_frame: ""
     # A name, such as utm, for a TF frame of the site's UTM zone. Empty means none.
     utm_frame: ""
+    # Topics of sensors to fuse. Put this under /** so that RViz and the report show them too.
+    # fuse: ["/lidar/objects sigma=0.3 latency=0.5", "/tug/fix address=name:TUG1"]
+    # The host:port at which to listen for CAT010, to fuse it. Empty means nowhere.
+    detections_udp: ""
+    # Whether to fuse the simulator's sensors.
+    simulated_sensors: false

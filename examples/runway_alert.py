@@ -1,26 +1,21 @@
 #!/usr/bin/env python3
 """Warns when a track enters a runway: runway_alert.py [site.yaml]
 
-It reads the cloud of tracks on the ground, so it needs none of our messages, and overflights raise
-no alert.
+It reads the objects on the ground, so overflights raise no alert. Where sensors are fused, those
+include vehicles with no transponder.
 """
 
 import contextlib
 import sys
 
-import numpy as np
 import rclpy
 import shapely
 from rclpy.executors import ExternalShutdownException
 from rclpy.node import Node
 from rclpy.utilities import remove_ros_args
-from sensor_msgs.msg import PointCloud2
 
 from mlat_ros import read_site
-
-POINT = np.dtype(
-    [("position", "<f4", 3), ("velocity", "<f4", 3), ("address", "<u4"), ("state", "<u4")]
-)
+from mlat_ros.msg import Track, TrackedObjectArray
 
 
 class RunwayAlert(Node):
@@ -31,17 +26,20 @@ class RunwayAlert(Node):
             for way in site.layout.runways
         ]
         self.occupants = set()
-        self.create_subscription(PointCloud2, "tracks/ground_cloud", self.on_cloud, 10)
+        self.create_subscription(TrackedObjectArray, "tracks/ground_objects", self.on_objects, 10)
 
-    def on_cloud(self, cloud):
-        occupants = {
-            (name, int(track["address"]))
-            for track in np.frombuffer(cloud.data, POINT)
-            for name, shape in self.runways
-            if shapely.contains_xy(shape, *track["position"][:2])
-        }
-        for name, address in occupants - self.occupants:
-            self.get_logger().warning(f"{address:06X} entered runway {name}")
+    def on_objects(self, array):
+        occupants = set()
+        for own in array.objects:
+            place = own.pose.pose.position
+            who = own.id
+            if own.address == Track.NAMELESS:
+                who += f" (no transponder, seen by {' and '.join(own.sources) or 'a sensor'})"
+            for name, shape in self.runways:
+                if shapely.contains_xy(shape, place.x, place.y):
+                    occupants.add((name, own.id))
+                    if (name, own.id) not in self.occupants:
+                        self.get_logger().warning(f"{who} entered runway {name}")
         self.occupants = occupants
 
 

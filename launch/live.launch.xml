@@ -7,6 +7,8 @@
     <arg name="record" default="" description="A new folder in which to save each receiver's raw Beast stream."/>
     <arg name="asterix_udp" default="" description="The host:port to send ASTERIX CAT020 and CAT019 to, over UDP."/>
     <arg name="basestation" default="" description="The host:port to send BaseStation lines to, over TCP."/>
+    <arg name="fuse" default="" description="Topics of sensors to fuse, with commas between. Options may follow each, as in /lidar/objects sigma=0.3."/>
+    <arg name="detections_udp" default="" description="The host:port at which to listen for a radar's CAT010, over UDP."/>
     <arg name="params" default="" description="A YAML parameter file, whose values override the shipped ones."/>
     <arg name="rviz" default="false" description="Whether to open RViz, fitted to the site."/>
     <arg name="view" default="" description="RViz's first view: map, close or 3d. If empty, the parameter applies (default: map)."/>
@@ -17,7 +19,7 @@
     <arg name="filter" default="" description="The main tracker's filter, such as m_ekf or ekf. If empty, the parameter applies (default: m_ekf)."/>
 
     <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
-    <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot; --record=&quot;$(var record)&quot; --asterix_udp=&quot;$(var asterix_udp)&quot; --basestation=&quot;$(var basestation)&quot;' warn)"/>
+    <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot; --record=&quot;$(var record)&quot; --asterix_udp=&quot;$(var asterix_udp)&quot; --basestation=&quot;$(var basestation)&quot; --fuse=&quot;$(var fuse)&quot; --detections_udp=&quot;$(var detections_udp)&quot;' warn)"/>
     <include file="$(find-pkg-share mlat_ros)/launch/exits.py"/>
 
     <node pkg="mlat_ros" exec="receivers" name="receivers" namespace="$(var namespace)" output="screen" respawn="$(equals $(var on_exit) respawn)" respawn_delay="1.0">
@@ -35,6 +37,8 @@
       <param name="site" value="$(var site)" type="str"/>
       <param name="frame_id" value="$(var frame_id)" type="str"/>
       <param name="filter" value="$(var filter)" type="str"/>
+      <param name="fuse" value="$(var fuse)" type="str"/>
+      <param name="detections_udp" value="$(var detections_udp)" type="str"/>
     </node>
 
     <node pkg="mlat_ros" exec="exporter" name="exporter" namespace="$(var namespace)" output="screen" respawn="$(equals $(var on_exit) respawn)" respawn_delay="1.0">
@@ -51,6 +55,7 @@
       <param name="site" value="$(var site)" type="str"/>
       <param name="frame_id" value="$(var frame_id)" type="str"/>
       <param name="focus" value="$(var focus)" type="str"/>
+      <param name="fuse" value="$(var fuse)" type="str"/>
     </node>
 
     <node pkg="mlat_ros" exec="viewer" name="viewer" namespace="$(var namespace)" output="screen" if="$(var rviz)">
@@ -59,6 +64,7 @@
       <param name="frame_id" value="$(var frame_id)" type="str"/>
       <param name="focus" value="$(var focus)" type="str"/>
       <param name="view" value="$(var view)" type="str"/>
+      <param name="fuse" value="$(var fuse)" type="str"/>
     </node>
   </group>
 </launch>

@@ -9,6 +9,8 @@
     <arg name="columns" default="" description="Renames the tables' columns, as in rx=station,stamp=toa_us."/>
     <arg name="output" default="" description="The folder for tracks.csv, metrics.json and report.html. If empty, the parameter applies (default: output)."/>
     <arg name="speed" default="" description="How fast to run, in multiples of real time. If empty, the parameter applies (default: 1)."/>
+    <arg name="detections" default="" description="Tables of detections or recordings of CAT010 to fuse, with commas between."/>
+    <arg name="date" default="" description="The UTC day, as YYYY-MM-DD, on which GPS-timed Beast streams and CAT010 begin."/>
     <arg name="params" default="" description="A YAML parameter file, whose values override the shipped ones."/>
     <arg name="rviz" default="true" description="Whether to open RViz, fitted to the site."/>
     <arg name="view" default="" description="RViz's first view: map, close or 3d. If empty, the parameter applies (default: map)."/>
@@ -20,8 +22,10 @@
     <arg name="filter" default="" description="The main tracker's filter, such as m_ekf or ekf. If empty, the parameter applies (default: m_ekf)."/>
 
     <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
-    <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --output=&quot;$(var output)&quot; --speed=&quot;$(var speed)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot; --recording=&quot;$(var recording)&quot; --columns=&quot;$(var columns)&quot; --truth=&quot;$(var truth)&quot;' warn)"/>
+    <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --output=&quot;$(var output)&quot; --speed=&quot;$(var speed)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot; --recording=&quot;$(var recording)&quot; --columns=&quot;$(var columns)&quot; --truth=&quot;$(var truth)&quot; --detections=&quot;$(var detections)&quot; --date=&quot;$(var date)&quot;' warn)"/>
     <include file="$(find-pkg-share mlat_ros)/launch/exits.py"/>
+    <let name="fused" value="sensors/input"/>
+    <let name="fused" value="" if="$(equals 'file $(var detections)' 'file ')"/>
 
     <node pkg="mlat_ros" exec="replay" name="replay" namespace="$(var namespace)" output="screen">
       <env name="MLAT_ON_EXIT" value="$(var on_exit)"/>
@@ -34,6 +38,8 @@
       <param name="truth" value="$(var truth)" type="str"/>
       <param name="speed" value="$(var speed)" type="str"/>
       <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
+      <param name="detections" value="$(var detections)" type="str"/>
+      <param name="date" value="$(var date)" type="str"/>
     </node>
 
     <node pkg="mlat_ros" exec="tracker" name="tracker" namespace="$(var namespace)" output="screen" respawn="$(equals $(var on_exit) respawn)" respawn_delay="1.0">
@@ -44,6 +50,7 @@
       <param name="frame_id" value="$(var frame_id)" type="str"/>
       <param name="filter" value="$(var filter)" type="str"/>
       <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
+      <param name="fuse" value="$(var fused)" type="str"/>
     </node>
 
     <node pkg="mlat_ros" exec="evaluator" name="evaluator" namespace="$(var namespace)" output="screen" sigterm_timeout="600">

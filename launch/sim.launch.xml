@@ -7,6 +7,7 @@
     <arg name="duration" default="" description="Seconds to simulate; 0 runs until Ctrl-C. If empty, the parameter applies (default: 120)."/>
     <arg name="output" default="" description="The folder for tracks.csv, metrics.json and report.html. If empty, the parameter applies (default: output)."/>
     <arg name="speed" default="" description="How fast to run, in multiples of real time. If empty, the parameter applies (default: 1)."/>
+    <arg name="sensors" default="" description="Whether to simulate and fuse a radar, a tug with a lidar, and vans with no transponder."/>
     <arg name="params" default="" description="A YAML parameter file, whose values override the shipped ones."/>
     <arg name="rviz" default="true" description="Whether to open RViz, fitted to the site."/>
     <arg name="view" default="" description="RViz's first view: map, close or 3d. If empty, the parameter applies (default: map)."/>
@@ -18,7 +19,7 @@
     <arg name="filter" default="" description="The main tracker's filter, such as m_ekf or ekf. If empty, the parameter applies (default: m_ekf)."/>
 
     <!-- Bad input stops the launch here, with one message and a non-zero exit. -->
-    <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --output=&quot;$(var output)&quot; --duration=&quot;$(var duration)&quot; --speed=&quot;$(var speed)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot;' warn)"/>
+    <let name="checked" value="$(command '&quot;$(find-pkg-prefix mlat_ros)/lib/mlat_ros/mlat&quot; check --site=&quot;$(var site)&quot; --params=&quot;$(var params)&quot; --output=&quot;$(var output)&quot; --duration=&quot;$(var duration)&quot; --speed=&quot;$(var speed)&quot; --view=&quot;$(var view)&quot; --focus=&quot;$(var focus)&quot; --on_exit=&quot;$(var on_exit)&quot; --filter=&quot;$(var filter)&quot; --sensors=&quot;$(var sensors)&quot;' warn)"/>
     <include file="$(find-pkg-share mlat_ros)/launch/exits.py"/>
 
     <node pkg="mlat_ros" exec="station_simulator" name="station_simulator" namespace="$(var namespace)" output="screen">
@@ -30,6 +31,7 @@
       <param name="duration" value="$(var duration)" type="str"/>
       <param name="speed" value="$(var speed)" type="str"/>
       <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
+      <param name="sensors" value="$(var sensors)" type="str"/>
     </node>
 
     <node pkg="mlat_ros" exec="tracker" name="tracker" namespace="$(var namespace)" output="screen" respawn="$(equals $(var on_exit) respawn)" respawn_delay="1.0">
@@ -40,6 +42,7 @@
       <param name="frame_id" value="$(var frame_id)" type="str"/>
       <param name="filter" value="$(var filter)" type="str"/>
       <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
+      <param name="simulated_sensors" value="$(var sensors)" type="str"/>
     </node>
 
     <node pkg="mlat_ros" exec="tracker" name="tracker_ekf" namespace="$(var namespace)" output="screen" respawn="$(equals $(var on_exit) respawn)" respawn_delay="1.0">
@@ -59,6 +62,7 @@
       <remap from="tracks/objects" to="ekf/tracks/objects"/>
       <remap from="tracks/poses" to="ekf/tracks/poses"/>
       <remap from="tracks/sources" to="ekf/tracks/sources"/>
+      <remap from="sensors/detections" to="ekf/sensors/detections"/>
       <remap from="stations" to="ekf/stations"/>
       <remap from="site/origin" to="ekf/site/origin"/>
     </node>
@@ -71,6 +75,7 @@
       <param name="frame_id" value="$(var frame_id)" type="str"/>
       <param name="output" value="$(var output)" type="str"/>
       <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
+      <param name="simulated_sensors" value="$(var sensors)" type="str"/>
     </node>
 
     <node pkg="mlat_ros" exec="visualizer" name="visualizer" namespace="$(var namespace)" output="screen">
@@ -80,6 +85,7 @@
       <param name="frame_id" value="$(var frame_id)" type="str"/>
       <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
       <param name="focus" value="$(var focus)" type="str"/>
+      <param name="simulated_sensors" value="$(var sensors)" type="str"/>
     </node>
 
     <node pkg="mlat_ros" exec="viewer" name="viewer" namespace="$(var namespace)" output="screen" if="$(var rviz)">
@@ -89,6 +95,7 @@
       <param name="use_sim_time" value="$(var use_sim_time)" type="str"/>
       <param name="focus" value="$(var focus)" type="str"/>
       <param name="view" value="$(var view)" type="str"/>
+      <param name="simulated_sensors" value="$(var sensors)" type="str"/>
     </node>
   </group>
 </launch>

@@ -137,7 +137,7 @@ def test_the_examples_feed_the_tracker_and_warn_of_a_runway_entry(graph):
     graph.until(
         lambda: (
             graph.node.count_subscribers("/tdoa")
-            and graph.node.count_subscribers("/tracks/ground_cloud")
+            and graph.node.count_subscribers("/tracks/ground_objects")
         )
     )
     graph.run(sys.executable, ROOT / "examples/arrival_driver.py", "arrivals.csv").wait()

@@ -7,10 +7,14 @@ from dataclasses import dataclass
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.settings import Settings, setting
+from mlat_ros.base.values import parse_endpoint
+from mlat_ros.config.sensor_topics import SIMULATED, sensor_topics, with_topics
 from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.export.settings import ExportSettings
 from mlat_ros.receivers.settings import ReceiverSettings
+from mlat_ros.simulation.sensors import with_sensors
 from mlat_ros.simulation.settings import SimulatorSettings
+from mlat_ros.site.model import Site
 from mlat_ros.tracking.settings import TrackerSettings
 
 
@@ -76,6 +80,39 @@ class TrackerNodeSettings(Settings):
 
 
 @dataclass(frozen=True, kw_only=True)
+class FusionSettings(Settings):
+    """The tracker fuses these sensors, and the nodes that show them must know them too."""
+
+    fuse: tuple[str, ...] = setting(
+        (),
+        "Topics of sensors to fuse, each 'TOPIC [id=NAME] [sigma=M] [latency=S] "
+        "[starts_tracks=false] [address=ADDRESS]'.",
+    )
+    detections_udp: str = setting("", "The host:port at which to listen for CAT010, to fuse it.")
+    simulated_sensors: bool = setting(False, "Whether to fuse the simulator's sensors.")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        try:
+            if self.detections_udp:
+                parse_endpoint(self.detections_udp)
+        except ValueError as error:
+            raise InputError(f"parameter 'detections_udp': {error}") from None
+
+    @property
+    def topics(self) -> tuple[str, ...]:
+        return SIMULATED * self.simulated_sensors + self.fuse
+
+    @property
+    def is_on(self) -> bool:
+        return bool(self.topics or self.detections_udp)
+
+    def added_to(self, site: Site) -> Site:
+        site = with_sensors(site) if self.simulated_sensors else site
+        return with_topics(site, sensor_topics(self.topics, site))
+
+
+@dataclass(frozen=True, kw_only=True)
 class SourceSettings(Settings):
     speed: float = setting(
         1.0,
@@ -98,7 +135,8 @@ class SourceSettings(Settings):
 @dataclass(frozen=True, kw_only=True)
 class ReplaySettings(Settings):
     recording: str = setting("", "A table, a bag, a pattern for several, or a folder of streams.")
-    date: str = setting("", "The UTC day, as YYYY-MM-DD, on which streams with GPS times begin.")
+    date: str = setting("", "The UTC day, as YYYY-MM-DD, on which GPS streams and CAT010 begin.")
+    detections: tuple[str, ...] = setting((), "Tables of detections, or recordings of CAT010.")
     truth: str = setting("", "An optional table of true positions.")
     columns: str = setting("", "The tables' own column names, as THEIRS=OURS,...")
     topic: str = setting("", "The topic to read from a bag that has several.")
@@ -120,8 +158,8 @@ NODE_SETTINGS: dict[str, tuple[type[Settings], ...]] = {
     "station_simulator": (CommonSettings, SimulatorSettings, SourceSettings),
     "replay": (CommonSettings, ReplaySettings, SourceSettings),
     "receivers": (CommonSettings, ReceiverSettings),
-    "tracker": (CommonSettings, TrackerSettings, TrackerNodeSettings),
+    "tracker": (CommonSettings, TrackerSettings, TrackerNodeSettings, FusionSettings),
     "exporter": (CommonSettings, ExportSettings),
-    "evaluator": (CommonSettings, EvaluatorSettings),
-    "visualizer": (CommonSettings, VisualizerSettings),
+    "evaluator": (CommonSettings, EvaluatorSettings, FusionSettings),
+    "visualizer": (CommonSettings, VisualizerSettings, FusionSettings),
 }

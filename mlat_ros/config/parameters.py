@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from mlat_ros.base.errors import InputError, closest, quoted, suggestion
 from mlat_ros.base.settings import Settings, Spec, convert
-from mlat_ros.config.node_settings import NODE_SETTINGS
+from mlat_ros.config.node_settings import NODE_SETTINGS, FusionSettings
 from mlat_ros.files.sites import read_site
 from mlat_ros.site.model import Site
 from mlat_ros.storage.resources import shipped
@@ -110,6 +110,12 @@ class Configuration:
     @functools.cached_property
     def site(self) -> Site:
         return read_site(self.values["site"])
+
+    @functools.cached_property
+    def sensed_site(self) -> Site:
+        """The site with the sensors that a node's own parameters add to it."""
+        is_told = FusionSettings in self._kinds
+        return self.get(FusionSettings).added_to(self.site) if is_told else self.site
 
     @property
     def inputs(self) -> list[Any]:

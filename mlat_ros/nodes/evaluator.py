@@ -6,15 +6,19 @@ from collections import Counter, deque
 from pathlib import Path
 from typing import Any
 
-from mlat_ros.base.data import TRUTH, Booleans, Rows, TrackState
+import numpy as np
+
+from mlat_ros.base.data import DETECTION, TRUTH, Rows, is_measured
 from mlat_ros.base.errors import InputError
 from mlat_ros.calibration.status import HealthLog
 from mlat_ros.config.node_settings import EvaluatorSettings
+from mlat_ros.config.sensor_topics import TAKEN_IN
 from mlat_ros.evaluation import results
 from mlat_ros.evaluation.live import LiveErrors, RowLog
 from mlat_ros.evaluation.summary import lost_words, summary
 from mlat_ros.formats.ros_messages import MOST_WAITING, stamp_ns
 from mlat_ros.msg import (
+    Detections,
     NodeProgress,
     SourceDetails,
     StationStatusArray,
@@ -23,6 +27,7 @@ from mlat_ros.msg import (
     TrackSourcesArray,
 )
 from mlat_ros.nodes.conversions.details import TrackLabels
+from mlat_ros.nodes.conversions.detections import known_detections
 from mlat_ros.nodes.conversions.messages import station_status
 from mlat_ros.nodes.conversions.sources import SourceLabels
 from mlat_ros.nodes.conversions.track_decoding import Decoded, decode_tracks, header_stamp_ns
@@ -35,15 +40,10 @@ from mlat_ros.nodes.topics.flow_control import TAKEN, ConsumerFlow
 from mlat_ros.nodes.topics.losses import LossCounter
 from mlat_ros.site.model import Site
 from mlat_ros.storage.output import check_outputs
+from mlat_ros.storage.spool import Spool
 from mlat_ros.tracking.labels import Labeller
 
 _BRIEF_NS = 5_000_000_000  # A run that is stopped sooner need not have a track yet.
-
-
-def _is_measured(reports: Rows) -> Booleans:
-    """Mark the reports that a transmission or a detection caused, and not time alone."""
-    is_current = reports["state"] <= TrackState.CONFIRMED
-    return (reports["transmission"] >= 0) | (is_current & (reports["sources"] != b""))
 
 
 def _is_complete(reports: Rows, replied_ns: int, sources: SourceLabels) -> bool:
@@ -57,6 +57,7 @@ class _Pass:
 
     def __init__(self, site: Site, trackers: int) -> None:
         self.truth, self.health = RowLog(TRUTH), HealthLog()
+        self.detections = Spool(DETECTION)
         self.logs = [RowLog() for _ in range(trackers)]
         self.labellers = [Labeller() for _ in range(trackers)]
         self.errors = LiveErrors(site, self.truth, self.logs)
@@ -99,6 +100,8 @@ class EvaluatorNode(SiteNode):
             for topic in self._topics
         ]
         self._sensed_labels = [SourceLabels(MOST_WAITING) for _ in self._topics]
+        if self.site.sensors:
+            self.create_subscription(Detections, TAKEN_IN, self._on_detections, STREAM)
         self.create_subscription(StationStatusArray, "stations", self._on_stations, 100)
         self.create_subscription(NodeProgress, TAKEN, self._on_progress, 50)
         inputs = "replies", "truth"
@@ -141,7 +144,7 @@ class EvaluatorNode(SiteNode):
             (sources := self._sensed_labels[index]).note(self._sensed[index].take())
             while held and (everything or _is_complete(held[0], stamp_ns(taken.last), sources)):
                 rows = sources.fill(held.popleft())
-                rows = rows[_is_measured(rows)]
+                rows = rows[is_measured(rows)]
                 rows = self._labels[index].fill(rows) if self._labels else rows
                 own.logs[index].add(own.labellers[index].label(rows))
 
@@ -152,7 +155,12 @@ class EvaluatorNode(SiteNode):
         truth.add(rows[list(TRUTH.names or ())].astype(TRUTH))
         if truth.restarts != restarts:
             self._pass.health_before_jump, self._pass.health = self._pass.health, HealthLog()
+            self._pass.detections = Spool(DETECTION)
             self.get_logger().info("time jumped back, so scoring starts afresh")
+
+    def _on_detections(self, message: Detections) -> None:
+        rows = known_detections([message], self.site)
+        self._pass.detections.add(rows[np.isfinite(rows["position"][:, :2]).all(axis=1)])
 
     def _on_stations(self, message: StationStatusArray) -> None:
         try:
@@ -263,7 +271,10 @@ class EvaluatorNode(SiteNode):
             return
         self._check_outputs()
         results.write_all_tracks(folder, reports, self.site)
-        scores = results.write_scores(folder, reports, truth, self.site, health, losses)
+        seen = scored.detections if len(scored.detections) else None
+        scores = results.write_scores(
+            folder, reports, truth, self.site, health, losses, detections=seen
+        )
         for line in (*summary(scores), f"Report: {folder.resolve() / 'report.html'}"):
             self.get_logger().info(line)
         if losses and latest and latest.progress.waits:

@@ -15,7 +15,8 @@ from mlat_ros.tracking.tracker import prepare
 
 _OVERVIEWS = "cloud", "detections", "objects"
 _SUBTOPICS = "details", "poses", "sources", *_OVERVIEWS, *(f"ground_{name}" for name in _OVERVIEWS)
-EKF_TOPICS = "tracks", *(f"tracks/{name}" for name in _SUBTOPICS), "stations", "site/origin"
+_OTHERS = "sensors/detections", "stations", "site/origin"
+EKF_TOPICS = "tracks", *(f"tracks/{name}" for name in _SUBTOPICS), *_OTHERS
 
 
 def _nodes(options: argparse.Namespace) -> list[SiteNode]:

@@ -5,10 +5,12 @@ import time
 import numpy as np
 from rosgraph_msgs.msg import Clock
 
-from mlat_ros.base.data import NO_REPLIES, TRUTH, Rows, Transmissions
+from mlat_ros.base.data import NO_DETECTIONS, NO_REPLIES, TRUTH, Rows, Transmissions
 from mlat_ros.config.node_settings import SourceSettings
+from mlat_ros.config.sensor_topics import INPUT
 from mlat_ros.formats.ros_messages import stamp_ns
-from mlat_ros.msg import TrackArray
+from mlat_ros.msg import Detections, TrackArray
+from mlat_ros.nodes.conversions.detections import detections_message
 from mlat_ros.nodes.conversions.messages import TrackPublisher, to_stamp, truth_reports
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode
 from mlat_ros.nodes.topics.flow_control import SourceFlow, is_matched
@@ -36,7 +38,8 @@ class SourceNode(SiteNode):
         self._output = output = TransmissionPublisher(self)
         truth = self.create_publisher(TrackArray, "truth", STREAM)
         beside = output.replies, output.details, output.corrections.publisher
-        self._data_publishers = output.tdoa, *beside, truth
+        self._sensed = [self.create_publisher(Detections, INPUT, STREAM)] if self.senses() else []
+        self._data_publishers = output.tdoa, *beside, *self._sensed, truth
         self._topics = [publisher.topic_name for publisher in self._data_publishers]
         self._truth = TrackPublisher(truth, self.site, self.frame_id, "truth")
         self._clock_out = self.create_publisher(Clock, "/clock", 10) if self.drives_clock else None
@@ -46,6 +49,8 @@ class SourceNode(SiteNode):
         self._batch, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
         self.replies = NO_REPLIES
         """`REPLY` rows in time order, which `more` may add to."""
+        self.detections = NO_DETECTIONS
+        """Likewise, `DETECTION` rows."""
         self._time_ns: int | None = None
         self._created = self._missed_at = self._published_at = time.monotonic()
         self._loaded_ns = self._last_ns = 0
@@ -59,6 +64,13 @@ class SourceNode(SiteNode):
     def more(self) -> tuple[Transmissions, Rows, int] | None:
         """Return the next transmissions and truth, and the time they reach; None at the end."""
         raise NotImplementedError
+
+    def senses(self) -> bool:
+        """Tell, from the parameters alone, whether there will be detections."""
+        raise NotImplementedError
+
+    def publish_more(self, until_ns: int) -> None:
+        """Publish what is outside the flow control, before the rest."""
 
     def repeats(self) -> bool:
         return False
@@ -103,7 +115,7 @@ class SourceNode(SiteNode):
 
     def _start(self) -> None:
         self._time_ns = self._loaded_ns = self.begin()
-        self.replies = NO_REPLIES
+        self.replies, self.detections = NO_REPLIES, NO_DETECTIONS
         self._batch, self._true = Transmissions.join([]), np.zeros(0, TRUTH)
         self._exhausted, self._last_ns = False, self._pace_ns()
 
@@ -120,7 +132,7 @@ class SourceNode(SiteNode):
         if self._clock_out:
             self._clock_out.publish(Clock(clock=to_stamp(self._time_ns)))
         self._publish(self._time_ns)
-        sent = self._exhausted and not (self._batch.size or len(self._true))
+        sent = self._exhausted and not (self._batch.size or len(self._true) or len(self.detections))
         self._flow.announce(self._time_ns, ended=sent)
         has_lingered = sent and time.monotonic() - self._published_at > LINGER
         if has_lingered and not self._flow.must_wait(_PATIENCE):
@@ -133,6 +145,7 @@ class SourceNode(SiteNode):
         until_ns = time_ns + min(step_ns, _LONGEST_STEP_NS)
         self._load(until_ns)
         upcoming_ns = [*self._batch.time_ns[:1], *self._true["time_ns"][:1]]
+        upcoming_ns += self.detections["time_ns"][:1].tolist()
         if upcoming_ns and min(upcoming_ns) > until_ns + LONGEST_SILENCE_NS:
             until_ns = int(min(upcoming_ns))
         elif self._settings.speed > 1 and self._batch.size > _MOST_IN_A_STEP:
@@ -151,7 +164,13 @@ class SourceNode(SiteNode):
                 self._true, self._loaded_ns = np.concatenate([self._true, part[1]]), part[2]
 
     def _publish(self, until_ns: int) -> None:
-        tdoa, replies, details, corrections, truth = self._topics
+        tdoa, replies, details, corrections, *_, truth = self._topics
+        self.publish_more(until_ns)
+        if count := int(np.searchsorted(self.detections["time_ns"], until_ns, "right")):
+            (publisher,), rows = self._sensed, self.detections[:count]
+            publisher.publish(detections_message(rows, self.site, self.frame_id))
+            self._flow.note_sent(publisher.topic_name, count, int(rows["time_ns"][-1]))
+            self.detections, self._published_at = self.detections[count:], time.monotonic()
         if count := int(np.searchsorted(self._true["time_ns"], until_ns, "right")):
             self._truth.publish(truth_reports(self._true[:count]))
             self._flow.note_sent(truth, count, int(self._true["time_ns"][count - 1]))

@@ -8,8 +8,10 @@ from rclpy.duration import Duration
 from std_srvs.srv import Trigger
 
 from mlat_ros.base.data import Floats, Rows, TrackState, Transmissions
+from mlat_ros.base.jumps import JUMP_NS
 from mlat_ros.base.values import NANOSECONDS
-from mlat_ros.config.node_settings import TrackerNodeSettings
+from mlat_ros.config.node_settings import FusionSettings, TrackerNodeSettings
+from mlat_ros.config.sensor_topics import INPUT
 from mlat_ros.diagnostics.monitor import FeedMonitor
 from mlat_ros.formats.ros_messages import ReplyBuffer, stamp_ns
 from mlat_ros.msg import SourceDetails, StationStatusArray
@@ -22,10 +24,12 @@ from mlat_ros.nodes.topics.diagnostics import Counts, TrackerDiagnosis, station_
 from mlat_ros.nodes.topics.flow_control import ConsumerFlow
 from mlat_ros.nodes.topics.georeference import publish_georeference
 from mlat_ros.nodes.topics.replies import ReplySubscriber
+from mlat_ros.nodes.topics.sensors import SensorInputs
 from mlat_ros.nodes.topics.standard_outputs import FollowedOutputs, Overview
 from mlat_ros.nodes.topics.tdoa import OLDEST, TdoaSubscriber
 from mlat_ros.nodes.topics.tracks import TrackTopics
 from mlat_ros.pipeline import Pipeline
+from mlat_ros.tracking.fusion.status import log_sensors
 from mlat_ros.tracking.labels import Labeller
 from mlat_ros.tracking.reorder import ReorderBuffer
 from mlat_ros.tracking.settings import TrackerSettings
@@ -47,7 +51,8 @@ class TrackerNode(SiteNode):
         settings = self.configuration.get(TrackerSettings)
         start_with(self, lambda: prepare(self.site, dict.fromkeys([settings.filter, "m_ekf"])))
         self._tracker = Tracker(self.site, settings)
-        self._pipeline = Pipeline(self._tracker, self._publish, on_reset=self._on_reset)
+        fusing = self.configuration.get(FusionSettings)
+        self._pipeline = Pipeline(self._tracker, self._publish, None, self._on_reset, fusing.is_on)
         self._held: list[Transmissions] = []
         self._tracked_ns: int | None = None
         self._is_new_pass, self._reported, self._missed_replies = False, 0, 0
@@ -61,14 +66,17 @@ class TrackerNode(SiteNode):
         self._overview_timer = self.every(1.0, self._publish_overview)
         self._logged_cause: str | None = None
         self._publisher, self._monitor = self._tracks.publisher, FeedMonitor(self.site)
-        inputs = "tdoa", *_BESIDE
+        beside = *_BESIDE, *[INPUT] * (INPUT in fusing.topics)
+        inputs = "tdoa", *beside
         self._flow = ConsumerFlow(
             self, inputs, self._is_ready, self._take, self._on_start, self._figures
         )
-        self._beside = list(map(self.resolve_topic_name, _BESIDE))
-        labellers = [self._pipeline.labeller]
-        self._replies = ReplySubscriber(self, labellers, self._flow.note, ReplyBuffer())
+        self._beside = list(map(self.resolve_topic_name, beside))
+        self._replies = ReplySubscriber(self, [self._pipeline], self._flow.note, ReplyBuffer())
         self._corrections = corrections.CorrectionSubscriber(self, self._flow.note)
+        self._sensors: SensorInputs | None = None
+        if self._pipeline.fusion:
+            self._sensors = SensorInputs(self, self._pipeline, self._flow.note)
         self._feed = TdoaSubscriber(self)  # Last, so that sources wait until all is ready.
         self.on_parameters()
         self.every(PERIOD, self._step)
@@ -81,6 +89,8 @@ class TrackerNode(SiteNode):
     def on_parameters(self) -> None:
         own = self.configuration.get(TrackerNodeSettings)
         self._tracker.tune(self.configuration.get(TrackerSettings))
+        if self._pipeline.fusion:
+            self._pipeline.fusion.settings = self._tracker.settings
         self._reorder.window_ns = round(own.reorder_window * 1e9)
         self._feed.max_lag = own.max_lag
         self._overview_timer.timer_period_ns = round(1e9 / own.overview_rate)
@@ -88,6 +98,8 @@ class TrackerNode(SiteNode):
         self._predicts_to_now = own.predict_to_now
 
     def on_clock_jump(self) -> None:
+        if self._sensors:
+            self._sensors.forget_transforms()
         if not self._is_paced:  # /clock may come late, when the next pass has already begun.
             self._pipeline.reset("the clock jumped back")
             self._reorder.restart(self.elapsed_ns())
@@ -102,6 +114,9 @@ class TrackerNode(SiteNode):
     def close(self) -> None:
         """DDS repeats a dropped message only for as long as its publisher is there."""
         self._publisher.wait_for_all_acked(_LONGEST_GOODBYE)
+        if self._sensors:
+            log_sensors(self._pipeline.sensors())
+            self._sensors.close()
 
     @property
     def _is_paced(self) -> bool:
@@ -119,7 +134,6 @@ class TrackerNode(SiteNode):
         if repeats and self._is_paced:
             self._pipeline.reset("the source repeats its data")
             self._pipeline.labeller = Labeller()
-            self._replies.labellers = [self._pipeline.labeller]
 
     def _is_ready(self, _sent: SourceDetails) -> bool:
         self._collect()
@@ -147,8 +161,10 @@ class TrackerNode(SiteNode):
         self._reorder.skip_to(reached_ns, self.elapsed_ns())
         # Stop where the last track ends, since `mlat track` skips the silence that follows.
         time_ns = self._pipeline.time_ns
-        while time_ns < reached_ns and self._tracker.live_tracks:
+        while time_ns < reached_ns and self._pipeline.live_tracks:
             self._pass_time(time_ns := min(time_ns + NANOSECONDS, reached_ns))
+        if self._pipeline.fusion and self._pipeline.fusion.queue.next_ns < reached_ns:
+            self._pass_time(reached_ns)
 
     def _figures(self) -> dict[str, Any]:
         own = self._flow.latest and self._flow.latest.progress.topic == self._feed.topic
@@ -170,6 +186,8 @@ class TrackerNode(SiteNode):
 
     def _on_reset(self, cause: str) -> None:
         self._tracked_ns = None
+        if self._pipeline.fusion:  # Detections are judged by it, and it may be about to go back.
+            self._pipeline.time_ns = 0
         self._monitor.reset()
         self.get_logger().info(f"reset: {cause}")
 
@@ -178,6 +196,24 @@ class TrackerNode(SiteNode):
         if (arrived := self._feed.take()) is not None and arrived.size:
             self._flow.note(self._feed.topic, arrived.size, int(arrived.time_ns[-1]))
             self._held.append(arrived)
+        if self._sensors:
+            sent = self._flow.latest if self._is_paced else None
+            sent_ns = sent and max(stamp_ns(sent.progress.header.stamp), self._clock_ns())
+            self._sensors.catch_up(self._reached_ns(), sent_ns)
+
+    def _clock_ns(self) -> int:
+        """Only a simulated clock keeps step with a source that waits."""
+        return self.now_ns() if self.use_sim_time else 0
+
+    def _reached_ns(self) -> int:
+        return self._pipeline.time_ns or self._feed_time() or self.now_ns()
+
+    def _feed_time(self) -> int | None:
+        """Until a transmission has come, sensors' tracks run on the node's clock."""
+        feed_ns = self._reorder.feed_time(self.elapsed_ns())
+        if feed_ns is None and self._sensors and self._sensors.has_detected:
+            return self.now_ns() or None
+        return feed_ns
 
     def _step(self, everything: bool = False) -> None:
         self._collect()
@@ -191,11 +227,14 @@ class TrackerNode(SiteNode):
         everything = everything or silent > _PAUSE + self._reorder.window_ns * 1e-9
         self._track(self._reorder.pop(now_ns, everything))
         free = silent > _PAUSE and not self._flow.source_waits
-        if free and (feed_ns := self._reorder.feed_time(now_ns)) is not None:
+        if free and (feed_ns := self._feed_time()) is not None:
             self._pass_time(feed_ns)
 
     def _track(self, batch: Transmissions) -> None:
         if batch.size:
+            is_first = self._sensors and self._tracked_ns is None
+            if is_first and batch.time_ns[0] < self._pipeline.time_ns - JUMP_NS:
+                self._pipeline.reset("the transmissions' stamps are behind the clock")
             batch = self._corrections.completed(self._replies.completed(batch))
             reports = self._pipeline.track(batch)
             self._tracked_ns = self._pipeline.time_ns
@@ -217,10 +256,10 @@ class TrackerNode(SiteNode):
     def _extend_frames(self, time_ns: int) -> None:
         """Let TF answer for a stamp that is later than a followed aircraft's last report."""
         if self._followed.has_frames:
-            self._followed.extend_frames(self._tracker.current(time_ns))
+            self._followed.extend_frames(self._pipeline.current(time_ns))
 
     def _overview_time(self) -> int:
-        now_ns, feed_ns = self.now_ns(), self._reorder.feed_time(self.elapsed_ns())
+        now_ns, feed_ns = self.now_ns(), self._feed_time()
         if feed_ns is None:
             return now_ns
         reached_ns = feed_ns - self._reorder.window_ns
@@ -232,10 +271,10 @@ class TrackerNode(SiteNode):
     def _publish_overview(self) -> None:
         is_due = self._overview.is_due(time_ns := self._overview_time())
         if is_due or self._followed.has_frames:
-            current = self._tracker.current(time_ns)
+            current = self._pipeline.current(time_ns)
             self._followed.extend_frames(current)
             if is_due:
-                self._overview.publish(self._pipeline.labeller.peek(current), time_ns)
+                self._overview.publish(current, time_ns)
 
     def _publish_health(self) -> None:
         for station in self._pipeline.review_stations():
@@ -251,17 +290,19 @@ class TrackerNode(SiteNode):
         problems.update(late_replies=self._replies.late)
         counts = Counts(self._feed.received, self._reported, problems)
         self._monitor.review(time.monotonic())
-        confirmed = int((self._tracker.current(0)["state"] == TrackState.CONFIRMED).sum())
+        states = self._pipeline.current(self._pipeline.time_ns)["state"]
+        confirmed = int((states == TrackState.CONFIRMED).sum())
         tracking = self._diagnosis.status(
-            self._feed, counts, self._tracker.live_tracks, confirmed, self._monitor.cause
+            self._feed, counts, self._pipeline.live_tracks, confirmed, self._monitor.cause
         )
         if self._monitor.cause and self._monitor.cause != self._logged_cause:
             self.get_logger().warning(f"little is confirmed: {self._monitor.cause}")
         self._logged_cause = self._monitor.cause
         if self._diagnosis.trouble and self._feed.received:
             self.get_logger().warning(self._diagnosis.trouble, throttle_duration_sec=30.0)
+        sensors = self._sensors.review(self._reached_ns()) if self._sensors else []
         if self._diagnostics.publisher.get_subscription_count():
-            self._diagnostics.publish(tracking, *map(station_diagnosis, stations))
+            self._diagnostics.publish(tracking, *map(station_diagnosis, stations), *sensors)
 
 
 def main() -> int:

@@ -64,6 +64,8 @@ def fitted_view(site: Site, frame_id: str, settings: VisualizerSettings) -> dict
     manager["Views"]["Current"] = copy.deepcopy(views[settings.view]) | {"Name": "Current View"}
     for group, shown in zip(manager["Displays"][-2:], (not is_close, is_close), strict=True):
         _tick(group, shown)
+        if not site.sensors:
+            group["Displays"] = [own for own in group["Displays"] if own["Name"] != "Detections"]
     if site.wide_area:
         _add_wide_area(manager["Displays"], settings.fit_traffic and not is_close)
     expanded = [f"/{group['Name']}1" for group in manager["Displays"][2:] if group["Enabled"]]
@@ -81,7 +83,7 @@ def rviz_setup(arguments: Sequence[str]) -> tuple[dict[str, Any], list[str]]:
     words = [word for rule in rules.items() for word in ("-r", ":=".join(rule))]
     words += ["-p", f"use_sim_time:={str(configuration.use_sim_time).lower()}"]
     frame_id, settings = configuration.values["frame_id"], configuration.get(VisualizerSettings)
-    return fitted_view(configuration.site, frame_id, settings), words
+    return fitted_view(configuration.sensed_site, frame_id, settings), words
 
 
 def _supervise(command: Sequence[str]) -> int:

@@ -10,15 +10,18 @@ from rclpy.event_handler import PublisherEventCallbacks
 from rclpy.serialization import serialize_message
 from visualization_msgs.msg import MarkerArray
 
+from mlat_ros.base.data import is_measured
+from mlat_ros.config.sensor_topics import TAKEN_IN
 from mlat_ros.display import airport, fit, grid
 from mlat_ros.display.canvas import Canvas
-from mlat_ros.display.picture import LAYERS, Picture
+from mlat_ros.display.picture import Picture, layers_of
 from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.display.targets import TargetSet
 from mlat_ros.display.units import UNITS
 from mlat_ros.display.view import HeightModel, View, close_view, whole_view
 from mlat_ros.evaluation.summary import PLACES
 from mlat_ros.msg import (
+    Detections,
     StationStatusArray,
     TrackArray,
     TrackDetailsArray,
@@ -26,6 +29,7 @@ from mlat_ros.msg import (
     TrackSourcesArray,
 )
 from mlat_ros.nodes.conversions.details import TrackLabels
+from mlat_ros.nodes.conversions.detections import known_detections
 from mlat_ros.nodes.conversions.markers import MarkerWriter
 from mlat_ros.nodes.conversions.sources import SourceLabels
 from mlat_ros.nodes.conversions.track_decoding import decode_tracks
@@ -89,7 +93,7 @@ class VisualizerNode(SiteNode):
             *(
                 _Output(self, scale + name, partial(draw, picture), every)
                 for scale in ("", "close/", *fitted)
-                for name, (draw, every) in LAYERS.items()
+                for name, (draw, every) in layers_of(site).items()
             ),
             _Output(self, "traffic", self._draw_all, 1),
         ]
@@ -114,7 +118,7 @@ class VisualizerNode(SiteNode):
             targets.by_id.clear()
 
     def _draw_all(self, canvas: Canvas) -> None:
-        for draw, _ in LAYERS.values():
+        for draw, _ in layers_of(self.site).values():
             draw(self._picture, canvas)
 
     def _subscribe(self) -> None:
@@ -126,6 +130,8 @@ class VisualizerNode(SiteNode):
         poll(DiagnosticArray, "/diagnostics", 10, self._on_diagnostics, raw=True)
         poll(TrackDetailsArray, f"{picture.main.name}/details", _DEPTH, self._labels.note)
         poll(TrackSourcesArray, f"{picture.main.name}/sources", _DEPTH, self._sources.note)
+        if self.site.sensors:
+            poll(Detections, TAKEN_IN, _DEPTH, self._on_detections)
         poll(TrackErrorsArray, errors, 1, partial(self._on_errors, "all"))
         for place in PLACES:
             poll(TrackErrorsArray, f"{errors}/{place}", 1, partial(self._on_errors, place))
@@ -147,11 +153,14 @@ class VisualizerNode(SiteNode):
         targets.source = source or targets.name
         if targets.is_main:
             self._labels.fill(self._sources.fill(reports))
-            if len(stamps_ns := reports["time_ns"][reports["transmission"] >= 0]):
+            if len(stamps_ns := reports["time_ns"][is_measured(reports)]):
                 times = int(stamps_ns[-1]), self.now_ns(), time.monotonic()
                 self._picture.data_age.note(*times, self._clock_rate)
         trail_ns = self._picture.settings.trail_ns(self.site)
         targets.take(reports, downweighted, self.elapsed_ns(), trail_ns)
+
+    def _on_detections(self, messages: list[Detections]) -> None:
+        self._picture.note_detections(known_detections(messages, self.site), self.elapsed_ns())
 
     def _on_stations(self, messages: list[StationStatusArray]) -> None:
         known = (s for s in messages[-1].stations if s.fault or s.receptions)

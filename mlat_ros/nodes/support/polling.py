@@ -3,6 +3,7 @@
 from typing import Any
 
 from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.qos import QoSProfile
 
 from mlat_ros.nodes.support.site_node import SiteNode
 
@@ -19,9 +20,9 @@ class PolledTopic:
     """
 
     def __init__(
-        self, node: SiteNode, kind: Any, topic: str, depth: int, raw: bool = False
+        self, node: SiteNode, kind: Any, topic: str, depth: int | QoSProfile, raw: bool = False
     ) -> None:
-        self._node, self._depth = node, depth
+        self._node, self._depth = node, depth if isinstance(depth, int) else depth.depth
         self._subscription = node.create_subscription(
             kind, topic, lambda _: None, depth, callback_group=_NeverRun(), raw=raw
         )

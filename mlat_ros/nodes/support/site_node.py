@@ -71,7 +71,8 @@ class SiteNode(Node):
         super().__init__(kind, cli_args=for_ros, use_global_arguments=False, **options)
         name = self.get_fully_qualified_name()
         self.configuration = Configuration(kind, name, parameters_for(taken, name))
-        self.site, self.frame_id = self.configuration.site, self.configuration.values["frame_id"]
+        self.site = self.configuration.sensed_site
+        self.frame_id = self.configuration.values["frame_id"]
         self.use_sim_time = self.configuration.use_sim_time
         self.set_parameters([Parameter("use_sim_time", value=self.use_sim_time)])
         for name, (default, spec) in self.configuration.specs.items():

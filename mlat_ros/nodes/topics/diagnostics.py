@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticStatus, KeyValue
@@ -12,6 +12,7 @@ from mlat_ros.calibration.status import StationStatus
 from mlat_ros.jit import NUMBA_PROBLEM, compiles
 from mlat_ros.nodes.topics.tdoa import TdoaSubscriber
 from mlat_ros.receivers.status import ReceiverStatus
+from mlat_ros.tracking.fusion.status import SensorStatus
 from mlat_ros.tracking.problems import PROBLEMS
 
 SILENCE = 6.0
@@ -128,6 +129,26 @@ def receiver_diagnosis(receiver: ReceiverStatus) -> DiagnosticStatus:
     } | {f"uncertainty against {name} (ns)": f"{ns:.0f}" for name, ns in receiver.peers.items()}
     name, message = f"receiver {receiver.id}", receiver.cause or "good"
     return _status(level, name, message, receiver.id, values | receiver.problems)
+
+
+def sensor_diagnosis(
+    sensor: SensorStatus, cause: str, problems: Counter[str], names: Iterable[str]
+) -> DiagnosticStatus:
+    east, north, lead, _ = sensor.bias
+    values = {
+        "detections": sensor.detections,
+        "identified": sensor.identified,
+        "bias east (m)": f"{east:.2f}",
+        "bias north (m)": f"{north:.2f}",
+        "bias in time (s)": f"{-lead:.3f}",
+    } | {name: problems[name] for name in names}
+    return _status(WARN if cause else OK, f"sensor {sensor.id}", cause or "good", sensor.id, values)
+
+
+def input_diagnosis(lately: str, skipped: Sequence[str]) -> DiagnosticStatus:
+    """For input that could not be put down to a sensor."""
+    values = {"so far": "; ".join(skipped)}
+    return _status(WARN if lately else OK, "detections", lately or "good", "", values)
 
 
 def export_diagnosis(problems: Mapping[str, int], lately: bool) -> DiagnosticStatus:

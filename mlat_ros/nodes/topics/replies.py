@@ -4,6 +4,7 @@ import math
 from collections import deque
 from collections.abc import Callable, Sequence
 from itertools import compress
+from typing import Protocol
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from mlat_ros.nodes.conversions.messages import header, set_xyz, tdoa_array, to_
 from mlat_ros.nodes.support.polling import PolledTopic
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode
 from mlat_ros.nodes.topics.corrections import CorrectionPublisher
-from mlat_ros.tracking.labels import Labeller
 
 _MOST_REMEMBERED = 10_000  # Transmissions: ten seconds of the rated load.
 
@@ -66,6 +66,10 @@ class TransmissionPublisher:
         return array
 
 
+class _TakesReplies(Protocol):
+    def note(self, replies: Rows, /) -> None: ...
+
+
 class _Lacking:
     """The stamps and addresses of the latest transmissions that were tracked without some value."""
 
@@ -79,7 +83,7 @@ class _Lacking:
 
 
 class ReplySubscriber:
-    """Passes replies on to labellers, and holds altitudes and details in a tracker's `buffer`.
+    """Passes replies on to labellers or a pipeline, and holds altitudes and details in `buffer`.
 
     A reply is sent before its transmission, but DDS may deliver them either way round. So the node
     calls `catch_up` before it needs them. `on_array` gets each array's topic, count and stamp.
@@ -88,7 +92,7 @@ class ReplySubscriber:
     def __init__(
         self,
         node: SiteNode,
-        labellers: Sequence[Labeller],
+        labellers: Sequence[_TakesReplies],
         on_array: Callable[[str, int, int], None],
         buffer: ReplyBuffer | None = None,
     ) -> None:

@@ -21,8 +21,8 @@ OLDEST = 15.0
 _AVERAGED = 1.0  # Seconds. The first reports of a message are older than its last.
 
 
-def _count_in(data: bytes) -> int:
-    """Read the number of transmissions from a serialised `TdoaArray`, without decoding them."""
+def count_in(data: bytes) -> int:
+    """Read the length of the array that follows a serialised header, without decoding it."""
     number = struct.Struct("<I" if data[1] & 1 else ">I")
     frame_length = number.unpack_from(data, 12)[0]  # After the CDR header and the stamp.
     return int(number.unpack_from(data, 16 + (frame_length + 3) // 4 * 4)[0])
@@ -70,7 +70,7 @@ class TdoaSubscriber:
         self._gaps += max(sequence - self._sequence - 1, 0) if self._sequence else 0
         self._sequence = sequence
         try:
-            count = _count_in(data)
+            count = count_in(data)
             behind = self.sheds and time.time() - self.queued_at > self.max_lag
             if behind or count > MOST_IN_ONE_MESSAGE:
                 self.problems["overload"] += count

@@ -3,7 +3,9 @@
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
+from rclpy.time import Time
 
+from mlat_ros.base.errors import quoted
 from mlat_ros.config.node_settings import CommonSettings
 from mlat_ros.nodes.conversions.messages import set_xyz
 from mlat_ros.nodes.support.site_node import SiteNode
@@ -14,6 +16,7 @@ except ImportError:
     tf2_ros = None
 
 _MISSING = "tf2_ros is not installed, so no TF frames are published"
+_LONGEST_REASON = 300  # Characters.
 
 
 def broadcaster(node: SiteNode) -> Any:
@@ -30,6 +33,33 @@ def send_static(node: SiteNode, transforms: list[TransformStamped]) -> None:
         node.get_logger().warning(_MISSING)
     else:
         tf2_ros.StaticTransformBroadcaster(node).sendTransform(transforms)
+
+
+class FrameLookup:
+    """Transforms into the site's frame. That frame itself needs no tf2_ros."""
+
+    def __init__(self, node: SiteNode, listens: bool) -> None:
+        self._frame_id, self._buffer = node.frame_id, None
+        if listens and tf2_ros:
+            self._buffer = tf2_ros.Buffer()
+            self._listener = tf2_ros.TransformListener(self._buffer, node)
+
+    def to_site(self, frame: str, time_ns: int) -> Any:
+        """Return a `Transform`, or None if none is needed. It raises `LookupError` at once."""
+        if (frame := frame.removeprefix("/")) == self._frame_id:
+            return None
+        if self._buffer is None:
+            raise LookupError(f"the frame {quoted(frame)} needs tf2_ros, which is not installed")
+        try:
+            stamp = Time(nanoseconds=max(time_ns, 1))  # To TF, 0 means the latest.
+            return self._buffer.lookup_transform_core(self._frame_id, frame, stamp).transform
+        except tf2_ros.TransformException as error:
+            raise LookupError(f"TF says: {str(error).strip()[:_LONGEST_REASON]}") from None
+
+    def clear(self) -> None:
+        """After the clock has jumped back, TF would refuse every new transform as too old."""
+        if self._buffer:
+            self._buffer.clear()
 
 
 def in_namespace(node: SiteNode, frame: str) -> str:
