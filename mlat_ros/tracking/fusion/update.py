@@ -32,6 +32,8 @@ def note_sighting(target: Target, detection: Detection, channel: Channel) -> Non
     target.sightings[channel.index] = Sighting(
         channel, detection.time_ns, detection.id, channel.noise(detection)
     )
+    target.detections += 1
+    target.mean += (target.body.position - target.mean) / target.detections
     target.detected_ns = max(target.detected_ns, detection.time_ns)
     if detection.length:
         target.length += (detection.length - target.length) * (_LENGTH_RATE if target.length else 1)
@@ -64,7 +66,8 @@ def update_targets(
             note_height(target, detection, site)
             if body.is_moving:
                 middle = body.position + body.offset
-                target.turn_to(cmath.phase(body.velocity), body.vv / abs(body.velocity) ** 2)
+                speed, heading = cmath.polar(body.velocity)
+                target.turn_to(heading, body.vv / speed**2, speed)
                 body.position = middle - body.offset  # It is the middle that has been seen.
     return residuals
 
