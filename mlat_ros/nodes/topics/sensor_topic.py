@@ -31,7 +31,7 @@ PROBLEMS = {
     "no_transform": "messages with no transform to the site's frame at their stamp",
     "overload": f"messages beyond {MOST_A_SECOND} objects a second",
     "unreadable": "messages that could not be decoded",
-    "no_fix": "fixes whose status is NO_FIX",
+    "no_fix": "fixes that are blank, or whose status is NO_FIX",
     "no_origin": "fixes, which need a site with an origin",
 }
 
@@ -135,7 +135,8 @@ class SensorSubscriber:
         message, site = deserialize_message(data, self._kind), self._node.site
         frame = message.header.frame_id
         if self._kind is NavSatFix:
-            if not site.origin or message.status.status < NavSatStatus.STATUS_FIX:
+            is_blank = not (message.latitude or message.longitude)
+            if is_blank or message.status.status == NavSatStatus.STATUS_NO_FIX or not site.origin:
                 self.problems["no_fix" if site.origin else "no_origin"] += 1
                 return
             measured, frame = ros_detections.unpack_fix(message, site), self._node.frame_id

@@ -70,6 +70,7 @@ class SensorInputs:
 
         A source that waits may be far ahead of that, and `sent_ns` is how far it has come.
         """
+        self._frames.catch_up()
         own = self._take_input()
         parts = [part for subscriber in self._subscribers for part in subscriber.take()]
         parts += [self._radar.poll(now_ns)] if self._radar else []

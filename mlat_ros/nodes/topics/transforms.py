@@ -3,20 +3,24 @@
 from typing import Any
 
 from geometry_msgs.msg import TransformStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 
 from mlat_ros.base.errors import quoted
 from mlat_ros.config.node_settings import CommonSettings
 from mlat_ros.nodes.conversions.messages import set_xyz
+from mlat_ros.nodes.support.polling import PolledTopic
 from mlat_ros.nodes.support.site_node import SiteNode
 
 try:
     import tf2_ros
+    from tf2_msgs.msg import TFMessage
 except ImportError:
     tf2_ros = None
 
 _MISSING = "tf2_ros is not installed, so no TF frames are published"
 _LONGEST_REASON = 300  # Characters.
+_DEPTH = 200  # Messages of TF between two looks.
 
 
 def broadcaster(node: SiteNode) -> Any:
@@ -36,13 +40,26 @@ def send_static(node: SiteNode, transforms: list[TransformStamped]) -> None:
 
 
 class FrameLookup:
-    """Transforms into the site's frame. That frame itself needs no tf2_ros."""
+    """Transforms into the site's frame. That frame itself needs no tf2_ros.
+
+    A `TransformListener` gets one message for each turn of the executor, so on a busy machine its
+    transforms would fall behind the detections, which are read in one go.
+    """
 
     def __init__(self, node: SiteNode, listens: bool) -> None:
         self._frame_id, self._buffer = node.frame_id, None
         if listens and tf2_ros:
             self._buffer = tf2_ros.Buffer()
-            self._listener = tf2_ros.TransformListener(self._buffer, node)
+            latched = QoSProfile(depth=_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            self._moving = PolledTopic(node, TFMessage, "/tf", _DEPTH)
+            self._fixed = PolledTopic(node, TFMessage, "/tf_static", latched)
+
+    def catch_up(self) -> None:
+        if self._buffer:
+            for own in (own for message in self._fixed.take() for own in message.transforms):
+                self._buffer.set_transform_static(own, self._fixed.topic)
+            for own in (own for message in self._moving.take() for own in message.transforms):
+                self._buffer.set_transform(own, self._moving.topic)
 
     def to_site(self, frame: str, time_ns: int) -> Any:
         """Return a `Transform`, or None if none is needed. It raises `LookupError` at once."""
@@ -54,7 +71,8 @@ class FrameLookup:
             stamp = Time(nanoseconds=max(time_ns, 1))  # To TF, 0 means the latest.
             return self._buffer.lookup_transform_core(self._frame_id, frame, stamp).transform
         except tf2_ros.TransformException as error:
-            raise LookupError(f"TF says: {str(error).strip()[:_LONGEST_REASON]}") from None
+            reason = str(error).strip()[:_LONGEST_REASON]
+            raise LookupError(f"for the frame {quoted(frame)}, TF says: {reason}") from None
 
     def clear(self) -> None:
         """After the clock has jumped back, TF would refuse every new transform as too old."""
