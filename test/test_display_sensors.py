@@ -82,6 +82,12 @@ def test_nameless_tracks_have_their_own_symbols_and_labels():
     assert names == ["track 1", "track 2", "ABC123"]
 
 
+@pytest.mark.parametrize(("length", "is_square"), [(7, True), (30, False), (0, False)])
+def test_a_short_body_with_an_identity_is_not_drawn_as_an_airliner(length, is_square):
+    frame = drawn(showing(reports([(0, 620, 4)], length=length), SITE), "aircraft", close=True)
+    assert (("tracks nameless", 0) in frame) == is_square != (("tracks aircraft", 0) in frame)
+
+
 @pytest.mark.parametrize(
     ("sources", "line"), [(b"", []), (b"mlat smr", ["mlat+smr"]), ("Süd é".encode()[:-1], ["Sud"])]
 )

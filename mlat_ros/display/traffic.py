@@ -19,6 +19,7 @@ from mlat_ros.site.model import Site
 AIRCRAFT_LENGTH = 40.0
 """Metres, as of an airliner with one aisle."""
 
+_LONGEST_VEHICLE = 10.0  # Metres. What sensors measure as shorter is not drawn as an airliner.
 _LABEL_SIZE = 10.0
 _SYMBOL_SIZE = 16.0  # Thousandths of the view, for a symbol that is not to scale: 19 pixels.
 _LEAST_SEEN = 8.0  # Thousandths of the view. A smaller aircraft is marked by a dot.
@@ -60,7 +61,7 @@ def _stamped(outline: Floats, places: Floats, headings: Any = 0.0, sizes: Any = 
 
 
 def _frame_sizes(canvas: Canvas, reports: Rows) -> Floats:
-    """Return the side of the square that stands for each track, if it is nameless."""
+    """Return the side of the square that stands for each track, if it gets one."""
     lengths = np.nan_to_num(reports["length"].astype(float), posinf=0.0)
     return np.maximum(lengths * canvas.scale, _LEAST_FRAME * canvas.unit)
 
@@ -79,7 +80,7 @@ def draw_aircraft(canvas: Canvas, targets: TargetSet, reports: Rows, site: Site,
     """Targets beyond `reports` are dots. One that has not moved has no heading, and is a disc.
 
     What flies over an airport is an arrowhead, or with no heading a cross. A nameless track
-    is a hollow square.
+    is a hollow square, and so is a short body on the ground.
     """
     share = 1.0 if targets.is_main else 0.8
     length, symbol = aircraft_length(canvas, site) * share, _SYMBOL_SIZE * canvas.unit * share
@@ -87,11 +88,12 @@ def draw_aircraft(canvas: Canvas, targets: TargetSet, reports: Rows, site: Site,
     places = canvas.heights.drawn(reports["position"])
     sure = reports["state"] == TrackState.CONFIRMED
     headings, headed = reports["heading"], reports["heading_variance"] < _UNKNOWN_HEADING
-    nameless = reports["address"] == NAMELESS
+    is_short = (reports["length"] > 0) & (reports["length"] < _LONGEST_VEHICLE) & ~flying
+    framed = (reports["address"] == NAMELESS) | is_short
     for number, (alike, alpha) in enumerate(((sure, 1.0), (~sure, 0.5))):
         group, shade = f"{targets.name} aircraft", colour(tint, alpha)
-        own, up = alike & ~flying & ~nameless, alike & flying & ~nameless
-        if (boxed := alike & nameless).any():
+        own, up = alike & ~flying & ~framed, alike & flying & ~framed
+        if (boxed := alike & framed).any():
             turns, sizes = np.where(headed, headings, 0.0), _frame_sizes(canvas, reports[boxed])
             frames = _stamped(_FRAME, places[boxed], turns[boxed], sizes)
             canvas.triangles(f"{targets.name} nameless", frames, shade, targets.level, number)
