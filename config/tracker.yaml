@@ -24,6 +24,8 @@
     set_aside_faulty: true
     # Whether m_ekf learns the stations' fixed delays from the traffic.
     learn_offsets: true
+    # Whether ADS-B positions that agree with a track are fused, and not only compared.
+    fuse_adsb: false
     # The clock filter's process noise: how much a station's drift changes in a second.
     clock_wander_ns: 0.1  # ns/s
     # m_ekf_paper's threshold a: a larger scaled residual gets a weight below 1.
