@@ -32,9 +32,7 @@ class RunwayAlert(Node):
         occupants = set()
         for own in array.objects:
             place = own.pose.pose.position
-            who = own.id
-            if own.address == Track.NAMELESS:
-                who += f" (no transponder, seen by {' and '.join(own.sources) or 'a sensor'})"
+            who = own.id + " (no transponder)" * (own.address == Track.NAMELESS)
             for name, shape in self.runways:
                 if shapely.contains_xy(shape, place.x, place.y):
                     occupants.add((name, own.id))

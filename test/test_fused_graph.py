@@ -39,6 +39,11 @@ def says(probe, name, words):
     return any(own.name == f"tracker: {name}" and words in own.message for own in entries)
 
 
+def feeding(arrays):
+    """Return each set of sources that a report on `tracks/sources` has had."""
+    return {frozenset(own.sources) for array in arrays for own in array.tracks}
+
+
 def test_sensors_alone_give_tracks_and_bad_ones_are_named_and_do_no_harm(graph):
     site = dataclasses.replace(AIRPORT, sensors=(Sensor("smr", sac=1, sic=2),))
     write_site(graph.folder / "site.yaml", site)
@@ -52,6 +57,7 @@ def test_sensors_alone_give_tracks_and_bad_ones_are_named_and_do_no_harm(graph):
     tug = graph.publisher(NavSatFix, "/tug/fix", 10)
     lost, nan, flood = (graph.publisher(PoseArray, f"/{name}", 10) for name in bad)
     objects, probe = graph.listen(msg.TrackedObjectArray, "/tracks/objects"), TrackerProbe(graph)
+    sources = graph.listen(msg.TrackSourcesArray, "/tracks/sources")
     latitude, longitude, _ = AIRPORT.origin.to_geodetic(np.array([50.0, 90.0, 4.0])).tolist()
     began, radar = time.monotonic(), socket.socket(type=socket.SOCK_DGRAM)
 
@@ -78,13 +84,14 @@ def test_sensors_alone_give_tracks_and_bad_ones_are_named_and_do_no_harm(graph):
     }
     with radar:
         graph.until(lambda: all(says(probe, *pair) for pair in expected.items()), sense)
-        graph.until(lambda: "(no transponder, seen by mast) entered runway" in alert.output, sense)
+        graph.until(lambda: "(no transponder) entered runway" in alert.output, sense)
         graph.until(lambda: "sensor lost: skipped" in tracker.output, sense)
         graph.until(lambda: objects and len(objects[-1].objects) == 2, sense)
     van, own = sorted(objects[-1].objects, key=lambda own: own.id)
-    assert (van.address, van.sources) == (msg.Track.NAMELESS, ["mast"])
+    assert van.address == msg.Track.NAMELESS
+    assert feeding(sources) >= {frozenset(["mast"]), frozenset(["tug"])}
     assert van.twist.twist.linear.x == pytest.approx(5, abs=1)
-    assert (own.id, own.sources, round(own.pose.pose.position.y)) == ("T1", ["tug"], 90)
+    assert (own.id, round(own.pose.pose.position.y)) == ("T1", 90)
     # These stamps are of another clock than the sensors'.
     probe.send(batch := hear(AIRPORT, straight(np.arange(20) / 2)))
     graph.until(lambda: sum(bool(t.stations) for a in probe.arrays for t in a.tracks) == 20)
@@ -116,6 +123,7 @@ def test_the_simulated_sensors_are_fused_drawn_and_exported(graph):
     graph.start("visualizer", **shared)
     exporter = graph.start("exporter", asterix="out.ast")
     arrays = graph.listen(msg.TrackedObjectArray, "/tracks/ground_objects")
+    sources = graph.listen(msg.TrackSourcesArray, "/tracks/sources")
     markers = graph.listen(MarkerArray, "/markers/detections", 1)
     graph.start(
         "station_simulator",
@@ -129,8 +137,9 @@ def test_the_simulated_sensors_are_fused_drawn_and_exported(graph):
     def has(test):
         return arrays and any(map(test, arrays[-1].objects))
 
-    graph.until(lambda: has(lambda own: {"mlat", "lidar"} <= {*own.sources} and own.size.z > 5))
-    graph.until(lambda: has(lambda own: own.id == "tug" and "tug" in own.sources))
+    graph.until(lambda: feeding(sources) >= {frozenset(["mlat", "smr", "lidar"])})
+    graph.until(lambda: has(lambda own: own.class_id == "aircraft" and own.size.z > 5))
+    graph.until(lambda: has(lambda own: own.id == "tug"))
     graph.until(lambda: has(lambda own: own.address == msg.Track.NAMELESS))
     graph.until(lambda: any(m.ns == "detections" and m.points for a in markers for m in a.markers))
     assert "could not send" not in exporter.interrupt()
