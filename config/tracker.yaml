@@ -24,6 +24,8 @@
     set_aside_faulty: true
     # Whether m_ekf learns the stations' fixed delays from the traffic.
     learn_offsets: true
+    # Whether ADS-B positions that agree with a track are fused, and not only compared.
+    fuse_adsb: false
     # The clock filter's process noise: how much a station's drift changes in a second.
     clock_wander_ns: 0.1  # ns/s
     # m_ekf_paper's threshold a: a larger scaled residual gets a weight below 1.
@@ -53,3 +55,9 @@
     earth_frame: ""
     # A name, such as utm, for a TF frame of the site's UTM zone. Empty means none.
     utm_frame: ""
+    # Topics of sensors to fuse. Put this under /** so that RViz and the report show them too.
+    # fuse: ["/lidar/objects sigma=0.3 latency=0.5", "/tug/fix address=name:TUG1"]
+    # The host:port at which to listen for CAT010, to fuse it. Empty means nowhere.
+    detections_udp: ""
+    # Whether to fuse the simulator's sensors.
+    simulated_sensors: false
