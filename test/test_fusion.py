@@ -302,3 +302,9 @@ def test_current_has_every_track_once_and_a_reset_ends_them():
     expected = {(5, b"mlat"), (ADDRESS, b"smr"), (NAMELESS, b"smr")}
     assert (len(now), set(now[["address", "sources"]].tolist())) == (own.live_tracks, expected)
     assert (own.reset("asked"), tracks(sent[-1]), own.live_tracks) == (3, tracks(now), 0)
+
+
+def test_a_track_predicted_past_the_datas_time_is_judged_by_the_data():
+    fused([seen(ANTENNA, 0, 10, LIDAR)], own=(own := pipeline()))
+    now = own.current(EPOCH + 11 * SECOND)
+    assert now[["state", "sources"]].tolist() == [(TrackState.CONFIRMED, b"lidar")]

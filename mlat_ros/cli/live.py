@@ -16,6 +16,7 @@ from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.cli.common import configure
 from mlat_ros.cli.live_log import guarding
 from mlat_ros.cli.live_table import show, table
+from mlat_ros.config.node_settings import FusionSettings
 from mlat_ros.config.parameters import Configuration
 from mlat_ros.export.exporter import Exporter
 from mlat_ros.export.settings import ExportSettings
@@ -88,6 +89,7 @@ def live(options: Namespace) -> None:
     site = read_site(options.site)
     receiving = configured("receivers", "record", "rotate").get(ReceiverSettings)
     sending = configured("exporter", *ExportSettings.specs()).get(ExportSettings)
+    radar_address = configured("tracker", "detections_udp").get(FusionSettings).detections_udp
     if not 0 <= options.duration < math.inf:
         raise InputError(f"--duration: {options.duration:g} is not a number of seconds")
     outputs = [Path(path) for path in (options.output, sending.asterix) if path]
@@ -111,8 +113,8 @@ def live(options: Namespace) -> None:
             exporter = stack.enter_context(Exporter(site, sending, losses=losses))
             source = stack.enter_context(LiveReceivers(site, receiving, losses))
             radar = None
-            if options.detections_udp:
-                radar = stack.enter_context(RadarFeed(site, options.detections_udp))
+            if radar_address:
+                radar = stack.enter_context(RadarFeed(site, radar_address))
             pipeline = Pipeline(tracker, send, exporter.note_stations, fused=bool(radar))
             end = time.monotonic() + (options.duration or math.inf)
             polls = _follow(source, pipeline, exporter, transponders, radar, end)
@@ -138,6 +140,6 @@ def live(options: Namespace) -> None:
     if TrackState.CONFIRMED not in reported_states:
         failures.append("no track was confirmed; the stations' states above say why")
     if radar and not any(own.detections for own in pipeline.sensors()):
-        failures.append(f"no usable CAT010 report came to {options.detections_udp}")
+        failures.append(f"no usable CAT010 report came to {radar_address}")
     if failures:
         raise InputError("; ".join(failures))

@@ -14,7 +14,7 @@ from mlat_ros.site.model import ADSB, Sensor, Site
 from mlat_ros.tracking.fusion import management, merging, transponders
 from mlat_ros.tracking.fusion.association import associate
 from mlat_ros.tracking.fusion.channels import Channel, Detection, ScanQueue
-from mlat_ros.tracking.fusion.reports import as_reports, snapshot
+from mlat_ros.tracking.fusion.reports import as_reports, snapshot, sources
 from mlat_ros.tracking.fusion.table import TargetTable
 from mlat_ros.tracking.fusion.target import Target
 from mlat_ros.tracking.fusion.update import learn_biases, update_targets
@@ -75,14 +75,16 @@ class Fusion:
     def current(self, reports: Rows, time_ns: int) -> Rows:
         """Given the multilateration's tracks at a time, return all tracks then."""
         heard, kept, carried = as_records(Report, reports.copy()), [], []
+        known_ns = min(time_ns, self._time_ns)  # Later detections still wait in the queue.
         for report in heard:
             if target := self._table.by_transponder.get(int(report.track_id)):
                 transponders.add_to(report, target)
+                report.sources = sources(target, known_ns)
             kept.append(not (target and target.is_carried))
         for own in (own for own in self._table if own.is_carried and own.track_id):
-            is_unseen = management.state_when_unseen(own, time_ns, self.settings)
+            is_unseen = management.state_when_unseen(own, known_ns, self.settings)
             state = TrackState.COASTING if is_unseen else TrackState.CONFIRMED
-            carried.append(snapshot(own, time_ns, state))
+            carried.append(snapshot(own, time_ns, state)._replace(sources=sources(own, known_ns)))
         return np.concatenate([heard.view(REPORT)[np.array(kept, bool)], as_reports(carried)])
 
     def _follow_jump_back(self) -> None:
