@@ -1,11 +1,16 @@
 import numpy as np
 import pytest
 import shapely
+from scipy.spatial.distance import pdist
 
 from helpers import AIRPORT, SECOND, ring, room, simulated
 from mlat_ros import InputError
 from mlat_ros.evaluation.errors import by_address
+from mlat_ros.simulation.flights import Mission
+from mlat_ros.simulation.separation import CLEARANCE, TICK, Path, Schedule
 from mlat_ros.simulation.settings import FAULT_SIZES
+from mlat_ros.simulation.simulator import START_NS
+from mlat_ros.simulation.trajectory import Trajectory
 from mlat_ros.site.areas import movement_area
 from mlat_ros.site.shadows import Shadows
 
@@ -49,6 +54,46 @@ def test_aircraft_taxi_hold_take_off_land_and_park_on_the_pavement():
             signs |= {"hold": (speeds[gaps < 1] == 0).sum() > 8, "taxi": 7 < np.median(speeds) < 15}
             seen |= {name for name, shown in signs.items() if shown}
     assert seen == {"land", "take off", "park", "hold", "taxi"}
+
+
+def surface_paths(truth, duration):
+    """Return each aircraft's (x, y, z) four times a second, or NaN while it is absent."""
+    time_ns = START_NS + np.arange(5 * SECOND, (duration - 5) * SECOND, SECOND // 4)
+    paths = [
+        [np.interp(time_ns, rows["time_ns"], axis, np.nan, np.nan) for axis in rows["position"].T]
+        for rows in (truth[own] for _, own in by_address(truth))
+    ]
+    return np.transpose(paths, (2, 0, 1))
+
+
+@pytest.mark.parametrize("flight", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_aircraft_on_the_ground_keep_clear_of_each_other(seed, flight):
+    paths = surface_paths(simulated(seed=seed, flight=flight, duration=600).truth, 600)
+    closest = min(pdist(places[places[:, 2] < 15, :2]).min() for places in paths)
+    assert closest > 0.8 * CLEARANCE
+    assert np.isfinite(paths[..., 0]).sum(axis=1).mean() > 9
+
+
+def test_a_full_airport_neither_empties_nor_stands_still():
+    paths = surface_paths(simulated(aircraft=60, interval=2, duration=400).truth, 400)
+    moving = np.linalg.norm(np.diff(paths, axis=0), axis=2) > 0
+    assert np.isfinite(paths[..., 0]).sum(axis=1).min() > 30
+    assert moving.sum(axis=1).min() > 15
+
+
+def test_the_first_clear_delay_is_that_of_a_search_through_all():
+    random, delays, found = np.random.default_rng(0), np.arange(0, 20, TICK), set()
+    seconds = np.arange(0, 60 + TICK, TICK)
+    for ends in random.uniform(-150, 150, (60, 2, 2, 2)):
+        one, other = (Trajectory(np.array([0.0, 60.0]), own, np.ones(2)) for own in ends)
+        (schedule := Schedule()).book("one", Path.of(Mission(one), 0, 0, 60))
+        delay = schedule.first_clear(Path.of(Mission(other), 0, 0, 60), delays)
+        both = ((d, seconds[seconds >= d]) for d in delays)
+        gaps = ((d, np.linalg.norm(one.at(t) - other.at(t - d), axis=1)) for d, t in both)
+        assert delay == next((d for d, own in gaps if own.min() > CLEARANCE), None)
+        found.add(delay)
+    assert found > {None, 0.0}
 
 
 def test_noise_and_missed_receptions_are_as_set():

@@ -1,6 +1,7 @@
 """What one aircraft does, from its first transmission to its last."""
 
 import math
+from itertools import cycle, islice
 
 import numpy as np
 from numpy.random import Generator
@@ -23,6 +24,7 @@ from mlat_ros.site.model import Site
 PAPER_SPEED, PAPER_ACCELERATION, PAPER_POINTS = 50 / 3.6, 10.0, 1000
 
 _SPACING = 3.0
+_STAND_STRIDE = 7919  # A prime: every stand is used once before any is used again.
 _TAXI_ACCELERATION, _RUNWAY_ACCELERATION = 0.7, 2.1
 _LIFT_OFF_SPEED, _TOUCH_DOWN_SPEED = 80.0, 68.0
 
@@ -37,7 +39,19 @@ class Planner:
         routable = site.layout.runways and site.layout.taxiways
         graph = TaxiGraph(site.layout) if routable else None
         self._graph = graph if graph and graph.runways and graph.stands else None
-        self._last_stand = int(random.integers(1000))
+        stands, first = self._graph.stands if self._graph else [], int(random.integers(1000))
+        # Those that are moving at the start have the first stands, and the parked keep the next.
+        moving = settings.aircraft * (settings.scenario != "paper")
+        turns = range(1, len(stands) + 1)
+        order = [(first + _STAND_STRIDE * turn) % len(stands) for turn in turns]
+        kept = list(islice(cycle(order), moving, moving + settings.parked))
+        free = [stand for stand in order if stand not in kept] or order
+        self._kept_stands = (stands[stand] for stand in kept)
+        self._free_stands = (stands[stand] for stand in cycle(free))
+
+    @property
+    def has_taxiways(self) -> bool:
+        return self._graph is not None
 
     def moving(self, number: int) -> Mission:
         """Return an arrival or a departure, by turns."""
@@ -60,7 +74,7 @@ class Planner:
         return (go_around if goes_around else with_approach)(mission)
 
     def parked(self) -> Mission:
-        place = self._stand(self._graph)[0] if self._graph else self._somewhere()
+        place = next(self._kept_stands)[0] if self._graph else self._somewhere()
         return Mission(Trajectory.still(place, 1e7), 0.0)
 
     def on_runway(self, interval: float) -> Mission:
@@ -82,10 +96,6 @@ class Planner:
         times = np.arange(len(points), dtype=float) * interval
         return Mission(Trajectory(times, points, np.ones(len(points))))
 
-    def _stand(self, graph: TaxiGraph) -> tuple[Floats, int]:
-        self._last_stand += 7919  # A prime: every stand is used once before any is used again.
-        return graph.stands[self._last_stand % len(graph.stands)]
-
     def _taxi(self, points: Floats) -> Leg:
         return Leg(points, self._random.uniform(8, 14), _TAXI_ACCELERATION)
 
@@ -93,7 +103,7 @@ class Planner:
         return points[self._random.integers(len(points))], self._random.uniform(5, 20)
 
     def _depart(self, graph: TaxiGraph, runway: Runway) -> Mission:
-        stand, node = self._stand(graph)
+        stand, node = next(self._free_stands)
         route = np.vstack([stand, graph.route(node, int(runway.junctions[0]))])
         entry = route[-1]
         ends = sorted((runway.start, runway.end), key=lambda end: np.linalg.norm(end - entry))
@@ -108,7 +118,7 @@ class Planner:
         return Mission(drive(legs, _SPACING, holds, (0.0, _LIFT_OFF_SPEED)))
 
     def _arrive(self, graph: TaxiGraph, runway: Runway) -> Mission:
-        stand, node = self._stand(graph)
+        stand, node = next(self._free_stands)
         far_enough = int(np.searchsorted(runway.distances, self._random.uniform(1200, 1900)))
         junction = int(runway.junctions[min(far_enough, len(runway.junctions) - 1)])
         route = np.vstack([graph.route(node, junction)[::-1], stand])

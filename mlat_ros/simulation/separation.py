@@ -1,7 +1,7 @@
 """Keeps things on the ground apart: whatever was planned first has the right of way."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -48,15 +48,24 @@ class Schedule:
     def cancel(self, owner: Hashable) -> None:
         self._booked.pop(owner, None)
 
-    def first_clear(self, path: Path, delays: Floats) -> float | None:
-        """Return the first of some delays, in whole ticks, with which a path meets no other."""
-        shifts = np.rint(delays / TICK).astype(np.int64)
+    def _meetings(self, path: Path) -> Iterator[tuple[Integers, Integers]]:
+        """Yield, for each booked path, the pairs of its ticks and this one's at nearby places."""
         for other in self._booked.values():
             near = path.places.sparse_distance_matrix(
                 other.places, CLEARANCE, output_type="ndarray"
             )
             if len(near):
-                shifts = shifts[~np.isin(shifts, other.ticks[near["j"]] - path.ticks[near["i"]])]
-                if not len(shifts):
-                    break
+                yield other.ticks[near["j"]], path.ticks[near["i"]]
+
+    def first_clear(self, path: Path, delays: Floats) -> float | None:
+        """Return the first of some delays, in whole ticks, with which a path meets no other."""
+        shifts = np.rint(delays / TICK).astype(np.int64)
+        for theirs, own in self._meetings(path):
+            if not len(shifts := shifts[~np.isin(shifts, theirs - own)]):
+                break
         return float(shifts[0] * TICK) if len(shifts) else None
+
+    def clear_from(self, path: Path) -> float:
+        """Return the time from which a path meets no other."""
+        met = (own[theirs == own] for theirs, own in self._meetings(path))
+        return max((float(own.max() + 1) * TICK for own in met if len(own)), default=-math.inf)
