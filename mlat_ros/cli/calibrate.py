@@ -16,6 +16,7 @@ from mlat_ros.cli.common import configure, progress_bar
 from mlat_ros.evaluation.summary import format_number
 from mlat_ros.files.recordings import Recording
 from mlat_ros.files.sites import write_site
+from mlat_ros.receivers.status import receiver_statuses
 from mlat_ros.site.model import Site
 from mlat_ros.storage.output import check_outputs
 from mlat_ros.tracking.passes import FirstPass
@@ -39,8 +40,10 @@ def _place_words(solved: Placement, moves: Floats, index: int) -> str:
     if moves[index].any():
         return f"moved, since it stands {displacement(*moves[index])}, give or take {sigma:.0f} m"
     metres = np.hypot(*solved.moves[index])
-    unproven = ", but the traffic has not proved that" * bool(metres > max(LEAST_MOVE, 2 * sigma))
-    return f"not moved: it is {metres:.0f} m off, give or take {sigma:.0f} m{unproven}"
+    estimate = f"{metres:.0f} m off, give or take {sigma:.0f} m"
+    if metres > max(LEAST_MOVE, 2 * sigma):
+        return f"not moved: it may be {estimate}, but the traffic has not proved that"
+    return f"not moved: its place fits ({estimate})"
 
 
 def _survey(
@@ -48,10 +51,10 @@ def _survey(
 ) -> tuple[SelfSurvey, Placement | None]:
     """Return the survey to go by, and its solution. Tracks serve where ADS-B shows too little."""
     if by_adsb:
-        solved = by_adsb.solve()
+        solved = by_adsb.conclude()
         if by_adsb.rises.any() or (solved and (solved.misplaced.any() or not by_tracks.has_moved)):
             return by_adsb, solved
-    return by_tracks, by_tracks.solve()
+    return by_tracks, by_tracks.conclude()
 
 
 def _mend_height(site: Site, survey: SelfSurvey, output: Path) -> None:
@@ -78,7 +81,7 @@ def calibrate(options: Namespace) -> None:
         if timing:  # A clock that was set from a wrong place says nothing of the delay.
             unseen = survey.placement.misplaced & ~timing.model.survey.placement.misplaced
             removed_ns = np.where(unseen, np.nan, timing.gps_delays_ns())
-        learned, judged, moves = tracker.surveyed(not solved, removed_ns)
+        learned, judged, moves = tracker.surveyed(not config.site.wide_area, removed_ns)
     if survey.rises.any():
         _mend_height(config.site, survey, options.output)
         return
@@ -89,6 +92,10 @@ def calibrate(options: Namespace) -> None:
         learned = dataclasses.replace(learned, station_positions=survey.places)
         places = [_place_words(solved, moves, index) for index in range(len(moves))]
         placed = moves.any(axis=1) | (np.einsum("saa->s", solved.covariances) <= _UNSEEN**2)
+    receivers = receiver_statuses(recording.correlator) if recording.correlator else []
+    faulty = {own.id: own.cause for own in receivers if own.cause and not own.is_moved}
+    for name, cause in faulty.items():
+        _log.warning("receiver %s: %s", name, cause)
     if judged.sum() < 4 and placed.sum() < 3:
         raise InputError(
             f"{recording.paths[0]}: too little was tracked to calibrate {options.site}; it takes "
@@ -96,17 +103,18 @@ def calibrate(options: Namespace) -> None:
         )
     write_site(options.output, learned)
     for index, status in enumerate(statuses):
-        delay_ns, sigma_ns = learned.delays_ns()[index] + 0.0, learned.sigmas_ns()[index]
-        times = f"delay {'+' * int(delay_ns >= 0)}{format_number(delay_ns)} ns, "
+        delay_ns, sigma_ns = learned.delays_ns()[index], learned.sigmas_ns()[index]
+        delay = f"{'+' * int(delay_ns > 0)}{format_number(delay_ns)}" if delay_ns else "0"
+        times = f"delay {delay} ns, "
         times = times * bool(np.isfinite(removed_ns[index])) + f"noise {format_number(sigma_ns)} ns"
         if not judged[index]:
             times = f"{'delay and noise left as they were' if solved else 'left as it was'}"
             times += ", since too little of it fitted"
         print(f"{status.id}: {'; '.join(filter(None, (times, places[index])))}")
-        if status.fault != Fault.NONE and not moves[index].any():
+        if status.fault != Fault.NONE and not (moves[index].any() or status.id in faulty):
             _log.warning("station %s: %s", status.id, status.cause)
     if solved:
         print("Small errors of height do not show, nor does a counter's delay.")
     elif config.site.wide_area:
-        _log.warning("too few aircraft agree for a self-survey, so no place has an uncertainty")
+        _log.warning("the traffic gave the self-survey no clear solution, so no station was moved")
     print(f"Calibrated {(judged | placed).sum()} of {len(judged)} stations: {options.output}")

@@ -21,7 +21,11 @@ _USUAL_MOVE, _ANY_MOVE = 500.0, 3000.0  # Metres: priors on a misplaced station,
 _MARGIN = 4.0  # Log-odds over any explanation that leaves a station in its place, to name it.
 _FEWEST_AIRCRAFT = 3  # That must show its move, so that no false ADS-B position can.
 _ENOUGH_AIRCRAFT = 8  # For any number of moves.
+# Blocked paths can fit moves for some aircraft and a few seconds. Until the sample has this many
+# windows, moves must explain this share of all aircraft.
+_LONG_SAMPLE, _NEARLY_ALL = 5, 0.85
 _SAME_RISE = 0.2  # The share by which one must change to replace that in force.
+_LEAST_RISE, _RISE_PASSES = 500.0, 2  # Metres, if nothing else seems wrong, and to refine one.
 _WORST_FIT = 3.0  # A usual mean square beyond this means that the moves do not explain the data.
 _MOST_PASSES, _CONVERGED = 12, 0.3  # For each prior, and the sigmas that no step then exceeds.
 _COARSER, _CHANGED = 2.0, 4.0  # A solution with so much more variance must differ by these sigmas.
@@ -72,6 +76,7 @@ class SelfSurvey:
         self._ups, self.rises = axes[:, 2], np.zeros(count)
         """How much higher a station stands, if that explains more than any moves on the level."""
         self._windows: list[Window] = []
+        self._adopted: Placement | None = None
         self._waited, self._wait = 0, 1.0
         self._is_provisional = False  # Whether the moves in force rest on one solution.
 
@@ -99,6 +104,13 @@ class SelfSurvey:
             self._waited, self._wait = 0, min(_SLOWING * self._wait, _MOST_WAIT)
             self.solve()
 
+    def conclude(self) -> Placement | None:
+        """Solve for the last time. If that fails, return the solution behind any moves in force."""
+        solved = self.solve()
+        if self.rises.any():
+            self._refine_rise()
+        return solved or (self._adopted if self.placement.misplaced.any() else None)
+
     def solve(self) -> Placement | None:
         """Bring `placement` up to date. Return every station's move as if it were misplaced.
 
@@ -111,14 +123,19 @@ class SelfSurvey:
         equations, found = _converge(adjustment, searching=False)
         sizes = np.linalg.norm(found.moves, axis=1)
         moved = found.freed & (sizes > LEAST_MOVE)
-        if (moved.any() or self.rises.any()) and self._finds_rise(adjustment, equations.slabs):
+        is_suspect, is_long = moved.any() or self.rises.any(), len(self._windows) >= _LONG_SAMPLE
+        is_due = is_suspect or (is_long and adjustment.mean_square <= _WORST_FIT)
+        least = 0.0 if is_suspect else _LEAST_RISE
+        if is_due and self._finds_rise(adjustment, equations.slabs, least):
             return None
         # Enough moves would explain any few aircraft, false positions and all.
-        needed = min(_FEWEST_AIRCRAFT + moved.sum(), _ENOUGH_AIRCRAFT) * moved.any()
-        is_overfitted = adjustment.credible_aircraft() < needed or sizes.max() > LONGEST_MOVE
+        needed = min(_FEWEST_AIRCRAFT + moved.sum(), _ENOUGH_AIRCRAFT)
+        if not is_long:
+            needed = max(needed, _NEARLY_ALL * adjustment.aircraft)
+        is_overfitted = moved.any() and adjustment.aircraft_that_fit(moved) < needed
         if adjustment.mean_square > _WORST_FIT and self._is_provisional:
-            self._undo_moves(np.zeros(len(moved)))  # Blocked paths can fit a move for a moment.
-        if adjustment.mean_square > _WORST_FIT or is_overfitted:
+            self._undo_moves(np.zeros(len(moved)))
+        if adjustment.mean_square > _WORST_FIT or is_overfitted or sizes.max() > LONGEST_MOVE:
             return None
         named = moved.copy()
         for station in np.flatnonzero(moved).tolist():
@@ -135,20 +152,33 @@ class SelfSurvey:
         if self._overrules(solved):
             moved &= named.any()  # The moves were solved together, and only fit together.
             in_force = moves * moved[:, None], covariances * moved[:, None, None], named
-            self.placement, before = Placement(*in_force), self.places
+            self.placement, self._adopted, before = Placement(*in_force), solved, self.places
             self.places = self.stations.places(self.placement.moves)
             if np.linalg.norm(self.places - before, axis=1).max() > LEAST_MOVE:
                 self.hurry()
         return solved
 
-    def _finds_rise(self, adjustment: Adjustment, slabs: Floats) -> bool:
+    def _finds_rise(self, adjustment: Adjustment, slabs: Floats, least: float) -> bool:
         """One wrong height would otherwise pass for moves of the other stations."""
-        station, rise, odds = selection.best_rise(*adjustment.with_heights(self._ups), slabs)
+        rises, each = selection.single_rises(*adjustment.with_heights(self._ups), slabs)
+        station = each.argmax()
+        rise, odds = float(rises[station]), float(each[station])
+        if abs(rise) < least:
+            return False
         if odds > _MARGIN and abs(rise - self.rises[station]) < _SAME_RISE * abs(rise):
             return True
         if odds > _MARGIN or (self.rises.any() and odds < 0):
             self._undo_moves(rise * (odds > 0) * (np.arange(len(slabs)) == station))
         return odds > 0
+
+    def _refine_rise(self) -> None:
+        """Solve again from the risen place, since a near aircraft's range is not linear in it."""
+        for _pass in range(_RISE_PASSES):
+            risen = self.stations._replace(listed=self.places)
+            adjustment = Adjustment(risen, self._windows, self.placement.moves)
+            slabs = _converge(adjustment, searching=True)[0].slabs
+            rises, _ = selection.single_rises(*adjustment.with_heights(self._ups), slabs)
+            self._undo_moves(self.rises + rises * (self.rises != 0))
 
     def _undo_moves(self, rises: Floats) -> None:
         """Put every station in its listed place, but for these rises."""
