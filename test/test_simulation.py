@@ -4,7 +4,7 @@ import shapely
 from scipy.spatial.distance import pdist
 
 from helpers import AIRPORT, SECOND, ring, room, simulated
-from mlat_ros import InputError
+from mlat_ros import InputError, SimulatorSettings, simulate
 from mlat_ros.evaluation.errors import by_address
 from mlat_ros.simulation.flights import Mission
 from mlat_ros.simulation.separation import CLEARANCE, TICK, Path, Schedule
@@ -73,6 +73,30 @@ def test_aircraft_on_the_ground_keep_clear_of_each_other(seed, flight):
     closest = min(pdist(places[places[:, 2] < 15, :2]).min() for places in paths)
     assert closest > 0.8 * CLEARANCE
     assert np.isfinite(paths[..., 0]).sum(axis=1).mean() > 9
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_aircraft_that_gives_way_changes_nothing_for_the_others(seed, monkeypatch):
+    def flights():
+        run = simulate(AIRPORT, SimulatorSettings(seed=seed, aircraft=16, duration=200))
+        batch, truth = run.transmissions, run.truth
+        ones = [batch.between(number, number + 1) for number in range(batch.size)]
+        return {
+            address: (
+                truth[own].tobytes(),
+                [field.tobytes() for one in ones if one.address[0] == address for field in one],
+            )
+            for address, own in by_address(truth)
+        }
+
+    careful = flights()
+    monkeypatch.setattr(Schedule, "first_clear", lambda *_: 0.0)
+    careless = flights()
+    moved = [
+        key for key, own in careless.items() if key not in careful or own[0] != careful[key][0]
+    ]
+    assert 0 < len(moved) < len(careless) - 10
+    assert all(own == careful[key] for key, own in careless.items() if key not in moved)
 
 
 def test_a_full_airport_neither_empties_nor_stands_still():

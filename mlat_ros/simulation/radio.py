@@ -40,6 +40,7 @@ class Radio:
         self._blocked = random.random(shape) < settings.blocked_share
         self._delays = random.uniform(settings.least_delay, settings.greatest_delay, shape)
         self._wander = np.random.default_rng([settings.seed, 2])
+        self._spare = np.random.default_rng([settings.seed, 7])
         self._outages = [parse_outage(text) for text in settings.outages]
         self._faults = [parse_fault(text) for text in settings.faults]
         for fault in self._faults:
@@ -59,14 +60,18 @@ class Radio:
         self._blocked ^= changes
         self._blocked[-1] = False
 
+    def _draw(self, random: Generator, transmissions: int) -> Floats:
+        shape = transmissions, len(self._site.station_ids)
+        return np.vstack([random.standard_normal((2, *shape)), random.random((6, *shape))])
+
     def hear(self, emissions: Emissions) -> Receptions:
         """Return the arrivals of one second's transmissions."""
         self._let_a_second_pass()
-        site, settings, random = self._site, self._settings, self._random
+        site, settings = self._site, self._settings
         distances = np.linalg.norm(emissions.position[:, None] - site.station_positions, axis=2)
         # Every draw is made whether or not it is used, so that settings change nothing else.
-        noise, jitter = random.standard_normal((2, *distances.shape))
-        missed, lost, garbled, garble, delayed, excess = random.random((6, *distances.shape))
+        draws = emissions.draws(self._draw, self._random, self._spare)
+        noise, jitter, missed, lost, garbled, garble, delayed, excess = draws
         traffic = emissions.slot[:, None] >= 0
         shadowed = np.zeros(distances.shape, bool)
         if self._shadows:

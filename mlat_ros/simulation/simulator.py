@@ -67,7 +67,7 @@ class Simulator:
         self._site, self._settings = site, settings
         seeds = np.random.SeedSequence(settings.seed).spawn(2)
         traffic, radio, same_traffic = map(np.random.default_rng, (*seeds, seeds[0]))
-        self._reports = np.random.default_rng([settings.seed, 3])
+        self._reports = [np.random.default_rng([settings.seed, stream]) for stream in (3, 6)]
         self._traffic, self._radio = Traffic(site, settings, traffic), Radio(site, settings, radio)
         self._sensors = Sensors(site, settings, same_traffic) if settings.sensors else None
 
@@ -111,7 +111,7 @@ class Simulator:
         return _in_steps(self._site.geodetic(positions)[:, 2])
 
     def _pressure_altitudes(self, emissions: Emissions) -> Floats:
-        draws = self._reports.random(len(emissions.flying))
+        (draws,) = emissions.draws(lambda random, count: random.random((1, count)), *self._reports)
         sent = emissions.flying & (draws < self._settings.pressure_share)
         altitudes, position = np.full(len(sent), np.nan), emissions.position[sent]
         error = _ALTIMETER_ERROR * np.sin(emissions.address[sent])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +23,7 @@ longer, that long. One that finds none goes at once, so that a full airport does
 
 _MOST_KEPT_CLEAR = 200  # No airport has room for more, and each takes some milliseconds to plan.
 _FIRST_ADDRESS = 0x3C0001
+_GIVING_WAY = 8  # Names the random stream of an aircraft that gives way.
 _ON_FINAL = 0.15  # Of its mission: an arrival that is less far on has not landed yet.
 
 
@@ -34,6 +35,20 @@ class Emissions(NamedTuple):
     slot: Integers
     position: Floats
     flying: Booleans
+    number: Integers
+    """Each one's place among the `planned`. Those of aircraft that gave way are numbered on."""
+    planned: int
+    """How many transmissions there would have been, had no aircraft given way."""
+
+    def draws(
+        self, draw: Callable[[Generator, int], Floats], random: Generator, spare: Generator
+    ) -> Floats:
+        """Return random values with an entry along axis 1 for each transmission.
+
+        `random` is used as if no aircraft had given way, and `spare` for those that have.
+        """
+        more = int(np.sum(self.number >= self.planned))
+        return np.hstack([draw(random, self.planned), draw(spare, more)])[:, self.number]
 
 
 @dataclass
@@ -44,6 +59,11 @@ class Aircraft:
     next_time: float
     height_offset: float
     appears: float
+    slot: int
+    random: Generator
+    """For the gaps between its transmissions."""
+    is_replaced: bool = False
+    """A copy of it gives way. This one goes on unheard as planned, and makes the same draws."""
 
     @property
     def leaves(self) -> float:
@@ -54,7 +74,7 @@ class Traffic:
     """Keeps a fixed number of aircraft: when one has left, the next follows.
 
     On taxiways each keeps clear of those before it. A departure waits at its stand, and an arrival
-    comes later. That takes no random draw.
+    comes later. That changes no draw for any other aircraft, and the next still follows on time.
     """
 
     def __init__(
@@ -68,27 +88,29 @@ class Traffic:
         self._on_planned, self._schedule = on_planned, Schedule()
         self._paper = settings.scenario == "paper"
         self._planner, self._created = Planner(site, settings, random), 0
+        self._giving_way: list[Aircraft] = []
+        self._booked: list[Aircraft] = []
         self._slots = [self._new(slot, 0.0, under_way=True) for slot in range(settings.aircraft)]
-        for _ in range(settings.parked):
-            self._slots.append(self._named(self._planner.parked(), 0.0, random.uniform(0, 5)))
+        for slot in range(settings.aircraft, settings.aircraft + settings.parked):
+            self._slots.append(self._named(slot, self._planner.parked(), 0.0, random.uniform(0, 5)))
+            on_planned(self._slots[-1])
         self._reference_times = dict.fromkeys(site.reference_transponders, 0.0)
 
-    def _named(
-        self, mission: Mission, started: float, first_time: float, appears: float = 0.0
-    ) -> Aircraft:
+    def _named(self, slot: int, mission: Mission, started: float, first_time: float) -> Aircraft:
         while _FIRST_ADDRESS + self._created in self._site.reference_transponders:
             self._created += 1
         self._created += 1
         spread = 0.0 if self._paper else min(self._site.extent / 20, 2.0)
         offset = self._random.uniform(-spread, spread)
         address = _FIRST_ADDRESS + self._created - 1
-        aircraft = Aircraft(address, mission, started, first_time, offset, appears)
-        self._on_planned(aircraft)
-        return aircraft
+        appears = max(started, 0.0)
+        return Aircraft(address, mission, started, first_time, offset, appears, slot, self._random)
 
     def _new(self, slot: int, now: float, under_way: bool = False) -> Aircraft:
         if self._paper:
-            return self._named(self._planner.on_runway(self._settings.interval), now, now, now)
+            aircraft = self._named(slot, self._planner.on_runway(self._settings.interval), now, now)
+            self._on_planned(aircraft)
+            return aircraft
         mission, behind = self._planner.moving(self._created), 0.0
         delays = np.arange(0.0, max(PATIENCE, mission.trajectory.duration), TICK)
         if under_way:
@@ -102,31 +124,50 @@ class Traffic:
             # It must be there from the start, so it is moved along its way, as little as will do.
             delays = np.outer(delays, (1, -1)).ravel()[1:]
             delays = delays[(delays <= behind) & (behind - delays < end)]
-        started, appears = self._keep_clear(slot, mission, now, now - behind, delays)
-        first_time = appears + self._random.uniform(0, self._settings.interval)
-        return self._named(mission, started, first_time, appears)
+        first_time = now + self._random.uniform(0, self._settings.interval)
+        planned = self._named(slot, mission, now - behind, first_time)
+        self._on_planned(self._keep_clear(planned, delays))
+        return planned
 
-    def _keep_clear(
-        self, slot: int, mission: Mission, now: float, started: float, delays: Floats
-    ) -> tuple[float, float]:
-        """Return when a mission starts, after the first delay that will do, and when it appears."""
-        schedule, duration = self._schedule, mission.trajectory.duration
-        schedule.cancel(slot)
-        if not self._planner.has_taxiways or slot >= _MOST_KEPT_CLEAR:
-            return started, now
-        path = Path.of(mission, started, started, started + duration)
-        if (delay := schedule.first_clear(path, delays)) is None:
-            return started, now  # The airport is full. Nobody keeps clear of this one either.
-        started += delay
+    def _keep_clear(self, planned: Aircraft, delays: Floats) -> Aircraft:
+        """Return the aircraft as it goes, after the first delay that will do."""
+        if not self._planner.has_taxiways or planned.slot >= _MOST_KEPT_CLEAR:
+            return planned
+        path = Path.of(planned.mission, planned.started, planned.started, planned.leaves)
+        if (delay := self._schedule.first_clear(path, delays)) is None:
+            return planned  # The airport is full. Nobody keeps clear of this one either.
+        own = self._delayed(planned, delay) if delay else planned
+        self._schedule.book(own.address, Path.of(own.mission, own.started, own.appears, own.leaves))
+        self._booked.append(own)
+        return own
+
+    def _delayed(self, planned: Aircraft, delay: float) -> Aircraft:
+        mission, now, started = planned.mission, planned.appears, planned.started + delay
         appears = max(started, now)
         if appears > now and not mission.trajectory.speeds[0]:
             # It waits at its stand, from when the last of the others has left or passed that.
-            appears = max(schedule.clear_from(Path.of(mission, started, now, started)), now)
-        schedule.book(slot, Path.of(mission, started, appears, started + duration))
-        return started, appears
+            appears = max(self._schedule.clear_from(Path.of(mission, started, now, started)), now)
+        own = replace(
+            planned,
+            started=started,
+            appears=appears,
+            next_time=planned.next_time + appears - now,
+            random=np.random.default_rng([self._settings.seed, _GIVING_WAY, planned.address]),
+        )
+        planned.is_replaced = True
+        self._giving_way.append(own)
+        return own
 
-    def _gap(self, interval: float) -> float:
-        return interval if self._paper else interval * self._random.uniform(0.8, 1.2)
+    def _forget(self, seconds: float) -> None:
+        """Drop the aircraft that have left, and their bookings."""
+        for aircraft in self._booked:
+            if aircraft.leaves < seconds:
+                self._schedule.cancel(aircraft.address)
+        self._booked = [own for own in self._booked if own.leaves >= seconds]
+        self._giving_way = [own for own in self._giving_way if own.leaves >= seconds]
+
+    def _gap(self, interval: float, random: Generator) -> float:
+        return interval if self._paper else interval * random.uniform(0.8, 1.2)
 
     def _transmit_times(self, aircraft: Aircraft, until: float) -> list[float]:
         """Return the aircraft's transmission times before `until`, or before its mission's end."""
@@ -135,32 +176,57 @@ class Traffic:
         while aircraft.next_time < end - 1e-7:
             times.append(aircraft.next_time)
             if aircraft.next_time - aircraft.started >= mission.parked_from:
-                aircraft.next_time += PARKED_INTERVAL + self._random.uniform(-0.2, 0.2)
+                aircraft.next_time += PARKED_INTERVAL + aircraft.random.uniform(-0.2, 0.2)
             else:
-                aircraft.next_time += self._gap(self._settings.interval)
+                aircraft.next_time += self._gap(self._settings.interval, aircraft.random)
         return times
 
     def until(self, seconds: float) -> Emissions:
         """Return the transmissions since the last call."""
-        rows: list[tuple[float, int, int, float, float]] = []
+        rows: list[tuple[float, int, int, float, float, bool]] = []
         places = [np.empty((0, 2))]
+
+        def transmits(aircraft: Aircraft) -> bool:
+            if times := self._transmit_times(aircraft, seconds):
+                since = np.maximum(np.array(times) - aircraft.started, 0.0)
+                own = zip(times, aircraft.mission.heights(since).tolist(), strict=True)
+                same = aircraft.address, aircraft.slot, aircraft.height_offset
+                rows.extend((t, *same, height, aircraft.is_replaced) for t, height in own)
+                places.append(aircraft.mission.trajectory.at(since))
+            return bool(times)
+
         for slot in range(len(self._slots)):
             while (aircraft := self._slots[slot]).next_time < seconds - 1e-7:
-                if times := self._transmit_times(aircraft, seconds):
-                    since = np.maximum(np.array(times) - aircraft.started, 0.0)
-                    own = zip(times, aircraft.mission.heights(since).tolist(), strict=True)
-                    rows += [(t, aircraft.address, slot, aircraft.height_offset, h) for t, h in own]
-                    places.append(aircraft.mission.trajectory.at(since))
-                else:
+                if not transmits(aircraft):
                     self._slots[slot] = self._new(slot, aircraft.next_time)
+        first = len(rows)
+        for aircraft in self._giving_way:
+            transmits(aircraft)
+        unplanned = slice(first, len(rows))
+        self._forget(seconds)
         positions = list(self._site.at_nominal_height(np.concatenate(places)))
         for address, position in self._site.reference_transponders.items():
             while self._reference_times[address] < seconds - 1e-7:
-                rows.append((self._reference_times[address], address, -1, 0.0, 0.0))
+                rows.append((self._reference_times[address], address, -1, 0.0, 0.0, False))
                 positions.append(position)
-                self._reference_times[address] += self._gap(REFERENCE_INTERVAL)
-        table = np.array(rows).reshape(-1, 5)
-        lifted = np.reshape(positions, (-1, 3)) + np.outer(table[:, 3] + table[:, 4], (0, 0, 1))
-        order = np.argsort(table[:, 0], kind="stable")
-        address, slot = table[order, 1:3].T.astype(np.int64)
-        return Emissions(table[order, 0], address, slot, lifted[order], table[order, 4] > 0)
+                self._reference_times[address] += self._gap(REFERENCE_INTERVAL, self._random)
+        return _emissions(np.reshape(rows, (-1, 6)), np.reshape(positions, (-1, 3)), unplanned)
+
+
+def _emissions(table: Floats, positions: Floats, unplanned: slice) -> Emissions:
+    """Put rows in time order, without those of aircraft that were replaced."""
+    seconds, address, slot, offset, height, is_replaced = table.T
+    is_planned = np.ones(len(table), bool)
+    is_planned[unplanned] = False
+    order = np.argsort(seconds, kind="stable")
+    number = np.argsort(np.lexsort((seconds, ~is_planned)))
+    order = order[is_replaced[order] == 0]
+    return Emissions(
+        seconds[order],
+        address[order].astype(np.int64),
+        slot[order].astype(np.int64),
+        (positions + np.outer(offset + height, (0, 0, 1)))[order],
+        height[order] > 0,
+        number[order],
+        int(is_planned.sum()),
+    )
