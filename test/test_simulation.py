@@ -7,6 +7,7 @@ from helpers import AIRPORT, SECOND, ring, room, simulated
 from mlat_ros import InputError, SimulatorSettings, simulate
 from mlat_ros.evaluation.errors import by_address
 from mlat_ros.simulation.flights import Mission
+from mlat_ros.simulation.missions import Planner
 from mlat_ros.simulation.separation import CLEARANCE, TICK, Path, Schedule
 from mlat_ros.simulation.settings import FAULT_SIZES
 from mlat_ros.simulation.simulator import START_NS
@@ -91,12 +92,21 @@ def test_an_aircraft_that_gives_way_changes_nothing_for_the_others(seed, monkeyp
 
     careful = flights()
     monkeypatch.setattr(Schedule, "first_clear", lambda *_: 0.0)
+    monkeypatch.setattr(Planner, "instead_of", lambda _, mission, *rest: mission)
     careless = flights()
     moved = [
         key for key, own in careless.items() if key not in careful or own[0] != careful[key][0]
     ]
     assert 0 < len(moved) < len(careless) - 10
     assert all(own == careful[key] for key, own in careless.items() if key not in moved)
+
+
+def test_none_uses_the_stand_of_a_parked_aircraft():
+    paths = surface_paths(simulated(aircraft=16, interval=2, duration=400).truth, 400)[..., :2]
+    is_parked = np.ptp(paths[40:-40], axis=0).max(axis=1) == 0
+    assert is_parked.sum() == SimulatorSettings().parked
+    gaps = np.linalg.norm(paths[:, ~is_parked, None] - paths[40, is_parked], axis=3)
+    assert np.nanmin(gaps) > 20
 
 
 def test_a_full_airport_neither_empties_nor_stands_still():

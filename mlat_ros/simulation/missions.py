@@ -1,7 +1,8 @@
 """What one aircraft does, from its first transmission to its last."""
 
+import copy
 import math
-from itertools import cycle, islice
+from itertools import cycle
 
 import numpy as np
 from numpy.random import Generator
@@ -40,14 +41,10 @@ class Planner:
         graph = TaxiGraph(site.layout) if routable else None
         self._graph = graph if graph and graph.runways and graph.stands else None
         stands, first = self._graph.stands if self._graph else [], int(random.integers(1000))
-        # Those that are moving at the start have the first stands, and the parked keep the next.
-        moving = settings.aircraft * (settings.scenario != "paper")
         turns = range(1, len(stands) + 1)
-        order = [(first + _STAND_STRIDE * turn) % len(stands) for turn in turns]
-        kept = list(islice(cycle(order), moving, moving + settings.parked))
-        free = [stand for stand in order if stand not in kept] or order
-        self._kept_stands = (stands[stand] for stand in kept)
-        self._free_stands = (stands[stand] for stand in cycle(free))
+        self._order = [stands[(first + _STAND_STRIDE * turn) % len(stands)] for turn in turns]
+        self._stands = cycle(self._order)
+        self._kept: list[Floats] = []
 
     @property
     def has_taxiways(self) -> bool:
@@ -73,8 +70,23 @@ class Planner:
         goes_around = number >= 2 and self._aloft.random() < settings.go_around_share
         return (go_around if goes_around else with_approach)(mission)
 
+    def _is_kept(self, place: Floats) -> bool:
+        return any(math.dist(place, own) < _SPACING for own in self._kept)
+
+    def instead_of(self, mission: Mission, number: int, random: Generator) -> Mission:
+        """Return another mission, drawn from `random`, if this one uses a parked one's stand."""
+        if not any(map(self._is_kept, mission.trajectory.points[[0, -1]])):
+            return mission
+        if not (free := [stand for stand in self._order if not self._is_kept(stand[0])]):
+            return mission
+        other = copy.copy(self)
+        other._random = other._aloft = random
+        other._stands = cycle([free[random.integers(len(free))]])
+        return other.moving(number)
+
     def parked(self) -> Mission:
-        place = next(self._kept_stands)[0] if self._graph else self._somewhere()
+        place = next(self._stands)[0] if self._graph else self._somewhere()
+        self._kept.append(place)
         return Mission(Trajectory.still(place, 1e7), 0.0)
 
     def on_runway(self, interval: float) -> Mission:
@@ -103,7 +115,7 @@ class Planner:
         return points[self._random.integers(len(points))], self._random.uniform(5, 20)
 
     def _depart(self, graph: TaxiGraph, runway: Runway) -> Mission:
-        stand, node = next(self._free_stands)
+        stand, node = next(self._stands)
         route = np.vstack([stand, graph.route(node, int(runway.junctions[0]))])
         entry = route[-1]
         ends = sorted((runway.start, runway.end), key=lambda end: np.linalg.norm(end - entry))
@@ -118,7 +130,7 @@ class Planner:
         return Mission(drive(legs, _SPACING, holds, (0.0, _LIFT_OFF_SPEED)))
 
     def _arrive(self, graph: TaxiGraph, runway: Runway) -> Mission:
-        stand, node = next(self._free_stands)
+        stand, node = next(self._stands)
         far_enough = int(np.searchsorted(runway.distances, self._random.uniform(1200, 1900)))
         junction = int(runway.junctions[min(far_enough, len(runway.junctions) - 1)])
         route = np.vstack([graph.route(node, junction)[::-1], stand])

@@ -89,11 +89,15 @@ class Traffic:
         self._paper = settings.scenario == "paper"
         self._planner, self._created = Planner(site, settings, random), 0
         self._giving_way: list[Aircraft] = []
-        self._booked: list[Aircraft] = []
-        self._slots = [self._new(slot, 0.0, under_way=True) for slot in range(settings.aircraft)]
-        for slot in range(settings.aircraft, settings.aircraft + settings.parked):
-            self._slots.append(self._named(slot, self._planner.parked(), 0.0, random.uniform(0, 5)))
-            on_planned(self._slots[-1])
+        self._booked: dict[int, float] = {}  # When each address leaves.
+        first = [self._plan(slot, 0.0, under_way=True) for slot in range(settings.aircraft)]
+        parked = [
+            self._named(slot, self._planner.parked(), 0.0, random.uniform(0, 5))
+            for slot in range(settings.aircraft, settings.aircraft + settings.parked)
+        ]
+        self._slots = [planned for planned, _ in first] + parked
+        for aircraft in [self._keep_clear(*own, under_way=True) for own in first] + parked:
+            on_planned(aircraft)
         self._reference_times = dict.fromkeys(site.reference_transponders, 0.0)
 
     def _named(self, slot: int, mission: Mission, started: float, first_time: float) -> Aircraft:
@@ -106,64 +110,54 @@ class Traffic:
         appears = max(started, 0.0)
         return Aircraft(address, mission, started, first_time, offset, appears, slot, self._random)
 
-    def _new(self, slot: int, now: float, under_way: bool = False) -> Aircraft:
+    def _plan(self, slot: int, now: float, under_way: bool = False) -> tuple[Aircraft, int]:
+        """Return an aircraft that heeds no other, and its number."""
+        number = self._created
         if self._paper:
-            aircraft = self._named(slot, self._planner.on_runway(self._settings.interval), now, now)
-            self._on_planned(aircraft)
-            return aircraft
-        mission, behind = self._planner.moving(self._created), 0.0
-        delays = np.arange(0.0, max(PATIENCE, mission.trajectory.duration), TICK)
+            mission = self._planner.on_runway(self._settings.interval)
+            return self._named(slot, mission, now, now), number
+        mission = self._planner.moving(number)
+        started = now - _behind(mission, number) * under_way
+        first_time = now + self._random.uniform(0, self._settings.interval)
+        return self._named(slot, mission, started, first_time), number
+
+    def _keep_clear(self, planned: Aircraft, number: int, under_way: bool = False) -> Aircraft:
+        """Return the aircraft as it goes: at a free stand, after the first delay that will do."""
+        if self._paper or not self._planner.has_taxiways or planned.slot >= _MOST_KEPT_CLEAR:
+            return planned
+        random = np.random.default_rng([self._settings.seed, _GIVING_WAY, planned.address])
+        mission, now = self._planner.instead_of(planned.mission, number, random), planned.appears
+        behind, duration = _behind(mission, number) * under_way, mission.trajectory.duration
+        delays, started, appears = np.arange(0.0, max(PATIENCE, duration), TICK), now - behind, now
         if under_way:
-            # Spread evenly through their missions, from a departure that is about to take off.
-            progress = (0.93 + 0.1545 * self._created) % 1 * 0.95
-            lands, lifts = mission.on_ground if mission.on_ground[1] > 0 else (0.0, math.inf)
-            end = min(mission.trajectory.duration, mission.parked_from, lifts)
-            behind = lands + progress * (end - lands)
-            if lands and progress < _ON_FINAL:
-                behind = lands * (1 + progress / _ON_FINAL) / 2
             # It must be there from the start, so it is moved along its way, as little as will do.
             delays = np.outer(delays, (1, -1)).ravel()[1:]
-            delays = delays[(delays <= behind) & (behind - delays < end)]
-        first_time = now + self._random.uniform(0, self._settings.interval)
-        planned = self._named(slot, mission, now - behind, first_time)
-        self._on_planned(self._keep_clear(planned, delays))
-        return planned
-
-    def _keep_clear(self, planned: Aircraft, delays: Floats) -> Aircraft:
-        """Return the aircraft as it goes, after the first delay that will do."""
-        if not self._planner.has_taxiways or planned.slot >= _MOST_KEPT_CLEAR:
+            delays = delays[(delays <= behind) & (behind - delays < _taxi_end(mission))]
+        path = Path.of(mission, started, started, started + duration)
+        # With none, the airport is full, and nobody keeps clear of this one either.
+        if (delay := self._schedule.first_clear(path, delays)) is not None:
+            started += delay
+            appears = max(started, now)
+            if appears > now and not mission.trajectory.speeds[0]:
+                # It waits at its stand, from when the last of the others has left or passed that.
+                waiting = Path.of(mission, started, now, started)
+                appears = max(self._schedule.clear_from(waiting), now)
+            path = Path.of(mission, started, appears, started + duration)
+            self._schedule.book(planned.address, path)
+            self._booked[planned.address] = started + duration
+        if mission is planned.mission and not delay:
             return planned
-        path = Path.of(planned.mission, planned.started, planned.started, planned.leaves)
-        if (delay := self._schedule.first_clear(path, delays)) is None:
-            return planned  # The airport is full. Nobody keeps clear of this one either.
-        own = self._delayed(planned, delay) if delay else planned
-        self._schedule.book(own.address, Path.of(own.mission, own.started, own.appears, own.leaves))
-        self._booked.append(own)
-        return own
-
-    def _delayed(self, planned: Aircraft, delay: float) -> Aircraft:
-        mission, now, started = planned.mission, planned.appears, planned.started + delay
-        appears = max(started, now)
-        if appears > now and not mission.trajectory.speeds[0]:
-            # It waits at its stand, from when the last of the others has left or passed that.
-            appears = max(self._schedule.clear_from(Path.of(mission, started, now, started)), now)
-        own = replace(
-            planned,
-            started=started,
-            appears=appears,
-            next_time=planned.next_time + appears - now,
-            random=np.random.default_rng([self._settings.seed, _GIVING_WAY, planned.address]),
-        )
+        own = replace(planned, mission=mission, started=started, appears=appears, random=random)
+        own.next_time += appears - now
         planned.is_replaced = True
         self._giving_way.append(own)
         return own
 
     def _forget(self, seconds: float) -> None:
         """Drop the aircraft that have left, and their bookings."""
-        for aircraft in self._booked:
-            if aircraft.leaves < seconds:
-                self._schedule.cancel(aircraft.address)
-        self._booked = [own for own in self._booked if own.leaves >= seconds]
+        for address in [own for own, leaves in self._booked.items() if leaves < seconds]:
+            self._schedule.cancel(address)
+            del self._booked[address]
         self._giving_way = [own for own in self._giving_way if own.leaves >= seconds]
 
     def _gap(self, interval: float, random: Generator) -> float:
@@ -198,7 +192,8 @@ class Traffic:
         for slot in range(len(self._slots)):
             while (aircraft := self._slots[slot]).next_time < seconds - 1e-7:
                 if not transmits(aircraft):
-                    self._slots[slot] = self._new(slot, aircraft.next_time)
+                    self._slots[slot], number = self._plan(slot, aircraft.next_time)
+                    self._on_planned(self._keep_clear(self._slots[slot], number))
         first = len(rows)
         for aircraft in self._giving_way:
             transmits(aircraft)
@@ -211,6 +206,21 @@ class Traffic:
                 positions.append(position)
                 self._reference_times[address] += self._gap(REFERENCE_INTERVAL, self._random)
         return _emissions(np.reshape(rows, (-1, 6)), np.reshape(positions, (-1, 3)), unplanned)
+
+
+def _taxi_end(mission: Mission) -> float:
+    """Return the seconds into a mission at which it parks, lifts off or ends."""
+    lifts = mission.on_ground[1] if mission.on_ground[1] > 0 else math.inf
+    return min(mission.trajectory.duration, mission.parked_from, lifts)
+
+
+def _behind(mission: Mission, number: int) -> float:
+    """Spread the first aircraft evenly through their missions, from one about to take off."""
+    progress = (0.93 + 0.1545 * number) % 1 * 0.95
+    lands = mission.on_ground[0] if mission.on_ground[1] > 0 else 0.0
+    if lands and progress < _ON_FINAL:
+        return lands * (1 + progress / _ON_FINAL) / 2
+    return lands + progress * (_taxi_end(mission) - lands)
 
 
 def _emissions(table: Floats, positions: Floats, unplanned: slice) -> Emissions:
