@@ -293,6 +293,50 @@ def test_the_sizes_of_batches_change_nothing():
     assert (np.diff(whole["time_ns"]) >= 0).all()
 
 
+@pytest.mark.parametrize(("sensor", "count", "half"), [(LIDAR, 5, 100), (RADAR, 100, 1000)])
+def test_false_alarms_start_no_track_and_carry_none(sensor, count, half):
+    rows = np.repeat(seen(STILL, 0, 40, sensor), count)
+    rows["position"][:, :2] = np.random.default_rng(0).uniform(-half, half, (len(rows), 2))
+    reports = fused([rows], [heard(line(-80, 4), (0, 15))])
+    assert (tracks(reports), len(during(reports, 16, 40))) == ({(ADDRESS, 1)}, 0)
+
+
+def test_a_track_ends_once_though_its_sensor_lost_it_before_the_stations():
+    plots = seen(MIDDLE, 0, 17, period=4)
+    states = fused([plots], [heard(ANTENNA, (0, 22))], until=60)["state"].tolist()
+    assert states.index(TrackState.ENDED) == len(states) - 1
+
+
+@pytest.mark.parametrize("radar_sees_it", [False, True])
+def test_a_parked_aircraft_that_begins_to_transmit_leaves_a_passing_van_alone(radar_sees_it):
+    van = line(-100 + 75j, 10)
+    plots = [seen(van, 0, 40), seen(STILL, 0, 40 * radar_sees_it, seed=3)]
+    reports = fused(plots, [heard(STILL, (20, 40))])
+    assert tracks(reports) == {FIRST, (ADDRESS, 1)}
+    assert gaps(reports[reports["address"] == ADDRESS], STILL).max() < 5
+
+
+def test_a_false_position_of_a_known_address_feeds_no_other_track():
+    rows = [seen(line(900j), 0, 20), seen(line(900j), 10, 20, GNSS, address=ADDRESS)]
+    reports = fused(rows, [heard(ANTENNA, (0, 20))])
+    assert set(reports["sources"]) == {b"mlat", b"smr"}
+
+
+@pytest.mark.parametrize("columns", [{}, {"address": 77}])
+def test_a_source_at_100_hz_gives_one_track(columns):
+    own = pipeline()
+    reports = fused([seen(ANTENNA, 0, 10, LIDAR, period=0.01, **columns)], own=own)
+    assert (len(tracks(reports)), own.sensors()[LIDAR].problems) == (1, {})
+
+
+@pytest.mark.parametrize(("stating", "detected"), [(0, 5), (5, 0)])
+def test_the_offset_of_a_vehicles_own_position_is_learned(stating, detected):
+    middle = line(95 + 48j)
+    rows = [seen(ANTENNA, stating, 30, GNSS, address=77), seen(middle, detected, 30, LIDAR)]
+    late = during(fused(rows), 10, 30)
+    assert (tracks(late), np.median(gaps(late, ANTENNA)) < 1) == ({(77, FIRST_TRACK_ID)}, True)
+
+
 def test_current_has_every_track_once_and_a_reset_ends_them():
     sent, own = [], pipeline()
     own._send = lambda reports, *_: sent.append(reports)

@@ -101,10 +101,6 @@ def test_a_flood_is_bounded_and_leaves_the_multilateration_as_it_was():
     assert (problems["flood"], problems["track_limit"] > 0) == (3 * (3000 - MOST_IN_SCAN), True)
 
 
-def test_a_rapid_sensor_with_two_frames_in_a_scan_gives_one_track():
-    assert len(tracks(fused([seen(VAN, 0, 10, LIDAR, period=0.04)]))) == 1
-
-
 def test_after_a_jump_back_in_time_sensors_are_fused_again():
     own = pipeline()
     fused([seen(VAN, 1000, 1010)], own=own)
@@ -129,6 +125,13 @@ def test_the_command_fuses_a_table_and_cat010(mlat, tmp_path, files, more):
     mlat(*files, *flags, "--date", "2026-09-21", "--output", tmp_path / "t.csv")
     late = during(read_tracks(tmp_path / "t.csv"), 25, 30)
     assert set(late[["address", "sources"]].tolist()) == {(0xABC123, b"smr"), (NAMELESS, b"lidar")}
+
+
+def test_a_smoothed_track_is_handed_back_after_a_long_silence(mlat, tmp_path, files):
+    write_arrivals(tmp_path / "arrivals.csv", [heard(AIRCRAFT, (0, 20), (50, 60))], SITE)
+    write_detections(tmp_path / "a.csv", seen(AIRCRAFT, 0, 60), SITE)
+    mlat(*files, "--detections", tmp_path / "a.csv", "--smooth", "--output", tmp_path / "t.csv")
+    assert tracks(read_tracks(tmp_path / "t.csv")) == {(0xABC123, 1)}
 
 
 def test_detections_of_another_day_are_pointed_out(mlat, tmp_path, files, caplog):

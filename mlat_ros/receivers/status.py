@@ -58,7 +58,7 @@ class ReceiverStatus:
     def explains(self, fault: Fault) -> bool:
         """To the tracker, a receiver seems silent whenever its frames are of no use.
 
-        One that is misplaced may seem to have any fault, until it is moved.
+        One that was misplaced may have seemed to have any fault.
         """
         return self.is_moved or (fault == Fault.SILENT and bool(self.cause))
 

@@ -1,7 +1,8 @@
 """Scores a scan's detections against the targets, and assigns them. That changes no target."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,17 +11,18 @@ from mlat_ros.base.data import NAMELESS, Floats
 from mlat_ros.calibration.registration import Registration
 from mlat_ros.estimation.assignment import assign, candidates
 from mlat_ros.tracking.fusion.channels import SCAN_NS, Channel, Detection
-from mlat_ros.tracking.fusion.target import Target
+from mlat_ros.tracking.fusion.table import TargetTable
+from mlat_ros.tracking.fusion.target import VEHICLE_OFFSET_SIGMA, Target
 
 GATE = 4.0
 """Sigmas."""
 
-_NEW_DENSITY = 1e-6  # Of detections that are clutter or new things, for each square metre.
 _TENTATIVE_COST = 2.0  # Log-odds against a target that may not exist,
 _SAME_ID, _OTHER_ID = -3.0, 2.0  # and of the sensor's own track number being as before, or not.
 _SAME_ADDRESS = -30.0  # Enough to win wherever in the gate.
 _LOST = 50.0  # Metres of uncertainty, beyond which a mere plot could be anything's.
-_FASTEST = 30.0  # m/s, of what a rapid sensor sees.
+_AGAIN_SIGMAS, _AGAIN_METRES = 2.5, 3.0  # Between two frames of one thing in one scan.
+_NEIGHBOURS = tuple(itertools.product((-1, 0, 1), repeat=2))
 ALOFT, _HEIGHT_GAP = 150.0, 30.0  # Metres above a plot without a height, and from one with it.
 
 
@@ -35,6 +37,10 @@ class Innovation(NamedTuple):
     @property
     def square(self) -> float:
         return abs(self.error) ** 2 / self.variance
+
+    def log_likelihood_ratio(self, channel: Channel) -> float:
+        """Return that of its being the target's, against its being a false alarm."""
+        return -self.square / 2 - math.log(2 * math.pi * self.variance * channel.clutter.value)
 
 
 class Association(NamedTuple):
@@ -60,14 +66,16 @@ def innovation(
     """Whatever says who it is has an antenna, and states the place of that."""
     body, of_middle = target.body, detection.address == NAMELESS
     expected, variance = body.expected(detection.time_ns, of_middle)
+    if not of_middle and target.sensitivity is None:
+        variance += VEHICLE_OFFSET_SIGMA**2
     bias = registration.error(channel.index, detection.point, body.velocity)
     noise = channel.noise(detection) + _doubt(target, channel, registration)
     return Innovation(detection.point - bias - expected, variance + noise, noise)
 
 
-def _may_be(target: Target, detection: Detection, ground: float) -> bool:
+def _may_be(target: Target, detection: Detection, known: Container[int], ground: float) -> bool:
     if detection.address != NAMELESS:
-        return target.address in (NAMELESS, detection.address)
+        return target.address == (detection.address if detection.address in known else NAMELESS)
     if target.address != NAMELESS:
         variance = target.body.expected(detection.time_ns)[1]
         if not target.confirmed or variance > max(_LOST**2, detection.variance):
@@ -83,9 +91,7 @@ def _is_part(target: Target, detection: Detection, own: Innovation) -> bool:
 
 
 def _cost(target: Target, detection: Detection, channel: Channel, own: Innovation) -> float:
-    """Return the log-likelihood ratio of the detection being new, against its being this one's."""
-    cost = own.square / 2 + math.log(2 * math.pi * own.variance * _NEW_DENSITY)
-    cost += _TENTATIVE_COST * (not target.is_established)
+    cost = _TENTATIVE_COST * (not target.is_established) - own.log_likelihood_ratio(channel)
     if detection.address != NAMELESS and detection.address == target.address:
         return min(cost, 0.0) + _SAME_ADDRESS
     last = target.sightings.get(channel.index)
@@ -94,19 +100,26 @@ def _cost(target: Target, detection: Detection, channel: Channel, own: Innovatio
     return cost
 
 
-def _first_of_each(new: list[Detection]) -> list[Detection]:
-    """Leave out what a later frame of the scan shows again."""
-    if len({own.time_ns for own in new}) < 2:
-        return new
-    points = plane([own.point for own in new])
-    radii = GATE * np.sqrt([own.variance for own in new]) + _FASTEST * SCAN_NS * 1e-9
-    near = candidates(points, points, radii)
-    again = {later for first, later in near if new[first].time_ns < new[later].time_ns}
-    return [own for n, own in enumerate(new) if n not in again or own.address != NAMELESS]
+def _not_seen_again(
+    taken: list[Detection], others: list[Detection], noise: float
+) -> list[Detection]:
+    """A rapid sensor has several frames in a scan. Return the others that repeat no detection."""
+    radius, firsts, new = _AGAIN_SIGMAS * noise**0.5 + _AGAIN_METRES, {}, []
+    for own in taken if others else ():
+        firsts[own.point.real // radius, own.point.imag // radius] = own
+    for own in others:
+        x, y = own.point.real // radius, own.point.imag // radius
+        near = filter(None, (firsts.get((x + i, y + j)) for i, j in _NEIGHBOURS))
+        if own.address != NAMELESS or not any(
+            first.time_ns != own.time_ns and abs(first.point - own.point) < radius for first in near
+        ):
+            firsts.setdefault((x, y), own)
+            new.append(own)
+    return new
 
 
 def associate(
-    targets: Sequence[Target],
+    table: TargetTable,
     scan: Sequence[Detection],
     channel: Channel,
     registration: Registration,
@@ -114,19 +127,20 @@ def associate(
 ) -> Association:
     """`ground` is the z of the airport, or NaN if there is none."""
     time_ns, noise = scan[len(scan) // 2].time_ns, max(map(channel.noise, scan))
-    centres, radii = [], []
+    antenna = GATE * VEHICLE_OFFSET_SIGMA * any(own.address != NAMELESS for own in scan)
+    targets, centres, radii = list(table), [], []
     for target in targets:
         body = target.body
         centre, variance = body.expected(time_ns, of_middle=True)
         centres.append(centre + registration.error(channel.index, centre, body.velocity))
         sigma = (variance + noise + _doubt(target, channel, registration)) ** 0.5
-        radius = max(GATE * sigma + abs(body.offset), target.reach(noise))
+        radius = max(GATE * sigma + abs(body.offset) + antenna, target.reach(noise))
         radii.append(radius + abs(body.velocity) * SCAN_NS * 1e-9)
     points, found, pairs, parts = plane([own.point for own in scan]), {}, [], set()
     for number, index in candidates(points, plane(centres), np.array(radii)):
         target, detection = targets[index], scan[number]
         own = innovation(target, detection, channel, registration)
-        if not _may_be(target, detection, ground):
+        if not _may_be(target, detection, table.by_address, ground):
             continue
         if _is_part(target, detection, own):
             parts.add(number)
@@ -134,10 +148,8 @@ def associate(
             found[number, index] = own
             pairs.append((_cost(target, detection, channel, own), number, index))
     chosen = assign(pairs)
-    taken = {index: scan[number] for number, index in chosen.items()}
-    # A rapid sensor may have two frames in one scan.
-    parts |= {n for n, index in found if index in taken and taken[index].time_ns != scan[n].time_ns}
-    return Association(
-        [(targets[index], scan[n], found[n, index]) for n, index in sorted(chosen.items())],
-        _first_of_each([own for n, own in enumerate(scan) if n not in chosen and n not in parts]),
-    )
+    assigned = [(targets[index], scan[n], found[n, index]) for n, index in sorted(chosen.items())]
+    others = [own for n, own in enumerate(scan) if n not in chosen and n not in parts]
+    if scan[0].time_ns != scan[-1].time_ns:
+        others = _not_seen_again([scan[n] for n in chosen], others, noise)
+    return Association(assigned, others)

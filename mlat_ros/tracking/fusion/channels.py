@@ -9,8 +9,9 @@ from dataclasses import dataclass, field
 from operator import attrgetter
 from typing import NamedTuple
 
-from mlat_ros.base.data import DETECTION, Rows
+from mlat_ros.base.data import DETECTION, NAMELESS, Rows
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
+from mlat_ros.estimation.clutter import ClutterDensity
 from mlat_ros.site.model import Sensor
 from mlat_ros.tracking.loop import LATEST_NS
 
@@ -58,6 +59,7 @@ class Channel:
     """Seconds by which its detections have lately come after their time, at most."""
     scatter: float = 1.0
     """The variance of its detections, as a multiple of what it states."""
+    clutter: ClutterDensity = field(default_factory=ClutterDensity)
     received: int = 0
     identified: int = 0
     """Its detections that belonged to a transponder's track."""
@@ -136,9 +138,14 @@ class ScanQueue:
         return self._ends[0] if self._ends else LATEST_NS + NANOSECONDS
 
     def pop(self) -> Iterator[tuple[Channel, list[Detection]]]:
-        """Yield each sensor's part of the earliest scan."""
+        """Yield each sensor's part of the earliest scan, with only the last of each address."""
         for index, scan in sorted(self._scans.pop(heapq.heappop(self._ends)).items()):
-            yield self.channels[index], sorted(scan, key=attrgetter("time_ns"))
+            scan.sort(key=attrgetter("time_ns"))
+            last = {own.address: own for own in scan}
+            kept = [own for own in scan if own.address == NAMELESS or own is last[own.address]]
+            yield self.channels[index], kept
 
     def clear(self) -> None:
         self._ends, self._scans = [], {}
+        for channel in self.channels:
+            channel.newest_ns = NEVER_NS

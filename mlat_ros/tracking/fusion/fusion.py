@@ -64,6 +64,7 @@ class Fusion:
             if report.time_ns < self._time_ns - self.settings.track_timeout * NANOSECONDS:
                 self._follow_jump_back()
             self._catch_up(int(report.time_ns) - 1)
+            self._drop_stale_link(report)
             kept.append(transponders.take(table, report, self.registration, self._ground))
             preceding.append(len(table.reported))
         self._catch_up(until_ns)
@@ -86,6 +87,14 @@ class Fusion:
             state = TrackState.COASTING if is_unseen else TrackState.CONFIRMED
             carried.append(snapshot(own, time_ns, state)._replace(sources=sources(own, known_ns)))
         return np.concatenate([heard.view(REPORT)[np.array(kept, bool)], as_reports(carried)])
+
+    def _drop_stale_link(self, report: Report) -> None:
+        """Smoothed tracks have no ends, so a new one of the address must stand for that."""
+        target = self._table.by_address.get(int(report.address))
+        if target and target.is_carried and target.transponder not in (0, report.track_id):
+            silence = (report.time_ns - target.heard_ns) / NANOSECONDS
+            if silence > self.settings.track_timeout and report.transmission >= 0:
+                self._table.link(target, 0)
 
     def _follow_jump_back(self) -> None:
         for target in [own for own in self._table if own.is_carried]:
@@ -113,7 +122,7 @@ class Fusion:
         table, updated = self._table, dict[Target, None]()
         for channel, scan in self.queue.pop():
             channel.note_lag(lag_ns)
-            found = associate(list(table), scan, channel, self.registration, self._ground)
+            found = associate(table, scan, channel, self.registration, self._ground)
             if residuals := update_targets(found, channel, self.registration, self.site, now_ns):
                 learn_biases(self.registration, table, channel, residuals, now_ns)
             for target, detection, _ in found.assigned:
@@ -139,6 +148,8 @@ class Fusion:
             point = detection.point - self.registration.error(channel.index, detection.point, 0j)
             target = management.started(detection, point, channel, self.site)
             self._table.enter(target, detection.address)
+            if detection.address != NAMELESS:
+                target.give_vehicle_offset(self.registration, knows_middle=False)
 
     def _manage(self, now_ns: int) -> None:
         table, settings = self._table, self.settings
@@ -149,7 +160,9 @@ class Fusion:
                 if now_ns - target.heard_ns > (settings.track_timeout + _GRACE) * NANOSECONDS:
                     table.remove(target)
             elif (state := management.state_when_unseen(target, now_ns, settings)) is not None:
-                if state == TrackState.ENDED:
+                if state == TrackState.ENDED and target.transponder:
+                    target.is_carried = False
+                elif state == TrackState.ENDED:
                     table.end(target, now_ns)
                 else:
                     table.report(target, now_ns, state)

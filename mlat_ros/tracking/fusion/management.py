@@ -11,6 +11,7 @@ from mlat_ros.tracking.settings import TrackerSettings
 
 _SPEED_SIGMA = 25.0  # m/s, of a thing that has been seen once.
 _ANTENNA_VARIANCE, _UNKNOWN_HEIGHT = 4.0, 1e4  # m².
+_CONFIRMING_SCORE = 12.0
 _CONFIRMING_HITS, _YOUNG = 4, 8  # Detections.
 # To have moved is to be further from where it began than each of these: stated sigmas, lengths of
 # the body, and metres. Real clutter wanders more than it scatters from scan to scan.
@@ -58,6 +59,7 @@ def try_to_confirm(target: Target, detection: Detection, channel: Channel) -> No
     """
     target.moved = (target.moved + 1) * _has_moved(target, detection, channel)
     is_proven = target.moved > (target.detections > _YOUNG) and target.hits >= _CONFIRMING_HITS
+    is_proven = is_proven and target.score > _CONFIRMING_SCORE
     target.confirmed = detection.address != NAMELESS or (is_proven and not target.companion)
 
 

@@ -89,11 +89,21 @@ def _merge(table: TargetTable, junior: Target, senior: Target, now_ns: int) -> N
 
 
 def bodies_at(table: TargetTable, antenna: Body) -> list[Target]:
-    """Return the nameless tracks that a transponder which is first heard may be in."""
+    """Return the nameless things, clutter too, that a transponder which is new may be in."""
     near = []
-    for target in (own for own in table if own.address == NAMELESS and own.confirmed):
+    for target in (own for own in table if own.address == NAMELESS and own.is_established):
         middle, variance = target.body.expected(antenna.time_ns)
         variance += antenna.pp + OFFSET_SIGMA**2 + abs(_LAG * target.body.velocity) ** 2
         if abs(middle - antenna.position) ** 2 < _NEAR**2 * variance:
             near.append(target)
     return near
+
+
+def surely_holds(target: Target, antenna: Body) -> bool:
+    """A van that drives past a new transponder does not, since antennas are on the centre line."""
+    (middle, variance), velocity = target.body.expected(antenna.time_ns), target.body.velocity
+    aside = 0.0
+    if target.body.is_moving:
+        aside = ((antenna.position - middle) / velocity).imag * abs(velocity)
+    is_in_line = aside**2 < _NEAR**2 * (variance + antenna.pp)
+    return is_in_line and antenna.pp < OFFSET_SIGMA**2 and target.is_supported(antenna.time_ns)

@@ -12,11 +12,12 @@ from mlat_ros.estimation.body import Body
 from mlat_ros.tracking.common.track_table import OVERDUE_INTERVALS
 from mlat_ros.tracking.fusion.channels import Channel
 
-OFFSET_SIGMA = 12.0
-"""Metres between an antenna and the middle of its body, before that has been learned."""
+OFFSET_SIGMA, VEHICLE_OFFSET_SIGMA = 12.0, 3.0
+"""Metres from a body's middle to a transponder, and to the place that a vehicle states."""
+PROOF = 7.0
+"""The score beyond which detections are no run of false alarms."""
 
 _LATELY, _SUPPORTING_HITS = 3.5, 2  # Scans, and the hits with no longer gap that carry a track.
-_ESTABLISHING = 5  # Detections.
 _BODY_LENGTHS, _BODY_SIGMAS = 0.6, 2.5  # From its middle, within which its returns may lie.
 _LEAST_SILENCE_NS = 1_500_000_000  # Before sensors stand in for a transponder.
 _UNKNOWN_HEADING = math.pi**2 / 3  # Its variance.
@@ -55,6 +56,10 @@ class Target:
     detected_ns: int = NEVER_NS
     hits: int = 0
     """Its latest detections, as far back as they have no long gap."""
+    score: float = 0.0
+    """The log-likelihood ratio of those, against false alarms. It forgets beyond a limit."""
+    stated_ns: int = NEVER_NS
+    """When it last said where it is."""
     sensitivity: Sensitivity | None = None
     """That of the body's offset to the sensors' biases, once it has an offset."""
     moved: int = 0
@@ -77,7 +82,7 @@ class Target:
     @property
     def is_established(self) -> bool:
         """Tell whether it surely exists, if only as clutter."""
-        return self.confirmed or self.detections >= _ESTABLISHING
+        return self.confirmed or self.score > PROOF
 
     def is_heard(self, now_ns: int) -> bool:
         patience_ns = max(OVERDUE_INTERVALS * self.interval_ns, _LEAST_SILENCE_NS)
@@ -93,7 +98,8 @@ class Target:
 
     def is_supported(self, now_ns: int) -> bool:
         """Tell whether sensors have followed it steadily enough to speak for it."""
-        return self.confirmed and self.hits >= _SUPPORTING_HITS and bool(self.seen_by(now_ns))
+        is_steady = self.hits >= _SUPPORTING_HITS and self.score > PROOF
+        return self.confirmed and is_steady and bool(self.seen_by(now_ns))
 
     def reach(self, variance: float) -> float:
         """A radar may see the nose and the tail of an aircraft as two plots."""
@@ -106,8 +112,15 @@ class Target:
         self.body.offset = complex(self.sensitivity @ registration.state)
         self.body.dd = OFFSET_SIGMA**2
 
+    def give_vehicle_offset(self, registration: Registration, knows_middle: bool) -> None:
+        """The same for a vehicle that states its place. The other of the two is then in doubt."""
+        self.sensitivity, body = registration.sensitivity(0j), self.body
+        body.dd = VEHICLE_OFFSET_SIGMA**2
+        if knows_middle:
+            body.pp, body.pd = body.pp + body.dd, -body.dd
+
     def turn_to(self, heading: float, variance: float) -> None:
-        """Take a heading of the multilateration. The offset is fixed in the body, so it turns."""
+        """Take a heading of the antenna. The offset is fixed in the body, so it turns."""
         if self.heading_variance < _UNKNOWN_HEADING:
             self._turn_offset(heading - self.heading)
         self.heading, self.heading_variance = heading, variance

@@ -6,13 +6,14 @@ gets their estimate. While sensors carry a target, the multilateration's coastin
 """
 
 from mlat_ros.base.data import Report, TrackState
+from mlat_ros.base.values import NEVER_NS
 from mlat_ros.calibration.registration import Registration
 from mlat_ros.estimation.body import Body
 from mlat_ros.tracking.fusion import merging
 from mlat_ros.tracking.fusion.association import ALOFT, GATE
 from mlat_ros.tracking.fusion.reports import replace_estimate, sources
 from mlat_ros.tracking.fusion.table import TargetTable
-from mlat_ros.tracking.fusion.target import OFFSET_SIGMA, Target
+from mlat_ros.tracking.fusion.target import Target
 
 _COARSER = 4.0  # Times the variance. The two share errors, so a small gain would be none.
 _LONGEST_INTERVAL_NS = 5_500_000_000  # That of a parked transponder. More is a silence.
@@ -31,7 +32,7 @@ def _target_for(table: TargetTable, report: Report, ground: float) -> Target:
     near = (
         [] if target or report.position[2] > ground + ALOFT else merging.bodies_at(table, antenna)
     )
-    if len(near) == 1 and antenna.pp < OFFSET_SIGMA**2 and near[0].is_supported(antenna.time_ns):
+    if len(near) == 1 and merging.surely_holds(near[0], antenna):
         target = near[0]
     if not target or target.transponder:
         target = Target(antenna, 0.0, 0.0, False, born_ns=antenna.time_ns)
@@ -51,6 +52,7 @@ def _sensors_know_better(target: Target, heard: Body, is_confirmed: bool) -> boo
 
 def _take_measured(target: Target, report: Report) -> None:
     heard, is_confirmed = _body_of(report), bool(report.state == TrackState.CONFIRMED)
+    is_first = target.heard_ns == NEVER_NS and target.sensitivity is None
     gap_ns, target.heard_ns = heard.time_ns - target.heard_ns, heard.time_ns
     target.interval_ns = gap_ns if gap_ns < _LONGEST_INTERVAL_NS else 0
     target.z = float(report.position[2])
@@ -59,7 +61,7 @@ def _take_measured(target: Target, report: Report) -> None:
     is_supported = target.is_supported(heard.time_ns)
     if is_confirmed or not is_supported:
         target.turn_to(float(report.heading), float(report.heading_variance))
-    if is_supported and _sensors_know_better(target, heard, is_confirmed):
+    if is_supported and not is_first and _sensors_know_better(target, heard, is_confirmed):
         replace_estimate(report, target)
         return
     target.body.follow(heard)

@@ -1,5 +1,6 @@
 """Updates targets with their detections, and from those that are heard, the sensors' biases."""
 
+import cmath
 import math
 from collections.abc import Iterable
 
@@ -8,10 +9,12 @@ from mlat_ros.calibration.registration import Registration, Residual
 from mlat_ros.site.model import TALLEST_ANTENNA, Site
 from mlat_ros.tracking.fusion.association import Association, Innovation
 from mlat_ros.tracking.fusion.channels import Channel, Detection
-from mlat_ros.tracking.fusion.target import Sighting, Target
+from mlat_ros.tracking.fusion.target import PROOF, Sighting, Target
 
 _LENGTH_RATE = 0.1  # The newest detection's share in a target's length.
+_STATING_NS = 3_000_000_000  # For which a vehicle's own positions give its heading.
 _SETTLED_HITS = 2  # Before that, an innovation says more of the prior than of the sensor.
+_MISS_COST, _MOST_MISSES, _TOP_SCORE = 1.5, 4.0, 2 * PROOF  # The first is log-odds.
 _UNSEEN_CLIMB = 100.0  # m² a scan, for a target in the air whose height no sensor measures.
 
 
@@ -25,7 +28,7 @@ def note_height(target: Target, detection: Detection, site: Site) -> None:
 
 def note_sighting(target: Target, detection: Detection, channel: Channel) -> None:
     last = target.sightings.get(channel.index)
-    if last and detection.time_ns > last.time_ns:
+    if last and detection.time_ns > last.time_ns and target.score > PROOF:
         channel.note_gap(detection.time_ns - last.time_ns)
     target.hits = target.hits * bool(target.seen_by(detection.time_ns)) + 1
     target.sightings[channel.index] = Sighting(
@@ -36,6 +39,22 @@ def note_sighting(target: Target, detection: Detection, channel: Channel) -> Non
     target.detected_ns = max(target.detected_ns, detection.time_ns)
     if detection.length:
         target.length += (detection.length - target.length) * (_LENGTH_RATE if target.length else 1)
+
+
+def _score(target: Target, detection: Detection, own: Innovation, channel: Channel) -> None:
+    misses = (detection.time_ns - target.detected_ns) * 1e-9 / channel.period - 1
+    before = max(target.score - _MISS_COST * min(max(misses, 0.0), _MOST_MISSES), 0.0)
+    target.score = min(before + own.log_likelihood_ratio(channel), _TOP_SCORE)
+    if detection.address != NAMELESS:
+        target.score, target.stated_ns = _TOP_SCORE, detection.time_ns
+
+
+def _turn(target: Target, detection: Detection) -> None:
+    body = target.body
+    if detection.address != NAMELESS:
+        target.turn_to(cmath.phase(body.velocity), body.vv / abs(body.velocity) ** 2)
+    elif detection.time_ns - target.stated_ns > _STATING_NS:
+        target.turn_to_velocity()
 
 
 def _update_body(target: Target, detection: Detection, own: Innovation) -> float:
@@ -51,9 +70,12 @@ def update_targets(
     residuals = []
     for target, detection, own in found.assigned:
         body, is_heard = target.body, target.is_heard(now_ns) and not target.is_carried
+        if detection.address != NAMELESS and target.sensitivity is None:
+            target.give_vehicle_offset(registration, knows_middle=True)
         gain = _update_body(target, detection, own)
+        _score(target, detection, own, channel)
         note_sighting(target, detection, channel)
-        if target.hits > _SETTLED_HITS:
+        if target.hits > _SETTLED_HITS and target.score > PROOF:
             channel.note_innovation(own.square)
         channel.identified += bool(target.transponder)
         if is_heard and target.sensitivity is not None:
@@ -64,7 +86,10 @@ def update_targets(
         elif not is_heard:
             note_height(target, detection, site)
             if body.is_moving:
-                target.turn_to_velocity()
+                _turn(target, detection)
+    false = found.unexplained + [own for target, own, _ in found.assigned if target.score < PROOF]
+    noise = channel.sensor.sigma**2
+    channel.clutter.update([own.point for own in false], now_ns, channel.period, noise)
     return residuals
 
 
