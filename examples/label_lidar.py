@@ -54,7 +54,9 @@ class LabelLidar(Node):
             time = Time.from_msg(self.waiting[0].header.stamp)
             try:
                 transform = self.buffer.lookup_transform(*frames, time).transform
-            except tf2_ros.TransformException:
+            except tf2_ros.TransformException as error:
+                if len(self.waiting) == PATIENCE:
+                    self.get_logger().warning(f"dropping scans: {error}", throttle_duration_sec=5)
                 return
             self.publisher.publish(self.labelled(self.waiting.popleft(), transform))
 

@@ -61,7 +61,10 @@ def test_sensors_alone_give_tracks_and_bad_ones_are_named_and_do_no_harm(graph):
     latitude, longitude, _ = AIRPORT.origin.to_geodetic(np.array([50.0, 90.0, 4.0])).tolist()
     began, radar = time.monotonic(), socket.socket(type=socket.SOCK_DGRAM)
 
+    heartbeat = graph.publisher(msg.TdoaArray, "/tdoa", 10)
+
     def sense():
+        heartbeat.publish(msg.TdoaArray())
         mast.publish(poses("airport", (5 * (time.monotonic() - began) - 600, 600, 1)))
         stamped = header(time.time_ns(), "antenna")
         tug.publish(NavSatFix(header=stamped, latitude=latitude, longitude=longitude))

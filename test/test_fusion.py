@@ -103,6 +103,13 @@ def test_one_stray_plot_confirms_no_clutter():
     assert not len(fused([np.delete(rows, 29)]))
 
 
+def test_a_stray_plot_that_leads_to_clutter_confirms_nothing():
+    for seed in range(20):
+        rows = seen(STILL, 0, 12, seed=seed)
+        rows["position"][0, 0] -= 45
+        assert not len(fused([np.delete(rows, 1)])), seed
+
+
 def test_a_thing_that_has_moved_and_stops_keeps_its_track():
     def braking(seconds):
         return 80 * (1 - np.exp(-seconds / 10)) + 0j

@@ -86,9 +86,17 @@ def test_bad_numbers_are_counted_and_change_no_track():
     good, bad, own = seen(VAN, 0, 20), seen(VAN, 0, 20), pipeline()
     bad["position"][:15, 0], bad["time_ns"][15:] = [np.nan, np.inf, 1e300] * 5, 2**63 - 1
     odd = good.copy()
-    odd["sigma"], odd["length"], odd["position"][:, 2] = [-1, np.inf] * 10, -np.inf, np.inf
+    odd["sigma"], odd["length"], odd["position"][:, 2] = [-1, 0] * 10, -np.inf, np.inf
     assert np.array_equal(fused([bad, odd], own=own), fused([good]))
     assert own.sensors()[RADAR].problems == {"malformed": 20}
+
+
+@pytest.mark.parametrize(
+    ("column", "value", "cause"), [("sigma", 3e4, "vague"), ("time_ns", 0, "unstamped")]
+)
+def test_a_diverged_or_unstamped_position_is_named(column, value, cause):
+    (own := pipeline()).detect(seen(VAN, 0, 2, **{column: value}), EPOCH)
+    assert own.sensors()[RADAR].problems == {cause: 2}
 
 
 def test_a_flood_is_bounded_and_leaves_the_multilateration_as_it_was():

@@ -296,6 +296,6 @@ def test_blocked_paths_hide_no_misplaced_receiver(tmp_path):
 def test_calibrate_names_a_wrong_kind_of_clock(mlat, tmp_path, caplog):
     site = as_receivers(SIX, "gps")
     listed = dataclasses.replace(site, station_clocks=site.station_clocks | {"S1": "12mhz"})
-    calibrated(mlat, tmp_path, listed, streams(site, SURVEY_RUN))
+    calibrated(mlat, tmp_path, listed, streams(site, sky(SIX, 20, count=20)))
     warnings = [own.message for own in caplog.records if own.levelname == "WARNING"]
     assert warnings == ["receiver S1: its times look like 'gps', but its 'clock' is '12mhz'"]

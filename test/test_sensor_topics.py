@@ -93,6 +93,15 @@ def test_a_transform_moves_a_position_and_turns_its_covariance():
     assert ros_detections.as_detections(measured, 7)["sigma"] == 2
 
 
+@pytest.mark.parametrize(("tilt", "is_placed"), [(0.0, True), (1.0, False)])
+def test_z_may_be_nan_only_where_it_is_the_height(tilt, is_placed):
+    pose, transform = Pose(), Transform()
+    pose.position.z, transform.rotation.x = np.nan, tilt
+    measured = ros_detections.unpack_poses(PoseArray(poses=[pose]))
+    (row,) = ros_detections.as_detections(measured, 7, transform)
+    assert np.isfinite(row["position"]).tolist() == [is_placed, is_placed, False]
+
+
 def test_what_a_pose_does_not_state_is_unknown():
     measured = ros_detections.unpack_poses(PoseArray(poses=[Pose()]))
     (row,) = ros_detections.as_detections(measured, 7)
@@ -111,9 +120,10 @@ def test_a_box_gives_its_length_its_id_and_its_likeliest_covariance():
         set_xyz(result.pose.pose.position, (7, 8, 9))
     blank.results = box.results
     measured = ros_detections.unpack_boxes(
-        vision.Detection3DArray(detections=[box, blank]), track_number
+        vision.Detection3DArray(detections=[box, blank, vision.Detection3D()]), track_number
     )
-    rows = ros_detections.as_detections(measured, 7)
+    assert np.isnan(measured["position"][2]).all()
+    rows = ros_detections.as_detections(measured[:2], 7)
     assert rows["position"].tolist() == [[1, 2, 3], [7, 8, 9]]
     assert (rows["id"].tolist(), rows["length"][0], rows["sigma"][0]) == ([17, -1], 6, 0.5)
 

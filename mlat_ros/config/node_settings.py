@@ -86,7 +86,7 @@ class FusionSettings(Settings):
     fuse: tuple[str, ...] = setting(
         (),
         "Topics of sensors to fuse, each 'TOPIC [id=NAME] [sigma=M] [latency=S] "
-        "[starts_tracks=false] [address=ADDRESS]'.",
+        "[starts_tracks=false] [address=ADDRESS] [max_rate=N]'.",
     )
     detections_udp: str = setting("", "The host:port at which to listen for CAT010, to fuse it.")
     simulated_sensors: bool = setting(False, "Whether to fuse the simulator's sensors.")

@@ -24,6 +24,7 @@ SIMULATED = (
 )
 
 _USUAL_SIGMA = 1.0  # Metres: the middle of a box from a lidar or a camera, or a plain GNSS fix.
+_USUAL_MAX_RATE = 3000.0  # The multilateration shares its thread with the sensors.
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _OPTIONS: dict[str, Callable[[str], Any]] = {
     "id": str,
@@ -31,6 +32,7 @@ _OPTIONS: dict[str, Callable[[str], Any]] = {
     "sigma": lambda text: convert(text, 0.0, Spec("", "m", (1e-3, 1e4))),
     "latency": lambda text: convert(text, 0.0, Spec("", "s", (0.0, 60.0))),
     "starts_tracks": parse_switch,
+    "max_rate": lambda text: convert(text, 0.0, Spec("", "objects/s", (10.0, 1e6))),
 }
 
 
@@ -43,6 +45,8 @@ class SensorTopic:
     """Whose position it gives, if the user has said."""
     changes: dict[str, Any]
     """To the fields of its `Sensor`."""
+    max_rate: float
+    """Objects a second, and also the most in one burst."""
 
 
 def _options(topic: str, words: Sequence[str]) -> dict[str, Any]:
@@ -83,7 +87,8 @@ def sensor_topics(items: Sequence[str], site: Site) -> list[SensorTopic]:
             raise InputError(f"parameter 'fuse': {quoted(item)}: {error}") from None
         if topic != INPUT:
             address = options.pop("address", found[topic].address if topic in found else None)
-            found[topic] = SensorTopic(topic, name, address, options)
+            rate = options.pop("max_rate", _USUAL_MAX_RATE)
+            found[topic] = SensorTopic(topic, name, address, options, rate)
     return list(found.values())
 
 

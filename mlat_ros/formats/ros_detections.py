@@ -15,6 +15,7 @@ MEASURED = np.dtype(
 """A covariance or a length of 0 is unknown, as in the messages."""
 
 _UNKNOWN = np.zeros((3, 3))
+_UPRIGHT = 0.99  # The cosine of a frame's tilt.
 
 
 def _xyz(point: Any) -> tuple[float, float, float]:
@@ -40,6 +41,8 @@ def unpack_boxes(message: Any, track_number: Callable[[str], int]) -> Rows:
         place, size = _xyz(own.bbox.center.position), _xyz(own.bbox.size)
         if best and not any(place + size):
             place = _xyz(best.pose.pose.position)
+        if not any(place + size):  # It would be a thing that rides on the sensor.
+            place = np.nan, np.nan, np.nan
         covariance = _of_position(best.pose.covariance) if best else _UNKNOWN
         rows.append((place, covariance, max(size[:2]), track_number(own.id)))
     return np.array(rows, MEASURED)
@@ -79,7 +82,9 @@ def as_detections(measured: Rows, time_ns: int, transform: Any = None) -> Rows:
     if transform is not None:
         turn = quat2mat([transform.rotation.w, *_xyz(transform.rotation)])
         has_height = ~np.isnan(position[:, 2:])
-        position = np.where(has_height | (np.arange(3) < 2), position, 0.0) @ turn.T
+        if abs(turn[2, 2]) > _UPRIGHT:  # Otherwise z is no height, and cannot be done without.
+            position = np.where(has_height | (np.arange(3) < 2), position, 0.0)
+        position = position @ turn.T
         position += _xyz(transform.translation)
         position[:, 2:] = np.where(has_height, position[:, 2:], np.nan)
         covariance = turn @ covariance @ turn.T

@@ -219,7 +219,9 @@ class TrackerNode(SiteNode):
         self._collect()
         if self._is_paced:
             return
-        now_ns, silent = self.elapsed_ns(), time.monotonic() - self._feed.heard_at
+        # Sensors' tracks must go on while a driver sends empty arrays.
+        heard_at = self._feed.filled_at if self._sensors else self._feed.heard_at
+        now_ns, silent = self.elapsed_ns(), time.monotonic() - heard_at
         for batch in self._held:
             self._reorder.push(batch, now_ns)
         self._held = []

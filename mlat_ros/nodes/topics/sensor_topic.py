@@ -24,12 +24,9 @@ from mlat_ros.nodes.support.site_node import SiteNode, checked_topic
 from mlat_ros.nodes.topics.tdoa import count_in
 from mlat_ros.nodes.topics.transforms import FrameLookup
 
-MOST_A_SECOND = 3000
-"""Objects of one topic, and also the most in one burst. The multilateration shares their thread."""
-
 PROBLEMS = {
     "no_transform": "messages with no transform to the site's frame at their stamp",
-    "overload": f"messages beyond {MOST_A_SECOND} objects a second",
+    "overload": "messages beyond its max_rate of objects a second",
     "unreadable": "messages that could not be decoded",
     "no_fix": "fixes that are blank, or whose status is NO_FIX",
     "no_origin": "fixes, which need a site with an origin",
@@ -58,7 +55,7 @@ class SensorSubscriber:
     """It takes its type and its reliability from the topic's publishers."""
 
     def __init__(self, node: SiteNode, source: SensorTopic, frames: FrameLookup) -> None:
-        self._node, self._frames = node, frames
+        self._node, self._source, self._frames = node, source, frames
         self.topic: str = node.resolve_topic_name(checked_topic(source.topic, "fuse"))
         self.sensor = [own.id for own in node.site.sensors].index(source.id)
         self._address = named(source.id) if source.address is None else source.address
@@ -72,7 +69,7 @@ class SensorSubscriber:
         self._kind: Any = None
         self._is_reliable = False
         self._waiting: deque[_Waiting] = deque()
-        self._allowance, self._allowed_at = float(MOST_A_SECOND), time.monotonic()
+        self._allowance, self._allowed_at = source.max_rate, time.monotonic()
 
     def discover(self) -> None:
         """Call now and then, since publishers come and go."""
@@ -96,12 +93,14 @@ class SensorSubscriber:
             self._polled = PolledTopic(self._node, self._kind, self.topic, qos, raw=True)
             sensor = self._node.site.sensors[self.sensor].id
             self._node.get_logger().info(f"sensor {sensor}: fusing {name} from {self.topic}")
+            if self._source.address is not None and self._kind not in (Odometry, NavSatFix):
+                self._node.get_logger().warning(f"{self.topic}: an array has no use for address=")
 
     def take(self) -> list[Rows]:
         """Return the `DETECTION` rows of the messages that can now be put in the site's frame."""
         now = time.monotonic()
-        earned, self._allowed_at = (now - self._allowed_at) * MOST_A_SECOND, now
-        self._allowance = min(self._allowance + earned, MOST_A_SECOND)
+        earned, self._allowed_at = (now - self._allowed_at) * self._source.max_rate, now
+        self._allowance = min(self._allowance + earned, self._source.max_rate)
         for data in self._polled.take() if self._polled else ():
             self.heard_at = now
             try:

@@ -33,7 +33,8 @@ class TdoaSubscriber:
         self.max_lag = 1.0
         self.problems: Counter[str] = Counter()
         self.received = 0
-        self.heard_at = time.monotonic()
+        self.heard_at = self.filled_at = time.monotonic()
+        """When the last message came, and the last that was not empty."""
         self.queued_at = 0.0
         """The wall time at which the last message taken had arrived."""
         self.offset_ns = 0
@@ -77,6 +78,7 @@ class TdoaSubscriber:
             else:
                 self._messages += deserialize_message(data, TdoaArray).transmissions
             self.received += count
+            self.filled_at = self.heard_at if count else self.filled_at
         except (struct.error, RuntimeError, ValueError, SystemError):
             self.problems["malformed"] += 1
 

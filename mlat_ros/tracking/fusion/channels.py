@@ -21,6 +21,8 @@ MOST_IN_SCAN = 2000
 
 PROBLEMS = {
     "malformed": "detections whose position or time is not a usable number",
+    "vague": "detections whose own sigma is 10 km or more",
+    "unstamped": "detections whose stamp is 0",
     "late": "detections that came later than its latency allows; raise that, or check its clock",
     "future": "detections stamped in the future; check its clock",
     "flood": f"detections beyond {MOST_IN_SCAN} in a tenth of a second",
@@ -84,12 +86,17 @@ class Channel:
     def note_lag(self, lag_ns: int) -> None:
         self.lag = max(lag_ns * 1e-9, self.lag * _LAG_FADING)
 
-    def problem_with(self, time_ns: int, x: float, y: float, now_ns: int | None) -> str:
+    def problem_with(self, time_ns: int, point: complex, sigma: float, now_ns: int | None) -> str:
         """Return a key of `PROBLEMS`, or nothing."""
-        if not (abs(x) < _FURTHEST and abs(y) < _FURTHEST and NEVER_NS < time_ns < LATEST_NS):
+        is_near = abs(point.real) < _FURTHEST and abs(point.imag) < _FURTHEST
+        if not (is_near and NEVER_NS < time_ns < LATEST_NS):
             return "malformed"
+        if sigma >= _WIDEST:
+            return "vague"
         if now_ns is None:
             return ""
+        if not time_ns and now_ns > _MOST_AHEAD_NS:
+            return "unstamped"
         if time_ns > now_ns + _MOST_AHEAD_NS:
             return "future"
         return "late" if time_ns < now_ns - self.sensor.latency * NANOSECONDS else ""
@@ -112,17 +119,17 @@ class ScanQueue:
         if not all(0 <= index < len(self.channels) for index in set(columns[1])):
             raise ValueError("a detection's sensor is not an index into the site's sensors")
         for time_ns, index, (x, y, z), sigma, length, *names in zip(*columns, strict=True):
-            channel = self.channels[index]
+            channel: Channel = self.channels[index]
             channel.received += 1
-            if problem := channel.problem_with(time_ns, x, y, now_ns):
+            if problem := channel.problem_with(time_ns, point := complex(x, y), sigma, now_ns):
                 channel.problems[problem] += 1
             elif len(scan := self._scan_at(time_ns, index)) == MOST_IN_SCAN:
                 channel.problems["flood"] += 1
             else:
-                sigma = max(sigma if 0 < sigma < _WIDEST else channel.sensor.sigma, _LEAST_SIGMA)
+                sigma = max(sigma if sigma > 0 else channel.sensor.sigma, _LEAST_SIGMA)
                 z = z if abs(z) < _FURTHEST else math.nan
                 length = length if 0 < length < _WIDEST else 0.0
-                scan.append(Detection(time_ns, complex(x, y), z, sigma**2, length, *names))
+                scan.append(Detection(time_ns, point, z, sigma**2, length, *names))
                 channel.newest_ns = max(channel.newest_ns, time_ns)
 
     def _scan_at(self, time_ns: int, sensor: int) -> list[Detection]:

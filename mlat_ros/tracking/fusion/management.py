@@ -16,7 +16,9 @@ _CONFIRMING_HITS, _YOUNG = 4, 8  # Detections.
 # To have moved is to be further from where it began than each of these: stated sigmas, lengths of
 # the body, and metres. Real clutter wanders more than it scatters from scan to scan.
 _MOVED_SIGMAS, _MOVED_LENGTHS, _LEAST_MOVE = 2.0, 0.5, 1.5
-_FROM_MEAN = 3.5  # And the true sigmas from its mean place, which noise alone all but never gives.
+# It must also be these true sigmas from its mean place, and from its second detection, since the
+# first may be a stray plot that has led to a piece of clutter.
+_FROM_MEAN = 3.5
 _MISSED_SCANS = 2.5  # After which a target coasts, or ends if it was never confirmed.
 _LEAVING_SCANS, _LEAVING_SECONDS = 10.5, 1.5  # After which a moving, nameless one has gone.
 
@@ -48,7 +50,8 @@ def start_again(target: Target, detection: Detection, channel: Channel, site: Si
 def _has_moved(target: Target, detection: Detection, channel: Channel) -> bool:
     sigma, place = detection.variance**0.5, target.body.position
     needed = max(_MOVED_SIGMAS * sigma, _MOVED_LENGTHS * target.length, _LEAST_MOVE)
-    is_clear = abs(place - target.mean) > _FROM_MEAN * sigma * channel.scatter**0.5
+    gaps = abs(place - target.mean), abs(detection.point - target.second)
+    is_clear = min(gaps) > _FROM_MEAN * sigma * channel.scatter**0.5
     return is_clear and abs(place - target.origin) > needed
 
 

@@ -48,6 +48,8 @@ class Target:
     # What sensors have seen of it.
     sightings: dict[int, Sighting] = field(default_factory=dict)
     origin: complex = 0j
+    second: complex = 0j
+    """These are its first two detections."""
     mean: complex = 0j
     """Of all its detections,"""
     detections: int = 0

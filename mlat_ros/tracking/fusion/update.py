@@ -35,6 +35,8 @@ def note_sighting(target: Target, detection: Detection, channel: Channel) -> Non
         channel, detection.time_ns, detection.id, channel.noise(detection)
     )
     target.detections += 1
+    if target.detections == 2:
+        target.second = detection.point
     target.mean += (target.body.position - target.mean) / target.detections
     target.detected_ns = max(target.detected_ns, detection.time_ns)
     if detection.length:
