@@ -62,6 +62,8 @@
     # Transponders that fall silent, each 'ADDRESS START [END]' in seconds. Addresses count up from
     # 3C0001.
     # outages: ["3C0003 20 50"]
+    # Whether taxiing aircraft wait for a clear way.
+    keep_clear: true
     # Whether to add a surface radar, a tug with a lidar, and vans with no transponder.
     sensors: false
     # With sensors, the number of vans. The first crosses a runway.

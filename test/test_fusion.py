@@ -158,6 +158,22 @@ def test_a_van_that_has_stopped_at_a_transponder_is_its_body_only_if_that_is_new
     assert len(tracks(late[late["address"] == NAMELESS])) == 1 + len(nameless)
 
 
+@pytest.mark.parametrize(("gap", "is_named"), [(30, False), (60, True)])
+def test_a_vehicle_that_is_missed_takes_no_track_from_its_convoy(gap, is_named):
+    ahead, length = line(100 + gap + 50j, 8), 38 if is_named else 5
+    plots = np.delete(seen(line(velocity=8), 0, 60, length=length), range(40, 43))
+    batches = [heard(line(velocity=8), (0, 20))] * is_named
+    reports = fused([plots, seen(ahead, 1, 60, seed=1, length=5)], batches)
+    assert len(tracks(reports)) == len(tracks(during(reports, 50, 60))) == 2
+
+
+def test_a_bias_that_is_not_proven_moves_no_nameless_track():
+    van, own = line(2000 + 900j), pipeline()
+    plots = seen(MIDDLE, 0, 60, noise=0.1), seen(van, 0, 60, noise=0.1, seed=1)
+    reports = during(fused(plots, [heard(ANTENNA, (0, 60))], own=own), 30, 60)
+    assert np.median(gaps(reports[reports["address"] == NAMELESS], van)) < 0.6
+
+
 def test_a_stray_plot_does_not_steal_a_tracks_next_one():
     rows, stray = seen(ANTENNA, 0, 30, noise=0), seen(line(100 + 75j), 19, 20, noise=0)
     rows["position"][20, 1] += 14

@@ -73,7 +73,7 @@ def test_registration_finds_a_bias_within_its_own_uncertainty(seed):
     for second in range(200):
         point, velocity, noise = random.normal(0, (1000, 10, 2), (2, 3)).T @ (1, 1j)
         error = 4 - 3j - 0.2 * velocity + 0.002j * (point - place) + noise
-        error -= found.error(1, point, velocity)
+        error -= found.error(1, point, velocity, only_proven=False)
         found.update(second * 10**9, 5.0, [Residual(found.jacobian(1, point, velocity), error, 4)])
     assert np.abs(np.subtract(found.biases[1], (4, -3, -0.2, 0.002)) / (1, 1, 0.06, 6e-4)).max() < 1
     assert not any(found.biases[0])

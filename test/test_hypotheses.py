@@ -488,10 +488,20 @@ def test_distant_aircraft_with_no_altitude_and_two_late_paths_are_mostly_found()
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_demo_loses_no_aircraft(seed):
-    run = simulate(AIRPORT, SimulatorSettings(seed=seed))
+    run = simulate(AIRPORT, SimulatorSettings(seed=seed, keep_clear=False))
     metrics = evaluate(track(AIRPORT, run.transmissions), run.truth, AIRPORT).metrics
     assert metrics["in_the_air"]["rmse"] < 100
     assert metrics["on_ground"]["rmse"] < 5
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_aircraft_that_give_way_are_confirmed_in_their_places(seed):
+    """A parked aircraft with three direct paths may long stay tentative and far off."""
+    run = simulate(AIRPORT, SimulatorSettings(seed=seed))
+    reports = track(AIRPORT, run.transmissions)
+    metrics = evaluate(confirmed(reports), run.truth, AIRPORT).metrics
+    assert len(confirmed(reports)) > 0.8 * len(reports)
+    assert (metrics["in_the_air"]["rmse"] < 100, metrics["on_ground"]["rmse"] < 2.5) == (True, True)
 
 
 def test_the_stations_overrule_a_transponder_that_says_ground_overhead():

@@ -22,6 +22,7 @@ Sensitivity = NDArray[np.complex128]
 _LEAST_SHIFT, _SPEED, _LEADS, _AZIMUTH = 1.0, 15.0, (0.05, 0.3), 0.003  # m, m/s, s and radians.
 _USUAL_OFFSET = 10.0  # Metres: the sigma of what all bodies' offsets along their headings share.
 _FADING = 1e-9 / 36_000  # The share of the prior's variance that returns, a nanosecond: 10 hours.
+_PROVEN = 2.0  # Sigmas.
 _LASTING = 5.0  # Seconds for which errors repeat, so that a rapid sensor learns no faster.
 
 
@@ -62,15 +63,20 @@ class Registration:
     def _remember(self) -> None:
         """Keep plain numbers, since they are read for every pair of a detection and a track."""
         self.biases = list(map(Bias._make, self.state[:-1].reshape(-1, _SIZE).tolist()))
+        is_proven = self.state**2 > _PROVEN**2 * self._covariance.diagonal()
+        self.proven = list(
+            map(Bias._make, (self.state * is_proven)[:-1].reshape(-1, _SIZE).tolist())
+        )
+        """The same, but with 0 for what may well be 0."""
         self._variances = self._covariance.diagonal()[:-1].reshape(-1, _SIZE).tolist()
 
     def _arm(self, sensor: int, point: complex) -> complex:
         place = self._places[sensor]
         return 0j if place is None else 1j * (point - place)
 
-    def error(self, sensor: int, point: complex, velocity: complex) -> complex:
-        """Return J b."""
-        east, north, lead, azimuth = self.biases[sensor]
+    def error(self, sensor: int, point: complex, velocity: complex, only_proven: bool) -> complex:
+        """Return J b. A body with an offset needs all of b, since their errors cancel."""
+        east, north, lead, azimuth = (self.proven if only_proven else self.biases)[sensor]
         return complex(east, north) + lead * velocity + azimuth * self._arm(sensor, point)
 
     def variance(self, sensor: int, point: complex, velocity: complex) -> float:

@@ -23,7 +23,6 @@ from mlat_ros.pipeline import Pipeline
 from mlat_ros.receivers.status import ReceiverStatus, log_skipped, receiver_statuses
 from mlat_ros.storage.output import check_outputs, replacing
 from mlat_ros.tables.reader import expanded
-from mlat_ros.tracking.fusion.status import SensorStatus
 from mlat_ros.tracking.passes import FirstPass
 from mlat_ros.tracking.settings import TrackerSettings
 from mlat_ros.tracking.tracker import Tracker
@@ -44,15 +43,6 @@ def _log_totals(totals: RunTotals, health: HealthLog, receivers: list[ReceiverSt
         len(totals.site.station_ids),
         len(faulty),
     )
-
-
-def _log_fusion(sensors: list[SensorStatus], started: int, totals: RunTotals) -> None:
-    _log.info("tracks that sensors started: %d", started)
-    if totals.targets and not any(own.identified for own in sensors):
-        _log.warning(
-            "warning: no detection was of a transponder's track; "
-            "check that their times, and any --date, and their frame are the recording's"
-        )
 
 
 def _log_diagnosis(totals: RunTotals, recording: Recording, has_site: bool) -> None:
@@ -119,7 +109,7 @@ def track(options: Namespace) -> None:
         log_skipped(recording.correlator, receivers)
     pipeline.log_problems(receivers)
     if pipeline.fusion:
-        _log_fusion(pipeline.sensors(), pipeline.fusion.tracks_started, totals)
+        _log.info("tracks that sensors started: %d", pipeline.fusion.tracks_started)
     _log_totals(totals, pipeline.health, receivers)
     if totals.went_wrong:
         _log_diagnosis(totals, recording, has_site)

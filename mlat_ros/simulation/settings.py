@@ -142,6 +142,7 @@ class SimulatorSettings(Settings):
         "Transponders that fall silent, each 'ADDRESS START [END]' in seconds. Addresses count "
         "up from 3C0001.",
     )
+    keep_clear: bool = setting(True, "Whether taxiing aircraft wait for a clear way.")
     sensors: bool = setting(
         False, "Whether to add a surface radar, a tug with a lidar, and vans with no transponder."
     )

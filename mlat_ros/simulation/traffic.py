@@ -123,7 +123,8 @@ class Traffic:
 
     def _keep_clear(self, planned: Aircraft, number: int, under_way: bool = False) -> Aircraft:
         """Return the aircraft as it goes: at a free stand, after the first delay that will do."""
-        if self._paper or not self._planner.has_taxiways or planned.slot >= _MOST_KEPT_CLEAR:
+        gives_way = self._settings.keep_clear and self._planner.has_taxiways and not self._paper
+        if not gives_way or planned.slot >= _MOST_KEPT_CLEAR:
             return planned
         random = np.random.default_rng([self._settings.seed, _GIVING_WAY, planned.address])
         mission, now = self._planner.instead_of(planned.mission, number, random), planned.appears

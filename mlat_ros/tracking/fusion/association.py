@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mlat_ros.base.data import NAMELESS, Floats
+from mlat_ros.base.values import NEVER_NS
 from mlat_ros.calibration.registration import Registration
 from mlat_ros.estimation.assignment import assign, candidates
 from mlat_ros.tracking.fusion.channels import SCAN_NS, Channel, Detection
@@ -53,6 +54,12 @@ def plane(points: Sequence[complex]) -> Floats:
     return np.array(points, complex).view(float).reshape(-1, 2)
 
 
+def _bias(target: Target, point: complex, channel: Channel, registration: Registration) -> complex:
+    return registration.error(
+        channel.index, point, target.body.velocity, target.heard_ns == NEVER_NS
+    )
+
+
 def _doubt(target: Target, channel: Channel, registration: Registration) -> float:
     """Return the variance of the sensor's bias, unless the target's estimate already has it."""
     if channel.index in target.sightings and len(target.sightings) == 1 + (not target.is_carried):
@@ -68,7 +75,7 @@ def innovation(
     expected, variance = body.expected(detection.time_ns, of_middle)
     if not of_middle and target.sensitivity is None:
         variance += VEHICLE_OFFSET_SIGMA**2
-    bias = registration.error(channel.index, detection.point, body.velocity)
+    bias = _bias(target, detection.point, channel, registration)
     noise = channel.noise(detection) + _doubt(target, channel, registration)
     return Innovation(detection.point - bias - expected, variance + noise, noise)
 
@@ -132,7 +139,7 @@ def associate(
     for target in targets:
         body = target.body
         centre, variance = body.expected(time_ns, of_middle=True)
-        centres.append(centre + registration.error(channel.index, centre, body.velocity))
+        centres.append(centre + _bias(target, centre, channel, registration))
         sigma = (variance + noise + _doubt(target, channel, registration)) ** 0.5
         radius = max(GATE * sigma + abs(body.offset) + antenna, target.reach(noise))
         radii.append(radius + abs(body.velocity) * SCAN_NS * 1e-9)

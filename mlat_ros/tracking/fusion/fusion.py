@@ -145,8 +145,8 @@ class Fusion:
         elif channel.sensor.starts_tracks and len(self._table) >= self.settings.max_tracks:
             channel.problems["track_limit"] += 1
         elif channel.sensor.starts_tracks:
-            point = detection.point - self.registration.error(channel.index, detection.point, 0j)
-            target = management.started(detection, point, channel, self.site)
+            bias = self.registration.error(channel.index, detection.point, 0j, only_proven=True)
+            target = management.started(detection, detection.point - bias, channel, self.site)
             self._table.enter(target, detection.address)
             if detection.address != NAMELESS:
                 target.give_vehicle_offset(self.registration, knows_middle=False)

@@ -1,5 +1,7 @@
 """When a target that sensors see starts, is confirmed, coasts and ends."""
 
+import math
+
 from mlat_ros.base.data import NAMELESS, TrackState
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.estimation.body import Body
@@ -12,6 +14,7 @@ from mlat_ros.tracking.settings import TrackerSettings
 _SPEED_SIGMA = 25.0  # m/s, of a thing that has been seen once.
 _ANTENNA_VARIANCE, _UNKNOWN_HEIGHT = 4.0, 1e4  # m².
 _CONFIRMING_SCORE = 12.0
+_APART_NS = 2 * NANOSECONDS  # For which it must not have seemed a part of another.
 _CONFIRMING_HITS, _YOUNG = 4, 8  # Detections.
 # To have moved is to be further from where it began than each of these: stated sigmas, lengths of
 # the body, and metres. Real clutter wanders more than it scatters from scan to scan.
@@ -50,7 +53,7 @@ def start_again(target: Target, detection: Detection, channel: Channel, site: Si
 def _has_moved(target: Target, detection: Detection, channel: Channel) -> bool:
     sigma, place = detection.variance**0.5, target.body.position
     needed = max(_MOVED_SIGMAS * sigma, _MOVED_LENGTHS * target.length, _LEAST_MOVE)
-    gaps = abs(place - target.mean), abs(detection.point - target.second)
+    gaps = abs(place - target.mean), abs(detection.point - target.second) / math.sqrt(2)
     is_clear = min(gaps) > _FROM_MEAN * sigma * channel.scatter**0.5
     return is_clear and abs(place - target.origin) > needed
 
@@ -63,7 +66,8 @@ def try_to_confirm(target: Target, detection: Detection, channel: Channel) -> No
     target.moved = (target.moved + 1) * _has_moved(target, detection, channel)
     is_proven = target.moved > (target.detections > _YOUNG) and target.hits >= _CONFIRMING_HITS
     is_proven = is_proven and target.score > _CONFIRMING_SCORE
-    target.confirmed = detection.address != NAMELESS or (is_proven and not target.companion)
+    is_apart = detection.time_ns - target.accompanied_ns > _APART_NS
+    target.confirmed = detection.address != NAMELESS or (is_proven and is_apart)
 
 
 def state_when_unseen(target: Target, now_ns: int, settings: TrackerSettings) -> TrackState | None:

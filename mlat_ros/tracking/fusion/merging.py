@@ -11,6 +11,7 @@ from mlat_ros.tracking.fusion.target import OFFSET_SIGMA, Target
 
 _SAME_VELOCITY = 2.0  # m/s, beyond the uncertainty.
 _MISSED_SCANS = 1.5  # After which another target may have taken its detections.
+_OVERLAP_NS = 1_500_000_000  # For which a target and its successor may both be seen.
 _STANDING_SECONDS = 3  # For which two that do not move must be together.
 _NEAR = 3.0  # Sigmas between a body's middle and a new transponder,
 _LAG = 0.3  # and seconds of its way that count as one, since a young track's speed is rough.
@@ -20,11 +21,19 @@ def _is_missed(target: Target, now_ns: int) -> bool:
     return not target.seen_by(now_ns, _MISSED_SCANS)
 
 
-def _reach(target: Target, now_ns: int) -> float:
-    """Return how far from its expected middle another target may be the same thing."""
+def _reach(target: Target, now_ns: int, is_successor: bool) -> float:
+    """Return how far from its expected middle another target may be the same thing.
+
+    One that was seen beside it must be within its body. A successor may be wherever it has got to.
+    """
     noise = max((own.variance for own in target.sightings.values()), default=0.0)
     variance = target.body.expected(now_ns, of_middle=True)[1]
-    return target.reach(noise) + GATE * min(variance, OFFSET_SIGMA**2) ** 0.5
+    doubt = GATE * min(variance, OFFSET_SIGMA**2) ** 0.5 if is_successor else _NEAR * noise**0.5
+    return target.reach(noise) + doubt
+
+
+def _succeeds(junior: Target, senior: Target) -> bool:
+    return junior.born_ns > senior.detected_ns - _OVERLAP_NS
 
 
 def _seniority(target: Target) -> tuple[bool, bool, int]:
@@ -44,23 +53,26 @@ def _note_companions(targets: TargetTable, now_ns: int) -> None:
         [own.body.expected(now_ns, of_middle=True)[0] for own in part]
         for part in (juniors, seniors)
     )
-    radii = np.array([_reach(own, now_ns) for own in seniors])
+    radii = np.array([_reach(own, now_ns, True) for own in seniors])
     near = candidates(plane(places), plane(middles), radii)
     found = {}
     for number, index in sorted(near, key=lambda pair: -abs(places[pair[0]] - middles[pair[1]])):
         junior, senior = juniors[number], seniors[index]
         is_alike = _move_alike(junior.body, senior.body) and abs(junior.z - senior.z) < ALOFT
+        gap = abs(places[number] - middles[index])
+        is_alike = is_alike and gap < _reach(senior, now_ns, _succeeds(junior, senior))
         if is_alike and _seniority(senior) > _seniority(junior):
             found[junior] = senior
     for junior in juniors:
         is_same, junior.companion = found.get(junior) is junior.companion, found.get(junior)
         junior.together = (junior.together * is_same + 1) * bool(junior.companion)
+        junior.accompanied_ns = now_ns if junior.companion else junior.accompanied_ns
 
 
 def _are_one(junior: Target, senior: Target) -> bool:
-    """What has driven up to a parked aircraft is not that aircraft, though they stand together."""
+    """Two that have driven in convoy are not, nor is a van that has stopped at an aircraft."""
     if junior.body.is_moving and senior.body.is_moving:
-        return True
+        return not junior.confirmed or _succeeds(junior, senior)
     was_there = junior.track_id in senior.found_among
     return junior.together >= _STANDING_SECONDS and (was_there or not junior.confirmed)
 

@@ -28,6 +28,7 @@ class SensorStatus:
     identified: int
     """Those that belonged to a transponder's track."""
     bias: Bias
+    """What is proven of it."""
     cause: str
     """What is wrong with it, or else empty."""
     problems: Counter[str]
@@ -54,7 +55,7 @@ def sensor_statuses(fusion: "Fusion", now_ns: int | None = None) -> list[SensorS
         SensorStatus(
             own.sensor.id, own.received, own.identified, bias, _cause(own, now_ns), +own.problems
         )
-        for own, bias in zip(fusion.queue.channels, fusion.registration.biases, strict=True)
+        for own, bias in zip(fusion.queue.channels, fusion.registration.proven, strict=True)
     ]
 
 
@@ -66,9 +67,14 @@ def log_sensors(statuses: Sequence[SensorStatus]) -> None:
         bias += f", and {-math.degrees(azimuth):+.2f} degrees in azimuth" * bool(azimuth)
         _log.info(
             "sensor %s: %d detections, of which %d were of a transponder's track%s",
-            *(own.id, own.detections, own.identified, bias * bool(own.identified)),
+            *(own.id, own.detections, own.identified, bias * any(own.bias)),
         )
         for name, count in own.problems.items():
             _log.info("sensor %s: skipped %d %s", own.id, count, PROBLEMS[name])
         if own.cause:
             _log.warning("sensor %s: %s", own.id, own.cause)
+    if any(own.detections for own in statuses) and not any(own.identified for own in statuses):
+        _log.warning(
+            "no detection was of a transponder's track; if aircraft were in view, "
+            "check the detections' clock, date and frame"
+        )

@@ -70,6 +70,7 @@ class Target:
     """A senior target that it moves with, and may be a part of,"""
     together: int = 0
     """and the seconds for which it has done so."""
+    accompanied_ns: int = NEVER_NS
     # What stations have heard of it.
     transponder: int = 0
     """The multilateration's own id of its track, while there is one."""
@@ -85,6 +86,10 @@ class Target:
     def is_established(self) -> bool:
         """Tell whether it surely exists, if only as clutter."""
         return self.confirmed or self.score > PROOF
+
+    @property
+    def has_heading(self) -> bool:
+        return self.heading_variance < _UNKNOWN_HEADING
 
     def is_heard(self, now_ns: int) -> bool:
         patience_ns = max(OVERDUE_INTERVALS * self.interval_ns, _LEAST_SILENCE_NS)
@@ -109,10 +114,9 @@ class Target:
 
     def give_offset(self, registration: Registration) -> None:
         """Begin to tell its antenna from its middle."""
-        is_known = self.heading_variance < _UNKNOWN_HEADING
-        self.sensitivity = registration.sensitivity(cmath.rect(is_known, self.heading))
+        self.sensitivity = registration.sensitivity(cmath.rect(self.has_heading, self.heading))
         self.body.offset = complex(self.sensitivity @ registration.state)
-        self.body.dd = OFFSET_SIGMA**2
+        self.body.dd, self.body.pd, self.body.vd = OFFSET_SIGMA**2, 0.0, 0.0
 
     def give_vehicle_offset(self, registration: Registration, knows_middle: bool) -> None:
         """The same for a vehicle that states its place. The other of the two is then in doubt."""
@@ -123,7 +127,7 @@ class Target:
 
     def turn_to(self, heading: float, variance: float) -> None:
         """Take a heading of the antenna. The offset is fixed in the body, so it turns."""
-        if self.heading_variance < _UNKNOWN_HEADING:
+        if self.has_heading:
             self._turn_offset(heading - self.heading)
         self.heading, self.heading_variance = heading, variance
 

@@ -16,6 +16,7 @@ from mlat_ros.tracking.fusion.table import TargetTable
 from mlat_ros.tracking.fusion.target import Target
 
 _COARSER = 4.0  # Times the variance. The two share errors, so a small gain would be none.
+_SETTLED_DETECTIONS = 30  # Until then, a first heading gives the offset a better prior.
 _LONGEST_INTERVAL_NS = 5_500_000_000  # That of a parked transponder. More is a silence.
 
 
@@ -80,8 +81,10 @@ def take(table: TargetTable, report: Report, registration: Registration, ground:
     target, time_ns = table.by_transponder.get(int(report.track_id)), int(report.time_ns)
     if report.transmission >= 0:
         target = target or _target_for(table, report, ground)
+        is_unsettled = not target.has_heading and target.detections < _SETTLED_DETECTIONS
         _take_measured(target, report)
-        if target.sensitivity is None or not target.sightings:
+        is_unsettled = is_unsettled and target.has_heading
+        if target.sensitivity is None or not target.sightings or is_unsettled:
             target.give_offset(registration)
     if not target:
         return True

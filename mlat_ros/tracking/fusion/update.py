@@ -79,7 +79,7 @@ def update_targets(
         note_sighting(target, detection, channel)
         if target.hits > _SETTLED_HITS and target.score > PROOF:
             channel.note_innovation(own.square)
-        channel.identified += bool(target.transponder)
+        channel.identified += target.transponder > 0 and target.score > PROOF
         if is_heard and target.sensitivity is not None:
             row = registration.jacobian(channel.index, detection.point, body.velocity)
             row += target.sensitivity * (detection.address == NAMELESS)
