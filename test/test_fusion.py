@@ -320,8 +320,33 @@ def test_the_sizes_of_batches_change_nothing():
 def test_false_alarms_start_no_track_and_carry_none(sensor, count, half):
     rows = np.repeat(seen(STILL, 0, 40, sensor), count)
     rows["position"][:, :2] = np.random.default_rng(0).uniform(-half, half, (len(rows), 2))
-    reports = fused([rows], [heard(line(-80, 4), (0, 15))])
-    assert (tracks(reports), len(during(reports, 16, 40))) == ({(ADDRESS, 1)}, 0)
+    van = line(-80 - 60j, 4)
+    reports = fused([rows, seen(van, 0, 40, sensor)], [heard(line(-80, 4), (0, 15))])
+    late = during(reports, 16, 40)
+    assert (tracks(reports), tracks(late)) == ({(ADDRESS, 1), FIRST}, {FIRST})
+    assert gaps(late, van).max() < 5 * SITE.sensors[sensor].sigma
+
+
+@pytest.mark.parametrize(("period", "count", "side"), [(4, 10, 1000), (1, 36, 500), (8, 1, 0)])
+def test_slow_and_dense_scenes_are_tracked(period, count, side):
+    paths = [line(side / 6 * complex(*divmod(n, 6)), 5 + 1j) for n in range(count)]
+    rows = [seen(path, 0, 30 * period, period=period, seed=n) for n, path in enumerate(paths)]
+    assert len(tracks(during(fused(rows), 20 * period, 30 * period))) == count
+
+
+def test_the_claim_of_an_aircraft_that_has_no_track_names_nothing():
+    replies, claims = np.zeros(40, REPLY), seen(ANTENNA, 10, 30, period=0.5)
+    replies["time_ns"], replies["address"] = claims["time_ns"], ADDRESS
+    replies["claimed"] = np.nan_to_num(claims["position"], nan=4)
+    assert tracks(fused([seen(ANTENNA, 0, 30)], (), 0, replies, pipeline(fuse_adsb=True))) == {
+        FIRST
+    }
+
+
+def test_a_vague_detection_keeps_no_other_from_starting_a_track():
+    vague = seen(line(400j, 0), 0, 10, LIDAR, sigma=200)
+    vague["time_ns"] -= 5_000_000
+    assert tracks(fused([vague, seen(ANTENNA, 0, 10, LIDAR)])) == {FIRST}
 
 
 def test_a_track_ends_once_though_its_sensor_lost_it_before_the_stations():

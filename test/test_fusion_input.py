@@ -82,6 +82,13 @@ def test_a_sensor_that_understates_its_noise_is_named_and_allowed_for():
     assert len(tracks(during(reports, 80, 120))) == 1
 
 
+def test_a_sensor_whose_detections_fit_nothing_is_named():
+    fused(
+        [seen(line(500 * n), 0, 100, seed=n, noise=12) for n in range(4)], own=(own := pipeline())
+    )
+    assert "is its sigma too small" in own.sensors()[RADAR].cause
+
+
 def test_bad_numbers_are_counted_and_change_no_track():
     good, bad, own = seen(VAN, 0, 20), seen(VAN, 0, 20), pipeline()
     bad["position"][:15, 0], bad["time_ns"][15:] = [np.nan, np.inf, 1e300] * 5, 2**63 - 1

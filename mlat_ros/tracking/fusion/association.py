@@ -21,6 +21,7 @@ GATE = 4.0
 _TENTATIVE_COST = 2.0  # Log-odds against a target that may not exist,
 _SAME_ID, _OTHER_ID = -3.0, 2.0  # and of the sensor's own track number being as before, or not.
 _SAME_ADDRESS = -30.0  # Enough to win wherever in the gate.
+_LEAST_GAIN = 1e-3  # Too little to win against any other target, and most for the nearest.
 _LOST = 50.0  # Metres of uncertainty, beyond which a mere plot could be anything's.
 _AGAIN_SIGMAS, _AGAIN_METRES = 2.5, 3.0  # Between two frames of one thing in one scan.
 _NEIGHBOURS = tuple(itertools.product((-1, 0, 1), repeat=2))
@@ -82,8 +83,9 @@ def innovation(
 
 def _may_be(target: Target, detection: Detection, known: Container[int], ground: float) -> bool:
     if detection.address != NAMELESS:
-        return target.address == (detection.address if detection.address in known else NAMELESS)
-    if target.address != NAMELESS:
+        if detection.address in known or target.address != NAMELESS:
+            return target.address == detection.address
+    elif target.address != NAMELESS:
         variance = target.body.expected(detection.time_ns)[1]
         if not target.confirmed or variance > max(_LOST**2, detection.variance):
             return False
@@ -101,6 +103,9 @@ def _cost(target: Target, detection: Detection, channel: Channel, own: Innovatio
     cost = _TENTATIVE_COST * (not target.is_established) - own.log_likelihood_ratio(channel)
     if detection.address != NAMELESS and detection.address == target.address:
         return min(cost, 0.0) + _SAME_ADDRESS
+    if target.detections == 1 and not target.is_established:
+        # With no velocity yet, no second detection is likely. The score must judge what follows.
+        cost = min(cost, _LEAST_GAIN * (own.square - GATE**2))
     last = target.sightings.get(channel.index)
     if last and min(last.id, detection.id) >= 0:
         cost += _SAME_ID if last.id == detection.id else _OTHER_ID
@@ -158,5 +163,5 @@ def associate(
     assigned = [(targets[index], scan[n], found[n, index]) for n, index in sorted(chosen.items())]
     others = [own for n, own in enumerate(scan) if n not in chosen and n not in parts]
     if scan[0].time_ns != scan[-1].time_ns:
-        others = _not_seen_again([scan[n] for n in chosen], others, noise)
+        others = _not_seen_again([scan[n] for n in chosen], others, min(map(channel.noise, scan)))
     return Association(assigned, others)

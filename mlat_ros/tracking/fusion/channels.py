@@ -34,6 +34,7 @@ _FURTHEST, _WIDEST, _LEAST_SIGMA = 1e7, 1e4, 0.01  # Metres.
 _MOST_AHEAD_NS = 5 * NANOSECONDS  # Live, the tracker's time may be this far behind the sensors'.
 _FIRST_PERIOD, _PERIOD_RATE = 5.0, 0.1  # Seconds, and the newest gap's share in their mean.
 _LAG_FADING = 0.98  # For each scan.
+_UNFIT_RATE, _MOST_UNFIT_RATE = 0.01, 0.1  # For a detection, and for a scan.
 _SCATTER_RATE, _MOST_SCATTER = 0.01, 100.0
 
 
@@ -62,6 +63,8 @@ class Channel:
     scatter: float = 1.0
     """The variance of its detections, as a multiple of what it states."""
     clutter: ClutterDensity = field(default_factory=ClutterDensity)
+    unfit: float = 0.0
+    """The share of its latest detections that no proven target took."""
     received: int = 0
     identified: int = 0
     """Its detections that belonged to a transponder's track."""
@@ -79,6 +82,13 @@ class Channel:
         """Take one in its sigmas squared, which allow for a scatter above 1 already."""
         seen = square / 2 * max(self.scatter, 1.0)
         self.scatter = min(self.scatter + _SCATTER_RATE * (seen - self.scatter), _MOST_SCATTER)
+
+    def note_false(self, points: list[complex], proven: int, now_ns: int) -> None:
+        """Take a scan's detections that may be false alarms, and the number of the others."""
+        self.clutter.update(points, now_ns, self.period, self.sensor.sigma**2)
+        if count := len(points) + proven:
+            rate = min(_UNFIT_RATE * count, _MOST_UNFIT_RATE)
+            self.unfit += rate * (len(points) / count - self.unfit)
 
     def noise(self, detection: Detection) -> float:
         return detection.variance * max(self.scatter, 1.0)

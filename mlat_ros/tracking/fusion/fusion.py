@@ -122,6 +122,10 @@ class Fusion:
         table, updated = self._table, dict[Target, None]()
         for channel, scan in self.queue.pop():
             channel.note_lag(lag_ns)
+            if channel.sensor is _CLAIMS:  # Only a track can show that a claim is true.
+                scan = [own for own in scan if own.address in table.by_address]
+            if not scan:
+                continue
             found = associate(table, scan, channel, self.registration, self._ground)
             if residuals := update_targets(found, channel, self.registration, self.site, now_ns):
                 learn_biases(self.registration, table, channel, residuals, now_ns)

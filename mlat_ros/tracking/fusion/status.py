@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _STALLED_SCANS = 10.0
 _MANY = 0.3  # Of a sensor's detections: this many with one problem are a fault of the sensor.
+_MOSTLY = 0.9
 _UNDERSTATED = 4.0  # Times its stated variance.
 
 _log = logging.getLogger(__name__)
@@ -43,6 +44,8 @@ def _cause(channel: Channel, now_ns: int | None) -> str:
     silence = 0.0 if now_ns is None else (now_ns - channel.newest_ns) * 1e-9
     if silence > _STALLED_SCANS * channel.period + channel.sensor.latency:
         return f"it has detected nothing for {silence:.0f} s"
+    if channel.unfit > _MOSTLY and channel.sensor.starts_tracks:
+        return "nearly all of its detections seem to be false alarms; is its sigma too small?"
     if channel.scatter > _UNDERSTATED:
         times = math.sqrt(channel.scatter)
         return f"it scatters {times:.0f} times as much as its sigma says, which is allowed for"

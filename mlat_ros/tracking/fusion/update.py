@@ -89,9 +89,9 @@ def update_targets(
             note_height(target, detection, site)
             if body.is_moving:
                 _turn(target, detection)
-    false = found.unexplained + [own for target, own, _ in found.assigned if target.score < PROOF]
-    noise = channel.sensor.sigma**2
-    channel.clutter.update([own.point for own in false], now_ns, channel.period, noise)
+    unproven = [own for target, own, _ in found.assigned if target.score < PROOF]
+    points = [own.point for own in found.unexplained + unproven]
+    channel.note_false(points, len(found.assigned) - len(unproven), now_ns)
     return residuals
 
 
