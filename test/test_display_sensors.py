@@ -9,7 +9,7 @@ from mlat_ros.base.data import DETECTION, NAMELESS
 from mlat_ros.display.canvas import colour
 from mlat_ros.display.picture import LAYERS, layers_of
 from mlat_ros.display.sensors import MOST_DETECTIONS, SENSOR_COLOURS
-from mlat_ros.simulation.sensors import with_sensors
+from mlat_ros.simulation.sensor_list import with_sensors
 
 SITE = with_sensors(AIRPORT)
 CORNERS = 6  # Of the two triangles of a diamond.

@@ -2,6 +2,8 @@
 
 import dataclasses
 import socket
+import subprocess
+import sys
 import threading
 import time
 
@@ -198,3 +200,9 @@ def test_live_tracks_a_radar_though_no_receiver_is_there(mlat, tmp_path):
     finally:
         done.set()
     assert set(read_tracks(tmp_path / "t.csv")["address"]) == {NAMELESS}
+
+
+def test_tracking_without_sensors_loads_none_of_their_solvers():
+    code = "import sys, mlat_ros.cli.track, mlat_ros.cli.live; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert not {"scipy.spatial", "scipy.optimize", "shapely"} & set(loaded)

@@ -13,7 +13,7 @@ from mlat_ros.base.data import NAMELESS
 from mlat_ros.base.names import named
 from mlat_ros.evaluation.errors import by_address
 from mlat_ros.simulation import radar, tug
-from mlat_ros.simulation.sensors import sensor_indices, with_sensors
+from mlat_ros.simulation.sensor_list import sensor_indices, with_sensors
 from mlat_ros.simulation.separation import CLEARANCE
 from mlat_ros.simulation.simulator import START_NS, Simulation, Simulator
 from mlat_ros.simulation.surface import ANTENNA_AHEAD, Bodies, aircraft_length

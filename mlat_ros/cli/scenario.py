@@ -16,7 +16,7 @@ from mlat_ros.files.sites import write_site
 from mlat_ros.files.tracks import write_truth
 from mlat_ros.receivers.captures import file_name
 from mlat_ros.simulation.receivers import SimulatedReceivers, as_receivers
-from mlat_ros.simulation.sensors import with_sensors
+from mlat_ros.simulation.sensor_list import with_sensors
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import START_NS, Simulation, timed_seconds
 from mlat_ros.storage.output import check_outputs, write_file

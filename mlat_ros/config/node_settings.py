@@ -12,7 +12,7 @@ from mlat_ros.config.sensor_topics import SIMULATED, sensor_topics, with_topics
 from mlat_ros.display.settings import VisualizerSettings
 from mlat_ros.export.settings import ExportSettings
 from mlat_ros.receivers.settings import ReceiverSettings
-from mlat_ros.simulation.sensors import with_sensors
+from mlat_ros.simulation.sensor_list import with_sensors
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.site.model import Site
 from mlat_ros.tracking.settings import TrackerSettings

@@ -10,8 +10,7 @@ from mlat_ros.base.errors import InputError, quoted, suggestion
 from mlat_ros.base.settings import Spec, convert, target_of
 from mlat_ros.base.values import parse_switch
 from mlat_ros.files.sites import MAX_SENSORS
-from mlat_ros.simulation.sensors import LIDAR, TUG
-from mlat_ros.simulation.vehicles import TUG_NAME
+from mlat_ros.simulation.sensor_list import LIDAR, TUG, TUG_NAME
 from mlat_ros.site.model import Sensor, Site, check_sensor_id
 
 INPUT, TAKEN_IN = "sensors/input", "sensors/detections"

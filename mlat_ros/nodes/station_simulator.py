@@ -7,7 +7,7 @@ from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.nodes.source import SourceNode
 from mlat_ros.nodes.support.process import run
 from mlat_ros.nodes.topics.simulated_sensors import TugPublisher
-from mlat_ros.simulation.sensors import with_sensors
+from mlat_ros.simulation.sensor_list import with_sensors
 from mlat_ros.simulation.settings import SimulatorSettings
 from mlat_ros.simulation.simulator import START_NS, Simulator
 

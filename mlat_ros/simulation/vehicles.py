@@ -8,11 +8,11 @@ from numpy.random import Generator
 from mlat_ros.base.data import Floats
 from mlat_ros.base.names import named
 from mlat_ros.simulation.flights import Mission
+from mlat_ros.simulation.sensor_list import TUG_NAME
 from mlat_ros.simulation.separation import CLEARANCE, TICK, Path, Schedule
 from mlat_ros.simulation.service_area import ServiceArea
 from mlat_ros.simulation.trajectory import Leg, Trajectory, drive
 
-TUG_NAME = "tug"
 FORESIGHT = 120.0
 """Seconds for which the aircraft must be booked ahead. Every trip ends within them."""
 

@@ -13,7 +13,7 @@ from mlat_ros.nodes.conversions.boxes import vision
 from mlat_ros.nodes.conversions.messages import header, set_xyz
 from mlat_ros.nodes.support.site_node import STREAM, SiteNode
 from mlat_ros.nodes.topics import transforms
-from mlat_ros.simulation.sensors import TUG, sensor_indices, with_sensors
+from mlat_ros.simulation.sensor_list import TUG, sensor_indices, with_sensors
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.simulation.tug import NO_POSES, in_tug_frame
 
