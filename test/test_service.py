@@ -145,6 +145,18 @@ def test_a_pipe_that_is_not_read_holds_nothing_up(monkeypatch):
         assert os.write(writing, piece) == len(piece), "the last message must not wait either"
 
 
+def test_a_stalled_piece_never_goes_to_the_next_file_with_its_descriptor(monkeypatch, tmp_path):
+    monkeypatch.setattr(growing, "PATIENCE", 0)
+    (reading, writing), piece = os.pipe(), bytes(1 << 20)
+    os.set_blocking(writing, False)
+    with open(reading, "rb") as pipe, open(writing, "wb"), open(tmp_path / "next", "wb") as file:
+        with appending(writing, "blocks", Losses()) as write:
+            write(piece)
+            pipe.peek()
+        os.dup2(file.fileno(), writing)
+        assert (len(pipe.read()), (tmp_path / "next").stat().st_size) == (len(piece), 0)
+
+
 @pytest.mark.parametrize("blocks", [True, False])
 def test_a_pipe_that_is_read_gets_everything_in_order(blocks):
     (reading, writing), losses = os.pipe(), Losses()

@@ -209,6 +209,8 @@ def appending(
         if is_stream(path):
             file = io.FileIO(target, "a" if target is path else "w", closefd=target is path)
             is_file = stat.S_ISREG(os.fstat(file.fileno()).st_mode)
+            if not (is_file or file.closefd):  # A stalled thread may outlive the caller's number.
+                file = io.FileIO(os.dup(file.fileno()), "w")
             add = partial(output.add, file) if is_file else (queue := _Queue(output, file)).put
         if header or (add is to_path and not part):
             add(b"")
