@@ -487,8 +487,12 @@ def test_distant_aircraft_with_no_altitude_and_two_late_paths_are_mostly_found()
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_demo_loses_no_aircraft(seed):
-    run = simulate(AIRPORT, SimulatorSettings(seed=seed, keep_clear=False))
+@pytest.mark.parametrize("keep_clear", [True, False])
+def test_the_demo_loses_no_aircraft(request, seed, keep_clear):
+    if keep_clear and seed == 12:
+        reason = "5.65 m: a parked aircraft with few direct paths is long far off while tentative"
+        request.applymarker(pytest.mark.xfail(reason=reason, raises=AssertionError, strict=True))
+    run = simulate(AIRPORT, SimulatorSettings(seed=seed, keep_clear=keep_clear))
     metrics = evaluate(track(AIRPORT, run.transmissions), run.truth, AIRPORT).metrics
     assert metrics["in_the_air"]["rmse"] < 100
     assert metrics["on_ground"]["rmse"] < 5
