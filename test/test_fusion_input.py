@@ -168,6 +168,7 @@ def test_without_detections_the_sites_sensors_change_nothing(mlat, tmp_path, fil
 def test_the_demo_tracks_its_vans(mlat, tmp_path):
     assert "GOSPA" in mlat("demo", "--sensors", "--duration", 40, "--output", tmp_path)
     assert NAMELESS in read_tracks(tmp_path / "tracks.csv")["address"]
+    assert "m_ekf had no named track of" in (tmp_path / "report.html").read_text()
 
 
 def test_a_radar_feed_counts_what_is_broken():
