@@ -130,7 +130,8 @@ class Fusion:
             if residuals := update_targets(found, channel, self.registration, self.site, now_ns):
                 learn_biases(self.registration, table, channel, residuals, now_ns)
             for target, detection, _ in found.assigned:
-                if target.address == NAMELESS and detection.address not in table.by_address:
+                is_named = target.address != detection.address != NAMELESS
+                if is_named and detection.address not in table.by_address:
                     table.enter(target, detection.address)
                 if not (target.confirmed or target.transponder):
                     management.try_to_confirm(target, detection, channel)

@@ -26,9 +26,13 @@ _MISSED_SCANS = 2.5  # After which a target coasts, or ends if it was never conf
 _LEAVING_SCANS, _LEAVING_SECONDS = 10.5, 1.5  # After which a moving, nameless one has gone.
 
 
+def _seen_once(detection: Detection, point: complex, channel: Channel) -> Body:
+    return Body(detection.time_ns, point, 0j, channel.noise(detection), _SPEED_SIGMA**2)
+
+
 def started(detection: Detection, point: complex, channel: Channel, site: Site) -> Target:
     """Return a tentative target at a detection's `point`, which has the sensor's bias removed."""
-    body = Body(detection.time_ns, point, 0j, channel.noise(detection), _SPEED_SIGMA**2)
+    body = _seen_once(detection, point, channel)
     z, variance = site.antenna_height, _ANTENNA_VARIANCE
     if z is None:
         z, variance = float(site.station_positions[:, 2].mean()), _UNKNOWN_HEIGHT
@@ -44,7 +48,7 @@ def start_again(target: Target, detection: Detection, channel: Channel, site: Si
     now_ns = detection.time_ns
     if target.is_heard(now_ns) or target.seen_by(now_ns) or not channel.sensor.starts_tracks:
         return False
-    target.body.follow(started(detection, detection.point, channel, site).body)
+    target.body.follow(_seen_once(detection, detection.point, channel))
     note_height(target, detection, site)
     note_sighting(target, detection, channel)
     return True
