@@ -12,10 +12,11 @@ from test_detections import SITE, random_detections
 from helpers import SECOND
 from mlat_ros.base.data import NAMELESS
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.times import DAY_NS
 from mlat_ros.files.detections import PROBLEMS, read_detections, write_detections
 from mlat_ros.files.sites import read_site
 from mlat_ros.formats import cat010
-from mlat_ros.formats.cat010 import DAY_NS, PLOT, Decoder
+from mlat_ros.formats.cat010 import PLOT, Decoder
 from mlat_ros.formats.cat010_detections import Cat010Reader, cat010_blocks
 from mlat_ros.receivers.captures import parse_date
 

@@ -9,11 +9,11 @@ import pytest
 
 from helpers import SECOND
 from mlat_ros import InputError, TrackState, read_site, read_tracks, read_truth
+from mlat_ros.base.times import DAY_NS
 from mlat_ros.evaluation.errors import match
 from mlat_ros.formats import beast, mode_s, mode_s_encoding
 from mlat_ros.receivers.correlator import MOST_PENDING, Correlator
 from mlat_ros.receivers.status import receiver_statuses
-from mlat_ros.receivers.stream import DAY_NS
 from receiver_helpers import (
     LIAR,
     QUIET,

@@ -3,13 +3,15 @@
 import datetime
 import functools
 import re
+from typing import Any
 
 from mlat_ros.base.errors import quoted
-from mlat_ros.base.values import FORMAT_AS_TEXT, LostDigits, ungrouped
+from mlat_ros.base.values import FORMAT_AS_TEXT, NANOSECONDS, LostDigits, ungrouped
 
 UNITS = {"ns": 0, "us": 3, "ms": 6, "s": 9}
 """Powers of ten, in nanoseconds."""
 LIMIT_NS = 2**62
+DAY_NS = 86_400 * NANOSECONDS
 
 _DECIMAL = re.compile(r"([+-]?)(\d{0,30})(?:[.,](\d{0,40}))?(?:[eE]([+-]?\d\d?))?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(?:([.,])\d{3})(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
@@ -89,3 +91,8 @@ def parse_time(text: str, unit: str = "ns") -> tuple[int, float]:
 def format_time(time_ns: int, separator: str = " ") -> str:
     moment = datetime.datetime(1970, 1, 1) + datetime.timedelta(microseconds=int(time_ns) // 1000)
     return moment.isoformat(separator, "milliseconds")
+
+
+def whole_days(time_ns: Any) -> Any:
+    """Round to the nearest day, which GPS stamps and ASTERIX leave out."""
+    return (time_ns + DAY_NS // 2) // DAY_NS * DAY_NS

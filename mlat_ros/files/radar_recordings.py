@@ -9,9 +9,9 @@ import numpy as np
 from mlat_ros.base.data import Integers, Rows
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.progress import Progress
+from mlat_ros.base.times import DAY_NS
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.formats import cat010
-from mlat_ros.formats.cat010 import DAY_NS
 from mlat_ros.formats.cat010_detections import PROBLEMS, Cat010Reader, nearest_time
 from mlat_ros.site.model import Site
 from mlat_ros.storage.compression import content_suffix

@@ -15,10 +15,9 @@ from typing import Any
 import numpy as np
 
 from mlat_ros.base.data import NAMELESS, Rows
+from mlat_ros.base.times import DAY_NS
 from mlat_ros.base.values import MAX_ADDRESS, NANOSECONDS
 from mlat_ros.formats.asterix import LARGEST_BLOCK
-
-DAY_NS = 86_400 * NANOSECONDS
 
 PLOT = np.dtype(
     [

@@ -7,8 +7,9 @@ import numpy as np
 
 from mlat_ros.base.data import DETECTION, Floats, Integers, Rows
 from mlat_ros.base.errors import InputError, quoted
+from mlat_ros.base.times import DAY_NS, whole_days
 from mlat_ros.formats import cat010
-from mlat_ros.formats.cat010 import DAY_NS, PLOT
+from mlat_ros.formats.cat010 import PLOT
 from mlat_ros.site.model import Sensor, Site
 
 PROBLEMS = cat010.PROBLEMS | {
@@ -22,7 +23,8 @@ _REACH = 32_767.0  # Metres east or north of the sensor that I010/042 holds.
 
 def nearest_time(time_of_day_ns: T, near_ns: int) -> T:
     """Return the times within half a day of another that have these times of day."""
-    return near_ns + (time_of_day_ns - near_ns + DAY_NS // 2) % DAY_NS - DAY_NS // 2
+    days_ns: T = whole_days(time_of_day_ns - near_ns)
+    return time_of_day_ns - days_ns
 
 
 def _east_and_north(site: Site, position: Floats) -> Floats:

@@ -5,11 +5,11 @@ from pathlib import Path
 
 from mlat_ros.base.errors import InputError
 from mlat_ros.base.progress import Progress, stage
+from mlat_ros.base.times import DAY_NS
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.receivers.captures import capture_files, front_ns, is_capture, read_capture, why_empty
 from mlat_ros.receivers.correlator import Correlator, Observations
 from mlat_ros.receivers.status import log_skipped, receiver_statuses
-from mlat_ros.receivers.stream import DAY_NS
 from mlat_ros.receivers.utc import shift_to_utc, shifted
 from mlat_ros.storage.rotation import PERIODS, stamp_ns
 

@@ -3,17 +3,16 @@
 from collections import Counter
 from collections.abc import Iterable
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from mlat_ros.base.data import AirGround, Booleans, Integers, Rows
 from mlat_ros.base.names import NON_ICAO
+from mlat_ros.base.times import whole_days
 from mlat_ros.base.values import NANOSECONDS
 from mlat_ros.formats.beast import FRAME, LONG, MODE_AC, STATUS, Unframer
 
 GPS, COUNTER = "gps", "12mhz"
-DAY_NS = 86_400 * NANOSECONDS
 USUAL_MEGAHERTZ = 12.0
 
 PROBLEMS = {
@@ -49,11 +48,6 @@ _AIR_GROUND = np.zeros((32, 8), np.uint8)
 _AIR_GROUND[[11, 17], 4], _AIR_GROUND[[11, 17], 5] = AirGround.ON_GROUND, AirGround.AIRBORNE
 _AIR_GROUND[[4, 5, 20, 21], :4] = [AirGround.AIRBORNE, AirGround.ON_GROUND] * 2
 _AIR_GROUND[[0, 16]] = [AirGround.AIRBORNE] * 4 + [AirGround.ON_GROUND] * 4
-
-
-def whole_days(time_ns: Any) -> Any:
-    """Round to the nearest day, which GPS stamps leave out."""
-    return (time_ns + DAY_NS // 2) // DAY_NS * DAY_NS
 
 
 def downlink_format(frames: Rows) -> Integers:

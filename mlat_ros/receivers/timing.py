@@ -11,12 +11,13 @@ from itertools import count
 import numpy as np
 
 from mlat_ros.base.data import Booleans, Floats, Integers, Rows
+from mlat_ros.base.times import DAY_NS, whole_days
 from mlat_ros.base.values import NANOSECONDS, NEVER_NS
 from mlat_ros.calibration.network.model import NetworkModel
 from mlat_ros.calibration.network.references import STATED, SURVEYED, References
 from mlat_ros.receivers.links import ROUGH_NS
 from mlat_ros.receivers.matching import Groups
-from mlat_ros.receivers.stream import DAY_NS, GPS, RECEIVED, Stream, is_position, whole_days
+from mlat_ros.receivers.stream import GPS, RECEIVED, Stream, is_position
 from mlat_ros.site.model import Site
 
 GPS_GROUP = 0

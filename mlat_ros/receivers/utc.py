@@ -1,7 +1,7 @@
 """Moves a correlator's times to UTC: exactly with GPS, and otherwise by a computer's clock."""
 
+from mlat_ros.base.times import whole_days
 from mlat_ros.receivers.correlator import Correlator, Observations
-from mlat_ros.receivers.stream import whole_days
 
 
 def shift_to_utc(correlator: Correlator, began_ns: int) -> int:

@@ -10,9 +10,10 @@ import numpy as np
 
 from mlat_ros.base.data import Floats, Rows
 from mlat_ros.base.errors import InputError
+from mlat_ros.base.times import DAY_NS
 from mlat_ros.base.values import GOLDEN_RATIO, NANOSECONDS
 from mlat_ros.formats import beast, mode_s_encoding
-from mlat_ros.receivers.stream import COUNTER, DAY_NS, GPS, LONGER_NS, USUAL_MEGAHERTZ
+from mlat_ros.receivers.stream import COUNTER, GPS, LONGER_NS, USUAL_MEGAHERTZ
 from mlat_ros.simulation.settings import SimulatorSettings, parse_fault
 from mlat_ros.simulation.simulator import Simulation
 from mlat_ros.site.model import Site
